@@ -1,0 +1,92 @@
+"""Checks of single arguments, each with an error that names the argument."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmidisc.errors import InputError, InputTypeError
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+
+def real_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a real number, not {value!r}")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite (not NaN or infinity), but it is {value}")
+    return float(value)
+
+
+def positive_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float above zero."""
+    number = real_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def whole_number(
+    value: Any, name: str, least: int = 1, most: int | None = None, cure: str = ""
+) -> int:
+    """Return `value` as an int from `least` to `most`; `cure` is the advice beyond `most`."""
+    wanted = "a positive integer" if least == 1 else f"an integer, {least} or more"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be {wanted}, not {value!r}")
+    if not math.isfinite(value) or float(value) % 1 or float(value) < least:
+        raise InputError(f"{name} must be {wanted}, not {value}")
+    number = int(float(value))
+    if most is not None and number > most:
+        raise InputError(f"{name} = {number} is beyond the limit of {most}{cure and '; '}{cure}")
+    return number
+
+
+def finite_array(value: Any, name: str, allow_complex: bool = False) -> Array:
+    """Return a float (or complex) copy of `value`."""
+    try:
+        array = np.array(value)
+        if array.dtype.kind in "US" or value is None:
+            raise TypeError
+        array = array.astype(complex if array.dtype.kind in "cO" else float)
+    except (TypeError, ValueError):
+        raise InputTypeError(f"{name} must be an array of numbers, not {value!r:.60}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} contains NaN or infinity; every entry must be finite")
+    if allow_complex or array.dtype.kind != "c":
+        return array
+    if np.any(abs(array.imag) > 1e-12 * abs(array).max(initial=0)):
+        raise InputError(f"{name} is complex; only real coefficients are supported")
+    return array.real.copy()
+
+
+def suggestion(word: Any, known: Iterable[str]) -> str:
+    """Return " (did you mean ...?)" for the nearest known word, or nothing."""
+    spelling = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), spelling, 1, 0.5)
+    return f" (did you mean {spelling[close[0]]!r}?)" if close else ""
+
+
+def choice(value: Any, name: str, options: Iterable[str]) -> str:
+    """Return the option that `value` spells, in any letter case."""
+    known = list(options)
+    for option in known:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    raise InputError(
+        f"unknown {name} {value!r}{suggestion(value, known)}; choose from {', '.join(known)}"
+    )
+
+
+def instance(value: Any, name: str, kind: type[T]) -> T:
+    """Return `value` if it is a `kind`."""
+    if not isinstance(value, kind):
+        raise InputTypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+    return value

@@ -1,0 +1,50 @@
+"""The library's exceptions and its warning."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class LmidiscError(Exception):
+    """Base of every error that lmidisc raises."""
+
+
+class InputError(LmidiscError, ValueError):
+    """An argument or a file has a wrong value, or asks for more than a stated limit."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument is the wrong kind of thing."""
+
+
+class InfeasibleError(LmidiscError, ValueError):
+    """The request is well formed, but nothing can meet it."""
+
+
+class SolverError(LmidiscError, RuntimeError):
+    """A solver broke down and left nothing to check. This says nothing about feasibility."""
+
+
+class SolverUnavailableError(InputError):
+    """The named solver is unknown, not installed or not licensed."""
+
+
+class MissingExtraError(LmidiscError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class FileError(LmidiscError, OSError):
+    """A file cannot be read or written."""
+
+
+class LmidiscWarning(UserWarning):
+    """A result is valid, but probably not what was wanted."""
+
+
+def warn(message: str) -> None:
+    """Issue an `LmidiscWarning` that points at the first caller outside the library."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("lmidisc", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LmidiscWarning, stacklevel=level)
