@@ -1,0 +1,1 @@
+"""Linear systems: realizations, the forms that users give, norms and Riccati equations."""

@@ -1,0 +1,66 @@
+"""Gramians in square-root form, and the coordinates built on them (discrete time)."""
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.errors import SolverError
+from lmidisc.systems.statespace import StateSpace
+
+
+def narrowed(factor: Array) -> Array:
+    """A matrix with the same product M Mᵀ and no more columns than rows."""
+    if factor.shape[1] <= factor.shape[0]:
+        return factor
+    return np.linalg.qr(factor.T, mode="r").T
+
+
+def gramian_factor(A: Array, B: Array) -> Array:
+    """Return a square S with S Sᵀ = Σ Aᵏ B Bᵀ (Aᵀ)ᵏ, for a stable A.
+
+    Smith's doubling on the factor. SciPy's Lyapunov solver forms the Gramian itself, which
+    loses every direction weaker than 1e-8.
+    """
+    S = narrowed(np.hstack([B, np.zeros_like(A)]))
+    for _ in range(64):
+        size = abs(A).max(initial=0.0)
+        if size < 1e-14:
+            return S
+        if size > 1e100:
+            break
+        S, A = narrowed(np.hstack([S, A @ S])), A @ A
+    raise SolverError("a Gramian diverged: a pole lies within rounding error of the unit circle")
+
+
+def balancing(reach: Array, sight: Array, negligible: float) -> tuple[Array, Array, Array]:
+    """Square-root balancing from factors of the two Gramians.
+
+    Returns (left, right, Hankel singular values), without the states whose value is under
+    `negligible` or lost in rounding.
+    """
+    U, values, Vt = np.linalg.svd(sight.T @ reach, full_matrices=False)
+    keep = values > max(negligible, 2e-14 * values.max(initial=0.0))
+    root = np.sqrt(values[keep])
+    left, right = (sight @ U[:, keep] / root).T, reach @ Vt[keep].T / root
+    return np.linalg.solve(left @ right, left), right, values[keep]
+
+
+def gramian_factors(system: StateSpace) -> tuple[Array, Array]:
+    """Factors of the controllability and observability Gramians."""
+    return gramian_factor(system.A, system.B), gramian_factor(system.A.T, system.C.T)
+
+
+def balanced(system: StateSpace, negligible: float = 0.0) -> StateSpace:
+    """The balanced realization of a stable system, without its negligible states."""
+    left, right, _ = balancing(*gramian_factors(system), negligible)
+    return system.projected(left, right)
+
+
+def whitening(factor: Array) -> tuple[Array, Array]:
+    """Coordinates (left, right) in which the Gramian of `factor` is the identity.
+
+    A rotation and a scaling, so no state is lost; directions that are never reached are
+    scaled as if they were barely reached.
+    """
+    U, values, _ = np.linalg.svd(factor)
+    values = np.maximum(values, 1e-13 * values.max(initial=0.0) or 1.0)
+    return (U / values).T, U * values

@@ -1,0 +1,231 @@
+"""Read the model forms that users give: tuples, SciPy and python-control systems, numbers."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmidisc.arguments import Array, finite_array, positive_number
+from lmidisc.errors import InputError, InputTypeError
+from lmidisc.systems.statespace import StateSpace, beside, equilibrated, series, static
+from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, roots_of
+
+FORMS = (
+    "(num, den), (zeros, poles, gain), (A, B, C, D), a SciPy or python-control system, or a number"
+)
+
+
+class Fraction(NamedTuple):
+    """Polynomials in descending powers, without leading zeros."""
+
+    numerator: Array
+    denominator: Array
+
+
+class Model(NamedTuple):
+    """A user's system in its own form. `dt` is None in continuous time, True if unspecified."""
+
+    form: Fraction | Zpk | StateSpace
+    dt: float | bool | None
+
+
+def _improper(name: str, zeros: int, poles: int, discrete: bool) -> InputError:
+    cure = "it is not causal; delay it" if discrete else "add a roll-off pole for each extra zero"
+    return InputError(f"{name} is improper ({zeros} zeros, {poles} poles): {cure}")
+
+
+def _not_siso(name: str, outputs: int, inputs: int) -> InputError:
+    return InputError(
+        f"{name} is multi-input or multi-output ({inputs} inputs, {outputs} outputs); "
+        "it must be single-input, single-output (SISO), so treat each channel apart"
+    )
+
+
+def _fraction(num: Any, den: Any, name: str, discrete: bool) -> Fraction:
+    top = np.atleast_1d(finite_array(num, f"the numerator of {name}").squeeze())
+    bottom = np.atleast_1d(finite_array(den, f"the denominator of {name}").squeeze())
+    if top.ndim > 1 or bottom.ndim > 1:
+        raise _not_siso(name, len(top), 1)
+    if not top.size:
+        raise InputError(f"the numerator of {name} is empty; give at least one coefficient")
+    top, bottom = np.trim_zeros(top, "f"), np.trim_zeros(bottom, "f")
+    if not bottom.size:
+        raise InputError(f"the denominator of {name} is zero; give a nonzero coefficient")
+    if len(top) > len(bottom):
+        raise _improper(name, len(top) - 1, len(bottom) - 1, discrete)
+    return Fraction(top if top.size else np.zeros(1), bottom)
+
+
+def _roots(values: Any, name: str) -> tuple[complex, ...]:
+    roots = np.atleast_1d(finite_array(values, name, allow_complex=True).squeeze())
+    if roots.ndim > 1:
+        raise InputError(f"{name} must be a flat list: the system must be SISO")
+    paired = conjugate_pairs(roots)
+    rest = list(roots)
+    for root in paired[: len(roots)]:
+        nearest = int(np.argmin(abs(np.array(rest) - root)))
+        if abs(rest[nearest] - root) <= 1e-9 * abs(root):
+            rest.pop(nearest)
+    if rest or len(paired) != len(roots):
+        raise InputError(f"{name} make a complex system: give each with its conjugate")
+    return paired
+
+
+def _zpk(zeros: Any, poles: Any, gain: Any, name: str, discrete: bool) -> Zpk:
+    k = finite_array(gain, f"the gain of {name}")
+    if k.size != 1:
+        raise InputError(f"the gain of {name} must be one number: three items mean (z, p, k)")
+    model = Zpk(
+        _roots(zeros, f"the zeros of {name}"), _roots(poles, f"the poles of {name}"), k.item()
+    )
+    if len(model.zeros) > len(model.poles):
+        raise _improper(name, len(model.zeros), len(model.poles), discrete)
+    return model
+
+
+def _state_space(parts: Any, name: str) -> StateSpace:
+    A, B, C, D = (finite_array(M, f"{letter} of {name}") for letter, M in zip("ABCD", parts))
+    if not A.size:
+        return static(np.atleast_2d(D))
+    A, C = np.atleast_2d(A), np.atleast_2d(C)
+    B = B[:, None] if B.ndim == 1 and len(B) == len(A) else np.atleast_2d(B)
+    shape = (len(C), B.shape[1])
+    if D.size == 1 and not D.any():
+        D = np.zeros(shape)
+    elif D.ndim < 2 and D.size == shape[0] * shape[1]:
+        D = D.reshape(shape)
+    n = len(A)
+    if (A.shape, B.shape, C.shape, D.shape) != ((n, n), (n, shape[1]), (shape[0], n), shape):
+        raise InputError(
+            f"the matrices of {name} do not fit together: "
+            f"A is {A.shape}, B is {B.shape}, C is {C.shape}, D is {D.shape}"
+        )
+    return StateSpace(A, B, C, D)
+
+
+def _transfer_matrix(num: Any, den: Any, name: str, dt: float | bool | None) -> StateSpace:
+    """Realize a matrix of fractions, given as rows of entries."""
+    rows, columns = len(num), len(num[0])
+    whole = static(np.zeros((0, 0)))
+    for i, j in np.ndindex(rows, columns):
+        entry = _fraction(num[i][j], den[i][j], name, dt is not None)
+        whole = beside(whole, realization(Model(entry, dt)))
+    fan_out = static(np.tile(np.eye(columns), (rows, 1)))
+    return series(series(fan_out, whole), static(np.kron(np.eye(rows), np.ones(columns))))
+
+
+def _from_object(system: Any, name: str) -> Model:
+    """A SciPy or python-control system, recognized by its attributes."""
+    dt = getattr(system, "dt", None)
+    if dt is not True:
+        dt = positive_number(dt, f"dt of {name}") if dt else None
+    if hasattr(system, "A"):
+        return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
+    if hasattr(system, "gain"):
+        return Model(_zpk(system.zeros, system.poles, system.gain, name, dt is not None), dt)
+    num, den = system.num, system.den
+    if hasattr(system, "ninputs"):  # python-control nests by output and input
+        if (system.noutputs, system.ninputs) != (1, 1):
+            return Model(_transfer_matrix(num, den, name, dt), dt)
+        num, den = num[0][0], den[0][0]
+    elif np.ndim(num) == 2 and len(num) > 1:
+        return Model(_transfer_matrix([[row] for row in num], [[den]] * len(num), name, dt), dt)
+    return Model(_fraction(num, den, name, dt is not None), dt)
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, numbers.Number) or getattr(value, "ndim", None) == 0
+
+
+def _is_flat(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray) and all(map(_is_scalar, value))
+
+
+def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
+    has_dt = (
+        len(parts) == 5
+        or (len(parts) == 3 and discrete)
+        or (
+            len(parts) == 4
+            and not _is_scalar(parts[0])
+            and _is_flat(parts[0])
+            and _is_scalar(parts[2])
+            and _is_scalar(parts[3])
+            and parts[3] != 0
+        )
+    )
+    dt: float | bool | None = None
+    if has_dt:
+        *parts, last = parts
+        dt = True if last is True else positive_number(last, f"dt, the last item of {name},")
+    if len(parts) == 4:
+        return Model(_state_space(parts, name), dt)
+    if len(parts) == 3:
+        return Model(_zpk(parts[0], parts[1], parts[2], name, has_dt), dt)
+    num, den = parts
+    if has_dt:
+        b, a = (finite_array(part, f"a coefficient of {name}") for part in parts)
+        if b.ndim == 1 and b.size > a.size:  # causal only as lfilter's (b, a)
+            den = np.pad(a.ravel(), (0, b.size - a.size))
+    return Model(_fraction(num, den, name, has_dt), dt)
+
+
+def read_model(system: Any, name: str, discrete: bool = False) -> Model:
+    """Validate a system. `discrete` settles whether three items are (num, den, dt) or (z, p, k)."""
+    if isinstance(system, Zpk):
+        return Model(_zpk(*system, name, False), None)
+    if _is_scalar(system) and not isinstance(system, bool):
+        return Model(_zpk((), (), system, name, False), None)
+    if isinstance(system, tuple | list) and 2 <= len(system) <= 5:
+        return _from_tuple(system, name, discrete)
+    if any(all(hasattr(system, key) for key in keys) for keys in ("ABCD", ["gain", "zeros"])) or (
+        hasattr(system, "num") and hasattr(system, "den")
+    ):
+        return _from_object(system, name)
+    if hasattr(system, "polyphase"):
+        return Model(system.ss, system.dt)
+    raise InputTypeError(f"{name} must be {FORMS}; got {type(system).__name__}")
+
+
+def _factored(form: Fraction) -> Zpk:
+    top, bottom = form
+    return Zpk(
+        conjugate_pairs(np.roots(top)), conjugate_pairs(np.roots(bottom)), float(top[0] / bottom[0])
+    )
+
+
+def realization(model: Model) -> StateSpace:
+    """A well-scaled state-space form of any model."""
+    form = model.form
+    if isinstance(form, StateSpace):
+        return equilibrated(form)
+    return cascade(form if isinstance(form, Zpk) else _factored(form), model.dt is not None)
+
+
+def require_siso(system: StateSpace, name: str) -> StateSpace:
+    """Return the system if it has one input and one output."""
+    if system.D.shape != (1, 1):
+        raise _not_siso(name, *system.D.shape)
+    return system
+
+
+def analog_model(system: Any, name: str) -> Zpk:
+    """A continuous-time, proper, real SISO model as zeros, poles and gain."""
+    form, dt = read_model(system, name)
+    if dt is not None:
+        raise InputError(
+            f"{name} is a discrete-time system (dt = {dt}); give the continuous-time model"
+        )
+    if isinstance(form, Zpk):
+        return form
+    if isinstance(form, Fraction):
+        return _factored(form)
+    scaled = equilibrated(require_siso(form, name))
+    poles = np.linalg.eigvals(scaled.A)
+    poles[abs(poles) <= 8 * EPS * abs(scaled.A).sum()] = 0  # an integrator, up to rounding
+    return roots_of(scaled, False, poles)
+
+
+def lasting_poles(model: Zpk) -> list[complex]:
+    """The poles of an analog model on or right of the imaginary axis, up to rounding."""
+    return [p for p in model.poles if p.real >= -1e-12 * abs(p)]

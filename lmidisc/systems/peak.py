@@ -1,0 +1,156 @@
+"""The peak over frequency of a rational matrix function whose poles are known.
+
+Let φ be the phase of the all-pass function with the same poles. By Bernstein's inequality for
+rational functions, the gain at a distance Δφ from the peak is at least cos(Δφ/2) times the peak.
+So a mesh that is even in φ cannot miss a resonance, however narrow, and a cell whose ends are
+too low cannot hold the peak. The other cells are split.
+
+Unlike a Hamiltonian eigenvalue test, this costs no states for delays and FIR taps, and is not
+upset by the flat gain that optimal filters have.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.systems.statespace import CHUNK
+
+COARSE = 0.8  # phase step of the first mesh
+SMOOTH = 0.21  # phase step under which a simple singular value is followed by its local maxima
+ACCURACY = 2e-8
+
+
+class Axis(NamedTuple):
+    """A frequency axis with the poles that shape functions on it.
+
+    Discrete: 0 to π, with `degree` further poles at z = 0. Continuous: 0 to far past the poles.
+    """
+
+    poles: Array
+    degree: int = 0
+    discrete: bool = True
+
+    def phase(self, w: Array) -> Array:
+        """The all-pass phase lag, which rises with frequency."""
+        p = self.poles
+        if self.discrete:
+            turn = np.angle(1 - np.exp(-1j * w)[:, None] * p).sum(1)
+            return (self.degree + len(p)) * w + 2 * turn
+        return 2 * np.arctan2(w[:, None] - p.imag, -p.real).sum(1)
+
+    def seeds(self) -> Array:
+        """The ends of the axis, and points that close in on each sharp pole."""
+        p = np.unique(self.poles[self.poles.imag >= 0])
+        if self.discrete:
+            top, centres, widths = np.pi, abs(np.angle(p)), 1 - abs(p)
+            points = [np.linspace(0, top, 5)]
+        else:
+            top, centres, widths = 1e9 * abs(p).max(), p.imag, -p.real
+            points = [np.r_[0, np.geomspace(abs(p).min(), top, 40)]]
+        for centre, width in zip(centres, np.maximum(widths, 1e-16 * centres + 1e-300)):
+            reach = 0.5 if self.discrete else centre
+            if width < reach:
+                offsets = width * 3.0 ** np.arange(min(40, np.log(reach / width) / np.log(3)))
+                points.append(centre + np.r_[-offsets, 0, offsets])
+        w = np.unique(np.clip(np.concatenate(points), 0, top))
+        return w[np.r_[np.diff(w) > 1e-14 * w[1:], True]]
+
+    def mesh(self, step: float) -> Array:
+        """Frequencies whose phases differ by at most `step`."""
+        w = self.seeds()
+        for _ in range(20):
+            parts = np.ceil(np.diff(self.phase(w)) / step).astype(int)
+            if parts.max() <= 1:
+                break
+            w = np.union1d(w, _interior(w, np.maximum(parts, 1)))
+        return w
+
+
+def _interior(w: Array, parts: Array) -> Array:
+    """The points that cut cell i of `w` into `parts[i]` equal parts."""
+    cell = np.repeat(np.arange(len(parts)), parts - 1)
+    rank = np.arange(len(cell)) - np.searchsorted(cell, cell) + 1
+    return w[cell] + (w[cell + 1] - w[cell]) * rank / parts[cell]
+
+
+def leading_gains(M: Array) -> Array:
+    """The two largest singular values of each matrix in a stack, largest first."""
+    result = np.zeros((len(M), 2))
+    size = abs(M).max(initial=0.0)
+    if size:
+        M = (M if M.shape[1] >= M.shape[2] else M.swapaxes(1, 2)) / size
+        values = np.linalg.eigvalsh(M.conj().swapaxes(1, 2) @ M)[:, :-3:-1]
+        result[:, : values.shape[1]] = size * np.sqrt(np.maximum(values, 0))
+    return result
+
+
+def gains_of(matrix: Callable[[Array], Array], entries: int) -> Callable[[Array], Array]:
+    """Turn a function to matrices of `entries` numbers into one to their leading gains."""
+    size = max(1, CHUNK // max(1, entries))
+    return lambda w: np.vstack(
+        [leading_gains(matrix(w[i : i + size])) for i in range(0, len(w), size)]
+    )
+
+
+class Curve(NamedTuple):
+    """The gain at every frequency that a search visited."""
+
+    frequencies: Array
+    gains: Array
+
+    @property
+    def peak(self) -> float:
+        """The largest gain."""
+        return float(self.gains.max())
+
+    @property
+    def peak_frequency(self) -> float:
+        """Where the largest gain is."""
+        return float(self.frequencies[self.gains.argmax()])
+
+    def summits(self, level: float) -> Array:
+        """The frequencies of the local maxima above `level`."""
+        return self.frequencies[_local_maxima(self.gains) & (self.gains > level)]
+
+
+def _local_maxima(values: Array) -> Array:
+    padded = np.r_[-np.inf, values, -np.inf]
+    return (values >= padded[:-2]) & (values > padded[2:])
+
+
+def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -> Array:
+    first, second = gains.T
+    best, step = first.max(), np.diff(phase)
+    reach = best * (1 + ACCURACY) * np.cos(step / 4)
+    may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
+    may_cross = np.maximum(second[:-1], second[1:]) > reach  # then the gain has kinks
+
+    # Around a local maximum, the steepest slope bounds what a concave gain can still add.
+    width = np.diff(w)
+    slope, span = np.pad(abs(np.diff(first)) / width, 1), np.pad(width, 1)
+    rise = np.maximum(slope[:-1], slope[1:]) * np.maximum(span[:-1], span[1:])
+    goal = best if above is None else min(best, above)
+    summit = _local_maxima(first) & (first + rise > goal) & (rise > ACCURACY * best)
+    beside_summit = summit[:-1] | summit[1:]
+    if above is not None:
+        may_hold_peak |= beside_summit & (step > 0.02)
+    return may_hold_peak & ((step > SMOOTH) | may_cross | beside_summit) & (width > 1e-15 * w[1:])
+
+
+def search_peak(gains: Callable[[Array], Array], axis: Axis, above: float | None = None) -> Curve:
+    """Find the largest gain; `gains` gives the two leading singular values at frequencies.
+
+    With `above`, every local maximum over that level is located as well.
+    """
+    w = axis.mesh(COARSE)
+    values, phase = gains(w), axis.phase(w)
+    for _ in range(30):
+        split = _cells_to_split(w, phase, values, above)
+        if not split.any():
+            break
+        new = _interior(w, np.where(split, 4, 1))
+        w, order = np.unique(np.r_[w, new], return_index=True)
+        values, phase = np.vstack([values, gains(new)])[order], np.r_[phase, axis.phase(new)][order]
+    return Curve(w, values[:, 0])

@@ -1,0 +1,61 @@
+"""Discrete Riccati equations, solved by SciPy and then verified."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+from lmidisc.systems.statespace import StateSpace, spectral_radius
+
+RESIDUAL = 1e-9
+
+
+class Stabilizing(NamedTuple):
+    """A solution X, the gain F that makes A + B F stable, and the pivot R + Bᵀ X B."""
+
+    X: Array
+    F: Array
+    pivot: Array
+
+
+def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizing | None:
+    """Solve the equation for the quadratic form sign·|C x + D u|² + uᵀ R u.
+
+    Returns None unless the residual is small and the closed loop is stable: SciPy can return
+    a non-solution without raising.
+    """
+    A, B, C, D = system
+    Q, S, R = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
+    for balance in (False, True):
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                X = linalg.solve_discrete_are(A, B, Q, R, s=S, balanced=balance) if A.size else Q
+                for _ in range(4):
+                    pivot = R + B.T @ X @ B
+                    F = -np.linalg.solve(pivot, B.T @ X @ A + S.T)
+                    kept, removed = A.T @ X @ A + Q, F.T @ pivot @ F
+                    residual = kept - removed - X
+                    if spectral_radius(A + B @ F) >= 1 - 1e-13:
+                        break
+                    size = 1e-6 + max(abs(M).max(initial=0.0) for M in (X, kept, removed))
+                    if abs(residual).max(initial=0.0) <= RESIDUAL * size:
+                        return Stabilizing(X, F, pivot)
+                    step = linalg.solve_discrete_lyapunov((A + B @ F).T, residual)  # Newton
+                    X = X + (step + step.T) / 2
+        except (linalg.LinAlgError, ValueError):
+            continue
+    return None
+
+
+def bounded_real_solution(system: StateSpace) -> Stabilizing | None:
+    """The smallest storage function X that proves a stable system's norm to be under one.
+
+    With w = F x + pivot^(−1/2) v, the signals satisfy ‖w‖² − ‖output‖² = ‖v‖².
+    """
+    found = stabilizing_solution(system, -1.0, np.eye(system.B.shape[1]))
+    if found is None or np.linalg.eigvalsh(found.pivot)[0] <= 0:
+        return None
+    return found._replace(X=-found.X)

@@ -1,0 +1,158 @@
+"""State-space systems: interconnection, frequency response and time response."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+
+CHUNK = 2**21  # complex numbers held at once in a batch over frequencies or times
+
+
+class StateSpace(NamedTuple):
+    """The system C (λI − A)⁻¹ B + D, continuous or discrete."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    def transposed(self) -> "StateSpace":
+        """The dual system."""
+        return StateSpace(self.A.T, self.C.T, self.B.T, self.D.T)
+
+    def projected(self, left: Array, right: Array) -> "StateSpace":
+        """The system in the coordinates `left @ x`, where `left @ right` is the identity."""
+        return StateSpace(left @ self.A @ right, left @ self.B, self.C @ right, self.D)
+
+    def outputs(self, rows: slice | Array) -> "StateSpace":
+        """The system with only these outputs."""
+        return StateSpace(self.A, self.B, self.C[rows], self.D[rows])
+
+    def times(self, gain: float | Array) -> "StateSpace":
+        """The system with its outputs scaled by a number or a column."""
+        return StateSpace(self.A, self.B, gain * self.C, gain * self.D)
+
+
+def static(D: Array) -> StateSpace:
+    """The system with no states and the gain D."""
+    return StateSpace(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
+
+
+def delay_line(steps: int, width: int = 1) -> StateSpace:
+    """The discrete system whose outputs are u[k], u[k−1], …, u[k−steps], each `width` wide."""
+    n = steps * width
+    C, D = np.eye(n + width, n, -width), np.eye(n + width, width)
+    return StateSpace(C[:n], D[:n], C, D)
+
+
+def series(first: StateSpace, second: StateSpace) -> StateSpace:
+    """`first`, then `second`. The states of `second` lead, so triangular A stay triangular."""
+    n = second.order
+    A = np.zeros((n + first.order,) * 2)
+    A[:n, :n], A[:n, n:], A[n:, n:] = second.A, second.B @ first.C, first.A
+    return StateSpace(
+        A,
+        np.vstack([second.B @ first.D, first.B]),
+        np.hstack([second.C, second.D @ first.C]),
+        second.D @ first.D,
+    )
+
+
+def beside(first: StateSpace, second: StateSpace) -> StateSpace:
+    """Two systems with separate inputs and outputs, as one."""
+    return StateSpace(*(linalg.block_diag(a, b) for a, b in zip(first, second)))
+
+
+def equilibrated(system: StateSpace) -> StateSpace:
+    """The same system with its states scaled by powers of two to even out A, B and C."""
+    A, B, C, D = system
+    n = system.order
+    if n == 0:
+        return system
+    square = np.zeros((n + 1, n + 1))
+    square[:n, :n] = A - np.diag(np.diag(A))
+    size = abs(A).max() or 1.0
+    for border, port in ((square[:n, n], abs(B).sum(1)), (square[n, :n], abs(C).sum(0))):
+        border[:] = port / (port.max() or 1.0) * size  # the gain must not affect the scaling
+    scale = linalg.lapack.dgebal(square, scale=1, permute=0)[3][:n]
+    return StateSpace(A / scale[:, None] * scale, B / scale[:, None], C * scale, D)
+
+
+def spectral_radius(A: Array) -> float:
+    """The largest modulus of an eigenvalue; 0 for an empty matrix."""
+    return float(abs(np.linalg.eigvals(A)).max(initial=0.0))
+
+
+def step_matrices(A: Array, B: Array, duration: float) -> tuple[Array, Array, Array]:
+    """Return (Φ, Γ₀, Γ₁) with x(T) = Φ x(0) + Γ₀ u(0) + Γ₁ (u(T) − u(0)) for linear u."""
+    n, m = B.shape
+    size = abs(B).max(initial=0.0) * duration or 1.0
+    M = np.zeros((n + 2 * m, n + 2 * m))
+    M[:n, :n], M[:n, n : n + m] = A * duration, B * duration / size
+    M[n : n + m, n + m :] = np.eye(m)
+    E = linalg.expm(M)[:n]
+    if not np.tril(A, -2).any():  # keep real poles exact, above all the integrators
+        coupled = np.r_[False, np.diag(A, -1) != 0, False][: n + 1]
+        alone = np.flatnonzero(~(coupled[:-1] | coupled[1:]))
+        E[alone, alone] = np.exp(A[alone, alone] * duration)
+        E[:, :n][np.tril(A == 0, -1)] = 0
+    return E[:, :n], E[:, n : n + m] * size, E[:, n + m :] * size
+
+
+class Triangular:
+    """A system in complex Schur coordinates, where responses cost O(n²) a point.
+
+    SciPy evaluates state space through polynomials, and simulates it in a Python loop.
+    """
+
+    def __init__(self, system: StateSpace) -> None:
+        T, Q = system.A, np.eye(system.order)
+        if system.order:
+            T, Q = linalg.rsf2csf(*linalg.schur(system.A))
+        self.T, self.B, self.C, self.D = T, Q.conj().T @ system.B, system.C @ Q, system.D
+        self.poles: Array = np.diag(T).astype(complex)
+
+    def response(self, points: Array, inputs: Array | None = None) -> Array:
+        """C (λI − A)⁻¹ B + D at each point λ, with shape (points, outputs, inputs).
+
+        With `inputs`, one row a point, the response to those as a single column.
+        """
+        n, width = len(self.T), self.B.shape[1] if inputs is None else 1
+        result = np.empty((len(points), len(self.D), width), complex)
+        size = max(1, CHUNK // max(1, n * width))
+        for start in range(0, len(points), size):
+            part = slice(start, start + size)
+            z = points[part]
+            X = np.empty((n, len(z), width), complex)
+            if inputs is None:
+                X[:], result[part] = self.B[:, None], self.D
+            else:
+                X[..., 0], result[part, :, 0] = self.B @ inputs[part].T, inputs[part] @ self.D.T
+            flat = X.reshape(n, len(z) * width)
+            for i in reversed(range(n)):
+                flat[i] += self.T[i, i + 1 :] @ flat[i + 1 :]
+                X[i] /= (z - self.poles[i])[:, None]
+            result[part] += (self.C @ flat).reshape(len(self.D), len(z), width).swapaxes(0, 1)
+        return result
+
+    def run(self, inputs: Array) -> Array:
+        """The outputs of the discrete system from rest, one row a step."""
+        from scipy.signal import lfilter  # slow to import
+
+        n = len(self.T)
+        outputs, memory = inputs @ self.D.T, np.zeros((n, 1), complex)
+        size = max(1, CHUNK // max(n, inputs.shape[1]))
+        for start in range(0, len(inputs), size):
+            X = (self.B @ inputs[start : start + size].T).astype(complex)
+            for i in reversed(range(n)):
+                drive = X[i] + self.T[i, i + 1 :] @ X[i + 1 :]
+                X[i], memory[i] = lfilter([0, 1], [1, -self.poles[i]], drive, zi=memory[i])
+            outputs[start : start + size] += (self.C @ X).real.T
+        return outputs
