@@ -1,0 +1,1 @@
+"""Digital filters: their polyphase realization, their other forms, the classic methods."""

@@ -1,0 +1,105 @@
+"""The classic discretization methods, on zeros and poles or state space."""
+
+from typing import Any
+
+import numpy as np
+
+from lmidisc.arguments import choice, positive_number
+from lmidisc.errors import InputError
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.problem import warn_of_rate_for_period
+from lmidisc.systems.models import analog_model
+from lmidisc.systems.statespace import StateSpace, step_matrices
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
+
+METHODS = ("zoh", "tustin", "foh", "impulse", "matched")
+
+
+def _tustin(G: Zpk, c: float) -> Zpk:
+    """Substitute s = c (z − 1)/(z + 1)."""
+    zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
+    if np.any(poles == c):
+        raise InputError("Tustin's method maps a pole of G to infinity at this h; change h")
+    finite = zeros[zeros != c]  # a zero at s = c becomes a delay
+    gain = Zpk(conjugate_pairs(finite), G.poles, G.gain).at(c).real
+    return Zpk(
+        conjugate_pairs(np.r_[(c + finite) / (c - finite), [-1] * (len(poles) - len(zeros))]),
+        conjugate_pairs((c + poles) / (c - poles)),
+        float(gain * (-2 * c) ** (len(zeros) - len(finite))),
+    )
+
+
+def _matched(G: Zpk) -> Zpk:
+    """Map each root to e^s, all but one zero at infinity to −1, and match the gain at DC.
+
+    Root by root, so that the match holds in the limit when G has roots at s = 0.
+    """
+    zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
+    extra = max(len(poles) - len(zeros) - 1, 0)
+    if np.any(zeros.real > 700):
+        raise InputError("the matched method overflows on a fast unstable zero; choose another")
+
+    def factor(roots: Any) -> complex:
+        return complex(np.prod([np.expm1(root) / root for root in roots if root]))
+
+    gain = G.gain * (factor(poles) / factor(zeros)).real / 2**extra
+    return Zpk(
+        conjugate_pairs(np.r_[np.exp(zeros), [-1] * extra]), conjugate_pairs(np.exp(poles)), gain
+    )
+
+
+def invariant(system: StateSpace, method: str) -> StateSpace:
+    """The step-, ramp- or impulse-invariant equivalent at unit period."""
+    _, B, C, D = system
+    Phi, step, ramp = step_matrices(system.A, B, 1.0)
+    if method == "zoh":
+        return StateSpace(Phi, step, C, D)
+    if method == "foh":
+        return StateSpace(Phi, step + Phi @ ramp - ramp, C, D + C @ ramp)
+    if D.any():
+        raise InputError("the impulse method needs a strictly proper G; use 'zoh' or 'tustin'")
+    return StateSpace(Phi, Phi @ B, C, C @ B)
+
+
+def c2d(G: Any, h: float, method: str = "zoh", *, prewarp: float | None = None) -> DigitalFilter:
+    """Discretize a proper G, stable or not, by a classic method.
+
+    Parameters
+    ----------
+    G
+        The analog model, in any form that `Problem` takes.
+    h : float
+        The sampling period in seconds.
+    method : {"zoh", "tustin", "foh", "impulse", "matched"}
+        Step-invariant, bilinear, ramp-invariant, impulse-invariant (scaled by h), or matched
+        poles and zeros.
+    prewarp : float, optional
+        For "tustin", the frequency in rad/s at which K equals G.
+
+    Examples
+    --------
+    >>> c2d(([2, 5], [1, 0]), 0.01, "tustin").ba
+    (array([ 2.025, -1.975]), array([ 1., -1.]))
+    """
+    h = positive_number(h, "the sampling period h")
+    method = choice(method, "method", METHODS)
+    model = analog_model(G, "G")
+    warn_of_rate_for_period(model, h)
+    model, c = model.in_periods(h), 2.0
+    if any(p.real > 300 for p in model.poles) and method != "tustin":
+        raise InputError("an unstable pole of G overflows within one period; use a shorter h")
+    if prewarp is not None:
+        if method != "tustin":
+            raise InputError(f"prewarp applies to method='tustin' only, not to {method!r}")
+        angle = positive_number(prewarp, "prewarp") * h
+        if angle >= np.pi * (1 - 1e-12):
+            raise InputError(
+                f"prewarp = {prewarp:g} rad/s is not below the Nyquist frequency, {np.pi / h:g} "
+                "rad/s. prewarp is in rad/s, not Hz, and h is the period, not the sample rate"
+            )
+        c = angle / np.tan(angle / 2)
+    if method in ("tustin", "matched"):
+        roots = _tustin(model, c) if method == "tustin" else _matched(model)
+        return DigitalFilter(Polyphase(cascade(roots, True)), h, None, roots)
+    return DigitalFilter(Polyphase(invariant(cascade(model), method)), h)

@@ -1,0 +1,220 @@
+"""The digital filter that users get, in each form that other software takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmidisc.arguments import Array, finite_array
+from lmidisc.errors import InputError, warn
+from lmidisc.extras import require
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.systems.models import Fraction, read_model, realization, require_siso
+from lmidisc.systems.statespace import StateSpace
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, probe_points, roots_of, sections
+
+MAX_FAST_ORDER = 2500  # for the forms that need K(z) at the fast rate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DigitalFilter:
+    """A filter K(z) that runs at the period `dt` = h/L, on samples upsampled by L.
+
+    Upsampling puts L − 1 zeros between samples, so a multirate K has about L times the gain of G.
+    Filters come from `discretize`, `solve` and `c2d`.
+
+    Examples
+    --------
+    >>> from lmidisc import c2d
+    >>> K = c2d(([1], [1, 1]), 0.5, "tustin")
+    >>> K.apply([1, 0, 0]).round(3)
+    array([0.2  , 0.32 , 0.192])
+    """
+
+    _form: Polyphase
+    dt: float
+    _length: int | None = None  # the tap count, where L does not divide it
+    _known_roots: Zpk | None = None
+
+    @property
+    def upsample(self) -> int:
+        """L, the output samples for each input sample."""
+        return self._form.phases
+
+    @property
+    def order(self) -> int:
+        """The number of states of the polyphase form; for L = 1, the order of K(z)."""
+        return self._form.order
+
+    @property
+    def polyphase(self) -> StateSpace:
+        """(A, B, C, D) of K̃, with one input and L outputs at the period h."""
+        return self._form.expanded()
+
+    @property
+    def taps(self) -> Array | None:
+        """The coefficients of an FIR filter, for `lfilter` or `upfirdn`; None for IIR."""
+        return None if self._form.core.order else self._form.core.D.T.flatten()[: self._length]
+
+    @property
+    def ss(self) -> StateSpace:
+        """(A, B, C, D) of K(z) at the period `dt`."""
+        if (taps := self.taps) is not None:
+            return Polyphase.from_taps(taps, 1).expanded()
+        if (order := (self.order + 1) * self.upsample - 1) > MAX_FAST_ORDER:
+            raise InputError(
+                f"K(z) has order {order} at the fast rate, beyond the limit of {MAX_FAST_ORDER}; "
+                "use polyphase or apply"
+            )
+        return self._form.at_fast_rate()
+
+    @cached_property
+    def _roots(self) -> Zpk:
+        if self._known_roots is not None:
+            return self._known_roots
+        if (taps := self.taps) is not None:
+            taps = np.trim_zeros(taps, "b")
+            # Leading taps that are mere rounding count as delay; their zeros would overflow.
+            lead = np.flatnonzero(abs(taps) > 1e-14 * abs(taps).max(initial=0.0))
+            if not lead.size:
+                return Zpk((), (), 0.0)
+            zeros = conjugate_pairs(np.roots(taps[lead[0] :]))
+            return Zpk(zeros, (0j,) * (len(taps) - 1), float(taps[lead[0]]))
+        system, L = self.ss, self.upsample
+        slow = np.linalg.eigvals(self._form.core.A).astype(complex)
+        poles = np.outer(slow ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
+        return roots_of(system, True, np.pad(poles, (0, system.order - len(poles))))
+
+    @property
+    def zpk(self) -> tuple[Array, Array, float]:
+        """Zeros, poles and gain in z. A leading delay shows as fewer zeros than poles."""
+        zeros, poles, gain = self._roots
+        return np.array(zeros, complex), np.array(poles, complex), gain
+
+    @cached_property
+    def _sections(self) -> Array:
+        if not self._roots.poles:
+            return np.array([[self._roots.gain, 0, 0, 1, 0, 0]], float)
+        rows: list[tuple[Array, Array]] = []
+        unpaired = None
+        for b, a in map(_polynomials, sections(self._roots, True)):
+            if len(a) == 2 and unpaired is not None:
+                rows[unpaired] = (
+                    np.convolve(rows[unpaired][0], b),
+                    np.convolve(rows[unpaired][1], a),
+                )
+                unpaired = None
+            else:
+                unpaired = len(rows) if len(a) == 2 else unpaired
+                rows.append((b, a))
+        return np.array([np.r_[b, [0] * (3 - len(b)), a, [0] * (3 - len(a))] for b, a in rows])
+
+    @property
+    def sos(self) -> Array:
+        """Second-order sections, as `scipy.signal.sosfilt` takes them."""
+        self._warn_unless_held([(row[:3], row[3:]) for row in self._sections], "sos", "apply")
+        return self._sections.copy()
+
+    @property
+    def ba(self) -> tuple[Array, Array]:
+        """Polynomials in z⁻¹, as `lfilter` takes them. Warns if they cannot hold the filter."""
+        if (taps := self.taps) is not None:
+            return taps, np.ones(1)
+        b, a = np.ones(1), np.ones(1)
+        for row in self._sections:
+            b, a = np.convolve(b, row[:3]), np.convolve(a, row[3:])
+        b, a = (p[: len(self._roots.poles) + 1] for p in (b, a))
+        self._warn_unless_held([(b, a)], "ba", "sos")
+        return b, a
+
+    def _warn_unless_held(self, factors: list[tuple[Array, Array]], form: str, cure: str) -> None:
+        poles = np.array(self._roots.poles, complex)
+        z = probe_points(poles, True)
+        z = z[abs(z[:, None] - poles[abs(poles) >= 1 - 1e-12]).min(1, initial=1.0) > 1e-3]
+        wanted = self.response(np.angle(z) / self.dt)
+        with np.errstate(all="ignore"):
+            got = np.prod([np.polyval(b, z) / np.polyval(a, z) for b, a in factors], 0)
+        error = abs(got - wanted).max() / (abs(wanted).max() or 1.0)
+        if not error < 1e-5:
+            warn(
+                f"the {form} form cannot hold this filter in double precision: its response is "
+                f"off by {error:.1g} of the peak. Use {cure}"
+            )
+
+    def response(self, w: ArrayLike) -> Array:
+        """K(e^(jω·dt)) at the frequencies `w`, in rad/s."""
+        fast = finite_array(w, "w") * self.dt
+        angles = fast.ravel()
+        if self._known_roots is not None:
+            return self._known_roots.at(np.exp(1j * fast))
+        shifts = np.exp(-1j * np.outer(angles, np.arange(self.upsample)))
+        with np.errstate(divide="ignore", invalid="ignore"):  # at an integrator's pole
+            values = (self._form.response(angles * self.upsample) * shifts).sum(1)
+        return values.reshape(fast.shape)[()]
+
+    def apply(self, samples: ArrayLike) -> Array:
+        """Filter samples taken at the period h, from rest, along the last axis.
+
+        Returns L outputs for each sample, computed in polyphase form.
+        """
+        x = finite_array(samples, "samples")
+        if x.ndim == 0:
+            raise InputError("samples must be a sequence, not one number")
+        return np.apply_along_axis(self._form.run, -1, x)
+
+    def to_scipy(self) -> Any:
+        """K(z) as a `scipy.signal.dlti`."""
+        from lmidisc.filters import scipy_system  # scipy.signal is slow to import
+
+        if (taps := self.taps) is not None:
+            return scipy_system.from_taps(taps, self.dt)
+        return scipy_system.from_roots(self.zpk, self.ss, self.dt)
+
+    def to_control(self) -> Any:
+        """K(z) as a python-control `StateSpace`."""
+        return require("control", "control").ss(*self.ss, self.dt)
+
+    def __repr__(self) -> str:
+        size = f"IIR of order {self.order}" if self.taps is None else f"FIR, {len(self.taps)} taps"
+        return f"<DigitalFilter: {size}, dt = {self.dt:g} s, upsample = {self.upsample}>"
+
+
+def _polynomials(section: Zpk) -> tuple[Array, Array]:
+    """(b, a) in z⁻¹, of equal length, so that missing zeros become a delay."""
+    b = section.gain * np.atleast_1d(np.poly(section.zeros)).real
+    return np.pad(b, (len(section.poles) + 1 - len(b), 0)), np.poly(section.poles).real
+
+
+def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
+    """Any discrete system, a gain or an array of taps, with its period (True if it has none)."""
+    flat = isinstance(K, list) and all(map(np.isscalar, K))
+    if flat or np.isscalar(K) or isinstance(K, np.ndarray):
+        taps = np.atleast_1d(finite_array(K, "K"))
+        if not taps.size or taps.ndim > 1:
+            raise InputError("an array K must be a flat, non-empty list of FIR taps")
+        return Polyphase.from_taps(taps, 1), True
+    model = read_model(K, "K", discrete=True)
+    if model.dt is None:
+        raise InputError("K is continuous-time; give a discrete system, or a tuple with dt last")
+    if isinstance(model.form, Fraction):  # a long numerator stays a delay line
+        b, a = model.form
+        poles = conjugate_pairs(np.roots(np.trim_zeros(a, "b")))
+        recursive = cascade(Zpk((0j,) * len(poles), poles, 1 / a[0]), True)
+        return Polyphase(recursive).after(np.pad(b, (len(a) - len(b), 0))), model.dt
+    return Polyphase(require_siso(realization(model), "K")), model.dt
+
+
+def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:
+    """Read K as a filter that runs at h/L on samples upsampled by L."""
+    form, dt = (K._form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
+    if dt is not True and abs(dt * upsample / h - 1) > 1e-9:
+        raise InputError(
+            f"K runs at the period dt = {dt:g} s, but the problem needs h/L = {h / upsample:g} s"
+        )
+    if form.phases == upsample:
+        return K if isinstance(K, DigitalFilter) else DigitalFilter(form, h / upsample)
+    if form.phases > 1:
+        form = Polyphase(K.ss)
+    return DigitalFilter(form.split(upsample), h / upsample, form.lags + 1)
