@@ -1,0 +1,1 @@
+"""What is verified apart from any solver: the cost, the floor, the certificate."""

@@ -1,0 +1,40 @@
+"""The floor: the error that no filter avoids, however long or late (Parrott's bound)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.peak import Axis, gains_of, search_peak
+
+RESOLUTION = 1e-11  # an error this small, relative to ‖G F‖, counts as zero
+
+
+class Floor(NamedTuple):
+    """The norms of the target outside the hold's range, and of what the sampler cannot see."""
+
+    hold: float
+    sampler: float
+
+
+def unseen(target: Array, samples: Array) -> Array:
+    """The target on the inputs that give no samples, one matrix a frequency."""
+    seen = np.linalg.qr(samples.conj().swapaxes(1, 2))[0]
+    return target - target @ seen @ seen.conj().swapaxes(1, 2)
+
+
+def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
+    """The hold's and the sampler's floor as functions of frequency."""
+    parts = [
+        lambda theta: model.response(theta)[0][:, model.free_rows],
+        lambda theta: unseen(*model.response(theta)),
+    ]
+    return [gains_of(part, model.system.D.size) for part in parts]
+
+
+def floor_of(model: Estimation) -> Floor:
+    """The peaks of the two floors, in normalized units."""
+    axis = Axis(model.poles, 2)
+    return Floor(*(search_peak(gains, axis).peak for gains in floor_gains(model)))

@@ -1,0 +1,158 @@
+"""A continuous system over one stretch of time, as finite matrices in orthonormal bases.
+
+A short stretch is expanded in Legendre polynomials. Longer ones are joined from halves and
+compressed, so that fast poles cost only the logarithm of their speed.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+from lmidisc.systems.balancing import narrowed
+from lmidisc.systems.statespace import StateSpace
+
+REACH = 4.0  # the largest ‖A‖ · duration that is expanded directly
+TERMS = 36  # of the exponential series: 4³⁶/36! is 1e-20
+MAX_DEGREE = 20
+ACCURACY = 1e-8  # relative loss of norm allowed in one compression
+
+
+class Segment(NamedTuple):
+    """x(end) = x(0) + E x(0) + B w, and the output is C x(0) + D w.
+
+    w and the output are coefficients in orthonormal bases. The first `held` rows are the
+    coefficients of the constant on each hold interval. Keeping E = Φ − I keeps slow poles exact.
+    """
+
+    E: Array
+    B: Array
+    C: Array
+    D: Array
+    held: int
+
+    @property
+    def A(self) -> Array:
+        """The transition matrix."""
+        return self.E + np.eye(len(self.E))
+
+
+@cache
+def _integration_powers() -> Array:
+    """The powers of the integration operator on [0, 1], in orthonormal Legendre polynomials."""
+    size = MAX_DEGREE + TERMS
+    k = np.arange(1, size)
+    band = 0.5 / np.sqrt(4.0 * k**2 - 1)
+    S = np.diag(band, -1) - np.diag(band, 1)
+    S[0, 0] = 0.5
+    powers = [np.eye(size)]
+    for _ in range(TERMS):
+        powers.append(S @ powers[-1])
+    return np.array(powers)[:, :MAX_DEGREE, :MAX_DEGREE]
+
+
+def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
+    """Project a strictly proper system on Legendre polynomials, by its exponential series."""
+    # The q-th coefficient of e^(jωt) is about (ωT/4)^q / q!, and a norm loses its square.
+    # Worst-case signals hold no frequency above twice the poles, or the sampling frequency.
+    x = max(2 * speed, 2 * np.pi) * duration / 4
+    q = next(q for q in range(2, MAX_DEGREE + 1) if x**q / math.factorial(q) < 1e-7)
+    S = _integration_powers()[:, :q, :q]
+    A, B, C, _ = system
+    powers = [np.eye(len(A))]
+    for _ in range(TERMS - 1):
+        powers.append(powers[-1] @ A * duration)
+    P, root = np.array(powers), np.sqrt(duration)
+    D = np.einsum("kij,kab->iajb", S[1:], C @ P @ B) * duration
+    return Segment(
+        np.tensordot(S[: TERMS - 1, 0, 0], P[1:], 1),
+        np.einsum("kj,knb->njb", S[:-1, 0], P @ B).reshape(len(A), -1) * root,
+        np.einsum("ki,kan->ian", S[:-1, :, 0], C @ P).reshape(-1, len(A)) * root,
+        D.reshape(q * len(C), -1),
+        len(C),
+    )
+
+
+def joined(first: Segment, second: Segment) -> Segment:
+    """`first`, then `second`."""
+    C = np.vstack([first.C, second.C @ first.A])
+    D = linalg.block_diag(first.D, second.D)
+    rows = len(first.D)
+    D[rows:, : first.B.shape[1]] = second.C @ first.B
+    order = np.r_[: first.held, rows : rows + second.held, first.held : rows]
+    order = np.r_[order, rows + second.held : len(D)]
+    return Segment(
+        first.E + second.E + second.E @ first.E,
+        np.hstack([second.A @ first.B, second.B]),
+        C[order],
+        D[order],
+        first.held + second.held,
+    )
+
+
+def with_wider_hold(segment: Segment, weights: Array) -> Segment:
+    """Merge the hold intervals, whose lengths are in proportion to `weights`², into one."""
+    each = segment.held // len(weights)
+    rotation = np.linalg.qr(weights[:, None], mode="complete")[0].T
+    rotation = np.kron(rotation * np.sign(rotation[0, 0]), np.eye(each))
+    C, D = (np.vstack([rotation @ M[: segment.held], M[segment.held :]]) for M in segment[2:4])
+    return segment._replace(C=C, D=D, held=each)
+
+
+def _span(M: Array) -> tuple[Array, Array]:
+    """Orthonormal bases of the range of M, each column taken at unit size, and of the rest."""
+    U, values, _ = np.linalg.svd(M / np.maximum(np.linalg.norm(M, axis=0), 1e-300))
+    rank = int(np.sum(values > 1e-14))
+    return U[:, :rank], U[:, rank:]
+
+
+def compressed(segment: Segment, level: float = 0.0, accuracy: float = ACCURACY) -> Segment:
+    """Drop the input directions that no worst-case input uses, for any norm γ ≥ `level`.
+
+    Inputs that move the state are all kept. The others act through D₂ = U S Vᵀ alone, and a
+    worst-case input holds V S (γ² − S²)⁻¹ Uᵀ e of them, where e is the output due to the state,
+    the hold and the kept inputs. That family is sampled over γ and its leading directions kept.
+    """
+    E, B, C, D, held = segment
+    moving, idle = _span(B.T)
+    basis = moving
+    if idle.size and (D @ idle).any():
+        U, S, Vt = np.linalg.svd(D @ idle, full_matrices=False)
+        drive = U.T @ _span(np.hstack([C, D @ moving, np.eye(len(D), held)]))[0]
+        samples = [np.eye(len(S), 1) * (S[0] / max(level, S[0])) ** 2]
+        for gamma in {max(level, S[0] * r) for r in (1 + 1e-6, 1 + 1e-4, 1.003, 1.03, 1.2, 2, 5)}:
+            samples.append((gamma * S / (gamma**2 - S**2))[:, None] * drive)
+            samples[-1] /= max(1.0, np.linalg.norm(samples[-1], axis=0).max())
+        W, weights, _ = np.linalg.svd(narrowed(np.hstack(samples)), full_matrices=False)
+        basis = np.hstack([moving, idle @ Vt.T @ W[:, weights**2 > accuracy]])
+    outputs = np.hstack([C, D @ basis])
+    outputs = np.vstack([outputs[:held], narrowed(outputs[held:].T).T])
+    return Segment(E, B @ basis, outputs[:, : len(E)], outputs[:, len(E) :], held)
+
+
+def _kept_small(segment: Segment) -> Segment:
+    return compressed(segment) if max(segment.D.shape) > 48 else segment
+
+
+def repeated(segment: Segment, count: int, compress: bool = True) -> Segment:
+    """`count` copies of a segment in a row."""
+    if count == 1:
+        return segment
+    half = repeated(segment, count // 2, compress)
+    whole = joined(half, half)
+    if count % 2:
+        whole = joined(whole, segment)
+    return _kept_small(whole) if compress else whole
+
+
+def hold_interval(system: StateSpace, duration: float) -> Segment:
+    """A strictly proper continuous system over one hold interval."""
+    speed = float(np.linalg.norm(system.A, 2))
+    halvings = max(0, math.ceil(math.log2(speed * duration / REACH)))
+    segment = _expanded(system, duration / 2**halvings, speed)
+    for _ in range(halvings):
+        segment = _kept_small(with_wider_hold(joined(segment, segment), np.ones(2)))
+    return segment
