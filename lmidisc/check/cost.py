@@ -56,7 +56,7 @@ def cost(problem: Problem, K: Any, *, N: int | None = None) -> float:
     >>> from lmidisc import c2d
     >>> G = ([1, 2], [1, 3])
     >>> round(cost(Problem(G, 1.0, F=([1], [1, 1])), c2d(G, 1.0)), 3)
-    0.504
+    0.738
     """
     model = lift(problem, N)
     return filter_cost(model, as_filter(K, problem.h, problem.upsample)._form)

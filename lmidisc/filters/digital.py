@@ -154,6 +154,15 @@ class DigitalFilter:
             values = (self._form.response(angles * self.upsample) * shifts).sum(1)
         return values.reshape(fast.shape)[()]
 
+    def analog_response(self, w: ArrayLike, hold: bool = True) -> Array:
+        """The gain from an analog sinusoid to the output at the same frequency, to compare with G.
+
+        This is K(e^(jω·dt)) / L, times the droop and half-sample lag of the hold if `hold`.
+        """
+        angle = finite_array(w, "w") * self.dt
+        droop = np.exp(-0.5j * angle) * np.sinc(angle / (2 * np.pi)) if hold else 1.0
+        return self.response(w) * droop / self.upsample
+
     def apply(self, samples: ArrayLike) -> Array:
         """Filter samples taken at the period h, from rest, along the last axis.
 
@@ -208,6 +217,8 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
 
 def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:
     """Read K as a filter that runs at h/L on samples upsampled by L."""
+    if isinstance(getattr(K, "filter", None), DigitalFilter):
+        K = K.filter
     form, dt = (K._form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
     if dt is not True and abs(dt * upsample / h - 1) > 1e-9:
         raise InputError(

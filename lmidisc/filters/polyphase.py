@@ -99,6 +99,17 @@ class Polyphase:
         spread = convolution_matrix(taps, self.lags + 1).T
         return Polyphase(StateSpace(A, B @ spread, C, D @ spread))
 
+    def delayed(self, samples: int) -> "Polyphase":
+        """The filter with its output later by a number of fast samples."""
+        periods, rest = divmod(samples, self.phases)
+        A, B, C, D = self.core
+        if rest:  # run the core one period behind; the phases that wrap round read it directly
+            B, before, now = np.pad(B, ((0, 0), (1, 0))), np.pad(D, ((0, 0), (1, 0))), D
+            now = np.pad(now, ((0, 0), (0, 1))) + C @ B
+            C, D = np.vstack([C[-rest:], (C @ A)[:-rest]]), np.vstack([before[-rest:], now[:-rest]])
+        B, D = (np.pad(M, ((0, 0), (periods, 0))) for M in (B, D))
+        return Polyphase(StateSpace(A, B, C, D))
+
     def split(self, phases: int) -> "Polyphase":
         """For a single-phase K, the polyphase form of K after an upsampler by `phases`."""
         A, B, C, D = self.core

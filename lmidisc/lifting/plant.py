@@ -50,6 +50,21 @@ class Plant:
             np.block([[self.D11, self.D12], [self.D21, self.D22]]),
         )
 
+    def transposed(self) -> "Plant":
+        """The dual plant, in which control and measurement change places."""
+        ncon, nmeas = self.D12.shape[1], len(self.D21)
+        return Plant.partition(self.ss.transposed(), ncon, nmeas, self.dt)
+
+    def closed_by(self, K: StateSpace) -> StateSpace:
+        """The system from w to e under u = K y; the plant's states lead."""
+        A, B, C, D = beside(self.ss, K)
+        (e, w), (y, u) = self.D11.shape, self.D22.shape
+        wires = np.block([[np.zeros((u, y)), np.eye(u)], [np.eye(y), np.zeros((y, u))]])
+        gain = np.linalg.solve(np.eye(u + y) - wires @ D[e:, w:], wires)
+        into, out = np.vstack([B[:, w:], D[:e, w:]]), np.hstack([C[e:], D[e:, :w]])
+        M, n = np.block([[A, B[:, :w]], [C[:e], D[:e, :w]]]) + into @ gain @ out, len(A)
+        return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:])
+
 
 @dataclass(frozen=True, eq=False)
 class Estimation:

@@ -55,6 +55,12 @@ def balanced(system: StateSpace, negligible: float = 0.0) -> StateSpace:
     return system.projected(left, right)
 
 
+def normal_truncation(system: StateSpace, negligible: float) -> tuple[Array, Array]:
+    """Input-normal coordinates (left, right), without the negligible states."""
+    left, right, values = balancing(*gramian_factors(system), negligible)
+    return left / np.sqrt(values)[:, None], right * np.sqrt(values)
+
+
 def whitening(factor: Array) -> tuple[Array, Array]:
     """Coordinates (left, right) in which the Gramian of `factor` is the identity.
 

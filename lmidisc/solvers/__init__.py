@@ -1,0 +1,1 @@
+"""The one door to cvxpy's solvers, and the child process that can stop them."""

@@ -1,0 +1,242 @@
+"""Choose an SDP solver, translate options for it, and call it.
+
+What a solver claims is passed on as a claim. The callers check the numbers.
+"""
+
+import math
+import pickle
+import time
+import warnings
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+from lmidisc.arguments import Array, suggestion
+from lmidisc.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
+from lmidisc.solvers.worker import Worker
+
+DEFAULT = "CLARABEL"
+EXTRAS = ("SCS", "CVXOPT", "SDPA", "MOSEK")
+QUICK_SETUP = 1_000_000  # coefficients; with more, a solver may overrun its own time limit
+_proved_to_work = {DEFAULT}
+
+
+class Claim(StrEnum):
+    """How a solve ended, in the solver's own opinion."""
+
+    SOLVED = "optimal"
+    INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
+    TIME_LIMIT = "time_limit"
+    BREAKDOWN = "breakdown"
+
+
+CLAIMS = {
+    cp.OPTIMAL: Claim.SOLVED,
+    cp.OPTIMAL_INACCURATE: Claim.INACCURATE,
+    cp.USER_LIMIT: Claim.INACCURATE,
+    cp.INFEASIBLE: Claim.INFEASIBLE,
+    cp.INFEASIBLE_INACCURATE: Claim.INFEASIBLE,
+}
+
+
+class Outcome(NamedTuple):
+    """One solve. `values` follow the problem's variables, and are None unless all are finite."""
+
+    claim: Claim
+    note: str
+    values: list[Array] | None = None
+    duals: list[Any] | None = None
+    iterations: int | None = None
+    solver_seconds: float | None = None
+    cvxpy_seconds: float | None = None
+
+
+def translated(name: str, tol: float, seconds: float) -> dict[str, Any]:
+    """A solver's own options for a relative tolerance on γ and a time limit."""
+    eps = min(max(tol * 1e-5, 1e-11), 1e-7)  # the LMIs are scaled so that γ is near one
+    mosek = {f"MSK_DPAR_INTPNT_CO_TOL_{kind}": eps for kind in ("PFEAS", "DFEAS", "REL_GAP")}
+    accuracy: dict[str, dict[str, Any]] = {
+        "CLARABEL": {"tol_gap_abs": eps, "tol_gap_rel": eps, "tol_feas": eps},
+        "SCS": {"eps_abs": 100 * eps, "eps_rel": 100 * eps},
+        "CVXOPT": {"abstol": 100 * eps, "reltol": 100 * eps, "feastol": 10 * eps},
+        "SDPA": {"epsilonStar": 10 * eps, "epsilonDash": 10 * eps},
+        "MOSEK": {"mosek_params": mosek},
+        "COPT": {"FeasTol": max(eps, 1e-9), "DualTol": max(eps, 1e-9)},
+    }
+    options = accuracy.get(name, {})
+    if math.isfinite(seconds) and name in TIME_OPTIONS:
+        options.get("mosek_params", options)[TIME_OPTIONS[name]] = max(seconds, 1e-3)
+    return options
+
+
+TIME_OPTIONS = {
+    "CLARABEL": "time_limit",
+    "SCS": "time_limit_secs",
+    "MOSEK": "MSK_DPAR_OPTIMIZER_MAX_TIME",
+    "COPT": "TimeLimit",
+}
+
+
+def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Outcome:
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            problem.solve(solver=solver, **{"warm_start": False, **options})
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust panic is not an Exception
+        return Outcome(Claim.BREAKDOWN, f"{type(error).__name__}: {error}".splitlines()[0])
+    total, stats = time.perf_counter() - start, problem.solver_stats
+    inside = getattr(stats, "solve_time", None) or total - (problem.compilation_time or 0.0)
+    inside = min(inside + (getattr(stats, "setup_time", None) or 0.0), total)
+    values = [variable.value for variable in problem.variables()]
+    finite = all(value is not None and np.all(abs(value) < 1e100) for value in values)
+    claim = CLAIMS.get(problem.status, Claim.BREAKDOWN)
+    return Outcome(
+        claim if finite or claim is Claim.INFEASIBLE else Claim.BREAKDOWN,
+        str(problem.status),
+        values if finite else None,
+        [constraint.dual_value for constraint in problem.constraints],
+        getattr(stats, "num_iters", None),
+        inside,
+        total - inside,
+    )
+
+
+def _solve_pickled(problem: cp.Problem, used: int, solver: Any, options: dict[str, Any]) -> Outcome:
+    ID_COUNTER.count = max(ID_COUNTER.count, used)  # new variables must not reuse the parent's ids
+    return _solve_here(problem, solver, options)
+
+
+def _trial_error(solver: str, options: Mapping[str, Any]) -> str | None:
+    """Why a tiny SDP does not run, or None if it does."""
+    X = cp.Variable((2, 2), symmetric=True)
+    outcome = _solve_here(
+        cp.Problem(cp.Minimize(cp.trace(X)), [X >> np.eye(2)]), solver, {**options}
+    )
+    failed = outcome.claim is Claim.BREAKDOWN
+    return outcome.note if failed and not (options and "SolverError" in outcome.note) else None
+
+
+def _sdp_solvers() -> list[str]:
+    return [
+        name
+        for name, solver in SOLVER_MAP_CONIC.items()
+        if any("PSD" in cone.__name__ for cone in solver.SUPPORTED_CONSTRAINTS)
+    ]
+
+
+def why_unavailable(name: str) -> str | None:
+    """Why one of cvxpy's SDP solvers cannot be used here, or None if it can."""
+    if name in _proved_to_work:
+        return None
+    if not SOLVER_MAP_CONIC[name].is_installed():
+        extra = f" (it comes with the extra lmidisc[{name.lower()}])" if name in EXTRAS else ""
+        return f"is not installed{extra}"
+    if error := _trial_error(name, {}):
+        return f"has no valid license ({error})" if "licen" in error.lower() else f"fails ({error})"
+    _proved_to_work.add(name)
+    return None
+
+
+def installed_solvers() -> list[str]:
+    """The SDP solvers of cvxpy that are installed, whether or not they work."""
+    return sorted(name for name in _sdp_solvers() if SOLVER_MAP_CONIC[name].is_installed())
+
+
+def unavailable(name: Any, reason: str) -> SolverUnavailableError:
+    """The error for a solver that cannot be used, which lists those that can."""
+    working = ", ".join(name for name in installed_solvers() if not why_unavailable(name))
+    return SolverUnavailableError(f"the solver {name!r} {reason}. These solvers work: {working}")
+
+
+def solver_name(solver: Any) -> str:
+    """The name of one of cvxpy's SDP solvers, or of a custom cvxpy solver object."""
+    if hasattr(solver, "solve_via_data"):
+        return str(solver.name())
+    if not isinstance(solver, str):
+        raise InputTypeError(f"solver must be a name such as 'clarabel', not {solver!r}")
+    if solver.upper() not in _sdp_solvers():
+        raise unavailable(
+            solver, f"is unknown as an SDP solver{suggestion(solver, _sdp_solvers())}"
+        )
+    return solver.upper()
+
+
+class Solver:
+    """A solver that is known to work here, with the user's options."""
+
+    def __init__(self, solver: Any = None, options: Mapping[str, Any] | None = None) -> None:
+        self.name = solver_name(DEFAULT if solver is None else solver)
+        self.options = dict(options or {})
+        custom = hasattr(solver, "solve_via_data")
+        self._handle = solver if custom else self.name
+        self._worker = Worker()
+        if custom:
+            return
+        if reason := why_unavailable(self.name):
+            raise unavailable(self.name, reason)
+        if self.options and (error := _trial_error(self.name, self._merged({"verbose": False}))):
+            raise InputError(f"{self.name} rejects these solver_options: {error}")
+
+    def _merged(self, ours: dict[str, Any]) -> dict[str, Any]:
+        """The user's options over ours, as copies: solvers change what they are given."""
+        merged = {**ours, **self.options}
+        for key, value in merged.items():
+            if isinstance(value, dict):
+                merged[key] = {**ours.get(key, {}), **value}
+        return merged | ({"verbose": False} if "verbose" in ours else {})
+
+    def solve(
+        self,
+        problem: cp.Problem,
+        tol: float,
+        seconds: float = math.inf,
+        coefficients: float = 0,
+        balanced: bool = True,
+    ) -> Outcome:
+        """Solve within `seconds`. `coefficients` is the size of the problem's data."""
+        if seconds <= 0:
+            return Outcome(Claim.TIME_LIMIT, "time limit")
+        start = time.perf_counter()
+        options = translated(self.name, tol, seconds)
+        if balanced and self.name == "CLARABEL":
+            options["equilibrate_enable"] = False  # rescaling balanced data makes it break down
+        options = self._merged(options)
+        stops_itself = self.name in TIME_OPTIONS and coefficients < QUICK_SETUP * max(
+            1, seconds / 5
+        )
+        if math.isinf(seconds) or stops_itself:
+            outcome = _solve_here(problem, self._handle, options)
+        else:
+            outcome = self._solve_apart(problem, options, seconds)
+        if outcome.claim is not Claim.SOLVED and time.perf_counter() - start >= seconds:
+            return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
+        return outcome
+
+    def _solve_apart(self, problem: cp.Problem, options: dict[str, Any], seconds: float) -> Outcome:
+        fresh = cp.Problem(problem.objective, problem.constraints)
+        arguments = (fresh, ID_COUNTER.count, self._handle, options)
+        try:
+            outcome: Outcome = self._worker.call(_solve_pickled, arguments, seconds)
+        except (TimeoutError, SolverError) as error:
+            return Outcome(Claim.BREAKDOWN, str(error))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"time_limit runs {self.name} in a child process, so the solver and its options "
+                f"must be picklable: {error}"
+            ) from error
+        for variable, value in zip(problem.variables(), outcome.values or []):
+            variable.save_value(value)
+        return outcome
+
+    def close(self) -> None:
+        """End the child process, if one was needed."""
+        self._worker.close()

@@ -1,0 +1,178 @@
+"""The γ driver: the clock, the history and the bisection that every method shares."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lmidisc.arguments import choice, positive_number
+from lmidisc.errors import InputError, InputTypeError, SolverError
+
+if TYPE_CHECKING:
+    from lmidisc.solvers.layer import Solver
+
+TIGHTEST_TOL = 1e-7
+CUTS = (0.5, 0.75, 0.3, 0.9)  # where to cut a bracket after 0, 1, … failures in a row
+
+
+class Status(StrEnum):
+    """What the library's own check found. The cost is true under every status."""
+
+    OPTIMAL = "optimal"  # within 1 + tol of a proven lower bound
+    SUBOPTIMAL = "suboptimal"  # reduced to a lower order, at a higher cost
+    TIME_LIMIT = "time_limit"  # the best found in the time allowed
+    INACCURATE = "inaccurate"  # the search ended, but could not close the gap to tol
+
+
+class Verdict(StrEnum):
+    """What one attempt showed about a level. A failure shows nothing."""
+
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One attempt in the search for γ. `gamma` is None if a minimization gave no level."""
+
+    gamma: float | None
+    verdict: Verdict
+    method: str
+    seconds: float
+    note: str = ""
+
+
+class Trial(NamedTuple):
+    """The result of one attempt, in the plant's units."""
+
+    gamma: float
+    verdict: Verdict
+    solution: Any = None
+    note: str = ""
+
+
+@dataclass
+class Bracket:
+    """The highest level found infeasible, and the lowest found feasible with its solution."""
+
+    lower: float
+    upper: float = math.inf
+    solution: Any = None
+
+    def update(self, trial: Trial) -> None:
+        """Take in what a trial showed."""
+        if trial.verdict is Verdict.FEASIBLE and trial.gamma < self.upper:
+            self.upper, self.solution = trial.gamma, trial.solution
+        elif trial.verdict is Verdict.INFEASIBLE and self.lower < trial.gamma < self.upper:
+            self.lower = trial.gamma
+
+
+class Driver:
+    """One search for γ: its settings, its deadline and its history.
+
+    Use it as a context manager, so that a solver's child process ends with it.
+    """
+
+    def __init__(
+        self,
+        search: str = "minimize",
+        solver: Any = None,
+        solver_options: Mapping[str, Any] | None = None,
+        tol: float = 1e-3,
+        time_limit: float | None = None,
+    ) -> None:
+        self.search = choice(search, "search", ("minimize", "bisect"))
+        self.tol = positive_number(tol, "tol")
+        if not TIGHTEST_TOL <= self.tol < 1:
+            raise InputError(f"tol is relative: it must be from {TIGHTEST_TOL:g} to under 1")
+        if solver_options is not None and not isinstance(solver_options, Mapping):
+            raise InputTypeError(f"solver_options must be a dict, not {solver_options!r}")
+        seconds = math.inf if time_limit is None else positive_number(time_limit, "time_limit")
+        self._deadline = time.perf_counter() + seconds
+        self.scale = 1.0  # from the plant's units to the user's
+        self.history: list[Step] = []
+        self.advance: Callable[[str], None] = lambda remark: None
+        self.solver_named = solver is not None or bool(solver_options)
+        self._choice = solver, solver_options
+        self._solver: Solver | None = None
+
+    def __enter__(self) -> "Driver":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._solver is not None:
+            self._solver.close()
+
+    @property
+    def solver(self) -> "Solver":
+        """The SDP solver. cvxpy is imported on first use."""
+        if self._solver is None:
+            from lmidisc.solvers.layer import Solver
+
+            self._solver = Solver(*self._choice)
+        return self._solver
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left."""
+        return self._deadline - time.perf_counter()
+
+    def attempt(self, method: str, action: Callable[[], Trial]) -> Trial:
+        """Run one attempt and record it."""
+        start = time.perf_counter()
+        trial = action()
+        gamma = float(trial.gamma * self.scale) if math.isfinite(trial.gamma) else None
+        self.history.append(
+            Step(gamma, trial.verdict, method, time.perf_counter() - start, trial.note)
+        )
+        self.advance(f"{method}: {trial.verdict}" + (f" at {gamma:.5g}" if gamma else ""))
+        return trial
+
+    def bisect(
+        self,
+        method: str,
+        probe: Callable[[float], Trial],
+        bracket: Bracket,
+        width: float,
+        first: Iterable[float] = (),
+    ) -> Bracket:
+        """Narrow `bracket` to the relative `width`, trying the levels in `first` first.
+
+        A failed probe moves neither end: the next cut is made elsewhere.
+        """
+        hints, failures, growth = iter(first), 0, 1.5
+        top = bracket.lower
+        for _ in range(200):
+            lower, upper = bracket.lower, bracket.upper
+            if upper <= lower * (1 + width) * (1 + 1e-12) or self.remaining <= 0:
+                break
+            gamma = next((level for level in hints if lower < level < upper), None)
+            if gamma is None and math.isinf(upper):
+                gamma, growth = max(lower, top) * growth, min(growth**2, 100)
+            elif gamma is None:
+                gamma = lower * (upper / lower) ** CUTS[min(failures, len(CUTS) - 1)]
+            trial, top = self.attempt(method, partial(probe, gamma)), gamma
+            bracket.update(trial)
+            failures = failures + 1 if trial.verdict is Verdict.FAILED else 0
+            if failures >= (12 if math.isinf(upper) else len(CUTS)) or gamma > 1e15:
+                break
+        return bracket
+
+    def status(self, achieved: float, lower_bound: float, resolution: float) -> Status:
+        """Judge a checked norm against a proven bound; a gap under `resolution` is none."""
+        if achieved <= lower_bound * (1 + self.tol) + resolution:
+            return Status.OPTIMAL
+        return Status.TIME_LIMIT if self.remaining <= 0 else Status.INACCURATE
+
+    def breakdown(self, cure: str) -> SolverError:
+        """The error for a search in which the solver gave nothing."""
+        notes = [step.note for step in self.history if step.verdict is Verdict.FAILED]
+        return SolverError(
+            f"{self.solver.name} broke down and gave no usable solution "
+            f"({notes[-1] if notes else 'its answers failed the check'}). "
+            f"This does not mean that the problem is infeasible: {cure}"
+        )
