@@ -1,0 +1,113 @@
+"""The bounded-real condition decided by Riccati equations, with the central filter.
+
+One equation factors out the rows that no filter reaches. One indefinite equation estimates the
+rest. The delay adds no states to either: it is a fixed lag, bridged by one ordinary Kalman step
+for each period.
+"""
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.plant import Estimation
+from lmidisc.synthesis.conditioning import innovations, minimal
+from lmidisc.synthesis.driver import Trial, Verdict
+from lmidisc.systems.riccati import bounded_real_solution, stabilizing_solution
+from lmidisc.systems.statespace import StateSpace, spectral_radius
+
+
+def _smoother(
+    system: StateSpace, held: int, P: Array, delay: int
+) -> tuple[list[tuple[Array, Array]], float]:
+    """Estimate z[j] from y[j], …, y[j + delay], where P is the covariance of the error in x[j].
+
+    Returns the gains from each innovation to z[j] and to the next state, and the largest variance
+    left in z[j], which is infinite if the last innovation is not positive.
+    """
+    A, B, C, D = system
+    Cz, Dz, Cy, Dy = C[:held], D[:held], C[held:], D[held:]
+    BB, BD, DD = B @ B.T, B @ Dy.T, Dy @ Dy.T
+    variance = Cz @ P @ Cz.T + Dz @ Dz.T
+    with_sample, with_next = Cz @ P @ Cy.T + Dz @ Dy.T, Cz @ P @ A.T + Dz @ B.T
+    gains = []
+    for _ in range(delay + 1):
+        R = Cy @ P @ Cy.T + DD
+        inverse = np.linalg.inv(R)
+        G, K = with_sample @ inverse, (A @ P @ Cy.T + BD) @ inverse
+        gains.append((G, K))
+        variance = variance - G @ with_sample.T
+        cross, P = with_next - with_sample @ K.T, A @ P @ A.T + BB - K @ R @ K.T
+        with_sample, with_next, P = cross @ Cy.T, cross @ A.T, (P + P.T) / 2
+    return gains, np.linalg.eigvalsh(variance)[-1] if np.linalg.eigvalsh(R)[0] > 0 else np.inf
+
+
+class CentralFilters:
+    """The minimum-entropy filters of one model, at any level above its floor."""
+
+    def __init__(self, model: Estimation) -> None:
+        self.model = model = minimal(model)
+        system = model.system
+        self._free = system.outputs(model.free_rows)
+        self._reached = system.outputs(np.delete(np.arange(len(system.D)), model.free_rows))
+        self._kalman = innovations(system, model.held, model.measured, 2 * system.order + 8)
+
+    def typical_level(self) -> float:
+        """The root-mean-square error of the least-squares filter: a guess at the size of γ."""
+        system, held = self._kalman.applied(self._reached), self.model.held
+        return abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1]) ** 0.5
+
+    def _without_free_rows(self, gamma: float) -> StateSpace | None:
+        """The held rows and samples, driven by what the free rows leave of the input's energy."""
+        if not self._free.D.size:
+            return self._reached
+        found = bounded_real_solution(self._free.times(1 / gamma))
+        if found is None:
+            return None
+        A, B, C, D = self._reached
+        spread = np.linalg.inv(np.linalg.cholesky(found.pivot)).T
+        return StateSpace(A + B @ found.F, B @ spread, C + D @ found.F, D @ spread)
+
+    def probe(self, gamma: float) -> Trial:
+        """Decide the level `gamma`; a feasible trial carries the filter.
+
+        Above the floor both equations have solutions, so a missing one is a numerical failure.
+        """
+        held, measured = self.model.held, self.model.measured
+        reached = self._without_free_rows(gamma)
+        if reached is None:
+            return Trial(gamma, Verdict.FAILED, note="no solution to the bounded-real equation")
+        scales = np.r_[np.full(held, 1 / gamma), np.ones(measured)]
+        system = self._kalman.applied(reached).times(scales[:, None])
+        signs = -np.diag(np.r_[np.ones(held), np.zeros(measured)])
+        found = stabilizing_solution(system.transposed(), 1.0, signs)
+        if found is None:
+            return Trial(gamma, Verdict.FAILED, note="no solution to the estimation equation")
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                gains, variance = _smoother(system, held, found.X, self.model.delay)
+                core = self._filter(system, -found.F.T, gains, gamma) if variance < 1 else None
+        except (np.linalg.LinAlgError, FloatingPointError):
+            return Trial(gamma, Verdict.FAILED, note="a singular innovation")
+        if core is None:
+            return Trial(gamma, Verdict.INFEASIBLE, note="wrong inertia")
+        if spectral_radius(core.A) >= 1:
+            return Trial(gamma, Verdict.INFEASIBLE, note="unstable filter")
+        return Trial(gamma, Verdict.FEASIBLE, Polyphase(core))
+
+    def _filter(
+        self, system: StateSpace, K: Array, gains: list[tuple[Array, Array]], gamma: float
+    ) -> StateSpace:
+        """The filter's core. Its state estimates x[k − delay]; its inputs are y[k], y[k−1], …"""
+        held, kalman = self.model.held, self._kalman
+        A, Cz, Cy = system.A, system.C[:held], system.C[held:]
+        injection = kalman.left @ kalman.gain @ np.linalg.inv(kalman.unit)
+        from_state, from_samples = np.zeros_like(Cz), []
+        for G, step in reversed(gains):
+            from_samples.append((G + from_state @ (step + injection)) @ kalman.unit)
+            from_state = from_state @ (A - step @ Cy) - G @ Cy
+        D = np.hstack(from_samples)
+        Kz, Ky, oldest = K[:, :held], K[:, held:], slice(-len(Cy), None)
+        B = Kz @ D
+        B[:, oldest] += (injection + Ky) @ kalman.unit
+        D[:, oldest] += kalman.direct / gamma
+        return StateSpace(A - Ky @ Cy + Kz @ from_state, B, gamma * (Cz + from_state), gamma * D)

@@ -1,0 +1,138 @@
+"""What all the bounded-real LMIs share: their blocks, and the two SDPs made from each.
+
+The discrete bounded-real lemma (Gahinet and Apkarian, 1994): a stable (A, B, C, D) has
+norm at most γ if and only if some P makes
+
+    diag(P, γ² I) − [A B]ᵀ P [A B] − [C D]ᵀ [C D] ⪰ 0.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property, partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+from lmidisc.solvers.layer import Claim, Outcome
+from lmidisc.synthesis.driver import Bracket, Driver, Trial, Verdict
+from lmidisc.systems.balancing import gramian_factor, narrowed
+from lmidisc.systems.statespace import StateSpace
+
+
+def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = None) -> Any:
+    """The bounded-real matrix with `level` for γ², on the columns of `basis` in (x, w)."""
+    A, B, C, D = system
+    n = system.order
+    N = np.eye(n + B.shape[1]) if basis is None else basis
+    state, following, output = N[:n], np.hstack([A, B]) @ N, np.hstack([C, D]) @ N
+    supply = level * (N[n:].T @ N[n:]) - output.T @ output
+    return supply + state.T @ P @ state - following.T @ P @ following if n else supply
+
+
+def lyapunov_variable(n: int, name: str) -> Any:
+    """A symmetric matrix variable; cvxpy has none of size zero."""
+    return cp.Variable((n, n), symmetric=True, name=name) if n else np.zeros((0, 0))
+
+
+def mirrored(corner: Any, below: Any, last: Any) -> Any:
+    """The symmetric matrix [[corner, belowᵀ], [below, last]]."""
+    return cp.bmat([[corner, below.T], [below, last]])
+
+
+def slowness_basis(system: StateSpace, spared: int = 0) -> Array:
+    """Columns in (x, w) that stretch slow modes, which dissipate little in one step.
+
+    The first `spared` states are left alone.
+    """
+    basis, n = np.eye(system.order + system.B.shape[1]), system.order
+    if spared < n:
+        basis[spared:n, spared:n] = narrowed(gramian_factor(system.A, np.eye(n))[spared:])
+    return basis
+
+
+def kernel_basis(rows: Array, basis: Array) -> Array:
+    """The combinations of the columns of `basis` that `rows` maps to zero."""
+    return np.asarray(basis @ linalg.null_space(rows @ basis, 1e-11))
+
+
+class LevelLmi(ABC):
+    """Matrix inequalities that are affine in their variables and in level = (γ / unit)^power."""
+
+    unit: float
+    power = 2
+    balanced = True
+    outcome: Outcome  # of the latest solve
+
+    @abstractmethod
+    def matrices(self, level: Any) -> list[Any]:
+        """The matrices that must be positive semidefinite."""
+
+    def solution(self, outcome: Outcome) -> Any:
+        """What to keep of a solve, while the variables hold its values."""
+        return outcome.values
+
+    def _posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
+        blocks = [M for M in self.matrices(level) if M.size]
+        cones = [(M + M.T) / 2 - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
+        return cp.Problem(objective, [*cones, *rest])
+
+    @cached_property
+    def minimization(self) -> cp.Problem:
+        """The SDP whose optimal value is the least level."""
+        level = cp.Variable(name="level")
+        return self._posed(cp.Minimize(level), level, 0)
+
+    @cached_property
+    def _feasibility(self) -> cp.Problem:
+        """The widest margin at a given level. It is always feasible, and compiled once."""
+        margin = cp.Variable(name="margin")
+        return self._posed(cp.Maximize(margin), cp.Parameter(), margin, margin <= 1)
+
+    def _solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
+        unknowns = sum(variable.size for variable in problem.variables())
+        size = unknowns * sum(cone.size for cone in problem.constraints)
+        return driver.solver.solve(problem, driver.tol, driver.remaining, size, self.balanced)
+
+    def minimize(self, driver: Driver) -> Trial:
+        """One solve with γ as a variable."""
+        problem = self.minimization
+        self.outcome = outcome = self._solved(problem, driver)
+        if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
+            return Trial(math.nan, Verdict.FAILED, note=outcome.note)
+        gamma = self.unit * max(float(problem.objective.value), 0.0) ** (1 / self.power)
+        verdict = Verdict.FAILED if outcome.claim is Claim.TIME_LIMIT else Verdict.FEASIBLE
+        return Trial(gamma, verdict, self.solution(outcome), outcome.note)
+
+    def probe(self, driver: Driver, gamma: float) -> Trial:
+        """One solve at a fixed γ. Only a converged solve can call it infeasible."""
+        problem = self._feasibility
+        problem.parameters()[0].value = (gamma / self.unit) ** self.power
+        self.outcome = outcome = self._solved(problem, driver)
+        if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
+            return Trial(gamma, Verdict.FAILED, note=outcome.note)
+        margin, error = float(problem.objective.value), violation(problem)
+        verdict = Verdict.FAILED
+        if margin > error or (outcome.claim is Claim.SOLVED and margin > 0 and error < 1e-5):
+            verdict = Verdict.FEASIBLE
+        elif margin < 0 and outcome.claim in (Claim.SOLVED, Claim.INACCURATE) and error < 1e-3:
+            verdict = Verdict.INFEASIBLE if outcome.note != cp.USER_LIMIT else verdict
+        return Trial(gamma, verdict, self.solution(outcome), f"{outcome.note}, margin {margin:.1e}")
+
+    def search(self, driver: Driver, search: str, lower: float, upper: float = math.inf) -> Bracket:
+        """The solver's opinion of the optimal level, which is known to be in [lower, upper]."""
+        if search == "bisect":
+            probe, width = partial(self.probe, driver), driver.tol / 3
+            first = [lower * (1 + width)] + ([upper * (1 + width)] if upper < math.inf else [])
+            return driver.bisect("lmi", probe, Bracket(lower), width, first)
+        bracket = Bracket(lower)
+        bracket.update(driver.attempt("lmi", partial(self.minimize, driver)))
+        return bracket
+
+
+def violation(problem: cp.Problem) -> float:
+    """The most negative eigenvalue of any matrix inequality, at the variables' values."""
+    matrices = [cone.expr.value for cone in problem.constraints if isinstance(cone, cp.PSD)]
+    return max(0.0, *(-float(np.linalg.eigvalsh((M + M.T) / 2)[0]) for M in matrices))
