@@ -1,0 +1,100 @@
+"""FIR taps in coordinates where the squared error is a plain distance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+from lmidisc.check.cost import error_curve
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.peak import Axis, Curve
+
+RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
+
+
+class TapSpace:
+    """Filters of `count` taps, as offsets x from the least-squares filter.
+
+    The squared H₂ norm of the error is its minimum plus |x|².
+    """
+
+    def __init__(self, model: Estimation, count: int) -> None:
+        self.model, self.count, L = model, count, model.held
+        self.lengths = [len(range(phase, count, L)) for phase in range(L)]
+        self.longest = n = self.lengths[0]
+        self.axis = Axis(model.poles, max(model.delay, n - 1))
+        # Gauss quadrature and QR, since the normal equations would square the condition number.
+        edges = self.axis.mesh(4.0)
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        half = np.diff(edges)[:, None] / 2
+        theta = (edges[:-1, None] + half * (1 + nodes)).ravel()
+        root = np.sqrt(half * weights / np.pi).ravel()
+        R = RIDGE * np.eye(n + L) * (np.arange(n + L) < n)
+        for part in np.array_split(np.arange(len(theta)), 1 + len(theta) // max(2 * n, 256)):
+            target, samples = model.response(theta[part])
+            size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
+            seen = (target[:, :L] @ samples.conj().swapaxes(1, 2))[..., 0] / size
+            rows = np.hstack([size * self._powers(theta[part]), seen]) * root[part, None]
+            R = np.linalg.qr(np.vstack([R, rows.real, rows.imag]), mode="r")
+        self._R = R[:n, :n]
+        self._centre = np.concatenate([R[:size, n + p] for p, size in enumerate(self.lengths)])
+
+    def _powers(self, theta: Array) -> Array:
+        return np.exp(-1j * np.outer(theta, np.arange(self.longest)))
+
+    def table(self, x: Array) -> Array:
+        """Offsets as one row a phase, padded with zeros."""
+        table = np.zeros((len(self.lengths), self.longest))
+        table[np.arange(self.longest) < np.array(self.lengths)[:, None]] = x
+        return table
+
+    def whitened(self, by_lag: Array) -> Array:
+        """Given one row for each lag, the rows that a unit offset in each coordinate adds."""
+        return np.asarray(linalg.solve_triangular(self._R, by_lag, trans="T"))
+
+    def basis(self, theta: Array) -> Array:
+        """What a unit offset in each coordinate adds to its phase's response: (θ, coordinate)."""
+        return self.whitened(self._powers(theta).T).T
+
+    def filter(self, x: Array) -> Polyphase:
+        """The normalized filter at the offset x."""
+        taps = linalg.solve_triangular(self._R, self.table(self._centre + x).T).ravel()
+        return Polyphase.from_taps(taps[: self.count], len(self.lengths))
+
+
+class Candidate(NamedTuple):
+    """An offset, and the gain of its error over frequency."""
+
+    x: Array
+    curve: Curve
+
+
+class TapSearch:
+    """The state of one FIR design: the best checked filter, and the best proven bound."""
+
+    def __init__(self, space: TapSpace, lower: float) -> None:
+        self.space, self.lower = space, lower
+        zero = np.zeros(space.count)
+        self.best = self.least_squares = Candidate(zero, self._curve(zero))
+
+    def _curve(self, x: Array) -> Curve:
+        return error_curve(self.space.model, self.space.filter(x), self.lower)
+
+    @property
+    def upper(self) -> float:
+        """The norm of the best filter."""
+        return self.best.curve.peak
+
+    def check(self, x: Array) -> Candidate:
+        """Find the true norm of a filter, and keep the filter if it is the best."""
+        candidate = Candidate(x, self._curve(x))
+        if candidate.curve.peak < self.upper:
+            self.best = candidate
+        return candidate
+
+    def prove(self, bound: float) -> None:
+        """Take in a lower bound. One above a checked filter is rounding, or else is void."""
+        if self.lower < bound <= self.upper * (1 + 1e-6):
+            self.lower = min(bound, self.upper)
