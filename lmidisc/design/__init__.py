@@ -1,0 +1,1 @@
+"""What users call: designs, comparisons, sweeps, controllers and simulations."""

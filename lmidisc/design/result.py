@@ -1,0 +1,105 @@
+"""The result of a design, and how it is shown."""
+
+from dataclasses import dataclass
+
+from lmidisc.arguments import positive_number
+from lmidisc.check.certificate import Certificate, certify
+from lmidisc.errors import InputError
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.lifting.lift import lift
+from lmidisc.problem import Problem, default_input_model
+from lmidisc.synthesis.driver import Status, Step
+from lmidisc.table import html_table, text_table
+
+ADVICE = {
+    "hold": "the hold: more delay or taps cannot lower the cost; a larger upsample or shorter h can",
+    "sampler": "the sampler: only a shorter h or a narrower F can lower the cost",
+    "delay": "too little delay: the filter has to predict; a longer delay lowers the cost",
+    "taps": "the tap count: more taps lower the cost",
+    "order": "the order: a higher order lowers the cost",
+    "search": "the search, which ended with a gap; see history",
+    "nothing": "nothing: the error is zero, up to rounding",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """A filter and what is known about it.
+
+    Attributes
+    ----------
+    problem : Problem
+    filter : DigitalFilter
+    cost : float
+        The true J of `filter`, computed apart from the solver.
+    gamma : float
+        The optimal level of the model that was solved: the problem itself, or E_N.
+    lower_bound : float
+        No filter (of this many taps, if FIR) does better on that model.
+    status : Status
+        "optimal" only if the filter's checked norm on that model is within `tol` of the bound.
+    method : str
+        "lmi", "riccati" or "exchange".
+    solver : str or None
+        None if no SDP solver was needed.
+    history : tuple of Step
+        Every attempt of the search for γ.
+    floor : float
+        The level that no filter beats, however long or late.
+    limit : str
+        What limits the cost: "hold", "sampler", "delay", "taps", "order", "search" or "nothing".
+    N, tol
+        As given to `solve`.
+    """
+
+    problem: Problem
+    filter: DigitalFilter
+    cost: float
+    gamma: float
+    lower_bound: float
+    status: Status
+    method: str
+    solver: str | None
+    history: tuple[Step, ...]
+    floor: float
+    limit: str
+    N: int | None
+    tol: float
+
+    def certificate(self, gamma: float | None = None) -> Certificate:
+        """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""
+        model = lift(self.problem)
+        if gamma is None:
+            gamma = max(1.001 * self.cost, 1e-8 * model.cost_scale)
+        if positive_number(gamma, "gamma") <= self.cost:
+            raise InputError(f"gamma must be above the cost, {self.cost:.6g}")
+        return certify(model, self.filter._form, self.cost, gamma)
+
+    def _cells(self) -> list[tuple[str, str]]:
+        problem, K = self.problem, self.filter
+        size = f"IIR of order {K.order}" if K.taps is None else f"FIR with {len(K.taps)} taps"
+        how = self.method + (f", {self.solver}" if self.solver else "")
+        model = f" for E_N with N = {self.N}" if self.N else ""
+        gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
+        default = problem.F == default_input_model(problem.h)
+        cells = [
+            ("status", f"{self.status}{model} ({how})"),
+            ("cost", f"{self.cost:.6g}"),
+            ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
+            ("lower bound", f"{self.lower_bound:.6g}{model}"),
+            ("filter", f"{size}, period {K.dt:g} s, delay {problem.delay:g}"),
+            ("DC gain", "{:.4g} (G has {:.4g})".format(*(gain + 0.0 for gain in gains))),
+            ("F", "the default: " * default + str(problem.F)),
+            ("limited by", ADVICE[self.limit]),
+        ]
+        if problem.delay == 0 and self.limit in ("hold", "sampler"):
+            cells.append(
+                ("note", "with no delay the filter predicts; a delay can improve its shape")
+            )
+        return [row for row in cells if row[1]]
+
+    def __repr__(self) -> str:
+        return text_table(self._cells())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells(), header=False)

@@ -1,0 +1,106 @@
+"""The filters that people would otherwise use, each at its best whole-sample delay."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.check.cost import error_curve, error_gains
+from lmidisc.errors import InputError
+from lmidisc.filters.classic import METHODS, c2d
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.plant import Estimation
+from lmidisc.problem import Problem
+from lmidisc.systems.statespace import StateSpace, Triangular, step_matrices
+from lmidisc.systems.zpk import cascade
+
+WINDOW = 12  # periods on each side of the problem's delay
+Family = Callable[[int], Polyphase]  # from a delay, in output samples, to a filter
+
+
+class Rival(NamedTuple):
+    """A filter with its delay built in, and its true cost."""
+
+    K: Polyphase
+    cost: float
+    delay: int
+    note: str
+
+
+def _outwards(centre: int, reach: int) -> list[int]:
+    return sorted(range(max(centre - reach, 0), centre + reach + 1), key=lambda d: abs(d - centre))
+
+
+def at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
+    """The cheapest filter of a family: over whole periods, then over the samples between.
+
+    Most delays are ruled out at the frequencies where earlier ones peaked.
+    """
+    L, telling = model.held, [0.1, 0.5, 1.0, 2.0, 3.0]
+    best = Rival(family(0), math.inf, 0, note)
+    delays = [period * L for period in _outwards(model.delay, WINDOW)]
+    for _ in range(2):
+        for delay in delays:
+            K = family(delay)
+            Q = K.times(1 / model.filter_scale)
+            if error_gains(model, Q)(np.array(telling)).max() * model.cost_scale < best.cost:
+                curve = error_curve(model, Q)
+                telling = [*telling[-12:], curve.peak_frequency]
+                if curve.peak * model.cost_scale < best.cost * (1 - 1e-9):
+                    best = Rival(K, curve.peak * model.cost_scale, delay, note)
+        delays = _outwards(best.delay, L - 1)[1:]
+    return best
+
+
+def _classic(problem: Problem, method: str, prewarp: float | None = None) -> dict[str, Family]:
+    """One method; for L > 1, in each of the ways that it can be run on the slow samples."""
+    L, note = problem.upsample, f"prewarped at {prewarp:.4g} rad/s" if prewarp else ""
+    slow = c2d(problem.G, problem.h, method, prewarp=prewarp)._form
+    if L == 1:
+        return {note: slow.delayed}
+    fast = c2d(problem.G, problem.h / L, method, prewarp=prewarp)._form
+    forms = {
+        "at h, output repeated": Polyphase(slow.core.outputs(np.zeros(L, int))),
+        "at h/L, input repeated": fast.after(np.ones(L)).split(L),
+        "at h/L, input zero-stuffed": fast.times(L).split(L),
+    }
+    return {f"{how}{note and ', '}{note}": form.delayed for how, form in forms.items()}
+
+
+def _window(response: Array, start: int, count: int, L: int, delay: int) -> Polyphase:
+    """`count` taps of a response whose time zero is at index `start`, delayed by `delay`."""
+    return Polyphase.from_taps(response[start - delay :][:count], L)
+
+
+def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]]:
+    L = problem.upsample
+    start = (math.ceil(problem.delay) + WINDOW + 2) * L
+    A, B, C, D = cascade(problem.G.in_periods(problem.h))
+    Phi = step_matrices(A, B, 1 / L)[0]
+    impulse = Triangular(StateSpace(Phi, Phi @ B, C, C @ B)).run(np.eye(count + L, 1))[:, 0]
+    impulse[:L] += D.item()  # the feedthrough passes the held sample
+    yield "truncated", {"": partial(_window, np.pad(impulse, (start, 0)), start, count, L)}
+    # The unweighted fit to G up to the input's Nyquist frequency is a truncated Fourier series.
+    size = 2 * L * max(2**15 // L, 8 * (start + count) // L)
+    w = 2 * np.pi * np.fft.rfftfreq(size, 1 / L)
+    ideal = L * problem.G.at(1j * w / problem.h) * (w <= np.pi * (1 + 1e-12))
+    series = np.roll(np.fft.irfft(ideal), start)
+    yield "least squares", {"": partial(_window, series, start, count, L)}
+
+
+def rivals(problem: Problem, taps: int | None) -> Iterator[tuple[str, dict[str, Family]]]:
+    """The name and the families of each rival that applies."""
+    for method in METHODS:
+        try:
+            yield method, _classic(problem, method)
+        except InputError:  # such as the impulse method, for a G with feedthrough
+            continue
+    in_band = [p for p in problem.G.poles if abs(p) * problem.h < 0.95 * np.pi]
+    if in_band:
+        sharpest = max(in_band, key=lambda p: (abs(p.imag) / abs(p), abs(p)))
+        yield "prewarped", _classic(problem, "tustin", abs(sharpest))
+    if taps is not None:
+        yield from _fir(problem, taps)

@@ -1,0 +1,224 @@
+"""From a problem to a checked design: lift, synthesize, check."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lmidisc.arguments import choice, suggestion, whole_number
+from lmidisc.check.cost import filter_cost
+from lmidisc.check.floor import RESOLUTION, Floor, floor_of
+from lmidisc.design.result import Design
+from lmidisc.errors import InputError, InputTypeError, SolverError, warn
+from lmidisc.extras import progress
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.lifting.lift import checked_N, lift
+from lmidisc.lifting.plant import Estimation
+from lmidisc.problem import Problem
+from lmidisc.synthesis.driver import Driver, Status
+from lmidisc.synthesis.fir import fir_design
+from lmidisc.synthesis.iir import Found, iir_by_lmi, iir_by_riccati
+from lmidisc.synthesis.reduction import reduced
+from lmidisc.synthesis.size import QUICK_SIDE, lmi_model, lmi_side, require_room
+
+MAX_TAPS = 4096
+METHODS = ("auto", "lmi", "riccati", "exchange")
+
+
+def checked_taps(taps: Any, name: str = "taps") -> int:
+    """Validate a tap count."""
+    return whole_number(taps, name, 1, MAX_TAPS, "use fewer, or an IIR filter (taps=None)")
+
+
+def _checked_method(method: str, taps: int | None, order: int | None) -> str:
+    method = choice(method, "method", METHODS)
+    if taps is not None and order is not None:
+        raise InputError("give taps for an FIR filter or order for an IIR filter, not both")
+    if method == "riccati" and taps is not None:
+        raise InputError("method='riccati' designs IIR filters; with taps use 'exchange' or 'lmi'")
+    if method == "exchange" and taps is None:
+        raise InputError("method='exchange' designs FIR filters; give taps, or use 'riccati'")
+    return method
+
+
+def _route(
+    problem: Problem,
+    model: Estimation,
+    N: int | None,
+    taps: int | None,
+    method: str,
+    driver: Driver,
+) -> Estimation | None:
+    """The model for the LMI, or None if the structured method is to be used."""
+    if method == "auto" and not (taps is None and driver.solver_named):
+        quick = QUICK_SIDE["IIR" if taps is None else "FIR"]
+        if lmi_side(model, taps) - model.system.B.shape[1] >= quick:
+            return None
+        coarse = lmi_model(problem, N, driver.tol)
+        return coarse if lmi_side(coarse, taps) <= quick else None
+    if method in ("riccati", "exchange"):
+        return None
+    coarse, other = lmi_model(problem, N, driver.tol), "riccati" if taps is None else "exchange"
+    require_room(lmi_side(coarse, taps), f"Use method={other!r}, which finds the same optimum")
+    return coarse
+
+
+def _synthesize(
+    model: Estimation, coarse: Estimation | None, taps: int | None, floor: float, driver: Driver
+) -> tuple[Found, float]:
+    """The filter, and the least norm that an IIR filter is known to reach."""
+    if taps is not None:
+        iir = iir_by_riccati(model, floor, Driver(tol=max(driver.tol / 10, 1e-7)))
+        return fir_design(model, coarse, taps, iir.lower, driver), iir.norm
+    if coarse is None:
+        found = iir_by_riccati(model, floor, driver)
+    else:
+        found = iir_by_lmi(model, coarse, floor, driver)
+    return found, found.norm
+
+
+def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
+    if found.norm <= 10 * RESOLUTION:
+        return "nothing"
+    if found.norm <= max(floor) * (1 + tol):
+        return "hold" if floor.hold >= floor.sampler else "sampler"
+    if found.norm > best * (1 + tol):
+        return shortage
+    return "delay" if found.norm <= found.lower * (1 + 2 * tol) else "search"
+
+
+def _design(
+    problem: Problem,
+    taps: int | None,
+    order: int | None,
+    N: int | None,
+    method: str,
+    driver: Driver,
+) -> Design:
+    model = lift(problem, N)
+    coarse, floor = _route(problem, model, N, taps, method, driver), floor_of(model)
+    uses_solver = coarse is not None or taps is not None
+    solver = driver.solver.name if uses_solver or driver.solver_named else None
+    if solver and not uses_solver:
+        warn("method='riccati' uses no SDP solver, so solver and solver_options have no effect")
+    driver.scale = scale = model.cost_scale
+    may_switch = method == "auto" and coarse is not None and not driver.solver_named
+    try:
+        found, best = _synthesize(model, coarse, taps, max(floor), driver)
+        settled = driver.status(found.norm, found.lower, 10 * RESOLUTION) != Status.INACCURATE
+    except SolverError:
+        if not may_switch:
+            raise
+        settled = False
+    if may_switch and not settled:
+        coarse, solver = None, taps and solver or None
+        found, best = _synthesize(model, None, taps, max(floor), driver)
+    status = driver.status(found.norm, found.lower, 10 * RESOLUTION)
+    if order is not None and found.Q.order > order:
+        Q, norm = reduced(model, found.Q, order)
+        found = found._replace(Q=Q, norm=norm, gamma=min(found.gamma, norm))
+        if driver.status(norm, found.lower, 10 * RESOLUTION) != Status.OPTIMAL:
+            status = Status.SUBOPTIMAL if status == Status.OPTIMAL else status
+    K = found.Q.times(model.filter_scale)
+    cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
+    return Design(
+        problem=problem,
+        filter=DigitalFilter(K, problem.h / problem.upsample, taps),
+        cost=cost,
+        gamma=float(found.gamma * scale),
+        lower_bound=min(float(found.lower * scale), cost),
+        status=status,
+        method="lmi" if coarse is not None else "riccati" if taps is None else "exchange",
+        solver=solver if uses_solver else None,
+        history=tuple(driver.history),
+        floor=float(max(floor) * scale),
+        limit=_limit(found, best, floor, "order" if taps is None else "taps", driver.tol),
+        N=N,
+        tol=driver.tol,
+    )
+
+
+def solve(
+    problem: Problem,
+    *,
+    taps: int | None = None,
+    order: int | None = None,
+    N: int | None = None,
+    method: str = "auto",
+    search: str = "minimize",
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tol: float = 1e-3,
+    time_limit: float | None = None,
+) -> Design:
+    """Find the filter that minimizes J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖.
+
+    The optimum is not unique. An IIR design is the central (minimum-entropy) filter, and an FIR
+    design the one of least squared error within `tol`.
+
+    Parameters
+    ----------
+    problem : Problem
+    taps : int, optional
+        Design an FIR filter with this many coefficients at the period h/L.
+    order : int, optional
+        Reduce the IIR filter to at most this many states.
+    N : int, optional
+        Solve the paper's approximation E_N instead of the true problem. L must divide N.
+    method : {"auto", "lmi", "riccati", "exchange"}
+        "auto" takes the LMI while it is quick, or if an IIR design names a solver, and else
+        "riccati" (IIR) or "exchange" (FIR). All reach the same optimum.
+    search : {"minimize", "bisect"}
+        Whether γ is a variable of the LMI. "riccati" always bisects.
+    solver : str, optional
+        Any SDP solver of cvxpy; Clarabel by default.
+    solver_options : dict, optional
+        Passed to the solver, over those derived from `tol` and `time_limit`.
+    tol : float
+        The design is optimal if it is within 1 + tol of the optimum.
+    time_limit : float, optional
+        Seconds for the search. The best filter so far is then checked and returned.
+
+    Examples
+    --------
+    >>> design = solve(Problem(([1, 2], [1, 3]), 1.0, F=([1], [1, 1]), delay=1))
+    >>> print(design.status, f"{design.cost:.3f}", design.limit)
+    optimal 0.260 sampler
+    """
+    N = checked_N(problem, N)
+    taps = None if taps is None else checked_taps(taps)
+    order = None if order is None else whole_number(order, "order")
+    method = _checked_method(method, taps, order)
+    driver = Driver(search, solver, solver_options, tol, time_limit)
+    with driver, progress("designing") as driver.advance:
+        return _design(problem, taps, order, N, method, driver)
+
+
+PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]
+SOLVE_KEYWORDS = tuple(inspect.signature(solve).parameters)[1:]
+DRIVER_KEYWORDS = tuple(inspect.signature(Driver).parameters)
+
+
+def require_known(keywords: Iterable[str], known: Iterable[str], kind: str = "keyword") -> None:
+    """Refuse a name that is not in `known`, and point to the nearest that is."""
+    known = list(known)
+    for name in keywords:
+        if name not in known:
+            raise InputTypeError(
+                f"unknown {kind} {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
+            )
+
+
+def discretize(G: Any, h: float, **keywords: Any) -> Design:
+    """The optimal digital filter for the analog G at the period h, in seconds.
+
+    It takes the keywords of `Problem` (F, delay, upsample, hold) and of `solve`.
+
+    Examples
+    --------
+    >>> design = discretize(([1, 2], [1, 3]), 0.1, delay=2)
+    >>> print(design.status, f"{design.filter.response(0).real:.3f}")
+    optimal 0.667
+    """
+    require_known(keywords, PROBLEM_KEYWORDS + SOLVE_KEYWORDS)
+    settings = {name: keywords.pop(name) for name in PROBLEM_KEYWORDS if name in keywords}
+    return solve(Problem(G, h, **settings), **keywords)

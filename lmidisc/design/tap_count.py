@@ -1,0 +1,90 @@
+"""The fewest taps that reach a cost."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lmidisc.arguments import positive_number
+from lmidisc.check.floor import RESOLUTION
+from lmidisc.design.result import ADVICE, Design
+from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, require_known, solve
+from lmidisc.errors import InfeasibleError, InputError, SolverError
+from lmidisc.extras import progress
+from lmidisc.lifting.lift import lift
+from lmidisc.problem import Problem
+from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
+from lmidisc.synthesis.fir import reaches
+
+
+def _least(enough: Callable[[int], bool], most: int) -> int | None:
+    """The first count that is enough, by doubling and bisection."""
+    short, long = 0, min(8, most)
+    while not enough(long):
+        if long == most:
+            return None
+        short, long = long, min(2 * long, most)
+    while long - short > 1:
+        middle = (short + long) // 2
+        short, long = (short, middle) if enough(middle) else (middle, long)
+    return long
+
+
+def _goal(iir: Design, cost: float | None, within: float | None) -> float:
+    if (cost is None) == (within is None):
+        raise InputError("give either cost, a level of J, or within, a fraction such as 0.01")
+    if within is not None:
+        return iir.cost * (1 + positive_number(within, "within"))
+    goal = positive_number(cost, "cost")
+    if goal < iir.lower_bound:
+        raise InfeasibleError(
+            f"no length reaches the cost {goal:.6g}: even an IIR filter costs "
+            f"{iir.lower_bound:.6g}. The limit is {ADVICE[iir.limit]}"
+        )
+    return goal
+
+
+def fewest_taps(
+    problem: Problem,
+    *,
+    cost: float | None = None,
+    within: float | None = None,
+    max_taps: int = 1024,
+    **keywords: Any,
+) -> Design:
+    """The shortest FIR design that reaches `cost`, or 1 + `within` times the IIR optimum.
+
+    It takes `solver`, `solver_options`, `search`, `tol` and `time_limit` as `solve` does, and
+    raises `InfeasibleError` if no length, or none up to `max_taps`, is enough.
+
+    Examples
+    --------
+    >>> problem = Problem(([1], [1, 1]), 0.5, F=([1], [1, 1]), delay=1)
+    >>> len(fewest_taps(problem, within=0.05).filter.taps)
+    4
+    """
+    require_known(keywords, DRIVER_KEYWORDS)
+    most, driver = checked_taps(max_taps, "max_taps"), Driver(**keywords)
+    iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
+    scale = model.cost_scale
+    goal = max(_goal(iir, cost, within), 10 * RESOLUTION * scale)
+
+    def enough(count: int) -> bool:
+        if driver.remaining <= 0:
+            raise SolverError(f"time_limit ended the search at {count} taps; allow more time")
+        return reaches(model, count, iir.lower_bound / scale, goal / scale, driver)
+
+    with driver, progress("fewest taps") as driver.advance:
+        count = _least(enough, most)
+    # A design may use up all of its tolerance, which can carry it past the goal.
+    while count is not None and count <= most:
+        for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
+            left = {"time_limit": max(driver.remaining, 1e-3)} if keywords.get("time_limit") else {}
+            settings = {**keywords, **left, "tol": max(tol, TIGHTEST_TOL)}
+            design = solve(problem, taps=count, method="exchange", **settings)
+            if design.cost <= goal:
+                return design
+        count += 1
+        enough(min(count, most))
+    raise InfeasibleError(
+        f"no length up to max_taps = {most} reaches the cost {goal:.6g}; raise max_taps, or use "
+        f"the IIR filter of order {iir.filter.order}, which costs {iir.cost:.6g}"
+    )
