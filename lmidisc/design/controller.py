@@ -1,0 +1,262 @@
+"""Digital controllers whose loops are proven stable by the small-gain theorem."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmidisc.arguments import Array, choice, finite_array, positive_number
+from lmidisc.check.cost import cost as true_cost
+from lmidisc.design import loop
+from lmidisc.design.result import Design
+from lmidisc.design.solve import SOLVE_KEYWORDS, require_known, solve
+from lmidisc.errors import InfeasibleError, InputError
+from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.problem import Problem
+from lmidisc.systems.models import analog_model, lasting_poles
+from lmidisc.systems.norm import peak_gain
+from lmidisc.systems.statespace import StateSpace, equilibrated, series, spectral_radius
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, root_text
+from lmidisc.table import html_table, text_table
+
+
+class AnalogLoop(NamedTuple):
+    """A stable loop, its poles, and the small-gain test J < `bound` with the weight `F`."""
+
+    C: Zpk
+    plant: Zpk
+    sign: int
+    criterion: str
+    poles: Array
+    F: Zpk
+    bound: float
+
+    @classmethod
+    def of(cls, C: Any, plant: Any, sign: int, criterion: str) -> "AnalogLoop":
+        """Validate a loop."""
+        C, P = analog_model(C, "C"), analog_model(plant, "the plant")
+        criterion = choice(criterion, "criterion", ("closed-loop", "open-loop"))
+        if not isinstance(sign, int | float | np.number) or sign not in (1, -1):
+            raise InputError(f"sign must be -1 (negative feedback) or +1, not {sign!r}")
+        if len(P.zeros) == len(P.poles) or P.gain == 0:
+            raise InputError(
+                "the plant must be nonzero and strictly proper: with feedthrough its output cannot "
+                "be sampled. Add the sensor's or the anti-aliasing filter's pole"
+            )
+        parts = cascade(C), cascade(P)
+        A = equilibrated(loop.closed_loop(*parts, int(sign))).A
+        poles = np.linalg.eigvals(A).astype(complex)
+        if (worst := poles[poles.real.argmax()]).real >= -1e-12 * abs(poles).max():
+            raise InputError(
+                f"the analog loop is unstable, with a pole at s = {root_text(worst)}; "
+                "C must stabilize the plant. Check sign: -1 is negative feedback"
+            )
+        if criterion == "closed-loop":
+            F = Zpk(conjugate_pairs(P.zeros + C.poles), conjugate_pairs(poles), P.gain)
+            return cls(C, P, int(sign), criterion, poles, F, 1.0)
+        gain = math.inf
+        if not lasting_poles(C) + lasting_poles(P):
+            gain = peak_gain(series(*parts), discrete=False)[0]
+        if gain >= 1:
+            raise InputError(
+                f"criterion='open-loop' needs a stable C and plant with ‖CP‖∞ < 1, but the norm is "
+                f"{gain:.4g}; use criterion='closed-loop'"
+            )
+        return cls(C, P, int(sign), criterion, poles, P, 1 - gain)
+
+
+@dataclass(frozen=True, eq=False)
+class StepResponse:
+    """The plant's output and input in both loops, for a unit step in the reference at t = 0."""
+
+    t: Array
+    analog: Array
+    digital: Array
+    analog_control: Array
+    digital_control: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ControllerDesign:
+    """A digital controller and what is known about its loop.
+
+    Attributes
+    ----------
+    filter : DigitalFilter
+    cost : float
+        The true J. It is infinite if C has poles on or right of the axis, such as an integrator.
+    margin : float
+        The room left in the small-gain inequality.
+    certified : bool
+        Whether `margin` is positive, which proves the loop stable.
+    stable : bool
+        Whether `spectral_radius` is under one, whatever the certificate says.
+    spectral_radius : float
+        Of the exact sampled loop, over one period h.
+    design : Design
+        The optimal design for the stable part of C.
+    """
+
+    filter: DigitalFilter
+    cost: float
+    margin: float
+    certified: bool
+    stable: bool
+    spectral_radius: float
+    design: Design
+    _loop: AnalogLoop = field(repr=False)
+
+    @property
+    def h(self) -> float:
+        """The sampling period in seconds."""
+        return self.design.problem.h
+
+    def _in_periods(self, model: Zpk) -> StateSpace:
+        return cascade(model.in_periods(self.h))
+
+    def with_filter(self, K: Any) -> "ControllerDesign":
+        """The same loop, judged with another digital controller such as ``c2d(C, h, "tustin")``."""
+        problem, analog = self.design.problem, self._loop
+        K = as_filter(K, problem.h, problem.upsample)
+        J = math.inf if lasting_poles(analog.C) else true_cost(problem, K)
+        margin = analog.bound - J * (1 + 1e-6)  # less the accuracy of J
+        radius = math.inf
+        if max(p.real for p in analog.plant.poles) * self.h < 300:
+            sampled = loop.sampled_loop(K._form, self._in_periods(analog.plant), analog.sign)
+            radius = spectral_radius(sampled.A)
+        verdicts: dict[str, Any] = {"certified": bool(margin > 0), "stable": radius < 1}
+        return replace(self, filter=K, cost=J, margin=margin, spectral_radius=radius, **verdicts)
+
+    def step_response(self, t: ArrayLike | None = None) -> StepResponse:
+        """Both loops at the times `t`, in seconds; by default until the analog one has settled."""
+        analog = self._loop
+        if t is None:
+            end = max(6 / -analog.poles.real.max(), 10 * self.h)
+            t = np.arange(0, end, max(self.filter.dt / 20, end / 4000))
+        t = finite_array(t, "t")
+        if t.ndim != 1 or not t.size or t.min() < 0 or t.max() > 1e7 * self.filter.dt:
+            raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
+        C, P = self._in_periods(analog.C), self._in_periods(analog.plant)
+        y, u = loop.analog_step(C, P, analog.sign, t / self.h)
+        held_y, held_u = loop.sampled_step(self.filter._form, P, analog.sign, t / self.h)
+        return StepResponse(t, y, held_y, u, held_u)
+
+    def _cells(self) -> list[tuple[str, str]]:
+        test = f"J = {self.cost:.4g} is {{}}under {self._loop.bound:.4g} ({self._loop.criterion})"
+        verdict = "yes: " + test.format("") if self.certified else "no: " + test.format("not ")
+        if lasting := lasting_poles(self._loop.C):
+            verdict = (
+                f"no certificate applies: the pole of C at s = {root_text(lasting[0])} makes J "
+                "infinite. Such poles are mapped exactly, and the rest is optimized"
+            )
+        stable = "yes" if self.stable else "no"
+        return [
+            ("controller", f"order {self.filter.order}, period {self.filter.dt:g} s"),
+            ("certified", verdict),
+            (
+                "stable",
+                f"{stable}: the sampled loop has spectral radius {self.spectral_radius:.4g}",
+            ),
+        ]
+
+    def __repr__(self) -> str:
+        return text_table(self._cells())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells(), header=False)
+
+
+def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> ControllerDesign:
+    require_known(keywords, SOLVE_KEYWORDS)
+    h, count = positive_number(h, "the sampling period h"), len(lasting_poles(analog.C))
+    target: Any = analog.C
+    if count:
+        lasting, (A, B, C, D) = loop.split_lasting(analog.C.in_periods(h), count)
+        target = (A / h, B / h, C, D)
+    design = solve(Problem(target, h, F=analog.F, upsample=upsample), **keywords)
+    K = design.filter
+    if count:
+        K = DigitalFilter(loop.with_lasting(K._form, lasting), K.dt)
+    unjudged = ControllerDesign(K, math.inf, -math.inf, False, False, math.inf, design, analog)
+    return unjudged.with_filter(K)
+
+
+def discretize_controller(
+    C: Any,
+    plant: Any,
+    h: float,
+    *,
+    upsample: int = 1,
+    sign: int = -1,
+    criterion: str = "closed-loop",
+    **keywords: Any,
+) -> ControllerDesign:
+    """The digital controller that best stands in for C in the loop u = sign · C y, y = P u.
+
+    Parameters
+    ----------
+    C, plant
+        Analog models. The plant must be strictly proper, and C must stabilize it.
+    h : float
+        The sampling period in seconds.
+    upsample : int
+        L: the hold runs at h/L.
+    sign : -1 or +1
+        -1 is negative feedback.
+    criterion : {"closed-loop", "open-loop"}
+        "closed-loop" takes F = P/(1 − sign·CP) and certifies J < 1 (after Keller and Anderson).
+        "open-loop" is the paper's: it takes F = P and certifies J < 1 − ‖CP‖∞.
+    **keywords
+        As `solve` takes them.
+
+    Examples
+    --------
+    >>> result = discretize_controller(([0.416, 1], [0.139, 1]), ([10], [1, 1, 0]), 0.4)
+    >>> print(f"{result.cost:.2f}", result.certified, result.stable)
+    0.89 True True
+    """
+    return _designed(AnalogLoop.of(C, plant, sign, criterion), h, upsample, **keywords)
+
+
+def longest_period(
+    C: Any,
+    plant: Any,
+    *,
+    upsample: int = 1,
+    sign: int = -1,
+    criterion: str = "closed-loop",
+    **keywords: Any,
+) -> ControllerDesign:
+    """The certified design at the longest period `h`, to 0.2%, as the period grows from zero.
+
+    The arguments are those of `discretize_controller`.
+
+    Examples
+    --------
+    >>> round(longest_period(([0.416, 1], [0.139, 1]), ([10], [1, 1, 0])).h, 2)
+    0.45
+    """
+    analog = AnalogLoop.of(C, plant, sign, criterion)
+    if lasting := lasting_poles(analog.C):
+        raise InfeasibleError(
+            f"no certificate applies at any period: C has a pole at s = {root_text(lasting[0])}. "
+            "Call discretize_controller and read `stable`"
+        )
+    if not {"taps", "solver", "solver_options"} & set(keywords):
+        keywords.setdefault("method", "riccati")
+    h, best, too_long = 0.1 / abs(analog.poles).max(), None, math.inf
+    shortest, longest = h / 1e4, 1e3 / abs(analog.poles).min()
+    while best is None or too_long > 1.002 * best.h:
+        if h < shortest:
+            raise InfeasibleError(f"the certificate fails down to h = {too_long:.3g} s; add taps")
+        if h > longest:
+            raise InfeasibleError(
+                f"there is no longest period: the certificate still holds at h = {h / 1.5:.3g} s, "
+                "far beyond the loop's time constants"
+            )
+        result = _designed(analog, h, upsample, **keywords)
+        best, too_long = (result, too_long) if result.certified else (best, h)
+        h = h / 4 if best is None else min(1.5 * best.h, math.sqrt(best.h * too_long))
+    return best

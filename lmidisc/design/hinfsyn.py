@@ -1,0 +1,102 @@
+"""Discrete-time H∞ synthesis for any generalized plant."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmidisc.arguments import Array, whole_number
+from lmidisc.design.solve import DRIVER_KEYWORDS, require_known
+from lmidisc.errors import InputError, SolverError
+from lmidisc.lifting.plant import Plant
+from lmidisc.synthesis.driver import Driver, Status, Step
+from lmidisc.synthesis.feedback import output_feedback
+from lmidisc.systems.models import read_model, realization
+from lmidisc.systems.norm import peak_gain
+from lmidisc.systems.statespace import StateSpace
+
+MAX_STATES = 400
+
+
+class Controller(NamedTuple):
+    """u = (C (zI − A)⁻¹ B + D) y, at the period `dt`."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """A controller, with `gamma` the checked H∞ norm of its stable closed loop.
+
+    `status` is "optimal" if that is within `tol` of `lower_bound`, which owes nothing to a solver.
+    """
+
+    controller: Controller = field(repr=False)
+    gamma: float
+    lower_bound: float
+    status: Status
+    solver: str
+    history: tuple[Step, ...] = field(repr=False)
+
+
+def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
+    model = read_model((*P.ss, P.dt) if isinstance(P, Plant) else P, "P")
+    if model.dt is None:
+        raise InputError(
+            "P is continuous-time, and hinfsyn is for discrete plants; discretize it, or if it is "
+            "discrete give (A, B, C, D, dt)"
+        )
+    system = realization(model)
+    outputs, inputs = system.D.shape
+    nmeas = whole_number(nmeas, "nmeas", 1, outputs - 1, "P needs an error output as well")
+    ncon = whole_number(ncon, "ncon", 1, inputs - 1, "P needs a disturbance input as well")
+    if system.order > MAX_STATES:
+        raise InputError(f"P has {system.order} states; reduce it to {MAX_STATES} or fewer")
+    return Plant.partition(system, nmeas, ncon, model.dt)
+
+
+def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
+    """The controller that takes D22 u out of y, and then acts as K."""
+    A, B, C, D = K
+    if np.linalg.cond(np.eye(len(D)) + D @ D22) > 1e9 or np.allclose(D @ D22, -np.eye(len(D))):
+        D = D * (1 - 1e-5)  # otherwise the loop would be ill-posed
+    inverse = np.linalg.inv(np.eye(len(D)) + D @ D22)
+    C, D = inverse @ C, inverse @ D
+    return StateSpace(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
+
+
+def hinfsyn(P: Any, nmeas: int, ncon: int, **keywords: Any) -> Synthesis:
+    """The stabilizing controller u = K y that minimizes the H∞ norm from w to e.
+
+    Parameters
+    ----------
+    P
+        A stabilizable and detectable discrete plant from [w; u] to [e; y]: a `Plant`,
+        ``(A, B, C, D, dt)``, or a SciPy or python-control system. D12 and D21 may have any rank.
+    nmeas, ncon : int
+        The sizes of y and u, which come last.
+    **keywords
+        `search`, `solver`, `solver_options`, `tol` and `time_limit`, as `solve` takes them.
+
+    Examples
+    --------
+    An unstable pole at z = 2 makes the peak of the sensitivity at least 2.
+
+    >>> P = ([[2]], [[0, 1]], [[1], [1]], [[1, 0], [1, 0]], 1.0)
+    >>> print(f"{hinfsyn(P, 1, 1).gamma:.2f}")
+    2.00
+    """
+    require_known(keywords, DRIVER_KEYWORDS)
+    plant = _read_plant(P, nmeas, ncon)
+    with Driver(**keywords) as driver:
+        name, search = driver.solver.name, output_feedback(plant, driver)
+    K = _with_feedthrough(search.K, plant.D22)
+    gamma = peak_gain(plant.closed_by(K))[0] if plant.D22.any() else search.upper
+    if not np.isfinite(gamma):
+        raise SolverError("no stable closed loop survived rounding; rescale the plant")
+    status, lower = driver.status(gamma, search.lower, search.resolution), min(search.lower, gamma)
+    return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, tuple(driver.history))

@@ -1,0 +1,1 @@
+"""Files: problems in; designs, coefficients and SDPs out."""
