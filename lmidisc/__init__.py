@@ -7,6 +7,7 @@ from lmidisc.check.cost import cost
 from lmidisc.design.compare import Comparison, compare
 from lmidisc.design.controller import ControllerDesign, discretize_controller, longest_period
 from lmidisc.design.hinfsyn import Synthesis, hinfsyn
+from lmidisc.design.instance import sdp
 from lmidisc.design.result import Design
 from lmidisc.design.simulate import Simulation, simulate, worst_case_input
 from lmidisc.design.solve import discretize, solve
@@ -15,8 +16,51 @@ from lmidisc.design.tap_count import fewest_taps
 from lmidisc.errors import InfeasibleError, InputError, LmidiscError, LmidiscWarning, SolverError
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.io.export import export
+from lmidisc.io.rounding import quantize
+from lmidisc.io.sdpa import write_sdpa
+from lmidisc.io.storage import load, save
 from lmidisc.lifting.lift import lifted_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.problem import Problem, bandlimit
 from lmidisc.synthesis.driver import Status
 from lmidisc.systems.norm import hinfnorm
+
+__version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "ControllerDesign",
+    "Design",
+    "DigitalFilter",
+    "InfeasibleError",
+    "InputError",
+    "LmidiscError",
+    "LmidiscWarning",
+    "Plant",
+    "Problem",
+    "Simulation",
+    "SolverError",
+    "Status",
+    "Synthesis",
+    "bandlimit",
+    "c2d",
+    "compare",
+    "cost",
+    "discretize",
+    "discretize_controller",
+    "export",
+    "fewest_taps",
+    "hinfnorm",
+    "hinfsyn",
+    "lifted_plant",
+    "load",
+    "longest_period",
+    "quantize",
+    "save",
+    "sdp",
+    "simulate",
+    "solve",
+    "sweep",
+    "worst_case_input",
+    "write_sdpa",
+]

@@ -85,6 +85,16 @@ def choice(value: Any, name: str, options: Iterable[str]) -> str:
     )
 
 
+def require_known(keywords: Iterable[str], known: Iterable[str], kind: str = "keyword") -> None:
+    """Refuse a name that is not in `known`, and point to the nearest that is."""
+    known = list(known)
+    for name in keywords:
+        if name not in known:
+            raise InputTypeError(
+                f"unknown {kind} {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
+            )
+
+
 def instance(value: Any, name: str, kind: type[T]) -> T:
     """Return `value` if it is a `kind`."""
     if not isinstance(value, kind):

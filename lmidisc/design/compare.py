@@ -85,6 +85,12 @@ def _band_errors(problem: Problem, K: DigitalFilter, w: Array | None) -> tuple[A
         return float(abs(20 * np.log10(abs(ratio))).max()), float(abs(np.angle(ratio, True)).max())
 
 
+def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
+    if not isinstance(design, Design) or design.problem != problem or design.N is not None:
+        return False
+    return design.status == "optimal" and design.filter._length == taps
+
+
 def compare(
     problem: Problem,
     *,
@@ -107,7 +113,8 @@ def compare(
         Add the largest errors in magnitude and phase against the delayed G, hold included, over
         this band in rad/s or Hz.
     **filters
-        Designs, or filters in any form that `cost` takes. One named `optimal` saves a design.
+        Designs, or filters in any form that `cost` takes. An optimal design named
+        `optimal` is used instead of solving again.
 
     Examples
     --------
@@ -119,12 +126,14 @@ def compare(
     taps = None if taps is None else checked_taps(taps)
     w, model, dt = _band_points(problem, band, band_hz), lift(problem), problem.h / problem.upsample
     given = {name: as_filter(K, problem.h, problem.upsample) for name, K in filters.items()}
-    optimal = filters.get("optimal")
-    if isinstance(optimal, Design) and optimal.problem == problem:
-        del given["optimal"]
-    else:
-        optimal = solve(problem, method="riccati")
-    designs = {"optimal": optimal} | ({"optimal FIR": solve(problem, taps=taps)} if taps else {})
+    designs: dict[str, Any] = {}
+    for name, count in [("optimal", None)] + [("optimal FIR", taps)] * bool(taps):
+        design = filters.get(name)
+        if _is_optimum(design, problem, count):
+            del given[name]
+        else:
+            design = solve(problem, taps=count, method="exchange" if count else "riccati")
+        designs[name] = design
     found: dict[str, tuple[DigitalFilter, float, int | None, str]] = {
         name: (d.filter, d.cost, None, "" if d.status == "optimal" else f"status {d.status}")
         for name, d in designs.items()
@@ -138,6 +147,6 @@ def compare(
     rows, zero = [], RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():
         decibels, degrees = _band_errors(problem, K, w)
-        ratio = max(J, zero) / max(optimal.cost, zero)
+        ratio = max(J, zero) / max(found["optimal"][1], zero)
         rows.append(Entry(name, J, ratio, delay, decibels, degrees, note, K))
     return Comparison(tuple(rows))

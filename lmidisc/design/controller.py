@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.arguments import Array, choice, finite_array, positive_number
+from lmidisc.arguments import Array, choice, finite_array, positive_number, require_known
 from lmidisc.check.cost import cost as true_cost
 from lmidisc.design import loop
 from lmidisc.design.result import Design
-from lmidisc.design.solve import SOLVE_KEYWORDS, require_known, solve
+from lmidisc.design.solve import SOLVE_KEYWORDS, solve
 from lmidisc.errors import InfeasibleError, InputError
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.problem import Problem

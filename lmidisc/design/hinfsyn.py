@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array, whole_number
-from lmidisc.design.solve import DRIVER_KEYWORDS, require_known
+from lmidisc.arguments import Array, require_known, whole_number
+from lmidisc.design.solve import DRIVER_KEYWORDS
 from lmidisc.errors import InputError, SolverError
 from lmidisc.lifting.plant import Plant
 from lmidisc.synthesis.driver import Driver, Status, Step

@@ -12,7 +12,7 @@ from lmidisc.synthesis.driver import Status, Step
 from lmidisc.table import html_table, text_table
 
 ADVICE = {
-    "hold": "the hold: more delay or taps cannot lower the cost; a larger upsample or shorter h can",
+    "hold": "the hold: only a larger upsample or a shorter h can lower the cost",
     "sampler": "the sampler: only a shorter h or a narrower F can lower the cost",
     "delay": "too little delay: the filter has to predict; a longer delay lowers the cost",
     "taps": "the tap count: more taps lower the cost",
@@ -81,7 +81,7 @@ class Design:
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
         gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
-        default = problem.F == default_input_model(problem.h)
+        default = default_input_model(problem.h) == problem.F
         cells = [
             ("status", f"{self.status}{model} ({how})"),
             ("cost", f"{self.cost:.6g}"),

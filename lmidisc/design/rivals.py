@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_toeplitz
 
 from lmidisc.arguments import Array
 from lmidisc.check.cost import error_curve, error_gains
@@ -75,6 +76,12 @@ def _window(response: Array, start: int, count: int, L: int, delay: int) -> Poly
     return Polyphase.from_taps(response[start - delay :][:count], L)
 
 
+def _fit(ideal: Array, weight: Array, start: int, count: int, L: int) -> Family:
+    """The weighted least-squares fits to a delayed response, given from 0 to π."""
+    own, cross = np.fft.irfft(weight)[:count], np.roll(np.fft.irfft(weight * ideal), start)
+    return lambda delay: Polyphase.from_taps(solve_toeplitz(own, cross[start - delay :][:count]), L)
+
+
 def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]]:
     L = problem.upsample
     start = (math.ceil(problem.delay) + WINDOW + 2) * L
@@ -83,12 +90,13 @@ def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]
     impulse = Triangular(StateSpace(Phi, Phi @ B, C, C @ B)).run(np.eye(count + L, 1))[:, 0]
     impulse[:L] += D.item()  # the feedthrough passes the held sample
     yield "truncated", {"": partial(_window, np.pad(impulse, (start, 0)), start, count, L)}
-    # The unweighted fit to G up to the input's Nyquist frequency is a truncated Fourier series.
-    size = 2 * L * max(2**15 // L, 8 * (start + count) // L)
-    w = 2 * np.pi * np.fft.rfftfreq(size, 1 / L)
+    # Fit G up to the input's Nyquist frequency, and zero beyond.
+    w = 2 * np.pi * np.fft.rfftfreq(2 * L * max(2**15 // L, 8 * (start + count) // L), 1 / L)
     ideal = L * problem.G.at(1j * w / problem.h) * (w <= np.pi * (1 + 1e-12))
-    series = np.roll(np.fft.irfft(ideal), start)
-    yield "least squares", {"": partial(_window, series, start, count, L)}
+    power = abs(problem.F.at(1j * abs(np.angle(np.exp(1j * w))) / problem.h))
+    weights = {"unweighted": np.ones(len(w)), "weighted by F": (power / power.max()) ** 2 + 1e-10}
+    fits = {note: _fit(ideal, weight, start, count, L) for note, weight in weights.items()}
+    yield "least squares", fits
 
 
 def rivals(problem: Problem, taps: int | None) -> Iterator[tuple[str, dict[str, Family]]]:

@@ -1,14 +1,14 @@
 """From a problem to a checked design: lift, synthesize, check."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from lmidisc.arguments import choice, suggestion, whole_number
+from lmidisc.arguments import choice, require_known, whole_number
 from lmidisc.check.cost import filter_cost
 from lmidisc.check.floor import RESOLUTION, Floor, floor_of
 from lmidisc.design.result import Design
-from lmidisc.errors import InputError, InputTypeError, SolverError, warn
+from lmidisc.errors import InputError, SolverError, warn
 from lmidisc.extras import progress
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.lift import checked_N, lift
@@ -196,16 +196,6 @@ def solve(
 PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]
 SOLVE_KEYWORDS = tuple(inspect.signature(solve).parameters)[1:]
 DRIVER_KEYWORDS = tuple(inspect.signature(Driver).parameters)
-
-
-def require_known(keywords: Iterable[str], known: Iterable[str], kind: str = "keyword") -> None:
-    """Refuse a name that is not in `known`, and point to the nearest that is."""
-    known = list(known)
-    for name in keywords:
-        if name not in known:
-            raise InputTypeError(
-                f"unknown {kind} {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
-            )
 
 
 def discretize(G: Any, h: float, **keywords: Any) -> Design:

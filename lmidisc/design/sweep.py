@@ -3,11 +3,12 @@
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, as_completed
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lmidisc.arguments import require_known
 from lmidisc.design.result import Design
-from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS, discretize, require_known, solve
+from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS, discretize, solve
 from lmidisc.errors import InputTypeError
 from lmidisc.extras import progress
 from lmidisc.problem import Problem
@@ -38,25 +39,31 @@ class Sweep(Table[SweepRow]):
     """A table of `SweepRow` rows, in the order of the problems."""
 
 
-def _settings(name: str, item: Any, keywords: Mapping[str, Any]) -> list[Any]:
+def _blank_row(name: str, item: Any, keywords: Mapping[str, Any]) -> SweepRow:
     given = {"delay": 0, "upsample": 1, **keywords}
     given |= item if isinstance(item, Mapping) else getattr(item, "__dict__", {})
-    return [name, *(given.get(key) for key in ("h", "delay", "upsample", "taps"))]
+    return SweepRow(name, given.get("h"), given["delay"], given["upsample"], given.get("taps"))
 
 
-def _failed(settings: list[Any], error: BaseException) -> SweepRow:
-    return SweepRow(*settings, error=f"{type(error).__name__}: {error}")  # type: ignore[misc]
+def _failed(job: tuple[str, Any, Mapping[str, Any]], error: BaseException) -> SweepRow:
+    return replace(_blank_row(*job), error=f"{type(error).__name__}: {error}")
 
 
 def _run(name: str, item: Any, keywords: Mapping[str, Any]) -> SweepRow:
-    settings, start = _settings(name, item, keywords), time.perf_counter()
+    start = time.perf_counter()
     try:
         is_problem = not isinstance(item, Mapping)
-        d = solve(item, **keywords) if is_problem else discretize(**{**keywords, **item})
+        design = solve(item, **keywords) if is_problem else discretize(**{**keywords, **item})
     except Exception as error:
-        return _failed(settings, error)
-    results = [str(d.status), d.cost, d.gamma, d.lower_bound, d.filter.order, d.method]
-    return SweepRow(*settings, *results, time.perf_counter() - start, None, d)
+        return _failed((name, item, keywords), error)
+    return replace(
+        _blank_row(name, item, keywords),
+        status=str(design.status),
+        order=design.filter.order,
+        seconds=time.perf_counter() - start,
+        design=design,
+        **{key: getattr(design, key) for key in ("cost", "gamma", "lower_bound", "method")},
+    )
 
 
 def sweep(
@@ -104,10 +111,10 @@ def sweep(
                     else:
                         futures[executor.submit(_run, *job)] = index
                 except Exception as error:  # the pool has broken
-                    rows[index] = _failed(_settings(*job), error)
+                    rows[index] = _failed(job, error)
             for future in as_completed(futures):
                 index, lost = futures[future], future.exception()
-                rows[index] = _failed(_settings(*jobs[index]), lost) if lost else future.result()
+                rows[index] = _failed(jobs[index], lost) if lost else future.result()
                 advance(rows[index].status)
         finally:
             for future in futures:

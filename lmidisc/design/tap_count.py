@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from lmidisc.arguments import positive_number
+from lmidisc.arguments import positive_number, require_known
 from lmidisc.check.floor import RESOLUTION
 from lmidisc.design.result import ADVICE, Design
-from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, require_known, solve
+from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, solve
 from lmidisc.errors import InfeasibleError, InputError, SolverError
 from lmidisc.extras import progress
 from lmidisc.lifting.lift import lift

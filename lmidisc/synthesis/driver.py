@@ -14,6 +14,7 @@ from lmidisc.errors import InputError, InputTypeError, SolverError
 if TYPE_CHECKING:
     from lmidisc.solvers.layer import Solver
 
+SEARCHES = ("minimize", "bisect")
 TIGHTEST_TOL = 1e-7
 CUTS = (0.5, 0.75, 0.3, 0.9)  # where to cut a bracket after 0, 1, … failures in a row
 
@@ -85,7 +86,7 @@ class Driver:
         tol: float = 1e-3,
         time_limit: float | None = None,
     ) -> None:
-        self.search = choice(search, "search", ("minimize", "bisect"))
+        self.search = choice(search, "search", SEARCHES)
         self.tol = positive_number(tol, "tol")
         if not TIGHTEST_TOL <= self.tol < 1:
             raise InputError(f"tol is relative: it must be from {TIGHTEST_TOL:g} to under 1")

@@ -12,6 +12,7 @@ from lmidisc.arguments import Array
 from lmidisc.check.cost import error_response
 from lmidisc.check.floor import unseen
 from lmidisc.synthesis.taps import TapSpace
+from lmidisc.systems.balancing import triangle
 
 
 class Ellipsoids:
@@ -29,7 +30,7 @@ class Ellipsoids:
         self._squares, self._vectors = np.linalg.eigh(U @ U.conj().swapaxes(1, 2))
         self._room = np.maximum(gamma**2 - self._squares, 1e-14 * gamma**2)
         S = self._vectors.conj().swapaxes(1, 2) / np.sqrt(self._room)[..., None]
-        R = np.linalg.qr(np.concatenate([S[..., :L], S @ self._error[..., None]], 2), mode="r")
+        R = triangle(np.concatenate([S[..., :L], S @ self._error[..., None]], 2))
         self._radii = np.sqrt(np.maximum(1 - np.sum(abs(R[:, L:, L]) ** 2, 1), 1e-14))
         R = R[:, :L] / self._radii[:, None, None]
         rows = np.concatenate(

@@ -37,7 +37,7 @@ def _parrott(M: Array, U: Array, V: Array) -> Array:
     U, V = U / columns, V / rows
     out, into = linalg.null_space(U.T, 1e-11), linalg.null_space(V, 1e-11)
     fixed = out.T @ M @ into
-    level = max(np.linalg.norm(out.T @ M, 2), np.linalg.norm(M @ into, 2), 1 - 1e-9) * (1 + 1e-9)
+    level = max(1.0, *(float(np.linalg.norm(N, 2)) for N in (out.T @ M, M @ into))) * (1 + 1e-9)
     room = level**2 * np.eye(len(fixed.T)) - fixed.T @ fixed
     wanted = -M @ into @ np.linalg.solve(room, fixed.T) @ out.T @ M
     Theta = linalg.pinv(U, rtol=1e-11) @ (wanted - M) @ linalg.pinv(V, rtol=1e-11)
@@ -56,15 +56,15 @@ class FeedbackLmi(LevelLmi):
 
     def matrices(self, level: Any) -> list[Any]:
         """The two projected inequalities and their coupling."""
-        self._level, R, S, plant = level, self._R, self._S, self._plant
+        R, S, plant = self._R, self._S, self._plant
         coupling = mirrored(R, np.eye(len(plant.A)), S) if plant.A.size else R
         return [_projected(plant, S, level), _projected(plant.transposed(), R, level), coupling]
 
-    def solution(self, outcome: Outcome) -> StateSpace | None:
+    def solution(self, outcome: Outcome, gamma: float) -> StateSpace | None:
         """The controller that makes the closed loop a contraction in the metric of R and S."""
         p, n = self._plant, len(self._plant.A)
         R, S = (getattr(M, "value", M) for M in (self._R, self._S))
-        root = max(float(self._level.value), 1e-12) ** 0.5
+        root = max(gamma / self.unit, 1e-12) ** 0.5
         try:
             base = np.linalg.inv(np.linalg.cholesky(R))
             excess, turn = np.linalg.eigh(S - base.T @ base)

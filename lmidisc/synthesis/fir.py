@@ -16,7 +16,7 @@ def _by_lmi(search: TapSearch, coarse: Estimation, driver: Driver) -> None:
 
     other = "bisect" if driver.search == "minimize" else "minimize"
     for kind in (driver.search, driver.search, other):
-        lmi = FirLmi(search, coarse, (search.lower * search.upper**3) ** 0.25)
+        lmi = FirLmi(search, coarse, search.typical_level())
         lmi.search(driver, kind, search.lower, search.upper)
         if driver.remaining <= 0 or search.upper <= search.lower * (1 + AIM * driver.tol):
             return

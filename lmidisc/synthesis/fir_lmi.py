@@ -107,7 +107,7 @@ class FirLmi(LevelLmi):
             power += np.sum((row - Q @ (Q.T @ row)) ** 2)
         return self.unit * float(np.sqrt(power / np.trace(Z[n:, n:])))
 
-    def solution(self, outcome: Outcome) -> Any:
+    def solution(self, outcome: Outcome, gamma: float) -> Any:
         """Check the taps, and prove a bound from the multiplier."""
         candidate = self._search.check(self._x.value * self.unit)
         dual = outcome.duals[0] if outcome.duals else None

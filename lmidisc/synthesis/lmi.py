@@ -70,14 +70,20 @@ class LevelLmi(ABC):
     def matrices(self, level: Any) -> list[Any]:
         """The matrices that must be positive semidefinite."""
 
-    def solution(self, outcome: Outcome) -> Any:
+    def solution(self, outcome: Outcome, gamma: float) -> Any:
         """What to keep of a solve, while the variables hold its values."""
         return outcome.values
 
+    @cached_property
+    def _blocks(self) -> dict[cp.Problem, list[Any]]:
+        return {}
+
     def _posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
-        blocks = [M for M in self.matrices(level) if M.size]
-        cones = [(M + M.T) / 2 - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
-        return cp.Problem(objective, [*cones, *rest])
+        blocks = [(M + M.T) / 2 for M in self.matrices(level) if M.size]
+        cones = [M - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
+        problem = cp.Problem(objective, [*cones, *rest])
+        self._blocks[problem] = blocks
+        return problem
 
     @cached_property
     def minimization(self) -> cp.Problem:
@@ -92,9 +98,18 @@ class LevelLmi(ABC):
         return self._posed(cp.Maximize(margin), cp.Parameter(), margin, margin <= 1)
 
     def _solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
+        self._latest = problem
         unknowns = sum(variable.size for variable in problem.variables())
         size = unknowns * sum(cone.size for cone in problem.constraints)
         return driver.solver.solve(problem, driver.tol, driver.remaining, size, self.balanced)
+
+    def _least_eigenvalue(self) -> float:
+        """Over all the matrices, at the values of the latest solve."""
+        return min(float(np.linalg.eigvalsh(M.value)[0]) for M in self._blocks[self._latest])
+
+    def violation(self) -> float:
+        """By how much the latest solution breaks the inequalities, recomputed here."""
+        return max(0.0, -self._least_eigenvalue())
 
     def minimize(self, driver: Driver) -> Trial:
         """One solve with γ as a variable."""
@@ -104,7 +119,7 @@ class LevelLmi(ABC):
             return Trial(math.nan, Verdict.FAILED, note=outcome.note)
         gamma = self.unit * max(float(problem.objective.value), 0.0) ** (1 / self.power)
         verdict = Verdict.FAILED if outcome.claim is Claim.TIME_LIMIT else Verdict.FEASIBLE
-        return Trial(gamma, verdict, self.solution(outcome), outcome.note)
+        return Trial(gamma, verdict, self.solution(outcome, gamma), outcome.note)
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. Only a converged solve can call it infeasible."""
@@ -113,13 +128,16 @@ class LevelLmi(ABC):
         self.outcome = outcome = self._solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
-        margin, error = float(problem.objective.value), violation(problem)
+        margin, least = float(problem.objective.value), self._least_eigenvalue()
+        converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
         verdict = Verdict.FAILED
-        if margin > error or (outcome.claim is Claim.SOLVED and margin > 0 and error < 1e-5):
+        if least > 0 or (converged and margin > 0 and least > -1e-5):
             verdict = Verdict.FEASIBLE
-        elif margin < 0 and outcome.claim in (Claim.SOLVED, Claim.INACCURATE) and error < 1e-3:
-            verdict = Verdict.INFEASIBLE if outcome.note != cp.USER_LIMIT else verdict
-        return Trial(gamma, verdict, self.solution(outcome), f"{outcome.note}, margin {margin:.1e}")
+        elif converged and margin <= 0 and least > 2 * margin - 1e-4:
+            verdict = Verdict.INFEASIBLE
+        return Trial(
+            gamma, verdict, self.solution(outcome, gamma), f"{outcome.note}, margin {margin:.1e}"
+        )
 
     def search(self, driver: Driver, search: str, lower: float, upper: float = math.inf) -> Bracket:
         """The solver's opinion of the optimal level, which is known to be in [lower, upper]."""
@@ -130,9 +148,3 @@ class LevelLmi(ABC):
         bracket = Bracket(lower)
         bracket.update(driver.attempt("lmi", partial(self.minimize, driver)))
         return bracket
-
-
-def violation(problem: cp.Problem) -> float:
-    """The most negative eigenvalue of any matrix inequality, at the variables' values."""
-    matrices = [cone.expr.value for cone in problem.constraints if isinstance(cone, cp.PSD)]
-    return max(0.0, *(-float(np.linalg.eigvalsh((M + M.T) / 2)[0]) for M in matrices))

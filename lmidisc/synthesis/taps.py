@@ -9,6 +9,7 @@ from lmidisc.arguments import Array
 from lmidisc.check.cost import error_curve
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.balancing import triangle
 from lmidisc.systems.peak import Axis, Curve
 
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
@@ -37,7 +38,7 @@ class TapSpace:
             size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
             seen = (target[:, :L] @ samples.conj().swapaxes(1, 2))[..., 0] / size
             rows = np.hstack([size * self._powers(theta[part]), seen]) * root[part, None]
-            R = np.linalg.qr(np.vstack([R, rows.real, rows.imag]), mode="r")
+            R = triangle(np.vstack([R, rows.real, rows.imag]))
         self._R = R[:n, :n]
         self._centre = np.concatenate([R[:size, n + p] for p, size in enumerate(self.lengths)])
 
@@ -86,6 +87,10 @@ class TapSearch:
     def upper(self) -> float:
         """The norm of the best filter."""
         return self.best.curve.peak
+
+    def typical_level(self) -> float:
+        """A guess at the size of γ."""
+        return float((self.lower * max(self.upper, self.lower) ** 3) ** 0.25)
 
     def check(self, x: Array) -> Candidate:
         """Find the true norm of a filter, and keep the filter if it is the best."""

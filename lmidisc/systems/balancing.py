@@ -7,11 +7,16 @@ from lmidisc.errors import SolverError
 from lmidisc.systems.statespace import StateSpace
 
 
+def triangle(M: Array) -> Array:
+    """The R of M = Q R, for one matrix or a stack."""
+    return np.asarray(np.linalg.qr(M, mode="r"))
+
+
 def narrowed(factor: Array) -> Array:
     """A matrix with the same product M Mᵀ and no more columns than rows."""
     if factor.shape[1] <= factor.shape[0]:
         return factor
-    return np.linalg.qr(factor.T, mode="r").T
+    return triangle(factor.T).T
 
 
 def gramian_factor(A: Array, B: Array) -> Array:

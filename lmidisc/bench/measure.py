@@ -1,0 +1,60 @@
+"""What runs in the child process: pose one instance, solve it, and measure the answer."""
+
+import math
+from typing import Any
+
+from lmidisc.bench.suite import Instance
+from lmidisc.design.instance import Sdp, sdp
+from lmidisc.solvers.worker import peak_memory
+from lmidisc.synthesis.driver import Bracket, Driver, Trial, Verdict
+
+# Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
+BELOW, ABOVE = 1 / 1.7, 2.3
+_prepared: list[tuple[Sdp, Driver]] = []
+
+
+def prepare(instance: Instance, solver: Any, options: Any, tol: float) -> dict[str, Any]:
+    """Do the imports and the lifting, which are not the solver's time. Returns the size."""
+    posed = sdp(instance.problem, taps=instance.taps, N=instance.N, balanced=instance.balanced)
+    driver = Driver(solver=solver, solver_options=options, tol=tol)
+    _prepared.append((posed, driver))
+    shapes = [variable.shape for variable in posed.problem.variables()]
+    return {
+        "solver": driver.solver.name,
+        "side": max(cone.shape[0] for cone in posed.problem.constraints),
+        "variables": sum(s[0] * (s[0] + 1) // 2 if len(s) == 2 else math.prod(s) for s in shapes),
+    }
+
+
+def measure(search: str, reference: float) -> dict[str, Any]:
+    """Solve the prepared instance. Returns the fields of its row."""
+    from lmidisc.synthesis.lmi import LevelLmi  # imports cvxpy
+
+    posed, driver = _prepared.pop()
+    lmi, outcomes = posed._lmi, []
+    to_user = posed.scale / lmi.unit
+
+    def solve(gamma: float | None = None) -> Trial:
+        # The base class's probe takes the solver at its word, which is what is measured here.
+        trial = lmi.minimize(driver) if gamma is None else LevelLmi.probe(lmi, driver, gamma)
+        outcomes.append(lmi.outcome)
+        feasible = trial.verdict is Verdict.FEASIBLE
+        return trial._replace(solution=(lmi.outcome, lmi.violation()) if feasible else None)
+
+    bracket, level = Bracket(BELOW * reference / to_user), reference / to_user
+    if search == "bisect":
+        driver.bisect("lmi", solve, bracket, driver.tol / 3, [ABOVE * level])
+    else:
+        bracket.update(solve())
+    last, violation = bracket.solution or (outcomes[-1], None)
+    row = {"claimed": str(last.claim), "note": last.note, "outcome": "failed"}
+    if violation is not None:
+        error, violation = bracket.upper / level - 1, violation / (level / lmi.unit) ** 2
+        right = abs(error) <= driver.tol and violation <= driver.tol
+        gave_up = search == "bisect" and bracket.upper > bracket.lower * (1 + driver.tol)
+        row["outcome"] = "solved" if right else "failed" if gave_up else "wrong"
+        row |= {"gamma": bracket.upper * to_user, "error": error, "violation": violation}
+    for name in ("cvxpy_seconds", "solver_seconds", "iterations"):
+        values = [value for outcome in outcomes if (value := getattr(outcome, name)) is not None]
+        row[name] = sum(values) if values else None
+    return row | {"peak_megabytes": round(peak_memory() / 1e6, 1)}

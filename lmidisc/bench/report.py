@@ -1,0 +1,89 @@
+"""The report of a benchmark: CSV, and a Markdown page with its figures."""
+
+from typing import Any
+
+import numpy as np
+
+from lmidisc.arguments import instance
+from lmidisc.bench.results import Results, Row
+from lmidisc.errors import MissingExtraError
+from lmidisc.files import PathLike, make_folder, write_file
+from lmidisc.plot.axes import finish, new_axes, save_figure, style
+from lmidisc.table import markdown_table
+
+FACTORS = (1, 2, 4, 10, 100)
+
+
+def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) -> Any:
+    """Dolan–Moré profiles: the share of instances solved within a factor of the best."""
+    ax, ratios = new_axes(ax), results.ratios(search)
+    top = 1.3 * max([2.0, *(r for each in ratios.values() for r in each if np.isfinite(r))])
+    for index, (solver, each) in enumerate(ratios.items()):
+        factors = np.r_[1, np.sort(each[np.isfinite(each)]), top]
+        shares = (each <= factors[:, None]).mean(1)
+        ax.step(factors, shares, where="post", label=solver, **style(index))
+    ax.set(xscale="log", xlim=(1, top), ylim=(0, 1.03))
+    return finish(ax, "time over the best solver's time", "share of instances solved")
+
+
+def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> Any:
+    """Time against size, for the instances that were solved."""
+    ax = new_axes(ax)
+    for index, (solver, rows) in enumerate(results.by_solver(search).items()):
+        points = [(row.variables, row.charged) for row in rows if row.outcome == "solved"]
+        look = style(index, marked=True) | {"linestyle": "none"}
+        ax.loglog(*np.array(points).reshape(-1, 2).T, label=solver, **look)
+    return finish(ax, "scalar variables", "time in cvxpy and solver (s)")
+
+
+def _verdict(row: Row | None) -> str:
+    if row is None or row.outcome == "solved":
+        return f"{row.charged:.2f}" if row else ""
+    if row.outcome != "wrong":
+        return row.outcome
+    return f"wrong ({row.error:+.1%})" if abs(row.error or 0) >= 5e-4 else "wrong (violated)"
+
+
+def _tables(results: Results, search: str) -> list[str]:
+    groups = results.by_solver(search)
+    profile = [["solver", *(f"within {factor}×" for factor in FACTORS)]]
+    for solver, ratios in results.ratios(search).items():
+        profile.append([solver, *(f"{np.mean(ratios <= factor):.0%}" for factor in FACTORS)])
+    found = {(row.instance, row.solver): row for rows in groups.values() for row in rows}
+    sizes = {row.instance: row for row in sorted(found.values(), key=lambda r: r.variables or 0)}
+    times = [["instance", "side", "variables", *groups]]
+    for name, row in sizes.items():
+        verdicts = (_verdict(found.get((name, solver))) for solver in groups)
+        times.append([name, str(row.side or ""), str(row.variables or ""), *verdicts])
+    return [markdown_table(profile), markdown_table(times)]
+
+
+def write_report(results: Results, folder: PathLike) -> None:
+    """Write results.csv and report.md; with matplotlib, the page gets its two figures too."""
+    rows, place = instance(results, "results", Results).rows, make_folder(folder)
+    results.to_csv(place / "results.csv")
+    limits = ", ".join(f"{limit:g} s" for limit in sorted({row.time_limit for row in rows}))
+    page = [
+        "# SDP solver report",
+        *dict.fromkeys(f"Measured on {row.machine}." for row in rows),
+        *results.notes,
+        "## Success rates and times",
+        "An instance is solved if γ and the recomputed constraint violation are within tolerance, "
+        "whatever the solver claims. The mean is the geometric mean of the time in cvxpy and the "
+        f"solver, shifted by 1 s, with every failure charged the time limit of {limits}. "
+        "[results.csv](results.csv) has every row.",
+        markdown_table(results._cells()),
+    ]
+    for index, search in enumerate(dict.fromkeys(row.search for row in rows)):
+        figures = ["", ""]
+        try:
+            for k, (name, draw) in enumerate([("profiles", plot_profiles), ("times", plot_times)]):
+                if index == 0:
+                    save_figure(draw(results, search), place / f"{name}.png")
+                    figures[k] = f"![{name}]({name}.png)"
+        except MissingExtraError:
+            pass
+        profile, times = _tables(results, search)
+        page += [f"## Performance profiles (Dolan–Moré): {search}", figures[0], profile]
+        page += [f"## Seconds against size: {search}", figures[1], times]
+    write_file(place / "report.md", "\n\n".join(filter(None, page)) + "\n")

@@ -1,0 +1,159 @@
+"""The rows of a benchmark, the journal that keeps them as they come, and their statistics."""
+
+import contextlib
+import json
+import os
+import platform
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.errors import FileError, InputError
+from lmidisc.files import read_text
+from lmidisc.table import Cells, Table
+
+JOURNAL_VERSION = 1
+SHIFT = 1.0  # seconds, in the geometric mean
+PACKAGES = (
+    "lmidisc",
+    "numpy",
+    "scipy",
+    "cvxpy",
+    "clarabel",
+    "scs",
+    "cvxopt",
+    "sdpa-python",
+    "mosek",
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One solver on one instance.
+
+    `claimed` is the solver's status. `outcome` is ours: "solved", "wrong", "failed", "timeout",
+    "memory" or "crashed". `error` is relative to the reference, and `violation` to the level.
+    """
+
+    instance: str
+    solver: str
+    search: str
+    balanced: bool
+    outcome: str
+    reference: float
+    time_limit: float
+    side: int | None = None
+    variables: int | None = None
+    claimed: str | None = None
+    gamma: float | None = None
+    error: float | None = None
+    violation: float | None = None
+    cvxpy_seconds: float | None = None
+    solver_seconds: float | None = None
+    iterations: int | None = None
+    peak_megabytes: float | None = None
+    note: str = ""
+    machine: str = field(default="", repr=False)
+
+    @property
+    def charged(self) -> float:
+        """The seconds in cvxpy and the solver; the time limit for any failure."""
+        if self.outcome != "solved":
+            return self.time_limit
+        return (self.cvxpy_seconds or 0.0) + (self.solver_seconds or 0.0)
+
+
+def shifted_geometric_mean(rows: list[Row]) -> float:
+    """exp(mean log(t + 1 s)) − 1 s, with failures charged the time limit."""
+    return float(np.exp(np.mean([np.log(row.charged + SHIFT) for row in rows])) - SHIFT)
+
+
+@dataclass(frozen=True, repr=False)
+class Results(Table[Row]):
+    """A table of `Row`, shown as a summary. `notes` names the solvers that were skipped."""
+
+    notes: tuple[str, ...] = ()
+
+    def by_solver(self, search: str, balanced: bool | None = None) -> dict[str, list[Row]]:
+        """The rows of one search, and perhaps of one form only."""
+        groups: dict[str, list[Row]] = {}
+        for row in self.rows:
+            if row.search == search and balanced in (None, row.balanced):
+                groups.setdefault(row.solver, []).append(row)
+        return groups
+
+    def ratios(self, search: str) -> dict[str, Array]:
+        """Dolan and Moré's ratios: each time over the best on that instance; inf for a failure."""
+        groups, best = self.by_solver(search), dict[str, float]()
+        for row in (row for rows in groups.values() for row in rows if row.outcome == "solved"):
+            best[row.instance] = min(best.get(row.instance, np.inf), row.charged)
+        return {
+            solver: np.array(
+                [r.charged / best[r.instance] if r.outcome == "solved" else np.inf for r in rows]
+            )
+            for solver, rows in groups.items()
+        }
+
+    def _cells(self) -> Cells:
+        cells = [["solver", "search", "form", "solved", "wrong", "timeout", "other", "mean s"]]
+        for search in dict.fromkeys(row.search for row in self.rows):
+            for form in ("balanced", "raw"):
+                for solver, rows in self.by_solver(search, form == "balanced").items():
+                    solved, *rest = (sum(r.outcome == k for r in rows) for k in cells[0][3:6])
+                    rate = f"{solved}/{len(rows)} ({solved / len(rows):.0%})"
+                    counts = map(str, [*rest, len(rows) - solved - sum(rest)])
+                    mean = f"{shifted_geometric_mean(rows):.2f}"
+                    cells.append([solver, search, form, rate, *counts, mean])
+        return cells
+
+
+def machine() -> str:
+    """The hardware and the versions."""
+    processor, versions = platform.processor() or platform.machine(), []
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as info:
+        processor = next(line for line in info if "model name" in line).split(":")[1].strip()
+    for package in PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions.append(f"{package} {metadata.version(package)}")
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{processor}, {os.cpu_count()} cores, {system}; {', '.join(versions)}"
+
+
+class Journal:
+    """Rows by the key of their job, one JSON line each. With no path they stay in memory."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path, self.rows = path, dict[str, Row]()
+        if path is None:
+            return
+        for line in read_text(path, 2**28).splitlines() if path.exists() else ():
+            try:
+                record = json.loads(line)
+                version = record["version"]
+                if version == JOURNAL_VERSION:
+                    self.rows[record["key"]] = Row(**record["row"])
+            except (ValueError, KeyError, TypeError):  # cut off by an interruption
+                continue
+            if version != JOURNAL_VERSION:
+                raise InputError(f"{path} is from a newer lmidisc; upgrade, or use another folder")
+        self._append("")
+
+    def _append(self, text: str) -> None:
+        if self.path is None:
+            return
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with open(self.path, "a", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise FileError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def add(self, key: str, row: Row) -> None:
+        """Keep a row. Its line starts with the line break, so a torn line cannot swallow it."""
+        self.rows[key] = row
+        self._append(
+            "\n" + json.dumps({"version": JOURNAL_VERSION, "key": key, "row": asdict(row)})
+        )

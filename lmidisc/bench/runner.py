@@ -1,0 +1,161 @@
+"""Run solvers on instances, each solve in a process of its own."""
+
+import functools
+import hashlib
+import itertools
+import pickle
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from lmidisc.arguments import choice, instance, positive_number, require_known
+from lmidisc.bench.measure import measure, prepare
+from lmidisc.bench.results import Journal, Results, Row, machine
+from lmidisc.bench.suite import Instance, suite
+from lmidisc.errors import InputError, SolverError
+from lmidisc.extras import progress
+from lmidisc.files import PathLike, as_path
+from lmidisc.solvers.worker import Worker
+from lmidisc.synthesis.driver import SEARCHES, Driver
+from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
+
+STARTUP_SECONDS = 300
+
+
+class Job(NamedTuple):
+    """One row to be measured."""
+
+    instance: Instance
+    name: str
+    solver: Any
+    options: dict[str, Any]
+    search: str
+    tol: float
+    seconds: float
+    memory: float
+
+    def key(self) -> str:
+        """A digest of everything that defines the job."""
+        options = sorted(self.options.items())
+        facts = (
+            self.instance,
+            self.name,
+            options,
+            self.search,
+            self.tol,
+            self.seconds,
+            self.memory,
+        )
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+    def run(self, reference: float) -> Row:
+        """Measure. A hang, a crash or too much memory is an outcome like any other."""
+        worker, fields = Worker(quiet=True), {"solver": self.name}
+        try:
+            setup = (self.instance, self.solver, self.options, self.tol)
+            fields |= worker.call(prepare, setup, STARTUP_SECONDS, self.memory)
+            fields |= worker.call(measure, (self.search, reference), self.seconds, self.memory)
+        except (TimeoutError, MemoryError, SolverError) as error:
+            kinds: dict[type, str] = {TimeoutError: "timeout", MemoryError: "memory"}
+            fields |= {"outcome": kinds.get(type(error), "crashed"), "note": str(error)}
+        finally:
+            worker.close()
+        known: dict[str, Any] = {"search": self.search, "time_limit": self.seconds, **fields}
+        name, balanced = self.instance.name, self.instance.balanced
+        return Row(name, balanced=balanced, reference=reference, machine=machine(), **known)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def chosen_instances(tier: str, instances: Any) -> list[Instance]:
+    """The tier's instances, unless some are given as names or `Instance` objects."""
+    chosen = suite(tier)
+    if instances is not None:
+        named = {item.name: item for item in suite("full")}
+        chosen = [
+            named[choice(item, "instance", named)] if isinstance(item, str) else item
+            for item in _listed(instances)
+        ]
+    for item in chosen:
+        model = lmi_model(instance(item, "an instance", Instance).problem, item.N, 1e-4)
+        require_room(lmi_side(model, item.taps), f"Make the instance {item.name!r} smaller")
+    if not chosen or len({item.name for item in chosen}) < len(chosen):
+        raise InputError("give at least one instance, and each a name of its own")
+    return chosen
+
+
+def _chosen_solvers(solvers: Any, options: Any) -> tuple[dict[str, tuple[Any, Any]], list[str]]:
+    """The usable solvers with their options, by name, and a note on each that is skipped."""
+    from lmidisc.solvers import layer  # imports cvxpy
+
+    wanted = layer.installed_solvers() if solvers is None else _listed(solvers)
+    named = {layer.solver_name(solver): solver for solver in wanted}
+    given = {str(name).upper(): value for name, value in dict(options or {}).items()}
+    require_known(given, map(str.upper, named), "solver in options")
+    chosen, notes = {}, []
+    for name, solver in named.items():
+        reason = layer.why_unavailable(name) if isinstance(solver, str) else None
+        if reason and (solvers is None or name == "MOSEK"):
+            notes.append(f"{name} was skipped: it {reason.split(' (')[0]}.")
+            continue
+        checked = Driver(solver=solver, solver_options=given.get(name.upper())).solver
+        chosen[name] = solver, checked.options
+        try:
+            pickle.dumps(chosen[name])
+        except Exception as error:
+            raise InputError(f"{name} and its options must be picklable: {error}") from error
+    return chosen, notes
+
+
+def run(
+    solvers: Any = None,
+    *,
+    tier: str = "quick",
+    instances: Any = None,
+    searches: Any = SEARCHES,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    tol: float = 1e-3,
+    time_limit: float = 20.0,
+    memory_gb: float = 4.0,
+    out: PathLike | None = None,
+) -> Results:
+    """Run each solver on each instance, and judge each answer against the reference optimum.
+
+    Parameters
+    ----------
+    solvers : optional
+        Names, or custom cvxpy solver objects. By default, every installed SDP solver.
+    tier : {"quick", "full"}
+    instances : optional
+        Instead of the tier: names from the suite, or your own `Instance` objects.
+    searches
+        "minimize", "bisect" or both.
+    options : dict, optional
+        Solver options, by solver name.
+    tol : float
+        An answer is right if its relative error and its violation are both at most this.
+    time_limit, memory_gb : float
+        For each row, in seconds and gigabytes.
+    out : path, optional
+        A folder. Rows go to its journal.jsonl as they come, and those found there are not rerun.
+    """
+    limits = (
+        positive_number(time_limit, "time_limit"),
+        positive_number(memory_gb, "memory_gb") * 1e9,
+    )
+    kinds = dict.fromkeys(choice(search, "search", SEARCHES) for search in _listed(searches))
+    chosen, tol = chosen_instances(tier, instances), Driver(tol=tol).tol
+    usable, notes = _chosen_solvers(solvers, options)
+    jobs = [
+        Job(item, name, *usable[name], search, tol, *limits)
+        for item, name, search in itertools.product(chosen, usable, kinds)
+    ]
+    journal = Journal(None if out is None else as_path(out) / "journal.jsonl")
+    reference = functools.cache(Instance.reference)
+    with progress("benchmark", len(jobs)) as advance:
+        for job in jobs:
+            if job.key() not in journal.rows:
+                journal.add(job.key(), job.run(reference(job.instance)))
+            advance(f"{job.instance.name}, {job.name}")
+    return Results(tuple(journal.rows[job.key()] for job in jobs), tuple(notes))

@@ -1,0 +1,60 @@
+"""A design's LMI on its own, for users who want the SDP rather than the filter."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from lmidisc.check.floor import RESOLUTION, floor_of
+from lmidisc.design.solve import checked_taps
+from lmidisc.problem import Problem
+from lmidisc.synthesis.central import CentralFilters
+from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
+from lmidisc.synthesis.taps import TapSearch, TapSpace
+
+if TYPE_CHECKING:
+    from lmidisc.synthesis.lmi import LevelLmi
+
+
+@dataclass(frozen=True, eq=False)
+class Sdp:
+    """A design's semidefinite program: gamma = `scale` · sqrt(optimal value of `problem`)."""
+
+    _lmi: "LevelLmi"
+    scale: float
+
+    @property
+    def problem(self) -> Any:
+        """The `cvxpy.Problem`."""
+        return self._lmi.minimization
+
+    def gamma(self, value: float) -> float:
+        """The level γ that an objective value stands for."""
+        return self.scale * math.sqrt(max(value, 0.0))
+
+
+def sdp(
+    problem: Problem, *, taps: int | None = None, N: int | None = None, balanced: bool = True
+) -> Sdp:
+    """The SDP that ``solve(problem, method="lmi")`` poses; raw, if not `balanced`.
+
+    Examples
+    --------
+    >>> posed = sdp(Problem(([1, 2], [1, 3]), 1.0, F=([1], [1, 1]), delay=1))
+    >>> print(f"{posed.gamma(posed.problem.solve(solver='CLARABEL')):.2f}")
+    0.26
+    """
+    from lmidisc.synthesis.fir_lmi import FirLmi  # these import cvxpy
+    from lmidisc.synthesis.iir_lmi import IirLmi
+
+    taps = None if taps is None else checked_taps(taps)
+    model = lmi_model(problem, N, 1e-4)
+    require_room(lmi_side(model, taps), "Use fewer taps, a shorter delay or a smaller upsample")
+    floor = max(*floor_of(model), RESOLUTION)
+    lmi: LevelLmi
+    if taps is None:
+        unit = max(floor, CentralFilters(model).typical_level())
+        lmi = IirLmi(model, unit if balanced else 1.0, balanced)
+    else:
+        search = TapSearch(TapSpace(model, taps), floor)
+        lmi = FirLmi(search, model, search.typical_level() if balanced else 1.0, balanced)
+    return Sdp(lmi, lmi.unit * model.cost_scale)

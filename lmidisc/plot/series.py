@@ -1,0 +1,102 @@
+"""Plots over time, over taps, over a sweep and over the search, and the z-plane."""
+
+from typing import Any
+
+import numpy as np
+
+from lmidisc.arguments import choice, instance
+from lmidisc.design.controller import StepResponse
+from lmidisc.design.result import Design
+from lmidisc.design.simulate import Simulation
+from lmidisc.design.sweep import Sweep
+from lmidisc.errors import InputError
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
+
+SWEPT = {
+    "upsample": "upsampling ratio L",
+    "delay": "delay (periods)",
+    "taps": "taps",
+    "h": "sampling period h (s)",
+}
+
+
+def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: Any = None) -> Any:
+    """A `Simulation` or a `StepResponse`. Call it again on the same axes to add another."""
+    if isinstance(run, StepResponse):
+        analog, digital, error = run.analog, run.digital, False
+    else:
+        analog, digital = instance(run, "run", Simulation).target, run.output
+    ax = new_axes(ax)
+    if not ax.lines:
+        ax.plot(run.t, analog, label="analog", **REFERENCE)
+    ax.plot(run.t, digital, label=label, **style(len(ax.lines) - 1))
+    if error:
+        ax.plot(run.t, run.error, label="error", **style(len(ax.lines) - 1))
+    ax.set_xlim(run.t.min(), run.t.max())
+    return finish(ax, "time (s)", "output")
+
+
+def _filter(subject: Any) -> DigitalFilter:
+    return instance(getattr(subject, "filter", subject), "the filter", DigitalFilter)
+
+
+def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
+    """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn."""
+    (zeros, poles, _), ax = _filter(subject).zpk, new_axes(ax)
+    circle, near = np.exp(2j * np.pi * np.linspace(0, 1, 400)), zeros[abs(zeros) <= 3]
+    far = f" ({len(zeros) - len(near)} more far out)" * (len(near) < len(zeros))
+    ax.plot(circle.real, circle.imag, color=REFERENCE["color"], label="unit circle")
+    ax.plot(near.real, near.imag, "o", color="#0072b2", fillstyle="none", label="zeros" + far)
+    ax.plot(poles.real, poles.imag, "kx", label="poles")
+    ax.set_aspect("equal", adjustable="datalim")
+    return finish(ax, "real part of z", "imaginary part of z")
+
+
+def taps(subject: Any, *, ax: Any = None) -> Any:
+    """The taps of an FIR design or filter."""
+    K = _filter(subject)
+    if K.taps is None:
+        raise InputError("an IIR filter has no taps; use poles_zeros")
+    ax = new_axes(ax)
+    ax.vlines(np.arange(len(K.taps)), 0, K.taps, "k", linewidth=0.8)
+    ax.plot(K.taps, "k.", markersize=6 if len(K.taps) < 100 else 2)
+    ax.locator_params("x", integer=True)
+    return finish(ax, f"tap (one every {K.dt:.4g} s)", "coefficient")
+
+
+def costs(table: Sweep, against: str, *, label: str = "cost", ax: Any = None) -> Any:
+    """A sweep's cost against "upsample", "delay", "taps" or "h", beside its floor."""
+    against = choice(against, "column", SWEPT)
+    rows = instance(table, "table", Sweep).rows
+    points = [(getattr(r, against), r.cost, r.design.floor) for r in rows if r.design]
+    if not points or any(point[0] is None for point in points):
+        raise InputError(f"the sweep needs designs that succeeded, each with {against}")
+    (x, cost, floor), ax = np.array(sorted(points)).T, new_axes(ax)
+    if not ax.lines:
+        ax.plot(x, floor, label="floor", **REFERENCE)
+    ax.plot(x, cost, label=label, **style(len(ax.lines) - 1, marked=True))
+    if x[0] > 0 and x[-1] >= 8 * x[0]:
+        ax.set_xscale("log")
+        if len(x) <= 10:
+            ax.set_xticks(x, [f"{value:.3g}" for value in x])
+            ax.set_xticks([], minor=True)
+    elif against != "h":
+        ax.locator_params("x", integer=True)
+    ax.set_yscale("log" if cost.max() > 8 * floor.min() > 0 else "linear")
+    return finish(ax, SWEPT[against], "cost J")
+
+
+def search(design: Design, *, ax: Any = None) -> Any:
+    """Every level that the search for γ tried, and what came of it."""
+    steps, ax = instance(design, "design", Design).history, new_axes(ax)
+    ax.axhline(design.gamma, label="optimum", **REFERENCE)
+    marks = {"feasible": "kv", "infeasible": "k^", "failed": "kx"}
+    for verdict, mark in marks.items():
+        points = [(k, s.gamma) for k, s in enumerate(steps, 1) if s.verdict == verdict and s.gamma]
+        if points:
+            ax.plot(*zip(*points), mark, label=verdict, fillstyle="none" if "^" in mark else "full")
+    ax.set_xlim(0, len(steps) + 1)
+    ax.locator_params("x", integer=True)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return finish(ax, "attempt", "level γ")
