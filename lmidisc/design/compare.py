@@ -9,7 +9,7 @@ from lmidisc.arguments import Array, finite_array, instance
 from lmidisc.check.cost import filter_cost
 from lmidisc.check.floor import RESOLUTION
 from lmidisc.design.result import Design
-from lmidisc.design.rivals import at_best_delay, rivals
+from lmidisc.design.rivals import rivals
 from lmidisc.design.solve import checked_taps, solve
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter, as_filter
@@ -138,8 +138,7 @@ def compare(
         name: (d.filter, d.cost, None, "" if d.status == "optimal" else f"status {d.status}")
         for name, d in designs.items()
     }
-    for name, families in rivals(problem, taps):
-        best = min((at_best_delay(model, *item) for item in families.items()), key=lambda r: r.cost)
+    for name, best in rivals(problem, model, taps):
         length = taps if name in ("truncated", "least squares") else None
         found[name] = DigitalFilter(best.K, dt, length), best.cost, best.delay, best.note
     for name, K in given.items():

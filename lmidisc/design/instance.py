@@ -57,4 +57,4 @@ def sdp(
     else:
         search = TapSearch(TapSpace(model, taps), floor)
         lmi = FirLmi(search, model, search.typical_level() if balanced else 1.0, balanced)
-    return Sdp(lmi, lmi.unit * model.cost_scale)
+    return Sdp(lmi, float(lmi.unit * model.cost_scale))

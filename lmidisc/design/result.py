@@ -94,7 +94,7 @@ class Design:
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):
             cells.append(
-                ("note", "with no delay the filter predicts; a delay can improve its shape")
+                ("note", "with no delay the filter predicts; delay=2 or more follows G better")
             )
         return [row for row in cells if row[1]]
 

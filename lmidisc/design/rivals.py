@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from lmidisc.arguments import Array
-from lmidisc.check.cost import error_curve, error_gains
+from lmidisc.check.cost import error_curve, error_gains, filter_cost
 from lmidisc.errors import InputError
 from lmidisc.filters.classic import METHODS, c2d
 from lmidisc.filters.polyphase import Polyphase
@@ -35,7 +35,7 @@ def _outwards(centre: int, reach: int) -> list[int]:
     return sorted(range(max(centre - reach, 0), centre + reach + 1), key=lambda d: abs(d - centre))
 
 
-def at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
+def _at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
     """The cheapest filter of a family: over whole periods, then over the samples between.
 
     Most delays are ruled out at the frequencies where earlier ones peaked.
@@ -56,19 +56,23 @@ def at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
     return best
 
 
+def _best(model: Estimation, families: dict[str, Family]) -> Rival:
+    return min((_at_best_delay(model, *item) for item in families.items()), key=lambda r: r.cost)
+
+
 def _classic(problem: Problem, method: str, prewarp: float | None = None) -> dict[str, Family]:
     """One method; for L > 1, in each of the ways that it can be run on the slow samples."""
-    L, note = problem.upsample, f"prewarped at {prewarp:.4g} rad/s" if prewarp else ""
+    L = problem.upsample
     slow = c2d(problem.G, problem.h, method, prewarp=prewarp)._form
     if L == 1:
-        return {note: slow.delayed}
+        return {"": slow.delayed}
     fast = c2d(problem.G, problem.h / L, method, prewarp=prewarp)._form
     forms = {
         "at h, output repeated": Polyphase(slow.core.outputs(np.zeros(L, int))),
         "at h/L, input repeated": fast.after(np.ones(L)).split(L),
         "at h/L, input zero-stuffed": fast.times(L).split(L),
     }
-    return {f"{how}{note and ', '}{note}": form.delayed for how, form in forms.items()}
+    return {how: form.delayed for how, form in forms.items()}
 
 
 def _window(response: Array, start: int, count: int, L: int, delay: int) -> Polyphase:
@@ -99,16 +103,33 @@ def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]
     yield "least squares", fits
 
 
-def rivals(problem: Problem, taps: int | None) -> Iterator[tuple[str, dict[str, Family]]]:
-    """The name and the families of each rival that applies."""
+def _prewarped(problem: Problem, model: Estimation, start: float) -> Rival:
+    """Tustin's method, with the prewarping frequency tuned within 10% of `start`."""
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    found = [_best(model, _classic(problem, "tustin", start))]
+    how, delay = found[0].note, found[0].delay
+
+    def cost(frequency: float) -> float:
+        K = _classic(problem, "tustin", frequency)[how](delay)
+        note = f"{how}{how and ', '}prewarp {frequency:.4g} rad/s"
+        found.append(Rival(K, filter_cost(model, K), delay, note))
+        return found[-1].cost
+
+    cost(start)
+    minimize_scalar(cost, bounds=(0.9 * start, 1.1 * start), options={"xatol": 1e-3 * start})
+    return min(found[1:], key=lambda rival: rival.cost)
+
+
+def rivals(problem: Problem, model: Estimation, taps: int | None) -> Iterator[tuple[str, Rival]]:
+    """Each rival that applies, by name."""
     for method in METHODS:
         try:
-            yield method, _classic(problem, method)
+            yield method, _best(model, _classic(problem, method))
         except InputError:  # such as the impulse method, for a G with feedthrough
             continue
-    in_band = [p for p in problem.G.poles if abs(p) * problem.h < 0.95 * np.pi]
-    if in_band:
+    if in_band := [p for p in problem.G.poles if abs(p) * problem.h < 0.9 * np.pi]:
         sharpest = max(in_band, key=lambda p: (abs(p.imag) / abs(p), abs(p)))
-        yield "prewarped", _classic(problem, "tustin", abs(sharpest))
-    if taps is not None:
-        yield from _fir(problem, taps)
+        yield "prewarped", _prewarped(problem, model, abs(sharpest))
+    for name, families in _fir(problem, taps) if taps else ():
+        yield name, _best(model, families)

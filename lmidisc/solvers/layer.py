@@ -64,7 +64,12 @@ def translated(name: str, tol: float, seconds: float) -> dict[str, Any]:
     accuracy: dict[str, dict[str, Any]] = {
         "CLARABEL": {"tol_gap_abs": eps, "tol_gap_rel": eps, "tol_feas": eps},
         "SCS": {"eps_abs": 100 * eps, "eps_rel": 100 * eps},
-        "CVXOPT": {"abstol": 100 * eps, "reltol": 100 * eps, "feastol": 10 * eps},
+        "CVXOPT": {
+            "abstol": 1e3 * eps,
+            "reltol": 1e3 * eps,
+            "feastol": 100 * eps,
+            "kktsolver": "qr",
+        },
         "SDPA": {"epsilonStar": 10 * eps, "epsilonDash": 10 * eps},
         "MOSEK": {"mosek_params": mosek},
         "COPT": {"FeasTol": max(eps, 1e-9), "DualTol": max(eps, 1e-9)},
@@ -179,6 +184,7 @@ class Solver:
         custom = hasattr(solver, "solve_via_data")
         self._handle = solver if custom else self.name
         self._worker = Worker()
+        self.answered = False  # whether any solve has given numbers
         if custom:
             return
         if reason := why_unavailable(self.name):
@@ -217,6 +223,7 @@ class Solver:
             outcome = _solve_here(problem, self._handle, options)
         else:
             outcome = self._solve_apart(problem, options, seconds)
+        self.answered |= outcome.values is not None
         if outcome.claim is not Claim.SOLVED and time.perf_counter() - start >= seconds:
             return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
         return outcome

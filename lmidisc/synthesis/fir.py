@@ -40,8 +40,8 @@ def fir_design(
             _by_lmi(search, coarse, driver)
         elif search.upper > search.lower * (1 + LIMIT * tol):
             exchange.close_gap(GAP * tol)
-    verdicts = {step.verdict for step in driver.history[start:]}
-    if verdicts == {Verdict.FAILED} and driver.remaining > 0:
+    tried = len(driver.history) > start
+    if tried and not driver.solver.answered and driver.remaining > 0:
         raise driver.breakdown("try another solver" + ", or method='exchange'" * (method == "lmi"))
     chosen, limit = search.best, search.lower * (1 + LIMIT * tol)
     if search.upper <= limit:

@@ -22,13 +22,18 @@ from lmidisc.systems.balancing import gramian_factor, narrowed
 from lmidisc.systems.statespace import StateSpace
 
 
+def _clean(M: Array) -> Array:
+    """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
+    return np.where(abs(M) > 1e-13 * abs(M).max(initial=0.0), M, 0.0)
+
+
 def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = None) -> Any:
     """The bounded-real matrix with `level` for γ², on the columns of `basis` in (x, w)."""
     A, B, C, D = system
     n = system.order
     N = np.eye(n + B.shape[1]) if basis is None else basis
-    state, following, output = N[:n], np.hstack([A, B]) @ N, np.hstack([C, D]) @ N
-    supply = level * (N[n:].T @ N[n:]) - output.T @ output
+    state, following, output = _clean(N[:n]), _clean(np.hstack([A, B]) @ N), np.hstack([C, D]) @ N
+    supply = level * _clean(N[n:].T @ N[n:]) - output.T @ output
     return supply + state.T @ P @ state - following.T @ P @ following if n else supply
 
 

@@ -20,6 +20,26 @@ class Stabilizing(NamedTuple):
     pivot: Array
 
 
+def _verified(system: StateSpace, sign: float, R: Array, X: Array) -> Stabilizing | None:
+    """Refine X by Newton's method until its residual is small, if its closed loop is stable."""
+    A, B, C, D = system
+    for _ in range(4):
+        pivot = R + sign * D.T @ D + B.T @ X @ B
+        F = -np.linalg.solve(pivot, B.T @ X @ A + sign * D.T @ C)
+        closed, output = A + B @ F, C + D @ F
+        if spectral_radius(closed) >= 1 - 1e-13:
+            break
+        # In this form an error in F enters only squared, which matters where X grows without bound.
+        terms = closed.T @ X @ closed, sign * output.T @ output, F.T @ R @ F, -X
+        residual = np.sum(terms, axis=0)
+        size = 1e-6 + max(abs(M).max(initial=0.0) for M in terms)
+        if abs(residual).max(initial=0.0) <= RESIDUAL * size:
+            return Stabilizing(X, F, pivot)
+        step = linalg.solve_discrete_lyapunov(closed.T, residual)
+        X = X + (step + step.T) / 2
+    return None
+
+
 def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizing | None:
     """Solve the equation for the quadratic form sign·|C x + D u|² + uᵀ R u.
 
@@ -27,24 +47,18 @@ def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizi
     a non-solution without raising.
     """
     A, B, C, D = system
-    Q, S, R = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
+    Q, S, weight = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
     for balance in (False, True):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                X = linalg.solve_discrete_are(A, B, Q, R, s=S, balanced=balance) if A.size else Q
-                for _ in range(4):
-                    pivot = R + B.T @ X @ B
-                    F = -np.linalg.solve(pivot, B.T @ X @ A + S.T)
-                    kept, removed = A.T @ X @ A + Q, F.T @ pivot @ F
-                    residual = kept - removed - X
-                    if spectral_radius(A + B @ F) >= 1 - 1e-13:
-                        break
-                    size = 1e-6 + max(abs(M).max(initial=0.0) for M in (X, kept, removed))
-                    if abs(residual).max(initial=0.0) <= RESIDUAL * size:
-                        return Stabilizing(X, F, pivot)
-                    step = linalg.solve_discrete_lyapunov((A + B @ F).T, residual)  # Newton
-                    X = X + (step + step.T) / 2
+                X = (
+                    linalg.solve_discrete_are(A, B, Q, weight, s=S, balanced=balance)
+                    if A.size
+                    else Q
+                )
+                if found := _verified(system, sign, R, X):
+                    return found
         except (linalg.LinAlgError, ValueError):
             continue
     return None
