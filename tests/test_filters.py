@@ -19,7 +19,8 @@ def decibels(values):
 @pytest.mark.parametrize(
     "name, taps",
     [("elliptic", None), ("elliptic-L4", None), ("lead", None), ("a-weighting-48k", None),
-     ("reconstruct-L4-delay3", None), ("butterworth10-slow", None), ("notch", 9), ("elliptic-L2", 15)],
+     ("reconstruct-L4-delay3", None), ("butterworth10-slow", None), ("notch", 9),
+     ("elliptic-L2", 15)],
 )  # fmt: skip
 def test_every_form_is_the_same_filter(name, taps):
     problem = reference(name)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from lmidisc import Problem, cost, discretize, solve
+from lmidisc import Problem, bandlimit, cost, discretize, solve
 from tests import oracle
 from tests.cases import CASES, random_problem, reference
 
@@ -184,3 +184,11 @@ def test_riccati_imports_neither_cvxpy_nor_matplotlib():
         "sys.exit(bool({'cvxpy', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("hold", ["zoh", None])
+@pytest.mark.parametrize("corner", [0.001, 0.05, 0.8])
+def test_heavily_oversampled_inputs(corner, hold):
+    G = signal.butter(12, corner, analog=True, output="zpk")
+    design = discretize(G, 1, F=bandlimit(0.02), delay=4, upsample=2, hold=hold)
+    assert design.status == "optimal" and design.cost <= 1.001 * design.lower_bound + 1e-10

@@ -18,6 +18,7 @@ ADVICE = {
     "taps": "the tap count: more taps lower the cost",
     "order": "the order: a higher order lowers the cost",
     "search": "the search, which ended with a gap; see history",
+    "rounding": "rounding: the error is already under a millionth of the target",
     "nothing": "nothing: the error is zero, up to rounding",
 }
 
@@ -47,7 +48,8 @@ class Design:
     floor : float
         The level that no filter beats, however long or late.
     limit : str
-        What limits the cost: "hold", "sampler", "delay", "taps", "order", "search" or "nothing".
+        What limits the cost: "hold", "sampler", "delay", "taps", "order", "search", "rounding"
+        or "nothing".
     N, tol
         As given to `solve`.
     """

@@ -83,7 +83,9 @@ def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -
         return "hold" if floor.hold >= floor.sampler else "sampler"
     if found.norm > best * (1 + tol):
         return shortage
-    return "delay" if found.norm <= found.lower * (1 + 2 * tol) else "search"
+    if found.norm <= found.lower * (1 + 2 * tol):
+        return "delay"
+    return "rounding" if found.norm < 1e-6 else "search"
 
 
 def _design(

@@ -100,14 +100,13 @@ class CentralFilters:
         """The filter's core. Its state estimates x[k − delay]; its inputs are y[k], y[k−1], …"""
         held, kalman = self.model.held, self._kalman
         A, Cz, Cy = system.A, system.C[:held], system.C[held:]
-        injection = kalman.left @ kalman.gain @ np.linalg.inv(kalman.unit)
         from_state, from_samples = np.zeros_like(Cz), []
         for G, step in reversed(gains):
-            from_samples.append((G + from_state @ (step + injection)) @ kalman.unit)
+            from_samples.append((G + from_state @ (step + kalman.gain)) @ kalman.unit)
             from_state = from_state @ (A - step @ Cy) - G @ Cy
         D = np.hstack(from_samples)
         Kz, Ky, oldest = K[:, :held], K[:, held:], slice(-len(Cy), None)
         B = Kz @ D
-        B[:, oldest] += (injection + Ky) @ kalman.unit
-        D[:, oldest] += kalman.direct / gamma
+        B[:, oldest] += (kalman.gain + Ky) @ kalman.unit
+        D[:, oldest] += kalman.direct @ kalman.unit / gamma
         return StateSpace(A - Ky @ Cy + Kz @ from_state, B, gamma * (Cz + from_state), gamma * D)

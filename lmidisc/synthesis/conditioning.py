@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.arguments import Array
+from lmidisc.errors import SolverError
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.balancing import balanced, gramian_factor, narrowed, whitening
 from lmidisc.systems.statespace import StateSpace
@@ -27,10 +28,10 @@ def input_normal(system: StateSpace) -> StateSpace:
 
 
 class Innovations(NamedTuple):
-    """An output injection, and the coordinates (left, right) that whiten the error it leaves.
+    """Coordinates (left, right) that whiten a Kalman filter's error, and its gains in them.
 
-    `gain` feeds the samples y to the states and `direct` to the held rows. `unit` scales y so
-    that its unpredictable part has unit variance.
+    `unit` scales the samples y so that their unpredictable part has unit variance. `gain` feeds
+    those scaled samples to the states, and `direct` to the held rows.
     """
 
     gain: Array
@@ -41,19 +42,17 @@ class Innovations(NamedTuple):
 
     def applied(self, system: StateSpace) -> StateSpace:
         """The system from w to the estimation errors; its first rows are held, its last are y."""
-        A, B, C, D = system
+        # Coordinates first: in the old ones the gain can be huge, and A − gain · C would cancel.
+        A, B, C, D = system.projected(self.left, self.right)
         y, held = slice(len(D) - len(self.unit), None), len(self.direct)
         mix = np.eye(len(D))
-        mix[:held, y], mix[y, y] = -self.direct, self.unit
-        injected = StateSpace(A - self.gain @ C[y], B - self.gain @ D[y], mix @ C, mix @ D)
-        return injected.projected(self.left, self.right)
+        mix[:held, y], mix[y, y] = -self.direct @ self.unit, self.unit
+        C, D = mix @ C, mix @ D
+        return StateSpace(A - self.gain @ C[y], B - self.gain @ D[y], C, D)
 
 
 def innovations(system: StateSpace, held: int, measured: int, steps: int) -> Innovations:
-    """Run a square-root Kalman filter for `steps`, from the stationary covariance.
-
-    The covariance only falls, so the gain is stabilizing wherever the run stops.
-    """
+    """Run a square-root Kalman filter for `steps`, from the stationary covariance."""
     A, B, C, D = system
     y, n = slice(len(D) - measured, None), system.order
     rows = np.block([[C[y], D[y]], [A, B], [C[:held], D[:held]]])
@@ -64,7 +63,19 @@ def innovations(system: StateSpace, held: int, measured: int, steps: int) -> Inn
         factor = array[states, states]
     joint = np.hstack([rows[:, :n] @ factor, noise])
     Q, R = np.linalg.qr(joint[:measured].T)
-    unit = np.linalg.inv(R.T)
-    gains = joint[measured:] @ Q @ unit
-    error = gramian_factor(A - gains[:n] @ C[y], B - gains[:n] @ D[y])
-    return Innovations(gains[:n], gains[n:], unit, *whitening(error))
+    gains, (left, right) = joint[measured:] @ Q, whitening(factor)
+    first = Innovations(left @ gains[:n], gains[n:], np.linalg.inv(R.T), left, right)
+    # The covariance only falls, so the gain is stabilizing, and its lasting error is smaller still.
+    try:
+        left, right = whitening(right @ gramian_factor(*first.applied(system)[:2]))
+    except SolverError:
+        return first
+    return first._replace(gain=left @ gains[:n], left=left, right=right)
+
+
+def with_sensor_noise(model: Estimation, size: float) -> Estimation:
+    """The model with noisy samples. Its filters do at least as well on the true one."""
+    A, B, C, D = model.system
+    noise = size * np.eye(len(D))[:, model.measured_rows]
+    system = StateSpace(A, np.pad(B, ((0, 0), (0, model.measured))), C, np.hstack([D, noise]))
+    return replace(model, system=system)

@@ -36,9 +36,10 @@ def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> St
     Those are white, so the shift register stays a shift register. A dense A would slow Clarabel
     tenfold, and a register of raw samples is as ill-conditioned as their spectrum.
     """
-    A, _, C, _ = samples = balanced(samples)
+    samples = balanced(samples)
     kalman = innovations(samples, 0, 1, 300)
-    whiten = StateSpace(A - kalman.gain @ C, kalman.gain, -kalman.unit @ C, kalman.unit)
+    A, _, C, _ = kalman.applied(samples)
+    whiten = StateSpace(A, kalman.gain @ kalman.unit, -C, kalman.unit)
     line = series(whiten, delay_line(lags)).outputs(slice(1))
     system = series(system, beside(static(np.eye(len(system.D) - 1)), line))
     reach, sight = gramian_factors(system)

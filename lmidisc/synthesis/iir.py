@@ -11,9 +11,12 @@ from lmidisc.check.floor import RESOLUTION
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.synthesis.central import CentralFilters
+from lmidisc.synthesis.conditioning import with_sensor_noise
 from lmidisc.synthesis.driver import Bracket, Driver, Verdict
 from lmidisc.synthesis.reduction import pruned
 from lmidisc.systems.statespace import static
+
+NOISES = (1e-6, 1e-8)
 
 
 class Found(NamedTuple):
@@ -25,42 +28,51 @@ class Found(NamedTuple):
     lower: float
 
 
-def riccati_bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
+def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
     """Bisect with Riccati equations, from the floor, which is often the answer."""
     width, start = driver.tol / 2, max(floor, RESOLUTION)
     return driver.bisect("riccati", central.probe, Bracket(start), width, [start * (1 + width)])
 
 
-def _checked(
-    model: Estimation, central: CentralFilters, bracket: Bracket, floor: float, driver: Driver
-) -> Found:
+def _best_filter(
+    model: Estimation, central: CentralFilters, bracket: Bracket, driver: Driver
+) -> tuple[float, Polyphase]:
     """Check the bracket's filter. If rounding has spoilt it, try filters at higher levels."""
-    level, Q = bracket.upper, bracket.solution
-    best = Found(Polyphase(static(np.zeros((model.held, 1)))), math.inf, level, floor)
-    step = driver.tol / 4
+    level, Q, step = bracket.upper, bracket.solution, driver.tol / 4
+    best = math.inf, Polyphase(static(np.zeros((model.held, 1))))
     for _ in range(16):
         if Q is not None:
             Q = pruned(Q, level)
-            norm = error_curve(model, Q).peak
-            best = best._replace(Q=Q, norm=norm) if norm < best.norm else best
-        if best.norm <= level * (1 + step) + RESOLUTION and math.isfinite(best.norm):
-            break
+            best = min(best, (error_curve(model, Q).peak, Q), key=lambda pair: pair[0])
+        if best[0] <= level * (1 + step) + RESOLUTION < math.inf:
+            return best
         if math.isinf(level):
-            level, step = max(bracket.lower, floor, 1e-6), 1.0
+            level, step = max(bracket.lower, 1e-6), 1.0
         level, step = level * (1 + step), min(step * 4, 10)
         Q = driver.attempt("riccati", partial(central.probe, level)).solution
-    if math.isinf(best.norm):
-        best = best._replace(norm=error_curve(model, best.Q).peak)
+    return error_curve(model, best[1]).peak, best[1]
+
+
+def _found(norm: float, Q: Polyphase, gamma: float, lower: float, floor: float) -> Found:
     # A filter under a level that was called infeasible discredits those verdicts.
-    trusted = RESOLUTION < bracket.lower <= best.norm * (1 + 1e-7)
-    lower = min(bracket.lower if trusted else floor, best.norm)
-    return best._replace(gamma=min(max(best.gamma, lower), best.norm), lower=lower)
+    lower = min(lower if RESOLUTION < lower <= norm * (1 + 1e-7) else floor, norm)
+    return Found(Q, norm, min(max(gamma, lower), norm), lower)
 
 
 def iir_by_riccati(model: Estimation, floor: float, driver: Driver) -> Found:
     """The optimal filter by Riccati equations alone."""
     central = CentralFilters(model)
-    return _checked(model, central, riccati_bracket(central, floor, driver), floor, driver)
+    bracket = _bracket(central, floor, driver)
+    norm, Q = _best_filter(model, central, bracket, driver)
+    for noise in NOISES:
+        if norm <= bracket.lower * (1 + driver.tol) + RESOLUTION or driver.remaining <= 0:
+            break
+        # Heavily oversampled inputs make the exact filter too sensitive to hold in doubles. The
+        # noise only offers a candidate: its norm and the bound are those of the true problem.
+        tamer = CentralFilters(with_sensor_noise(model, noise))
+        other = _best_filter(model, tamer, _bracket(tamer, bracket.lower, driver), driver)
+        norm, Q = min((norm, Q), other, key=lambda pair: pair[0])
+    return _found(norm, Q, bracket.upper, bracket.lower, floor)
 
 
 def _confirm(central: CentralFilters, gamma: float, proven: Bracket, driver: Driver) -> None:
@@ -94,5 +106,4 @@ def iir_by_lmi(model: Estimation, coarse: Estimation, floor: float, driver: Driv
         unit = min(max(claimed, proven.lower), proven.upper) if math.isfinite(gamma) else 2 * unit
     if math.isinf(claimed) and driver.remaining > 0:
         raise driver.breakdown("try method='riccati', or another solver")
-    found = _checked(model, central, proven, floor, driver)
-    return found._replace(gamma=min(max(claimed, found.lower), found.norm))
+    return _found(*_best_filter(model, central, proven, driver), claimed, proven.lower, floor)

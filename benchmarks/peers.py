@@ -1,0 +1,82 @@
+"""lmidisc beside directsd-python and slycot, which come with the extra lmidisc[bench]."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from benchmarks.timing import timed
+from lmidisc import Problem, cost, lifted_plant, solve
+from lmidisc.bench.results import machine
+from lmidisc.extras import require
+from lmidisc.systems.statespace import series, spectral_radius
+from lmidisc.systems.zpk import cascade
+from lmidisc.table import markdown_table
+from tests.cases import reference
+
+TOL, N, NOISE = 1e-3, 12, 1e-4
+CASES = {
+    "lead": reference("lead"),
+    "notch": reference("notch"),
+    "elliptic, no delay": reference("elliptic", delay=0),
+    "elliptic, delay 4": reference("elliptic"),
+}
+
+
+def ours(problem: Problem) -> tuple[float, Any]:
+    design = solve(problem, method="riccati", tol=TOL)
+    return design.gamma, design.filter
+
+
+def sdhinfreg(problem: Problem) -> tuple[float, Any]:
+    F, G = cascade(problem.F), cascade(problem.G)
+    A, B, C, _ = series(F, G)
+    C = np.vstack([C, np.pad(F.C, ((0, 0), (G.order, 0)))])
+    plant = signal.StateSpace(A, np.hstack([B, 0 * B]), C, [[0, -1], [0, 0]])
+    K, gamma = require("directsd", "bench").sdhinfreg(plant, problem.h, gamma_tol=TOL)
+    return gamma, (K.A, K.B, K.C, K.D, problem.h)
+
+
+def sb10dd(problem: Problem) -> tuple[float, Any]:
+    """Bisection on E_N, with the little sensor noise without which the routine refuses."""
+    slycot, (A, B, C, D) = require("slycot", "bench"), lifted_plant(problem, N).ss
+    B, D = np.insert(B, N, 0, 1), np.insert(D, N, NOISE * np.eye(N + 1)[N], 1)
+    low, high, best = 1e-2, 2.0, None
+    while high > low * (1 + TOL):
+        gamma = np.sqrt(low * high)
+        try:
+            K = slycot.sb10dd(len(A), N + 2, N + 1, 1, 1, gamma, A, B, C, D)[1:5]
+        except slycot.exceptions.SlycotError:
+            K = None
+        if K is not None and spectral_radius(K[0]) < 1:
+            high, best = gamma, (*K, problem.h)
+        else:
+            low = gamma
+    return high, best
+
+
+def main() -> bool:
+    cells, ratios = [["problem", "tool", "ms", "γ claimed", "true J"]], []
+    for name, problem in CASES.items():
+        tools, times = {"lmidisc": ours, "sdhinfreg": sdhinfreg, "sb10dd": sb10dd}, {}
+        if problem.delay:
+            del tools["sdhinfreg"]  # it has no delay
+        for label, tool in tools.items():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                tool(problem)
+                times[label], (gamma, K) = timed(partial(tool, problem), 9)
+            true = "no filter" if K is None else f"{cost(problem, K):.6f}"
+            cells.append([name, label, f"{1e3 * times[label]:.0f}", f"{gamma:.6f}", true])
+        if "sdhinfreg" in times:
+            ratios.append(times["sdhinfreg"] / times["lmidisc"])
+    mean = np.exp(np.mean(np.log(ratios)))
+    verdict = f"sdhinfreg's time over ours, geometric mean: {mean:.2f} (target: at least 2)"
+    print(machine(), markdown_table(cells), verdict, sep="\n\n")
+    return bool(mean >= 2)
+
+
+if __name__ == "__main__":
+    raise SystemExit(not main())
