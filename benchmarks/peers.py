@@ -8,10 +8,10 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.timing import timed
-from lmidisc import Problem, cost, lifted_plant, solve
+from lmidisc import Plant, Problem, cost, lifted_plant, solve
 from lmidisc.bench.results import machine
 from lmidisc.extras import require
-from lmidisc.systems.statespace import series, spectral_radius
+from lmidisc.systems.statespace import StateSpace, series, spectral_radius
 from lmidisc.systems.zpk import cascade
 from lmidisc.table import markdown_table
 from tests.cases import reference
@@ -39,10 +39,19 @@ def sdhinfreg(problem: Problem) -> tuple[float, Any]:
     return gamma, (K.A, K.B, K.C, K.D, problem.h)
 
 
+def closed_norm(plant: Plant, K: StateSpace) -> float:
+    A, B, C, D = plant.closed_by(K)
+    if spectral_radius(A) >= 1:
+        return np.inf
+    sizes, ab13dd = (len(A), B.shape[1], len(C)), require("slycot", "bench").ab13dd
+    return ab13dd("D", "I", "S", "D", *sizes, A, np.eye(len(A)), B, C, D, TOL / 10)[0]
+
+
 def sb10dd(problem: Problem) -> tuple[float, Any]:
     """Bisection on E_N, with the little sensor noise without which the routine refuses."""
     slycot, (A, B, C, D) = require("slycot", "bench"), lifted_plant(problem, N).ss
     B, D = np.insert(B, N, 0, 1), np.insert(D, N, NOISE * np.eye(N + 1)[N], 1)
+    plant = Plant.partition(StateSpace(A, B, C, D), 1, 1)
     low, high, best = 1e-2, 2.0, None
     while high > low * (1 + TOL):
         gamma = np.sqrt(low * high)
@@ -50,7 +59,8 @@ def sb10dd(problem: Problem) -> tuple[float, Any]:
             K = slycot.sb10dd(len(A), N + 2, N + 1, 1, 1, gamma, A, B, C, D)[1:5]
         except slycot.exceptions.SlycotError:
             K = None
-        if K is not None and spectral_radius(K[0]) < 1:
+        # It can return a filter that misses the level, so each one is checked.
+        if K is not None and closed_norm(plant, StateSpace(*K)) <= gamma * (1 + TOL):
             high, best = gamma, (*K, problem.h)
         else:
             low = gamma

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.arguments import Array
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.peak import Axis, gains_of, search_peak
+from lmidisc.systems.peak import COARSE, Axis, gains_of, search_peak
 
 RESOLUTION = 1e-11  # an error this small, relative to ‖G F‖, counts as zero
 
@@ -37,4 +37,5 @@ def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
 def floor_of(model: Estimation) -> Floor:
     """The peaks of the two floors, in normalized units."""
     axis = Axis(model.poles, 2)
-    return Floor(*(search_peak(gains, axis).peak for gains in floor_gains(model)))
+    mesh = axis.mesh(COARSE)
+    return Floor(*(search_peak(gains, axis, mesh=mesh).peak for gains in floor_gains(model)))

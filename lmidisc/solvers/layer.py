@@ -59,7 +59,7 @@ class Outcome(NamedTuple):
 
 def translated(name: str, tol: float, seconds: float) -> dict[str, Any]:
     """A solver's own options for a relative tolerance on γ and a time limit."""
-    eps = min(max(tol * 1e-5, 1e-11), 1e-7)  # the LMIs are scaled so that γ is near one
+    eps = min(max(tol * 1e-5, 1e-11), 1e-6)  # the LMIs are scaled so that γ is near one
     mosek = {f"MSK_DPAR_INTPNT_CO_TOL_{kind}": eps for kind in ("PFEAS", "DFEAS", "REL_GAP")}
     accuracy: dict[str, dict[str, Any]] = {
         "CLARABEL": {"tol_gap_abs": eps, "tol_gap_rel": eps, "tol_feas": eps},

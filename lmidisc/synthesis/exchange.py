@@ -49,7 +49,7 @@ class Exchange:
             objective = cp.Minimize(cp.sum_squares(x) / size**2)
             problem = cp.Problem(objective, [cp.SOC(np.ones(count), offsets)])
         driver = self.driver
-        outcome = driver.solver.solve(problem, driver.tol * 10, driver.remaining, cuts.rows.size)
+        outcome = driver.solver.solve(problem, driver.tol * 100, driver.remaining, cuts.rows.size)
         return (None if outcome.values is None else x.value * unit), outcome
 
     def _minimax_round(self, gamma: float) -> Trial:
@@ -59,12 +59,14 @@ class Exchange:
         if x is None:
             self._base = np.linspace(0, np.pi, len(self._base) * 9 // 8 + 1)
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
-        candidate, distances = search.check(x), cuts.distances(x)
+        before, candidate, distances = search.best, search.check(x), cuts.distances(x)
+        if abs(candidate.curve.peak / before.curve.peak - 1) < 20 * self.driver.tol:
+            search.check((before.x + x) / 2)  # they overshoot in different places
         if outcome.duals and outcome.duals[0] is not None and outcome.duals[0][0] is not None:
             weights = np.ravel(outcome.duals[0][0])
             if np.isfinite(weights).all() and weights.max() > 0:
                 search.prove(cuts.lower_bound(weights))
-        if distances.max() > 1:
+        if distances.max() > 1 and len(self._added) > 2 * len(self._base):
             self._added = np.intersect1d(self._added, theta[distances > 0.9 * distances.max()])
         self._add(candidate, search.lower)
         note = f"{len(theta)} frequencies, gap {search.upper / search.lower - 1:.1e}"

@@ -1,15 +1,26 @@
 """Gramians in square-root form, and the coordinates built on them (discrete time)."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.linalg import lapack
 
 from lmidisc.arguments import Array
 from lmidisc.errors import SolverError
 from lmidisc.systems.statespace import StateSpace
 
 
+@lru_cache(256)
+def _upper(rows: int, columns: int) -> Array:
+    return np.triu(np.ones((rows, columns)))
+
+
 def triangle(M: Array) -> Array:
     """The R of M = Q R, for one matrix or a stack."""
-    return np.asarray(np.linalg.qr(M, mode="r"))
+    if M.ndim > 2 or not 0 < M.size < 4000:
+        return np.asarray(np.linalg.qr(M, mode="r"))
+    R = lapack.dgeqrf(M)[0][: M.shape[1]]  # for small matrices, NumPy's wrapper costs the most
+    return np.asarray(R * _upper(*R.shape))
 
 
 def narrowed(factor: Array) -> Array:

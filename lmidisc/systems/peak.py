@@ -139,12 +139,18 @@ def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -
     return may_hold_peak & ((step > SMOOTH) | may_cross | beside_summit) & (width > 1e-15 * w[1:])
 
 
-def search_peak(gains: Callable[[Array], Array], axis: Axis, above: float | None = None) -> Curve:
+def search_peak(
+    gains: Callable[[Array], Array],
+    axis: Axis,
+    above: float | None = None,
+    mesh: Array | None = None,
+) -> Curve:
     """Find the largest gain; `gains` gives the two leading singular values at frequencies.
 
-    With `above`, every local maximum over that level is located as well.
+    With `above`, every local maximum over that level is located as well. `mesh` saves making
+    the first mesh again.
     """
-    w = axis.mesh(COARSE)
+    w = axis.mesh(COARSE) if mesh is None else mesh
     values, phase = gains(w), axis.phase(w)
     for _ in range(30):
         split = _cells_to_split(w, phase, values, above)

@@ -1,4 +1,4 @@
-"""Discrete Riccati equations, solved by SciPy and then verified."""
+"""Discrete Riccati equations, solved and then verified."""
 
 import warnings
 from typing import NamedTuple
@@ -18,6 +18,29 @@ class Stabilizing(NamedTuple):
     X: Array
     F: Array
     pivot: Array
+
+
+def _by_qz(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
+    """SciPy's method (Van Dooren, 1981), without the checks that cost it five times the QZ step."""
+    n, m = B.shape
+    pencil = np.zeros((2 * n + m, 4 * n))
+    pencil[:n, :n], pencil[n:-m, :n], pencil[-m:, :n] = A, -Q, S.T
+    pencil[n:-m, n : 2 * n] = pencil[:n, 2 * n : 3 * n] = np.eye(n)
+    pencil[n:-m, 3 * n :], pencil[-m:, 3 * n :] = A.T, -B.T
+    pencil = np.linalg.qr(np.vstack([B, -S, R]), "complete")[0][:, m:].T @ pencil
+    *_, Z, _, _ = linalg.lapack.dgges(
+        lambda real, imaginary, scale: real**2 + imaginary**2 < scale**2,
+        pencil[:, : 2 * n],
+        pencil[:, 2 * n :],
+        sort_t=1,
+    )
+    X = np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+    return np.asarray(X + X.T) / 2
+
+
+def _by_scipy(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
+    """Slower, but it balances the pencil."""
+    return np.asarray(linalg.solve_discrete_are(A, B, Q, R, s=S))
 
 
 def _verified(system: StateSpace, sign: float, R: Array, X: Array) -> Stabilizing | None:
@@ -48,15 +71,11 @@ def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizi
     """
     A, B, C, D = system
     Q, S, weight = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
-    for balance in (False, True):
+    for method in (_by_qz, _by_scipy):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                X = (
-                    linalg.solve_discrete_are(A, B, Q, weight, s=S, balanced=balance)
-                    if A.size
-                    else Q
-                )
+                X = method(A, B, Q, weight, S) if A.size else Q
                 if found := _verified(system, sign, R, X):
                     return found
         except (linalg.LinAlgError, ValueError):
