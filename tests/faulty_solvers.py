@@ -12,6 +12,10 @@ class Faulty(CLARABEL):
     def name(self):
         return type(self).__name__.upper()
 
+    def solve_via_data(self, data, warm_start, verbose, options, cache=None):
+        options = {**options, "equilibrate_enable": False}  # as the library runs Clarabel
+        return super().solve_via_data(data, warm_start, verbose, options, cache)
+
 
 class Hanging(Faulty):
     def solve_via_data(self, *args, **kwargs):

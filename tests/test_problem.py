@@ -58,6 +58,7 @@ def test_a_problem_is_frozen_and_can_be_replaced():
         ({"G": "1/(s+1)"}, "must be"),
         ({"F": 0}, "zero"),
         ({"F": G}, "strictly proper"),
+        ({"G": ([0] * 6, [-1e4] * 6, 1), "F": lmidisc.bandlimit(0.1)}, "Widen F"),
         ({"h": 0}, "positive"),
         ({"h": np.nan}, "NaN"),
         ({"delay": -1}, "negative"),

@@ -37,10 +37,13 @@ def sdp(
 ) -> Sdp:
     """The SDP that ``solve(problem, method="lmi")`` poses; raw, if not `balanced`.
 
+    Turn Clarabel's own rescaling off for a balanced one, or it may break down.
+
     Examples
     --------
     >>> posed = sdp(Problem(([1, 2], [1, 3]), 1.0, F=([1], [1, 1]), delay=1))
-    >>> print(f"{posed.gamma(posed.problem.solve(solver='CLARABEL')):.2f}")
+    >>> value = posed.problem.solve(solver="CLARABEL", equilibrate_enable=False)
+    >>> print(f"{posed.gamma(value):.2f}")
     0.26
     """
     from lmidisc.synthesis.fir_lmi import FirLmi  # these import cvxpy

@@ -9,7 +9,7 @@ import numpy as np
 from lmidisc.arguments import Array, instance, whole_number
 from lmidisc.errors import InputError
 from lmidisc.lifting.plant import Estimation, Plant
-from lmidisc.lifting.segment import Segment, compressed, hold_interval, repeated, with_wider_hold
+from lmidisc.lifting.segment import Segment, compressed, hold_interval, repeated, under_one_hold
 from lmidisc.problem import Problem
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.peak import leading_gains
@@ -17,6 +17,7 @@ from lmidisc.systems.statespace import StateSpace, series, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade, probe_points
 
 MAX_N = 4096
+MAX_REJECTION = 1e10
 MAX_PLANT_STATES = 6000
 
 
@@ -36,6 +37,12 @@ class Chain(NamedTuple):
         inputs = abs(F.at(points))
         input_gain = float(inputs.max())
         target_gain = float((inputs * abs(G.at(points))).max()) or input_gain
+        if abs(G.at(points)).max() * input_gain > MAX_REJECTION * target_gain:
+            raise InputError(
+                f"G passes almost nothing of F: the peak of G F is under {1 / MAX_REJECTION:g} of "
+                "the product of their peaks, too little for double precision. Widen F to reach "
+                "the passband of G, and check that both are in rad/s and h in seconds"
+            )
         F = Zpk(F.zeros, F.poles, F.gain / input_gain)
         G = Zpk(G.zeros, G.poles, G.gain * (input_gain / target_gain))
         return cls(cascade(F), cascade(G), input_gain, target_gain)
@@ -138,7 +145,7 @@ def lift(problem: Problem, N: int | None = None, accuracy: float = 1e-8) -> Esti
             return hold_interval(target, duration)
         steps = round(duration * N)
         step = fast_step(series(held_at(chain.F, N), held_at(chain.G, N)), N)
-        return with_wider_hold(repeated(step, steps), np.ones(steps))
+        return under_one_hold(step, steps)
 
     if problem.hold is not None:
         return _with_hold(problem, chain, interval(1 / L), accuracy)

@@ -93,7 +93,7 @@ def joined(first: Segment, second: Segment) -> Segment:
     )
 
 
-def with_wider_hold(segment: Segment, weights: Array) -> Segment:
+def _with_wider_hold(segment: Segment, weights: Array) -> Segment:
     """Merge the hold intervals, whose lengths are in proportion to `weights`², into one."""
     each = segment.held // len(weights)
     rotation = np.linalg.qr(weights[:, None], mode="complete")[0].T
@@ -148,11 +148,19 @@ def repeated(segment: Segment, count: int, compress: bool = True) -> Segment:
     return _kept_small(whole) if compress else whole
 
 
+def under_one_hold(segment: Segment, count: int) -> Segment:
+    """`count` copies of a segment in a row, as a single hold interval."""
+    if count == 1:
+        return segment
+    half = under_one_hold(segment, count // 2)
+    whole = _with_wider_hold(joined(half, half), np.ones(2))
+    if count % 2:
+        whole = _with_wider_hold(joined(whole, segment), np.sqrt([count - 1, 1]))
+    return _kept_small(whole)
+
+
 def hold_interval(system: StateSpace, duration: float) -> Segment:
     """A strictly proper continuous system over one hold interval."""
     speed = float(np.linalg.norm(system.A, 2))
     halvings = max(0, math.ceil(math.log2(speed * duration / REACH)))
-    segment = _expanded(system, duration / 2**halvings, speed)
-    for _ in range(halvings):
-        segment = _kept_small(with_wider_hold(joined(segment, segment), np.ones(2)))
-    return segment
+    return under_one_hold(_expanded(system, duration / 2**halvings, speed), 2**halvings)

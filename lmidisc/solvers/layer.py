@@ -122,9 +122,9 @@ def _solve_pickled(problem: cp.Problem, used: int, solver: Any, options: dict[st
 
 def _trial_error(solver: str, options: Mapping[str, Any]) -> str | None:
     """Why a tiny SDP does not run, or None if it does."""
-    X = cp.Variable((2, 2), symmetric=True)
+    x = cp.Variable()
     outcome = _solve_here(
-        cp.Problem(cp.Minimize(cp.trace(X)), [X >> np.eye(2)]), solver, {**options}
+        cp.Problem(cp.Minimize(x), [x * np.eye(2) >> np.ones((2, 2))]), solver, {**options}
     )
     failed = outcome.claim is Claim.BREAKDOWN
     return outcome.note if failed and not (options and "SolverError" in outcome.note) else None

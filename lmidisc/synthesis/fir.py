@@ -47,7 +47,7 @@ def fir_design(
     if search.upper <= limit:
         aim = max(search.lower * (1 + AIM * tol), (search.upper + limit) / 2)
         chosen = exchange.least_squares(aim, limit)
-    lower = search.lower if search.lower > RESOLUTION else lower
+    lower = search.lower if search.lower > RESOLUTION else 0.0
     return Found(search.space.filter(chosen.x), chosen.curve.peak, search.upper, lower)
 
 

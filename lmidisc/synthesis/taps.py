@@ -7,6 +7,7 @@ from scipy import linalg
 
 from lmidisc.arguments import Array
 from lmidisc.check.cost import error_curve
+from lmidisc.check.floor import RESOLUTION
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.balancing import triangle
@@ -26,21 +27,36 @@ class TapSpace:
         self.lengths = [len(range(phase, count, L)) for phase in range(L)]
         self.longest = n = self.lengths[0]
         self.axis = Axis(model.poles, max(model.delay, n - 1))
-        # Gauss quadrature and QR, since the normal equations would square the condition number.
         edges = self.axis.mesh(4.0)
         nodes, weights = np.polynomial.legendre.leggauss(5)
         half = np.diff(edges)[:, None] / 2
         theta = (edges[:-1, None] + half * (1 + nodes)).ravel()
-        root = np.sqrt(half * weights / np.pi).ravel()
-        R = RIDGE * np.eye(n + L) * (np.arange(n + L) < n)
-        for part in np.array_split(np.arange(len(theta)), 1 + len(theta) // max(2 * n, 256)):
-            target, samples = model.response(theta[part])
-            size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
-            seen = (target[:, :L] @ samples.conj().swapaxes(1, 2))[..., 0] / size
-            rows = np.hstack([size * self._powers(theta[part]), seen]) * root[part, None]
-            R = triangle(np.vstack([R, rows.real, rows.imag]))
+        R = self._regression(theta, np.sqrt(half * weights / np.pi).ravel())
         self._R = R[:n, :n]
         self._centre = np.concatenate([R[:size, n + p] for p, size in enumerate(self.lengths)])
+
+    def _regression(self, theta: Array, root: Array) -> Array:
+        """[R, Qᵀ target] of the least-squares problem, by quadrature with the weights root²."""
+        n, L = self.longest, self.model.held
+        parts = np.array_split(np.arange(len(theta)), 1 + len(theta) // max(n, 256))
+        size, seen = np.empty((len(theta), 1)), np.empty((len(theta), L), complex)
+        for part in parts:
+            target, samples = self.model.response(theta[part])
+            size[part] = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
+            seen[part] = (target[:, :L] @ samples.conj().swapaxes(1, 2))[..., 0] / size[part]
+        if n > 256 and size.min() > 1e-5 * size.max():
+            # The normal equations are Toeplitz and quick, but they square the condition number.
+            spectra = np.hstack([size, seen]) * size * root[:, None] ** 2
+            sums = sum((self._powers(-theta[part]).T @ spectra[part]).real for part in parts)
+            R = linalg.cholesky(linalg.toeplitz(np.asarray(sums)[:, 0]))
+            return np.hstack([R, linalg.solve_triangular(R, np.asarray(sums)[:, 1:], trans="T")])
+        R = RIDGE * np.eye(n, n + L)
+        for part in parts:
+            rows = (
+                np.hstack([size[part] * self._powers(theta[part]), seen[part]]) * root[part, None]
+            )
+            R = triangle(np.vstack([R, rows.real, rows.imag]))
+        return R
 
     def _powers(self, theta: Array) -> Array:
         return np.exp(-1j * np.outer(theta, np.arange(self.longest)))
@@ -77,11 +93,13 @@ class TapSearch:
 
     def __init__(self, space: TapSpace, lower: float) -> None:
         self.space, self.lower = space, lower
-        zero = np.zeros(space.count)
-        self.best = self.least_squares = Candidate(zero, self._curve(zero))
+        self.best = self.least_squares = self._candidate(np.zeros(space.count))
 
-    def _curve(self, x: Array) -> Curve:
-        return error_curve(self.space.model, self.space.filter(x), self.lower)
+    def _candidate(self, x: Array) -> Candidate:
+        curve = error_curve(self.space.model, self.space.filter(x), self.lower)
+        if curve.peak < self.lower * (1 - 1e-5):  # a filter under the bound discredits it
+            self.lower = RESOLUTION
+        return Candidate(x, curve)
 
     @property
     def upper(self) -> float:
@@ -94,7 +112,7 @@ class TapSearch:
 
     def check(self, x: Array) -> Candidate:
         """Find the true norm of a filter, and keep the filter if it is the best."""
-        candidate = Candidate(x, self._curve(x))
+        candidate = self._candidate(x)
         if candidate.curve.peak < self.upper:
             self.best = candidate
         return candidate
