@@ -52,7 +52,7 @@ class Lying(Faulty):
 
     def invert(self, solution, inverse_data):
         result = super().invert(solution, inverse_data)
-        result.primal_vars = {k: v * self.factor for k, v in result.primal_vars.items()}
+        result.primal_vars = {k: np.array(v) * self.factor for k, v in result.primal_vars.items()}
         result.status = "optimal"
         return result
 

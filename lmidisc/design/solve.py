@@ -1,7 +1,9 @@
 """From a problem to a checked design: lift, synthesize, check."""
 
+import contextlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from lmidisc.arguments import choice, require_known, whole_number
@@ -14,7 +16,7 @@ from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
-from lmidisc.synthesis.driver import Driver, Status
+from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver, Status
 from lmidisc.synthesis.fir import fir_design
 from lmidisc.synthesis.iir import Found, iir_by_lmi, iir_by_riccati
 from lmidisc.synthesis.reduction import reduced
@@ -62,18 +64,37 @@ def _route(
     return coarse
 
 
-def _synthesize(
+def _run(
     model: Estimation, coarse: Estimation | None, taps: int | None, floor: float, driver: Driver
 ) -> tuple[Found, float]:
     """The filter, and the least norm that an IIR filter is known to reach."""
     if taps is not None:
-        iir = iir_by_riccati(model, floor, Driver(tol=max(driver.tol / 10, 1e-7)))
+        iir = iir_by_riccati(model, floor, Driver(tol=max(driver.tol / 10, TIGHTEST_TOL)))
         return fir_design(model, coarse, taps, iir.lower, driver), iir.norm
     if coarse is None:
         found = iir_by_riccati(model, floor, driver)
     else:
         found = iir_by_lmi(model, coarse, floor, driver)
     return found, found.norm
+
+
+def _status(found: Found, driver: Driver) -> Status:
+    return driver.status(found.norm, found.lower, 10 * RESOLUTION)
+
+
+def _synthesize(
+    run: Callable[[Estimation | None], tuple[Found, float]],
+    coarse: Estimation | None,
+    may_switch: bool,
+    driver: Driver,
+) -> tuple[Found, float, bool]:
+    """The results of `run`, and whether the LMI gave them. If we chose it, we may give it up."""
+    if coarse is not None:
+        with contextlib.suppress(*[SolverError] * may_switch):
+            found, best = run(coarse)
+            if not may_switch or _status(found, driver) != Status.INACCURATE:
+                return found, best, True
+    return *run(None), False
 
 
 def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
@@ -103,23 +124,15 @@ def _design(
     if solver and not uses_solver:
         warn("method='riccati' uses no SDP solver, so solver and solver_options have no effect")
     driver.scale = scale = model.cost_scale
-    may_switch = method == "auto" and coarse is not None and not driver.solver_named
-    try:
-        found, best = _synthesize(model, coarse, taps, max(floor), driver)
-        settled = driver.status(found.norm, found.lower, 10 * RESOLUTION) != Status.INACCURATE
-    except SolverError:
-        if not may_switch:
-            raise
-        settled = False
-    if may_switch and not settled:
-        coarse, solver = None, taps and solver or None
-        found, best = _synthesize(model, None, taps, max(floor), driver)
-    status = driver.status(found.norm, found.lower, 10 * RESOLUTION)
+    run = partial(_run, model, taps=taps, floor=max(floor), driver=driver)
+    may_switch = method == "auto" and not driver.solver_named
+    found, best, by_lmi = _synthesize(run, coarse, may_switch, driver)
+    status = _status(found, driver)
     if order is not None and found.Q.order > order:
         Q, norm = reduced(model, found.Q, order)
         found = found._replace(Q=Q, norm=norm, gamma=min(found.gamma, norm))
-        if driver.status(norm, found.lower, 10 * RESOLUTION) != Status.OPTIMAL:
-            status = Status.SUBOPTIMAL if status == Status.OPTIMAL else status
+        if status == Status.OPTIMAL and _status(found, driver) != status:
+            status = Status.SUBOPTIMAL
     K = found.Q.times(model.filter_scale)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
     return Design(
@@ -129,8 +142,8 @@ def _design(
         gamma=float(found.gamma * scale),
         lower_bound=min(float(found.lower * scale), cost),
         status=status,
-        method="lmi" if coarse is not None else "riccati" if taps is None else "exchange",
-        solver=solver if uses_solver else None,
+        method="lmi" if by_lmi else "riccati" if taps is None else "exchange",
+        solver=solver if by_lmi or taps else None,
         history=tuple(driver.history),
         floor=float(max(floor) * scale),
         limit=_limit(found, best, floor, "order" if taps is None else "taps", driver.tol),

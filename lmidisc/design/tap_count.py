@@ -1,5 +1,6 @@
 """The fewest taps that reach a cost."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -67,23 +68,25 @@ def fewest_taps(
     scale = model.cost_scale
     goal = max(_goal(iir, cost, within), 10 * RESOLUTION * scale)
 
+    def time_left() -> float | None:
+        if (seconds := driver.remaining) <= 0:
+            raise SolverError("time_limit ended the search for the tap count; allow more time")
+        return seconds if math.isfinite(seconds) else None
+
     def enough(count: int) -> bool:
-        if driver.remaining <= 0:
-            raise SolverError(f"time_limit ended the search at {count} taps; allow more time")
-        return reaches(model, count, iir.lower_bound / scale, goal / scale, driver)
+        reached = reaches(model, count, iir.lower_bound / scale, goal / scale, driver)
+        time_left()  # an answer cut short is no answer
+        return reached
 
     with driver, progress("fewest taps") as driver.advance:
-        count = _least(enough, most)
+        least = _least(enough, most)
     # A design may use up all of its tolerance, which can carry it past the goal.
-    while count is not None and count <= most:
+    for count in range(least, min(least + 2, most) + 1) if least else ():
         for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
-            left = {"time_limit": max(driver.remaining, 1e-3)} if keywords.get("time_limit") else {}
-            settings = {**keywords, **left, "tol": max(tol, TIGHTEST_TOL)}
+            settings = keywords | {"time_limit": time_left(), "tol": max(tol, TIGHTEST_TOL)}
             design = solve(problem, taps=count, method="exchange", **settings)
             if design.cost <= goal:
                 return design
-        count += 1
-        enough(min(count, most))
     raise InfeasibleError(
         f"no length up to max_taps = {most} reaches the cost {goal:.6g}; raise max_taps, or use "
         f"the IIR filter of order {iir.filter.order}, which costs {iir.cost:.6g}"

@@ -124,7 +124,9 @@ def _trial_error(solver: str, options: Mapping[str, Any]) -> str | None:
     """Why a tiny SDP does not run, or None if it does."""
     x = cp.Variable()
     outcome = _solve_here(
-        cp.Problem(cp.Minimize(x), [x * np.eye(2) >> np.ones((2, 2))]), solver, {**options}
+        cp.Problem(cp.Minimize(x), [x * np.eye(2) >> np.ones((2, 2))]),
+        solver,
+        {**options, "verbose": False},
     )
     failed = outcome.claim is Claim.BREAKDOWN
     return outcome.note if failed and not (options and "SolverError" in outcome.note) else None
@@ -189,7 +191,7 @@ class Solver:
             return
         if reason := why_unavailable(self.name):
             raise unavailable(self.name, reason)
-        if self.options and (error := _trial_error(self.name, self._merged({"verbose": False}))):
+        if self.options and (error := _trial_error(self.name, self._merged({}))):
             raise InputError(f"{self.name} rejects these solver_options: {error}")
 
     def _merged(self, ours: dict[str, Any]) -> dict[str, Any]:
@@ -198,7 +200,7 @@ class Solver:
         for key, value in merged.items():
             if isinstance(value, dict):
                 merged[key] = {**ours.get(key, {}), **value}
-        return merged | ({"verbose": False} if "verbose" in ours else {})
+        return merged
 
     def solve(
         self,
