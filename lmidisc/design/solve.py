@@ -52,11 +52,10 @@ def _route(
 ) -> Estimation | None:
     """The model for the LMI, or None if the structured method is to be used."""
     if method == "auto" and not (taps is None and driver.solver_named):
-        quick = QUICK_SIDE["IIR" if taps is None else "FIR"]
-        if lmi_side(model, taps) - model.system.B.shape[1] >= quick:
+        if lmi_side(model, taps) - model.system.B.shape[1] >= QUICK_SIDE:
             return None
         coarse = lmi_model(problem, N, driver.tol)
-        return coarse if lmi_side(coarse, taps) <= quick else None
+        return coarse if lmi_side(coarse, taps) <= QUICK_SIDE else None
     if method in ("riccati", "exchange"):
         return None
     coarse, other = lmi_model(problem, N, driver.tol), "riccati" if taps is None else "exchange"

@@ -7,7 +7,7 @@ from lmidisc.problem import Problem
 
 MAX_SIDE = 90
 BYTES = 220  # for each entry of the dense block that a cone needs, in cvxpy and the solver
-QUICK_SIDE = {"IIR": 24, "FIR": 20}  # up to here, `auto` takes the LMI
+QUICK_SIDE = 24  # up to here, `auto` takes the LMI
 
 
 def lmi_model(problem: Problem, N: int | None, tol: float) -> Estimation:

@@ -1,0 +1,72 @@
+"""The manual, the notebooks and the shape of the package."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import lmidisc
+from lmidisc import bench, plot
+from lmidisc.io.problem_file import read_problem
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LAYERS = """errors arguments extras files table systems problem filters lifting check solvers
+    synthesis design io examples plot bench __init__ cli __main__""".split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    text, names, printed = page.read_text("utf-8"), {}, ""
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if kind == "python":
+            exec(block, names)
+            printed = capsys.readouterr().out
+        elif kind == "toml":
+            Path("problem.toml").write_text(block)
+            read_problem("problem.toml")
+        elif kind == "sh":
+            subprocess.run(["sh", "-ec", block], check=True, capture_output=True)
+        else:
+            assert (kind, block) == ("text", printed)
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / link).exists()
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, 4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for name in (*lmidisc.__all__, *plot.__all__, *bench.__all__):
+        assert re.search(rf"`{name}[`(]", text), name
+
+
+def test_imports_run_one_way():
+    def layer(module):
+        name = (module.split(".") + ["__init__"])[1]
+        return LAYERS.index(name)
+
+    graph = {}
+    for path in (ROOT / "lmidisc").rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        graph[module] = {name for name in imported if name.split(".")[0] == "lmidisc"}
+        assert all(layer(name) <= layer(module) for name in graph[module]), module
+    TopologicalSorter(graph).prepare()
