@@ -18,8 +18,28 @@ from lmidisc.io.problem_file import read_problem
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LAYERS = """errors arguments extras files table systems problem filters lifting check solvers
-    synthesis design io examples plot bench __init__ cli __main__""".split()
+LAYERS = [
+    "errors",
+    "arguments",
+    "extras",
+    "files",
+    "table",
+    "systems",
+    "problem",
+    "filters",
+    "lifting",
+    "check",
+    "solvers",
+    "synthesis",
+    "design",
+    "io",
+    "examples",
+    "plot",
+    "bench",
+    "__init__",
+    "cli",
+    "__main__",
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

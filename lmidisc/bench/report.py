@@ -33,6 +33,9 @@ def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> An
         points = [(row.variables, row.charged) for row in rows if row.outcome == "solved"]
         look = style(index, marked=True) | {"linestyle": "none"}
         ax.loglog(*np.array(points).reshape(-1, 2).T, label=solver, **look)
+    ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params("x", which="minor", labelbottom=False)
     return finish(ax, "scalar variables", "time in cvxpy and solver (s)")
 
 

@@ -14,7 +14,7 @@ from lmidisc.io.sdpa import write_sdpa
 from lmidisc.lifting.lift import checked_N
 from lmidisc.problem import Problem, bandlimit
 
-QUICK = ("iir-order2", "iir-delay0", "fir-taps4")
+QUICK = ("iir-order2", "iir-L4", "fir-taps4")
 
 
 @dataclass(frozen=True)

@@ -208,15 +208,18 @@ class Solver:
         tol: float,
         seconds: float = math.inf,
         coefficients: float = 0,
-        balanced: bool = True,
+        hints: Mapping[str, Any] | None = None,
     ) -> Outcome:
-        """Solve within `seconds`. `coefficients` is the size of the problem's data."""
+        """Solve within `seconds`. `coefficients` is the size of the problem's data.
+
+        `hints` are Clarabel options that suit this problem.
+        """
         if seconds <= 0:
             return Outcome(Claim.TIME_LIMIT, "time limit")
         start = time.perf_counter()
         options = translated(self.name, tol, seconds)
-        if balanced and self.name == "CLARABEL":
-            options["equilibrate_enable"] = False  # rescaling balanced data makes it break down
+        if self.name == "CLARABEL":
+            options |= hints or {}
         options = self._merged(options)
         stops_itself = self.name in TIME_OPTIONS and coefficients < QUICK_SETUP * max(
             1, seconds / 5

@@ -32,7 +32,8 @@ class Ellipsoids:
         S = self._vectors.conj().swapaxes(1, 2) / np.sqrt(self._room)[..., None]
         R = triangle(np.concatenate([S[..., :L], S @ self._error[..., None]], 2))
         self._radii = np.sqrt(np.maximum(1 - np.sum(abs(R[:, L:, L]) ** 2, 1), 1e-14))
-        R = R[:, :L] / self._radii[:, None, None]
+        # A common phase changes no distance; this one puts time zero at the middle tap.
+        R = R[:, :L] * (np.exp(0.5j * (space.longest - 1) * theta) / self._radii)[:, None, None]
         rows = np.concatenate(
             [R[..., p, None] * self._effect[:, None, :n] for p, n in enumerate(space.lengths)], 2
         )

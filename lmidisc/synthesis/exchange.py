@@ -8,6 +8,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from lmidisc.arguments import Array
 from lmidisc.solvers.layer import Outcome
@@ -16,6 +17,7 @@ from lmidisc.synthesis.ellipsoids import Ellipsoids
 from lmidisc.synthesis.taps import Candidate, TapSearch
 
 MAX_ROUNDS = 60
+HINTS = {"equilibrate_enable": False, "direct_solve_method": "qdldl"}  # quickest on these rows
 PATIENCE = 6  # rounds without progress
 
 
@@ -40,7 +42,11 @@ class Exchange:
         count, width, taps = cuts.rows.shape
         unit = 1 / np.median(np.linalg.norm(cuts.rows, axis=(1, 2)) + 1e-300)
         x, t = cp.Variable(taps), cp.Variable()
-        offsets = (cuts.rows.reshape(-1, taps) * unit) @ x - cuts.centres.ravel()
+        rows, turn = cuts.rows.reshape(-1, taps) * unit, None
+        if width == 2:  # even taps move only real parts, and odd ones imaginary: half the data
+            rows = rows @ (turn := self.search.space.by_symmetry)
+            rows[abs(rows) < 1e-10 * abs(rows).max(1, keepdims=True)] = 0
+        offsets = sparse.csr_array(rows) @ x - cuts.centres.ravel()
         offsets = cp.reshape(offsets, (width, count), order="F")
         if minimax:
             problem = cp.Problem(cp.Minimize(t), [cp.SOC(t * np.ones(count), offsets)])
@@ -48,9 +54,12 @@ class Exchange:
             size = np.linalg.norm(self.search.best.x) / unit or 1.0
             objective = cp.Minimize(cp.sum_squares(x) / size**2)
             problem = cp.Problem(objective, [cp.SOC(np.ones(count), offsets)])
-        driver = self.driver
-        outcome = driver.solver.solve(problem, driver.tol * 100, driver.remaining, cuts.rows.size)
-        return (None if outcome.values is None else x.value * unit), outcome
+        # Every answer is checked, so a rough one will do.
+        tol, seconds = self.driver.tol * 100, self.driver.remaining
+        outcome = self.driver.solver.solve(problem, tol, seconds, rows.size, HINTS)
+        if outcome.values is None:
+            return None, outcome
+        return unit * (x.value if turn is None else turn @ x.value), outcome
 
     def _minimax_round(self, gamma: float) -> Trial:
         search, theta = self.search, self._theta()
@@ -68,7 +77,7 @@ class Exchange:
                 search.prove(cuts.lower_bound(weights))
         if distances.max() > 1 and len(self._added) > 2 * len(self._base):
             self._added = np.intersect1d(self._added, theta[distances > 0.9 * distances.max()])
-        self._add(candidate, search.lower)
+        self._add(candidate, search.lower**2 / search.upper)  # those nearly too high as well
         note = f"{len(theta)} frequencies, gap {search.upper / search.lower - 1:.1e}"
         if search.lower >= gamma:
             return Trial(search.lower, Verdict.INFEASIBLE, note=note)

@@ -106,7 +106,8 @@ class LevelLmi(ABC):
         self._latest = problem
         unknowns = sum(variable.size for variable in problem.variables())
         size = unknowns * sum(cone.size for cone in problem.constraints)
-        return driver.solver.solve(problem, driver.tol, driver.remaining, size, self.balanced)
+        hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
+        return driver.solver.solve(problem, driver.tol, driver.remaining, size, hints)
 
     def _least_eigenvalue(self) -> float:
         """Over all the matrices, at the values of the latest solve."""

@@ -1,5 +1,6 @@
 """FIR taps in coordinates where the squared error is a plain distance."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,12 @@ class TapSpace:
     def basis(self, theta: Array) -> Array:
         """What a unit offset in each coordinate adds to its phase's response: (θ, coordinate)."""
         return self.whitened(self._powers(theta).T).T
+
+    @cached_property
+    def by_symmetry(self) -> Array:
+        """Orthonormal offsets whose taps are each even or odd about the middle; for L = 1."""
+        reversal = self.whitened(self._R[:, ::-1].T)
+        return np.asarray(np.linalg.eigh(reversal + reversal.T)[1])
 
     def filter(self, x: Array) -> Polyphase:
         """The normalized filter at the offset x."""
