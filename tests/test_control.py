@@ -72,6 +72,7 @@ def test_integrators_stay_exact_and_get_no_certificate(law, keywords):
     assert list(result.filter.zpk[1]).count(1) == integrators
     assert result.stable and not result.certified and "no certificate applies" in str(result)
     step = result.step_response(np.linspace(0, 60, 1500))
+    assert result.spectral_radius < 0.999
     assert step.digital[-1] == pytest.approx(1, abs=1e-4)
     assert abs(step.digital - step.analog).max() < 0.04
 

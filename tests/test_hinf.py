@@ -123,3 +123,18 @@ def test_hinfsyn_takes_the_lifted_plant(name, N):
 def test_bad_plants_are_refused(plant, sizes, words):
     with pytest.raises(InputError, match=words):
         hinfsyn(plant, *sizes)
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e9])
+@pytest.mark.parametrize("scaled", ["w", "e"])
+def test_hinfsyn_does_not_depend_on_units(gain, scaled):
+    A, B, C, D = plant = random_plant(0)
+    S = np.diag([gain] * 3 + [1, 1])
+    other = (A, B @ S, C, D @ S) if scaled == "w" else (A, B, S @ C, S @ D)
+    expected = hinfsyn((*plant, 1), 2, 2).gamma
+    assert hinfsyn((*other, 1), 2, 2).gamma / gain == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_plant_with_no_states():
+    result = hinfsyn(control.ss([], [], [], [[2, 1], [1, 0]], 1), 1, 1)
+    assert result.gamma < 1e-9 and result.controller.D == pytest.approx(-2)

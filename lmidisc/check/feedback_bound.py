@@ -40,6 +40,12 @@ def _toeplitz(system: StateSpace, steps: int) -> Array:
     return blocks.swapaxes(1, 2).reshape(steps * len(D), -1)
 
 
+def _kernel(M: Array) -> Array:
+    """By pivoted QR: the SVD can fail to converge on a Toeplitz matrix's clustered values."""
+    Q, R, _ = linalg.qr(M.T, pivoting=True)
+    return np.asarray(Q[:, np.sum(abs(np.diag(R)) > RANK * abs(R[0, 0])) :])
+
+
 def causal_bound(T: StateSpace, T12: StateSpace, T21: StateSpace, goal: float) -> float:
     """Arveson's bound over a horizon that doubles until the bound reaches `goal`.
 
@@ -47,8 +53,8 @@ def causal_bound(T: StateSpace, T12: StateSpace, T21: StateSpace, goal: float) -
     """
     steps, best = 16, 0.0
     while best < goal and 2 * steps * max(T.D.shape) <= MAX_SIDE:
-        hidden = linalg.null_space(_toeplitz(T21, steps), RANK)
-        unreached = linalg.null_space(_toeplitz(T12, steps).T, RANK)
+        hidden = _kernel(_toeplitz(T21, steps))
+        unreached = _kernel(_toeplitz(T12, steps).T)
         inputs = linalg.block_diag(hidden, np.eye(len(hidden)))
         outputs = linalg.block_diag(np.eye(len(unreached)), unreached)
         passed = outputs.T @ _toeplitz(T, 2 * steps) @ inputs

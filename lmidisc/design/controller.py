@@ -54,7 +54,11 @@ class AnalogLoop(NamedTuple):
                 "C must stabilize the plant. Check sign: -1 is negative feedback"
             )
         if criterion == "closed-loop":
-            F = Zpk(conjugate_pairs(P.zeros + C.poles), conjugate_pairs(poles), P.gain)
+            # A pole of C on the axis would be a zero of F there, and give the filter a pole next to
+            # the unit circle. No certificate applies then, so the zero may move to the left.
+            rate, lasting = abs(poles).min(), lasting_poles(C)
+            zeros = [complex(-max(p.real, rate), p.imag) if p in lasting else p for p in C.poles]
+            F = Zpk(conjugate_pairs([*P.zeros, *zeros]), conjugate_pairs(poles), P.gain)
             return cls(C, P, int(sign), criterion, poles, F, 1.0)
         gain = math.inf
         if not lasting_poles(C) + lasting_poles(P):
@@ -173,6 +177,8 @@ def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> C
     h, count = positive_number(h, "the sampling period h"), len(lasting_poles(analog.C))
     target: Any = analog.C
     if count:
+        if max(p.real for p in analog.C.poles) * h > 30:
+            raise InputError("an unstable pole of C grows over 1e13-fold in a period; shorten h")
         lasting, (A, B, C, D) = loop.split_lasting(analog.C.in_periods(h), count)
         target = (A / h, B / h, C, D)
     design = solve(Problem(target, h, F=analog.F, upsample=upsample), **keywords)

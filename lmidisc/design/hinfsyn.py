@@ -95,8 +95,9 @@ def hinfsyn(P: Any, nmeas: int, ncon: int, **keywords: Any) -> Synthesis:
     with Driver(**keywords) as driver:
         name, search = driver.solver.name, output_feedback(plant, driver)
     K = _with_feedthrough(search.K, plant.D22)
-    gamma = peak_gain(plant.closed_by(K))[0] if plant.D22.any() else search.upper
+    gamma = peak_gain(plant.closed_by(K))[0]
     if not np.isfinite(gamma):
         raise SolverError("no stable closed loop survived rounding; rescale the plant")
-    status, lower = driver.status(gamma, search.lower, search.resolution), min(search.lower, gamma)
+    lower = min(search.lower * search.scale, gamma)
+    status = driver.status(gamma, lower, search.resolution * search.scale)
     return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, tuple(driver.history))

@@ -52,6 +52,8 @@ def _model(table: Any, name: str) -> Any:
         if key in KEYS and not (key == "order" and "bandwidth_hz" in table):
             raise InputError(f"{key!r} is inside the table [{name}]; move it above the first table")
     require_known(table, known, f"key of [{name}]")
+    if not table:
+        raise InputError(f"[{name}] is empty; give {' or '.join(map(', '.join, FORMS))}")
     form = max(FORMS, key=lambda keys: len(set(keys) & set(table)))
     if extra := [key for key in table if key not in form]:
         raise InputError(f"[{name}] mixes two forms: {extra[0]!r} does not go with {form[0]!r}")

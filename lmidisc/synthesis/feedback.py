@@ -52,9 +52,13 @@ class FeedbackSearch:
 
     def __init__(self, plant: Plant) -> None:
         self._shape = plant.D22.shape
-        self.plant = p = Plant.partition(
-            equilibrated(replace(plant, D22=0 * plant.D22).ss), *self._shape
-        )
+        A, B, C, D = replace(plant, D22=0 * plant.D22).ss
+        (e, w), into, out = plant.D11.shape, np.ones(B.shape[1]), np.ones((len(C), 1))
+        into[:w] = abs(np.vstack([B, D])[:, :w]).max() or 1.0
+        out[:e] = abs(np.hstack([C, D / into])[:e]).max() or 1.0
+        self.scale = float(into[0] * out[0, 0])  # from these units to the user's
+        scaled = StateSpace(A, B / into, C / out, D / into / out)
+        self.plant = p = Plant.partition(equilibrated(scaled), *self._shape)
         F = _stabilizing_gain(
             p, "the plant is not stabilizable: {} cannot be moved by the controls; add an actuator"
         )
@@ -105,6 +109,7 @@ def output_feedback(plant: Plant, driver: Driver) -> FeedbackSearch:
 
     search, tol, solved = FeedbackSearch(plant), driver.tol, False
     truncate = spectral_radius(plant.A) < 1
+    driver.scale = search.scale
     search.prove(0.0)
     for attempt in range(6):
         before = search.upper

@@ -57,7 +57,7 @@ class FeedbackLmi(LevelLmi):
     def matrices(self, level: Any) -> list[Any]:
         """The two projected inequalities and their coupling."""
         R, S, plant = self._R, self._S, self._plant
-        coupling = mirrored(R, np.eye(len(plant.A)), S) if plant.A.size else R
+        coupling = mirrored(R, np.eye(len(plant.A)), S) if plant.A.size else level * np.eye(1)
         return [_projected(plant, S, level), _projected(plant.transposed(), R, level), coupling]
 
     def solution(self, outcome: Outcome, gamma: float) -> StateSpace | None:

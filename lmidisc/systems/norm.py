@@ -7,7 +7,7 @@ import numpy as np
 from lmidisc.errors import warn
 from lmidisc.systems.models import Fraction, Model, read_model, realization
 from lmidisc.systems.peak import Axis, gains_of, leading_gains, search_peak
-from lmidisc.systems.statespace import StateSpace, Triangular
+from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
 from lmidisc.systems.zpk import EPS
 
 
@@ -16,7 +16,7 @@ def peak_gain(system: StateSpace, discrete: bool = True) -> tuple[float, float]:
     at_infinity = float(leading_gains(system.D[None])[0, 0])
     if system.order == 0:
         return at_infinity, 0.0
-    form = Triangular(system)
+    form = Triangular(system := equilibrated(system))
     poles = form.poles
     if discrete:
         margin = 1 - abs(poles) - 8 * EPS
