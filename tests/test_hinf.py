@@ -137,4 +137,4 @@ def test_hinfsyn_does_not_depend_on_units(gain, scaled):
 
 def test_a_plant_with_no_states():
     result = hinfsyn(control.ss([], [], [], [[2, 1], [1, 0]], 1), 1, 1)
-    assert result.gamma < 1e-9 and result.controller.D == pytest.approx(-2)
+    assert result.gamma < 1e-9 and result.controller.D.item() == pytest.approx(-2)

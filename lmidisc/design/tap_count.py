@@ -83,8 +83,8 @@ def fewest_taps(
     # A design may use up all of its tolerance, which can carry it past the goal.
     for count in range(least, min(least + 2, most) + 1) if least else ():
         for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
-            settings = keywords | {"time_limit": time_left(), "tol": max(tol, TIGHTEST_TOL)}
-            design = solve(problem, taps=count, method="exchange", **settings)
+            keywords.update(time_limit=time_left(), tol=max(tol, TIGHTEST_TOL))
+            design = solve(problem, taps=count, method="exchange", **keywords)
             if design.cost <= goal:
                 return design
     raise InfeasibleError(
