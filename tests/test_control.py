@@ -74,7 +74,9 @@ def test_integrators_stay_exact_and_get_no_certificate(law, keywords):
     step = result.step_response(np.linspace(0, 60, 1500))
     assert result.spectral_radius < 0.999
     assert step.digital[-1] == pytest.approx(1, abs=1e-4)
-    assert abs(step.digital - step.analog).max() < 0.04
+    # To the sampler, a step on a sampling instant looks half a period earlier.
+    earlier, has_derivative = result.step_response(step.t + 0.025).analog, law[1][0] < 1
+    assert abs(step.digital - earlier).max() < (0.04 if has_derivative else 0.006)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def _parrott(M: Array, U: Array, V: Array) -> Array:
     U, V = U / columns, V / rows
     out, into = linalg.null_space(U.T, 1e-11), linalg.null_space(V, 1e-11)
     fixed = out.T @ M @ into
-    level = max(1.0, *(float(np.linalg.norm(N, 2)) for N in (out.T @ M, M @ into))) * (1 + 1e-9)
+    level = max(np.linalg.svd(N)[1].max(initial=1.0) for N in (out.T @ M, M @ into)) * (1 + 1e-9)
     room = level**2 * np.eye(len(fixed.T)) - fixed.T @ fixed
     wanted = -M @ into @ np.linalg.solve(room, fixed.T) @ out.T @ M
     Theta = linalg.pinv(U, rtol=1e-11) @ (wanted - M) @ linalg.pinv(V, rtol=1e-11)
