@@ -37,6 +37,7 @@ def write_sdpa(
     """Write the SDP of `sdp` as a .dat-s file, and return it.
 
     gamma = scale · sqrt(optimal value), with `scale` in the file's header and in the result.
+    The arguments are those of `sdp`.
     """
     posed = sdp(problem, taps=taps, N=N, balanced=balanced)
     data = posed.problem.get_problem_data("CLARABEL")[0]

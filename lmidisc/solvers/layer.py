@@ -92,7 +92,8 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
     start = time.perf_counter()
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+            # Narrow, since filters are shared between threads and may outlive this block.
+            warnings.filterwarnings("ignore", module="lmidisc|cvxpy|scipy|scs|sdpap")
             problem.solve(solver=solver, **{"warm_start": False, **options})
     except (KeyboardInterrupt, SystemExit):
         raise

@@ -74,7 +74,7 @@ def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizi
     for method in (_by_qz, _by_scipy):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
+                warnings.filterwarnings("ignore", category=RuntimeWarning, module="scipy|lmidisc")
                 X = method(A, B, Q, weight, S) if A.size else Q
                 if found := _verified(system, sign, R, X):
                     return found
