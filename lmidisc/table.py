@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Generic, TypeVar
@@ -26,7 +27,7 @@ def text_table(cells: Cells) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def html_table(cells: Cells, header: bool = True) -> str:
+def html_table(cells: Cells, header: bool) -> str:
     """An HTML table whose first row, or else first column, is the heading."""
 
     def tagged(i: int, j: int, text: str) -> str:
@@ -51,11 +52,27 @@ def _inert(value: Any) -> Any:
     return "'" + value if risky else value
 
 
+class Shown(ABC):
+    """A result that prints its cells as text, and displays them as HTML in a notebook."""
+
+    _header = False  # whether the first row, rather than the first column, is the heading
+
+    @abstractmethod
+    def _cells(self) -> Cells: ...
+
+    def __repr__(self) -> str:
+        return text_table(self._cells())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells(), self._header)
+
+
 @dataclass(frozen=True, repr=False)
-class Table(Generic[Row]):
+class Table(Shown, Generic[Row]):
     """Dataclass rows, found by position or by `name`. Fields with repr=False are no columns."""
 
     rows: tuple[Row, ...]
+    _header = True
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
@@ -79,12 +96,6 @@ class Table(Generic[Row]):
         records = self._records()
         columns = [[key, *(cell(r[key]) for r in records)] for key in (records or [{}])[0]]
         return list(zip(*(column for column in columns if any(column[1:]))))
-
-    def __repr__(self) -> str:
-        return text_table(self._cells())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._cells())
 
     def to_csv(self, path: PathLike) -> None:
         """Write every column at full precision."""

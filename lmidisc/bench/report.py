@@ -1,5 +1,6 @@
 """The report of a benchmark: CSV, and a Markdown page with its figures."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,17 @@ def _tables(results: Results, search: str) -> list[str]:
     return [markdown_table(profile), markdown_table(times)]
 
 
+def _figures(results: Results, search: str, place: Path) -> dict[str, str]:
+    """Draw the figures and return the Markdown of each; none without matplotlib."""
+    plots = {"profiles": plot_profiles, "times": plot_times}
+    try:
+        for name, draw in plots.items():
+            save_figure(draw(results, search), place / f"{name}.png")
+    except MissingExtraError:
+        return {}
+    return {name: f"![{name}]({name}.png)" for name in plots}
+
+
 def write_report(results: Results, folder: PathLike) -> None:
     """Write results.csv and report.md; with matplotlib, the page gets its two figures too."""
     rows, place = instance(results, "results", Results).rows, make_folder(folder)
@@ -78,15 +90,12 @@ def write_report(results: Results, folder: PathLike) -> None:
         markdown_table(results._cells()),
     ]
     for index, search in enumerate(dict.fromkeys(row.search for row in rows)):
-        figures = ["", ""]
-        try:
-            for k, (name, draw) in enumerate([("profiles", plot_profiles), ("times", plot_times)]):
-                if index == 0:
-                    save_figure(draw(results, search), place / f"{name}.png")
-                    figures[k] = f"![{name}]({name}.png)"
-        except MissingExtraError:
-            pass
+        figures = _figures(results, search, place) if index == 0 else {}
         profile, times = _tables(results, search)
-        page += [f"## Performance profiles (Dolan–Moré): {search}", figures[0], profile]
-        page += [f"## Seconds against size: {search}", figures[1], times]
+        page += [
+            f"## Performance profiles (Dolan–Moré): {search}",
+            figures.get("profiles", ""),
+            profile,
+        ]
+        page += [f"## Seconds against size: {search}", figures.get("times", ""), times]
     write_file(place / "report.md", "\n\n".join(filter(None, page)) + "\n")

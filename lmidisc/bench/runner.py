@@ -11,12 +11,12 @@ from lmidisc.arguments import choice, instance, positive_number, require_known
 from lmidisc.bench.measure import measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
 from lmidisc.bench.suite import Instance, suite
+from lmidisc.design.instance import sdp_model
 from lmidisc.errors import InputError, SolverError
 from lmidisc.extras import progress
 from lmidisc.files import PathLike, as_path
 from lmidisc.solvers.worker import Worker
 from lmidisc.synthesis.driver import SEARCHES, Driver
-from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
 
 STARTUP_SECONDS = 300
 
@@ -78,8 +78,8 @@ def chosen_instances(tier: str, instances: Any) -> list[Instance]:
             for item in _listed(instances)
         ]
     for item in chosen:
-        model = lmi_model(instance(item, "an instance", Instance).problem, item.N, 1e-4)
-        require_room(lmi_side(model, item.taps), f"Make the instance {item.name!r} smaller")
+        instance(item, "an instance", Instance)
+        sdp_model(item.problem, item.taps, item.N, f"Make the instance {item.name!r} smaller")
     if not chosen or len({item.name for item in chosen}) < len(chosen):
         raise InputError("give at least one instance, and each a name of its own")
     return chosen

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmidisc.arguments import Array
+from lmidisc.check.cost import normalized
 from lmidisc.errors import InputError, SolverError
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.balancing import normal_truncation
+from lmidisc.systems.balancing import gramian_factors, normal_truncation
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.riccati import bounded_real_solution
 from lmidisc.systems.statespace import StateSpace
@@ -43,9 +44,9 @@ def certify(model: Estimation, K: Polyphase, cost: float, gamma: float) -> Certi
             f"the error system has {states} states, beyond the limit of {MAX_STATES} for a "
             "certificate; design.cost is checked without one"
         )
-    system = model.error_system(K.times(1 / model.filter_scale).expanded())
+    system = model.error_system(normalized(model, K).expanded())
     system = system.times(model.cost_scale / gamma)
-    A, B, C, D = system.projected(*normal_truncation(system, 1e-9))
+    A, B, C, D = system.projected(*normal_truncation(*gramian_factors(system), 1e-9))
     n, room = len(A), 1 - (cost / gamma) ** 2
     # Spend the room on a penalty on the state and a lower level, so that the inequality is strict.
     swing = peak_gain(StateSpace(A, B, np.eye(n), 0 * B))[0] or 1.0

@@ -14,6 +14,11 @@ from lmidisc.problem import Problem
 from lmidisc.systems.peak import Axis, Curve, gains_of, search_peak
 
 
+def normalized(model: Estimation, K: Polyphase) -> Polyphase:
+    """A filter in the user's units, in those of the model."""
+    return K.times(1 / model.filter_scale)
+
+
 def error_response(model: Estimation, Q: Polyphase, theta: Array) -> Array:
     """The lifted error at each frequency, for the normalized filter Q."""
     error, samples = model.response(theta)
@@ -36,7 +41,7 @@ def error_curve(model: Estimation, Q: Polyphase, above: float | None = None) -> 
 
 def filter_cost(model: Estimation, K: Polyphase) -> float:
     """J in the user's units, for K̃ in the user's units."""
-    return model.cost_scale * error_curve(model, K.times(1 / model.filter_scale)).peak
+    return model.cost_scale * error_curve(model, normalized(model, K)).peak
 
 
 def cost(problem: Problem, K: Any, *, N: int | None = None) -> float:

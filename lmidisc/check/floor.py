@@ -9,7 +9,8 @@ from lmidisc.arguments import Array
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.peak import COARSE, Axis, gains_of, search_peak
 
-RESOLUTION = 1e-11  # an error this small, relative to ‖G F‖, counts as zero
+RESOLUTION = 1e-11  # the lowest level that is searched, relative to ‖G F‖
+ZERO = 10 * RESOLUTION  # an error this small counts as none
 
 
 class Floor(NamedTuple):
@@ -19,10 +20,16 @@ class Floor(NamedTuple):
     sampler: float
 
 
+def seen(target: Array, samples: Array) -> tuple[Array, Array]:
+    """The target on the unit input that gives the largest sample, and that sample's size."""
+    size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
+    return (target @ samples.conj().swapaxes(1, 2))[..., 0] / size, size
+
+
 def unseen(target: Array, samples: Array) -> Array:
     """The target on the inputs that give no samples, one matrix a frequency."""
-    seen = np.linalg.qr(samples.conj().swapaxes(1, 2))[0]
-    return target - target @ seen @ seen.conj().swapaxes(1, 2)
+    visible = np.linalg.qr(samples.conj().swapaxes(1, 2))[0]
+    return target - target @ visible @ visible.conj().swapaxes(1, 2)
 
 
 def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:

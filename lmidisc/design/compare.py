@@ -139,8 +139,7 @@ def compare(
         for name, d in designs.items()
     }
     for name, best in rivals(problem, model, taps):
-        length = taps if name in ("truncated", "least squares") else None
-        found[name] = DigitalFilter(best.K, dt, length), best.cost, best.delay, best.note
+        found[name] = DigitalFilter(best.K, dt, best.taps), best.cost, best.delay, best.note
     for name, K in given.items():
         found[name + " (given)" * (name in found)] = K, filter_cost(model, K._form), None, ""
     rows, zero = [], RESOLUTION * model.cost_scale

@@ -1,7 +1,7 @@
 """Digital controllers whose loops are proven stable by the small-gain theorem."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,9 @@ from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.problem import Problem
 from lmidisc.systems.models import analog_model, lasting_poles
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.statespace import StateSpace, equilibrated, series, spectral_radius
+from lmidisc.systems.statespace import equilibrated, series, spectral_radius
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, root_text
-from lmidisc.table import html_table, text_table
+from lmidisc.table import Shown
 
 
 class AnalogLoop(NamedTuple):
@@ -83,7 +83,7 @@ class StepResponse:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ControllerDesign:
+class ControllerDesign(Shown):
     """A digital controller and what is known about its loop.
 
     Attributes
@@ -117,21 +117,10 @@ class ControllerDesign:
         """The sampling period in seconds."""
         return self.design.problem.h
 
-    def _in_periods(self, model: Zpk) -> StateSpace:
-        return cascade(model.in_periods(self.h))
-
     def with_filter(self, K: Any) -> "ControllerDesign":
         """The same loop, judged with another digital controller such as ``c2d(C, h, "tustin")``."""
-        problem, analog = self.design.problem, self._loop
-        K = as_filter(K, problem.h, problem.upsample)
-        J = math.inf if lasting_poles(analog.C) else true_cost(problem, K)
-        margin = analog.bound - J * (1 + 1e-6)  # less the accuracy of J
-        radius = math.inf
-        if max(p.real for p in analog.plant.poles) * self.h < 300:
-            sampled = loop.sampled_loop(K._form, self._in_periods(analog.plant), analog.sign)
-            radius = spectral_radius(sampled.A)
-        verdicts: dict[str, Any] = {"certified": bool(margin > 0), "stable": radius < 1}
-        return replace(self, filter=K, cost=J, margin=margin, spectral_radius=radius, **verdicts)
+        problem = self.design.problem
+        return _judged(self._loop, self.design, as_filter(K, problem.h, problem.upsample))
 
     def step_response(self, t: ArrayLike | None = None) -> StepResponse:
         """Both loops at the times `t`, in seconds; by default until the analog one has settled."""
@@ -142,7 +131,7 @@ class ControllerDesign:
         t = finite_array(t, "t")
         if t.ndim != 1 or not t.size or t.min() < 0 or t.max() > 1e7 * self.filter.dt:
             raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
-        C, P = self._in_periods(analog.C), self._in_periods(analog.plant)
+        C, P = (cascade(model.in_periods(self.h)) for model in (analog.C, analog.plant))
         y, u = loop.analog_step(C, P, analog.sign, t / self.h)
         held_y, held_u = loop.sampled_step(self.filter._form, P, analog.sign, t / self.h)
         return StepResponse(t, y, held_y, u, held_u)
@@ -165,11 +154,17 @@ class ControllerDesign:
             ),
         ]
 
-    def __repr__(self) -> str:
-        return text_table(self._cells())
 
-    def _repr_html_(self) -> str:
-        return html_table(self._cells(), header=False)
+def _judged(analog: AnalogLoop, design: Design, K: DigitalFilter) -> ControllerDesign:
+    """The small-gain test and the exact sampled loop, with K as the controller."""
+    J = radius = math.inf
+    if not lasting_poles(analog.C):
+        J = design.cost if K is design.filter else true_cost(design.problem, K)
+    margin, h = analog.bound - J * (1 + 1e-6), design.problem.h  # less the accuracy of J
+    if max(p.real for p in analog.plant.poles) * h < 300:
+        plant = cascade(analog.plant.in_periods(h))
+        radius = spectral_radius(loop.sampled_loop(K._form, plant, analog.sign).A)
+    return ControllerDesign(K, J, margin, bool(margin > 0), radius < 1, radius, design, analog)
 
 
 def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> ControllerDesign:
@@ -185,8 +180,7 @@ def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> C
     K = design.filter
     if count:
         K = DigitalFilter(loop.with_lasting(K._form, lasting), K.dt)
-    unjudged = ControllerDesign(K, math.inf, -math.inf, False, False, math.inf, design, analog)
-    return unjudged.with_filter(K)
+    return _judged(analog, design, K)
 
 
 def discretize_controller(

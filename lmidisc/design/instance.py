@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from lmidisc.check.floor import RESOLUTION, floor_of
 from lmidisc.design.solve import checked_taps
+from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
 from lmidisc.synthesis.central import CentralFilters
 from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
@@ -32,6 +33,13 @@ class Sdp:
         return self.scale * math.sqrt(max(value, 0.0))
 
 
+def sdp_model(problem: Problem, taps: int | None, N: int | None, cure: str) -> Estimation:
+    """The model that `sdp` poses, refused with `cure` if its LMI would be too large."""
+    model = lmi_model(problem, N, 1e-4)
+    require_room(lmi_side(model, taps), cure)
+    return model
+
+
 def sdp(
     problem: Problem, *, taps: int | None = None, N: int | None = None, balanced: bool = True
 ) -> Sdp:
@@ -50,8 +58,7 @@ def sdp(
     from lmidisc.synthesis.iir_lmi import IirLmi
 
     taps = None if taps is None else checked_taps(taps)
-    model = lmi_model(problem, N, 1e-4)
-    require_room(lmi_side(model, taps), "Use fewer taps, a shorter delay or a smaller upsample")
+    model = sdp_model(problem, taps, N, "Use fewer taps, a shorter delay or a smaller upsample")
     floor = max(*floor_of(model), RESOLUTION)
     lmi: LevelLmi
     if taps is None:

@@ -9,7 +9,7 @@ from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.lift import lift
 from lmidisc.problem import Problem, default_input_model
 from lmidisc.synthesis.driver import Status, Step
-from lmidisc.table import html_table, text_table
+from lmidisc.table import Shown
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",
@@ -24,7 +24,7 @@ ADVICE = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Shown):
     """A filter and what is known about it.
 
     Attributes
@@ -99,9 +99,3 @@ class Design:
                 ("note", "with no delay the filter predicts; delay=2 or more follows G better")
             )
         return [row for row in cells if row[1]]
-
-    def __repr__(self) -> str:
-        return text_table(self._cells())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._cells(), header=False)

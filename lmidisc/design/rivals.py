@@ -9,13 +9,13 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from lmidisc.arguments import Array
-from lmidisc.check.cost import error_curve, error_gains, filter_cost
+from lmidisc.check.cost import error_curve, error_gains, filter_cost, normalized
 from lmidisc.errors import InputError
-from lmidisc.filters.classic import METHODS, c2d
+from lmidisc.filters.classic import METHODS, c2d, invariant
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
-from lmidisc.systems.statespace import StateSpace, Triangular, step_matrices
+from lmidisc.systems.statespace import StateSpace, Triangular
 from lmidisc.systems.zpk import cascade
 
 WINDOW = 12  # periods on each side of the problem's delay
@@ -29,6 +29,7 @@ class Rival(NamedTuple):
     cost: float
     delay: int
     note: str
+    taps: int | None = None  # the length asked for, if it is an FIR rival
 
 
 def _outwards(centre: int, reach: int) -> list[int]:
@@ -46,7 +47,7 @@ def _at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
     for _ in range(2):
         for delay in delays:
             K = family(delay)
-            Q = K.times(1 / model.filter_scale)
+            Q = normalized(model, K)
             if error_gains(model, Q)(np.array(telling)).max() * model.cost_scale < best.cost:
                 curve = error_curve(model, Q)
                 telling = [*telling[-12:], curve.peak_frequency]
@@ -90,8 +91,8 @@ def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]
     L = problem.upsample
     start = (math.ceil(problem.delay) + WINDOW + 2) * L
     A, B, C, D = cascade(problem.G.in_periods(problem.h))
-    Phi = step_matrices(A, B, 1 / L)[0]
-    impulse = Triangular(StateSpace(Phi, Phi @ B, C, C @ B)).run(np.eye(count + L, 1))[:, 0]
+    sampled = invariant(StateSpace(A / L, B, C, 0 * D), "impulse")
+    impulse = Triangular(sampled).run(np.eye(count + L, 1))[:, 0]
     impulse[:L] += D.item()  # the feedthrough passes the held sample
     yield "truncated", {"": partial(_window, np.pad(impulse, (start, 0)), start, count, L)}
     # Fit G up to the input's Nyquist frequency, and zero beyond.
@@ -132,4 +133,4 @@ def rivals(problem: Problem, model: Estimation, taps: int | None) -> Iterator[tu
         sharpest = max(in_band, key=lambda p: (abs(p.imag) / abs(p), abs(p)))
         yield "prewarped", _prewarped(problem, model, abs(sharpest))
     for name, families in _fir(problem, taps) if taps else ():
-        yield name, _best(model, families)
+        yield name, _best(model, families)._replace(taps=taps)

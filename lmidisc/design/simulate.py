@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmidisc.arguments import Array, finite_array, instance
-from lmidisc.check.cost import error_curve
+from lmidisc.check.cost import error_curve, normalized
 from lmidisc.design.result import Design
 from lmidisc.errors import InputError
 from lmidisc.lifting.lift import lift
@@ -154,7 +154,7 @@ def worst_case_input(design: Design) -> WorstCase:
     """
     problem, model = instance(design, "design", Design).problem, lift(design.problem)
     h, L = problem.h, problem.upsample
-    theta = error_curve(model, design.filter._form.times(1 / model.filter_scale)).peak_frequency
+    theta = error_curve(model, normalized(model, design.filter._form)).peak_frequency
     w, amplitudes = _worst_aliases(design, theta)
     points = L * max(32, 100 // L, 6 * len(w) // L)
     period = np.exp(1j * np.outer(np.arange(points) / points, w)) @ amplitudes

@@ -1,6 +1,5 @@
 """From a problem to a checked design: lift, synthesize, check."""
 
-import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -8,7 +7,7 @@ from typing import Any
 
 from lmidisc.arguments import choice, require_known, whole_number
 from lmidisc.check.cost import filter_cost
-from lmidisc.check.floor import RESOLUTION, Floor, floor_of
+from lmidisc.check.floor import ZERO, Floor, floor_of
 from lmidisc.design.result import Design
 from lmidisc.errors import InputError, SolverError, warn
 from lmidisc.extras import progress
@@ -78,7 +77,7 @@ def _run(
 
 
 def _status(found: Found, driver: Driver) -> Status:
-    return driver.status(found.norm, found.lower, 10 * RESOLUTION)
+    return driver.status(found.norm, found.lower, ZERO)
 
 
 def _synthesize(
@@ -89,15 +88,18 @@ def _synthesize(
 ) -> tuple[Found, float, bool]:
     """The results of `run`, and whether the LMI gave them. If we chose it, we may give it up."""
     if coarse is not None:
-        with contextlib.suppress(*[SolverError] * may_switch):
+        try:
             found, best = run(coarse)
             if not may_switch or _status(found, driver) != Status.INACCURATE:
                 return found, best, True
+        except SolverError:
+            if not may_switch:
+                raise
     return *run(None), False
 
 
 def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
-    if found.norm <= 10 * RESOLUTION:
+    if found.norm <= ZERO:
         return "nothing"
     if found.norm <= max(floor) * (1 + tol):
         return "hold" if floor.hold >= floor.sampler else "sampler"

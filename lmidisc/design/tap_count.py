@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lmidisc.arguments import positive_number, require_known
-from lmidisc.check.floor import RESOLUTION
+from lmidisc.check.floor import ZERO
 from lmidisc.design.result import ADVICE, Design
 from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, solve
 from lmidisc.errors import InfeasibleError, InputError, SolverError
@@ -66,7 +66,7 @@ def fewest_taps(
     most, driver = checked_taps(max_taps, "max_taps"), Driver(**keywords)
     iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
     scale = model.cost_scale
-    goal = max(_goal(iir, cost, within), 10 * RESOLUTION * scale)
+    goal = max(_goal(iir, cost, within), ZERO * scale)
 
     def time_left() -> float | None:
         if (seconds := driver.remaining) <= 0:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lmidisc.arguments import Array, choice, finite_array, instance
-from lmidisc.check.cost import error_curve, error_gains
+from lmidisc.check.cost import error_curve, error_gains, normalized
 from lmidisc.check.floor import floor_gains
 from lmidisc.design.result import Design
 from lmidisc.errors import InputError
@@ -100,7 +100,7 @@ def error_gain(subject: Any, *, unit: str = "rad/s", ax: Any = None, **filters: 
     problem, named = _subjects(subject, filters)
     unit, model, ax = choice(unit, "unit", UNITS), lift(problem), new_axes(ax)
     forms = {
-        name: as_filter(K, problem.h, problem.upsample)._form.times(1 / model.filter_scale)
+        name: normalized(model, as_filter(K, problem.h, problem.upsample)._form)
         for name, K in named.items()
     }
     peaks = [error_curve(model, Q).frequencies for Q in forms.values()]

@@ -17,14 +17,10 @@ from lmidisc.systems.balancing import balanced, gramian_factor, narrowed, whiten
 from lmidisc.systems.statespace import StateSpace
 
 
-def minimal(model: Estimation, negligible: float = 1e-13) -> Estimation:
+def minimal(model: Estimation) -> Estimation:
     """The model without idle states, with the identity as its controllability Gramian."""
-    return replace(model, system=input_normal(balanced(model.system, negligible)))
-
-
-def input_normal(system: StateSpace) -> StateSpace:
-    """The realization whose controllability Gramian is the identity."""
-    return system.projected(*whitening(gramian_factor(system.A, system.B)))
+    system = balanced(model.system, 1e-13)
+    return replace(model, system=system.projected(*whitening(gramian_factor(system.A, system.B))))
 
 
 class Innovations(NamedTuple):

@@ -118,6 +118,11 @@ class Driver:
         return self._solver
 
     @property
+    def lmi_searches(self) -> tuple[str, str, str]:
+        """How a filter's LMI is tried: as asked, again once rescaled, then by the other search."""
+        return self.search, self.search, "bisect" if self.search == "minimize" else "minimize"
+
+    @property
     def remaining(self) -> float:
         """The seconds left."""
         return self._deadline - time.perf_counter()

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.arguments import Array
-from lmidisc.check.cost import error_response
-from lmidisc.check.floor import unseen
+from lmidisc.check.floor import seen, unseen
 from lmidisc.synthesis.taps import TapSpace
 from lmidisc.systems.balancing import triangle
 
@@ -20,10 +19,9 @@ class Ellipsoids:
 
     def __init__(self, space: TapSpace, theta: Array, gamma: float) -> None:
         model, L = space.model, space.model.held
-        error = error_response(model, space.filter(np.zeros(space.count)), theta)
         target, samples = model.response(theta)
-        size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
-        self._error = (error @ samples.conj().swapaxes(1, 2))[..., 0] / size
+        self._error, size = seen(target, samples)
+        self._error[:, :L] -= size * space.filter(np.zeros(space.count)).response(theta)
         self._effect = size * space.basis(theta)
         self._space, self._gamma = space, gamma
         U = unseen(target, samples)

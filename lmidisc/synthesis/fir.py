@@ -1,6 +1,6 @@
 """FIR synthesis: close the gap by either method, then take the least squared error within tol."""
 
-from lmidisc.check.floor import RESOLUTION
+from lmidisc.check.floor import RESOLUTION, ZERO
 from lmidisc.lifting.plant import Estimation
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
 from lmidisc.synthesis.iir import Found
@@ -14,8 +14,7 @@ def _by_lmi(search: TapSearch, coarse: Estimation, driver: Driver) -> None:
     """Solve the LMI. If the checks leave a gap, rescale and solve again, then switch search."""
     from lmidisc.synthesis.fir_lmi import FirLmi  # imports cvxpy
 
-    other = "bisect" if driver.search == "minimize" else "minimize"
-    for kind in (driver.search, driver.search, other):
+    for kind in driver.lmi_searches:
         lmi = FirLmi(search, coarse, search.typical_level())
         lmi.search(driver, kind, search.lower, search.upper)
         if driver.remaining <= 0 or search.upper <= search.lower * (1 + AIM * driver.tol):
@@ -35,7 +34,7 @@ def fir_design(
     search = TapSearch(TapSpace(model, count), max(lower, RESOLUTION))
     driver.attempt(method, lambda: Trial(search.upper, Verdict.FEASIBLE, note="least squares"))
     exchange, tol, start = Exchange(search, driver), driver.tol, len(driver.history)
-    if search.upper > 10 * RESOLUTION:
+    if search.upper > ZERO:
         if coarse is not None:
             _by_lmi(search, coarse, driver)
         elif search.upper > search.lower * (1 + LIMIT * tol):

@@ -4,6 +4,7 @@ The filter is a shift register, so its taps enter only the held rows [Cₕ Dₕ]
 complement on those rows makes the inequality linear in P, the taps and γ².
 """
 
+import contextlib
 from typing import Any
 
 import cvxpy as cp
@@ -17,7 +18,7 @@ from lmidisc.synthesis.conditioning import innovations, minimal
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
 from lmidisc.synthesis.lmi import LevelLmi, dissipation, lyapunov_variable, mirrored, slowness_basis
 from lmidisc.synthesis.taps import TapSearch, TapSpace
-from lmidisc.systems.balancing import balanced, balancing, gramian_factors
+from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation
 from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, static
 
 
@@ -44,8 +45,7 @@ def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> St
     system = series(system, beside(static(np.eye(len(system.D) - 1)), line))
     reach, sight = gramian_factors(system)
     explained = linalg.lstsq(reach[:lags].T, reach[lags:].T)[0].T if lags else reach[:, :0]
-    left, right, values = balancing(reach[lags:] - explained @ reach[:lags], sight[lags:], 1e-8)
-    left, right = left / np.sqrt(values)[:, None], right * np.sqrt(values)
+    left, right = normal_truncation(reach[lags:] - explained @ reach[:lags], sight[lags:], 1e-8)
     into, back = linalg.block_diag(np.eye(lags), left), linalg.block_diag(np.eye(lags), right)
     into[lags:, :lags], back[lags:, :lags] = -left @ explained, explained
     A, B, C, D = system.projected(into, back)
@@ -108,16 +108,13 @@ class FirLmi(LevelLmi):
             power += np.sum((row - Q @ (Q.T @ row)) ** 2)
         return self.unit * float(np.sqrt(power / np.trace(Z[n:, n:])))
 
-    def solution(self, outcome: Outcome, gamma: float) -> Any:
-        """Check the taps, and prove a bound from the multiplier."""
-        candidate = self._search.check(self._x.value * self.unit)
+    def solution(self, outcome: Outcome, gamma: float) -> None:
+        """Check the taps, and prove a bound from the multiplier; the search keeps both."""
+        self._search.check(self._x.value * self.unit)
         dual = outcome.duals[0] if outcome.duals else None
         if dual is not None and np.isfinite(dual).all():
-            try:
+            with contextlib.suppress(np.linalg.LinAlgError):
                 self._search.prove(self._lower_bound(np.array(dual)))
-            except np.linalg.LinAlgError:
-                return candidate
-        return candidate
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. The checks overrule the solver."""

@@ -95,8 +95,7 @@ def iir_by_lmi(model: Estimation, coarse: Estimation, floor: float, driver: Driv
     central, start = CentralFilters(model), max(floor, RESOLUTION)
     proven, claimed = Bracket(start), math.inf
     unit = max(start, central.typical_level())
-    other = "bisect" if driver.search == "minimize" else "minimize"
-    for search in (driver.search, driver.search, other):
+    for search in driver.lmi_searches:
         if driver.remaining <= 0 or proven.upper <= proven.lower * (1 + 0.9 * driver.tol):
             break
         gamma = IirLmi(coarse, unit).search(driver, search, proven.lower, proven.upper).upper

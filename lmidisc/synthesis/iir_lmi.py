@@ -22,7 +22,7 @@ from lmidisc.synthesis.lmi import (
     lyapunov_variable,
     slowness_basis,
 )
-from lmidisc.systems.balancing import gramian_factor, normal_truncation
+from lmidisc.systems.balancing import gramian_factor, gramian_factors, normal_truncation
 
 NEGLIGIBLE = 1e-7  # Hankel singular value, relative to γ
 
@@ -40,13 +40,13 @@ class IirLmi(LevelLmi):
         scales[model.target_rows] = 1 / unit
         to_free = np.eye(free.order, whole.order, whole.order - free.order)
         if balance:
-            left, right = normal_truncation(free, NEGLIGIBLE)
+            left, right = normal_truncation(*gramian_factors(free), NEGLIGIBLE)
             free, to_free = free.projected(left, right), left @ to_free
             steps = 2 * model.system.order + model.delay + 8
             kalman = innovations(whole, model.held, model.measured, steps)
             whole, to_free = kalman.applied(whole).times(scales), to_free @ kalman.right
             seen = np.vstack([whole.C, gramian_factor(free.A.T, free.C.T).T @ to_free])
-            left, right = normal_truncation(whole._replace(C=seen), NEGLIGIBLE)
+            left, right = normal_truncation(*gramian_factors(whole._replace(C=seen)), NEGLIGIBLE)
             whole, to_free = whole.projected(left, right), to_free @ right
         else:
             whole = whole.times(scales)

@@ -77,18 +77,12 @@ class LevelLmi(ABC):
 
     def solution(self, outcome: Outcome, gamma: float) -> Any:
         """What to keep of a solve, while the variables hold its values."""
-        return outcome.values
-
-    @cached_property
-    def _blocks(self) -> dict[cp.Problem, list[Any]]:
-        return {}
+        return None
 
     def _posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
         blocks = [(M + M.T) / 2 for M in self.matrices(level) if M.size]
         cones = [M - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
-        problem = cp.Problem(objective, [*cones, *rest])
-        self._blocks[problem] = blocks
-        return problem
+        return cp.Problem(objective, [*cones, *rest])
 
     @cached_property
     def minimization(self) -> cp.Problem:
@@ -103,15 +97,19 @@ class LevelLmi(ABC):
         return self._posed(cp.Maximize(margin), cp.Parameter(), margin, margin <= 1)
 
     def _solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
-        self._latest = problem
         unknowns = sum(variable.size for variable in problem.variables())
         size = unknowns * sum(cone.size for cone in problem.constraints)
         hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
-        return driver.solver.solve(problem, driver.tol, driver.remaining, size, hints)
+        self._latest = problem
+        self.outcome = driver.solver.solve(problem, driver.tol, driver.remaining, size, hints)
+        return self.outcome
 
     def _least_eigenvalue(self) -> float:
         """Over all the matrices, at the values of the latest solve."""
-        return min(float(np.linalg.eigvalsh(M.value)[0]) for M in self._blocks[self._latest])
+        problem = self._latest
+        margin = problem.objective.value if isinstance(problem.objective, cp.Maximize) else 0.0
+        blocks = [cone.expr.value for cone in problem.constraints if isinstance(cone, cp.PSD)]
+        return float(min(np.linalg.eigvalsh(M)[0] for M in blocks) + margin)
 
     def violation(self) -> float:
         """By how much the latest solution breaks the inequalities, recomputed here."""
@@ -120,7 +118,7 @@ class LevelLmi(ABC):
     def minimize(self, driver: Driver) -> Trial:
         """One solve with γ as a variable."""
         problem = self.minimization
-        self.outcome = outcome = self._solved(problem, driver)
+        outcome = self._solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(math.nan, Verdict.FAILED, note=outcome.note)
         gamma = self.unit * max(float(problem.objective.value), 0.0) ** (1 / self.power)
@@ -131,7 +129,7 @@ class LevelLmi(ABC):
         """One solve at a fixed γ. Only a converged solve can call it infeasible."""
         problem = self._feasibility
         problem.parameters()[0].value = (gamma / self.unit) ** self.power
-        self.outcome = outcome = self._solved(problem, driver)
+        outcome = self._solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
         margin, least = float(problem.objective.value), self._least_eigenvalue()

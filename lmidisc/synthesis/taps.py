@@ -8,7 +8,7 @@ from scipy import linalg
 
 from lmidisc.arguments import Array
 from lmidisc.check.cost import error_curve
-from lmidisc.check.floor import RESOLUTION
+from lmidisc.check.floor import RESOLUTION, seen
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.balancing import triangle
@@ -27,8 +27,7 @@ class TapSpace:
         self.model, self.count, L = model, count, model.held
         self.lengths = [len(range(phase, count, L)) for phase in range(L)]
         self.longest = n = self.lengths[0]
-        self.axis = Axis(model.poles, max(model.delay, n - 1))
-        edges = self.axis.mesh(4.0)
+        edges = Axis(model.poles, max(model.delay, n - 1)).mesh(4.0)
         nodes, weights = np.polynomial.legendre.leggauss(5)
         half = np.diff(edges)[:, None] / 2
         theta = (edges[:-1, None] + half * (1 + nodes)).ravel()
@@ -40,21 +39,20 @@ class TapSpace:
         """[R, Qᵀ target] of the least-squares problem, by quadrature with the weights root²."""
         n, L = self.longest, self.model.held
         parts = np.array_split(np.arange(len(theta)), 1 + len(theta) // max(n, 256))
-        size, seen = np.empty((len(theta), 1)), np.empty((len(theta), L), complex)
+        size, wanted = np.empty((len(theta), 1)), np.empty((len(theta), L), complex)
         for part in parts:
             target, samples = self.model.response(theta[part])
-            size[part] = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
-            seen[part] = (target[:, :L] @ samples.conj().swapaxes(1, 2))[..., 0] / size[part]
+            wanted[part], size[part] = seen(target[:, :L], samples)
         if n > 256 and size.min() > 1e-5 * size.max():
             # The normal equations are Toeplitz and quick, but they square the condition number.
-            spectra = np.hstack([size, seen]) * size * root[:, None] ** 2
+            spectra = np.hstack([size, wanted]) * size * root[:, None] ** 2
             sums = sum((self._powers(-theta[part]).T @ spectra[part]).real for part in parts)
             R = linalg.cholesky(linalg.toeplitz(np.asarray(sums)[:, 0]))
             return np.hstack([R, linalg.solve_triangular(R, np.asarray(sums)[:, 1:], trans="T")])
         R = RIDGE * np.eye(n, n + L)
         for part in parts:
             rows = (
-                np.hstack([size[part] * self._powers(theta[part]), seen[part]]) * root[part, None]
+                np.hstack([size[part] * self._powers(theta[part]), wanted[part]]) * root[part, None]
             )
             R = triangle(np.vstack([R, rows.real, rows.imag]))
         return R

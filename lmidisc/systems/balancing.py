@@ -71,9 +71,9 @@ def balanced(system: StateSpace, negligible: float = 0.0) -> StateSpace:
     return system.projected(left, right)
 
 
-def normal_truncation(system: StateSpace, negligible: float) -> tuple[Array, Array]:
+def normal_truncation(reach: Array, sight: Array, negligible: float) -> tuple[Array, Array]:
     """Input-normal coordinates (left, right), without the negligible states."""
-    left, right, values = balancing(*gramian_factors(system), negligible)
+    left, right, values = balancing(reach, sight, negligible)
     return left / np.sqrt(values)[:, None], right * np.sqrt(values)
 
 
