@@ -7,11 +7,13 @@ import numpy as np
 
 from lmidisc.arguments import Array, finite_array, positive_number
 from lmidisc.errors import InputError, InputTypeError
-from lmidisc.systems.statespace import StateSpace, beside, equilibrated, series, static
-from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, roots_of
+from lmidisc.systems.conversion import checked_cascade, checked_realization, checked_roots
+from lmidisc.systems.statespace import StateSpace, beside, series, static
+from lmidisc.systems.zpk import EPS, Zpk, conjugate_pairs, product
 
 FORMS = (
-    "(num, den), (zeros, poles, gain), (A, B, C, D), a SciPy or python-control system, or a number"
+    "(num, den), (zeros, poles, gain), (A, B, C, D), an sos array, a SciPy or python-control "
+    "system, or a number"
 )
 
 
@@ -51,7 +53,7 @@ def _fraction(num: Any, den: Any, name: str, discrete: bool) -> Fraction:
     top, bottom = np.trim_zeros(top, "f"), np.trim_zeros(bottom, "f")
     if not bottom.size:
         raise InputError(f"the denominator of {name} is zero; give a nonzero coefficient")
-    if len(top) > len(bottom):
+    if discrete and len(top) > len(bottom):
         raise _improper(name, len(top) - 1, len(bottom) - 1, discrete)
     return Fraction(top if top.size else np.zeros(1), bottom)
 
@@ -71,16 +73,54 @@ def _roots(values: Any, name: str) -> tuple[complex, ...]:
     return paired
 
 
-def _zpk(zeros: Any, poles: Any, gain: Any, name: str, discrete: bool) -> Zpk:
+def _zpk(zeros: Any, poles: Any, gain: Any, name: str) -> Zpk:
     k = finite_array(gain, f"the gain of {name}")
     if k.size != 1:
         raise InputError(f"the gain of {name} must be one number: three items mean (z, p, k)")
-    model = Zpk(
+    return Zpk(
         _roots(zeros, f"the zeros of {name}"), _roots(poles, f"the poles of {name}"), k.item()
     )
+
+
+def _proper(model: Zpk, name: str, discrete: bool) -> Zpk:
     if len(model.zeros) > len(model.poles):
         raise _improper(name, len(model.zeros), len(model.poles), discrete)
     return model
+
+
+def _sections(sos: Any, name: str) -> Zpk:
+    """Analog second-order sections, one row [b0, b1, b2, a0, a1, a2] in descending powers each."""
+    parts = [
+        _factored(_fraction(row[:3], row[3:], f"a section of {name}", False), False)
+        for row in finite_array(sos, name)
+    ]
+    return product(parts)
+
+
+def has_rows_of_six(value: Any) -> bool:
+    """Whether a value has the shape of second-order sections."""
+    rows = isinstance(value, list | tuple | np.ndarray) and not _is_scalar(value) and len(value)
+    return bool(rows) and all(_is_flat(r) and not _is_scalar(r) and len(r) == 6 for r in value)
+
+
+def _is_sections(system: Any, name: str) -> bool:
+    """Two rows of six could also be (num, den). Sections, as SciPy gives them, are monic."""
+    if not has_rows_of_six(system):
+        return False
+    if len(system) != 2 or isinstance(system, np.ndarray):
+        return True
+    rows = finite_array(system, name)
+    if not all(next((a for a in row[3:5] if a), 0) == 1 for row in rows):
+        return False
+    top, bottom = (np.trim_zeros(row, "f") for row in rows)
+    if len(top) > len(bottom) or np.any(np.roots(bottom).real > 0):
+        return True
+    if isinstance(system, tuple):
+        return False
+    raise InputError(
+        f"{name} is ambiguous: two rows of six could be second-order sections or (num, den). "
+        "Give sections as a NumPy array (in a file, as sos), or (num, den) as a tuple"
+    )
 
 
 def _state_space(parts: Any, name: str) -> StateSpace:
@@ -109,7 +149,7 @@ def _transfer_matrix(num: Any, den: Any, name: str, dt: float | bool | None) -> 
     whole = static(np.zeros((0, 0)))
     for i, j in np.ndindex(rows, columns):
         entry = _fraction(num[i][j], den[i][j], name, dt is not None)
-        whole = beside(whole, realization(Model(entry, dt)))
+        whole = beside(whole, realization(Model(entry, dt), name))
     fan_out = static(np.tile(np.eye(columns), (rows, 1)))
     return series(series(fan_out, whole), static(np.kron(np.eye(rows), np.ones(columns))))
 
@@ -122,7 +162,7 @@ def _from_object(system: Any, name: str) -> Model:
     if hasattr(system, "A"):
         return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
     if hasattr(system, "gain"):
-        return Model(_zpk(system.zeros, system.poles, system.gain, name, dt is not None), dt)
+        return Model(_zpk(system.zeros, system.poles, system.gain, name), dt)
     num, den = system.num, system.den
     if hasattr(system, "ninputs"):  # python-control nests by output and input
         if (system.noutputs, system.ninputs) != (1, 1):
@@ -161,7 +201,7 @@ def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
     if len(parts) == 4:
         return Model(_state_space(parts, name), dt)
     if len(parts) == 3:
-        return Model(_zpk(parts[0], parts[1], parts[2], name, has_dt), dt)
+        return Model(_zpk(parts[0], parts[1], parts[2], name), dt)
     num, den = parts
     if has_dt:
         b, a = (finite_array(part, f"a coefficient of {name}") for part in parts)
@@ -173,9 +213,11 @@ def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
 def read_model(system: Any, name: str, discrete: bool = False) -> Model:
     """Validate a system. `discrete` settles whether three items are (num, den, dt) or (z, p, k)."""
     if isinstance(system, Zpk):
-        return Model(_zpk(*system, name, False), None)
+        return Model(_zpk(*system, name), None)
     if _is_scalar(system) and not isinstance(system, bool):
-        return Model(_zpk((), (), system, name, False), None)
+        return Model(_zpk((), (), system, name), None)
+    if _is_sections(system, name):
+        return Model(_sections(system, name), None)
     if isinstance(system, tuple | list) and 2 <= len(system) <= 5:
         return _from_tuple(system, name, discrete)
     if any(all(hasattr(system, key) for key in keys) for keys in ("ABCD", ["gain", "zeros"])) or (
@@ -187,19 +229,37 @@ def read_model(system: Any, name: str, discrete: bool = False) -> Model:
     raise InputTypeError(f"{name} must be {FORMS}; got {type(system).__name__}")
 
 
-def _factored(form: Fraction) -> Zpk:
+def _without_noise(top: Array, bottom: Array, poles: Array) -> Array:
+    """An analog numerator without the leading terms that `ss2tf` and the like leave for zeros.
+
+    Such a term is rounding beside the denominator's, and nothing beside the rest of the numerator
+    at the fastest pole.
+    """
+    fastest = abs(poles).max(initial=0.0)
+    if not fastest or len(top) > len(bottom):
+        return top
+    with np.errstate(all="ignore"):
+        terms = abs(top / bottom[0]) / fastest ** np.arange(len(bottom) - len(top), len(bottom))
+    binomials = np.poly(-np.ones(len(poles)))[-len(top) :]
+    noise = (terms <= 1e3 * EPS * binomials) & (terms <= 1e-9 * terms.max())
+    return top[int(np.argmin(noise)) :]
+
+
+def _factored(form: Fraction, discrete: bool) -> Zpk:
     top, bottom = form
-    return Zpk(
-        conjugate_pairs(np.roots(top)), conjugate_pairs(np.roots(bottom)), float(top[0] / bottom[0])
-    )
+    poles = np.roots(bottom)
+    if not discrete:
+        top = _without_noise(top, bottom, poles)
+    return Zpk(conjugate_pairs(np.roots(top)), conjugate_pairs(poles), float(top[0] / bottom[0]))
 
 
-def realization(model: Model) -> StateSpace:
-    """A well-scaled state-space form of any model."""
-    form = model.form
+def realization(model: Model, name: str) -> StateSpace:
+    """A well-scaled state-space form of any proper model, checked against it."""
+    form, discrete = model.form, model.dt is not None
     if isinstance(form, StateSpace):
-        return equilibrated(form)
-    return cascade(form if isinstance(form, Zpk) else _factored(form), model.dt is not None)
+        return checked_realization(form, discrete, name)
+    roots = form if isinstance(form, Zpk) else _factored(form, discrete)
+    return checked_cascade(_proper(roots, name, discrete), discrete, name)
 
 
 def require_siso(system: StateSpace, name: str) -> StateSpace:
@@ -209,21 +269,17 @@ def require_siso(system: StateSpace, name: str) -> StateSpace:
     return system
 
 
-def analog_model(system: Any, name: str) -> Zpk:
-    """A continuous-time, proper, real SISO model as zeros, poles and gain."""
+def analog_model(system: Any, name: str, improper: bool = False) -> Zpk:
+    """A continuous-time, real SISO model as zeros, poles and gain; proper, unless allowed."""
     form, dt = read_model(system, name)
     if dt is not None:
         raise InputError(
             f"{name} is a discrete-time system (dt = {dt}); give the continuous-time model"
         )
-    if isinstance(form, Zpk):
-        return form
-    if isinstance(form, Fraction):
-        return _factored(form)
-    scaled = equilibrated(require_siso(form, name))
-    poles = np.linalg.eigvals(scaled.A)
-    poles[abs(poles) <= 8 * EPS * abs(scaled.A).sum()] = 0  # an integrator, up to rounding
-    return roots_of(scaled, False, poles)
+    if isinstance(form, StateSpace):
+        return checked_roots(require_siso(form, name), name)
+    model = form if isinstance(form, Zpk) else _factored(form, False)
+    return model if improper else _proper(model, name, False)
 
 
 def lasting_poles(model: Zpk) -> list[complex]:

@@ -7,7 +7,7 @@ import numpy as np
 from lmidisc.errors import warn
 from lmidisc.systems.models import Fraction, Model, read_model, realization
 from lmidisc.systems.peak import Axis, gains_of, leading_gains, search_peak
-from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
+from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated, is_schur
 from lmidisc.systems.zpk import EPS
 
 
@@ -21,7 +21,8 @@ def peak_gain(system: StateSpace, discrete: bool = True) -> tuple[float, float]:
     if discrete:
         margin = 1 - abs(poles) - 8 * EPS
     else:
-        margin = -poles.real - 4 * EPS * np.maximum(abs(poles), abs(system.A).max() / 8)
+        blur = 0.0 if is_schur(system.A) else abs(system.A).max() / 8
+        margin = -poles.real - 4 * EPS * np.maximum(abs(poles), blur)
     if margin.min() <= 0:
         worst = poles[margin.argmin()]
         return np.inf, float(abs(np.angle(worst) if discrete else worst.imag))
@@ -88,5 +89,5 @@ def hinfnorm(system: Any) -> tuple[float, float]:
     if dt and isinstance(form, Fraction) and not form.denominator[1:].any():
         norm, frequency = _fir_peak(form.numerator / form.denominator[0])
     else:
-        norm, frequency = peak_gain(realization(model), dt is not None)
+        norm, frequency = peak_gain(realization(model, "the system"), dt is not None)
     return norm, frequency / (dt or 1.0)

@@ -90,6 +90,12 @@ def spectral_radius(A: Array) -> float:
     return float(abs(np.linalg.eigvals(A)).max(initial=0.0))
 
 
+def is_schur(A: Array) -> bool:
+    """Whether A is triangular but for 2×2 blocks, so that its eigenvalues are exact."""
+    coupled = np.diag(A, -1) != 0
+    return not (np.tril(A, -2).any() or np.any(coupled[:-1] & coupled[1:]))
+
+
 def step_matrices(A: Array, B: Array, duration: float) -> tuple[Array, Array, Array]:
     """Return (Φ, Γ₀, Γ₁) with x(T) = Φ x(0) + Γ₀ u(0) + Γ₁ (u(T) − u(0)) for linear u."""
     n, m = B.shape
@@ -98,7 +104,7 @@ def step_matrices(A: Array, B: Array, duration: float) -> tuple[Array, Array, Ar
     M[:n, :n], M[:n, n : n + m] = A * duration, B * duration / size
     M[n : n + m, n + m :] = np.eye(m)
     E = linalg.expm(M)[:n]
-    if not np.tril(A, -2).any():  # keep real poles exact, above all the integrators
+    if is_schur(A):  # keep real poles exact, above all the integrators
         coupled = np.r_[False, np.diag(A, -1) != 0, False][: n + 1]
         alone = np.flatnonzero(~(coupled[:-1] | coupled[1:]))
         E[alone, alone] = np.exp(A[alone, alone] * duration)
@@ -142,12 +148,15 @@ class Triangular:
             result[part] += (self.C @ flat).reshape(len(self.D), len(z), width).swapaxes(0, 1)
         return result
 
-    def run(self, inputs: Array) -> Array:
-        """The outputs of the discrete system from rest, one row a step."""
+    def run(self, inputs: Array, memory: Array | None = None) -> Array:
+        """The outputs of the discrete system, one row a step.
+
+        It starts from rest, or from the complex column `memory`, which it then brings up to date.
+        """
         from scipy.signal import lfilter  # slow to import
 
-        n = len(self.T)
-        outputs, memory = inputs @ self.D.T, np.zeros((n, 1), complex)
+        n, outputs = len(self.T), inputs @ self.D.T
+        memory = np.zeros((n, 1), complex) if memory is None else memory
         size = max(1, CHUNK // max(n, inputs.shape[1]))
         for start in range(0, len(inputs), size):
             X = (self.B @ inputs[start : start + size].T).astype(complex)

@@ -3,6 +3,7 @@
 SciPy converts through polynomials, which cannot hold clustered roots.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,15 @@ class Zpk(NamedTuple):
             gain *= h
         return Zpk(tuple(z * h for z in self.zeros), tuple(p * h for p in self.poles), gain)
 
+    def cancelled(self, among: Iterable[complex]) -> "Zpk":
+        """The model without those of the poles `among` that a zero cancels exactly."""
+        zeros, poles = list(self.zeros), list(self.poles)
+        for pole in among:
+            for zero in [z for z in zeros if abs(z - pole) <= 8 * EPS * abs(pole)][:1]:
+                zeros.remove(zero)
+                poles.remove(pole)
+        return Zpk(tuple(zeros), tuple(poles), self.gain)
+
     def __str__(self) -> str:
         return f"gain {self.gain:.4g}, zeros {_listed(self.zeros)}, poles {_listed(self.poles)}"
 
@@ -57,6 +67,15 @@ def conjugate_pairs(roots: ArrayLike) -> Roots:
     upper = np.sort(values[~real & (values.imag > 0)])
     ordered = np.r_[np.sort(values[real].real), np.column_stack([upper, upper.conj()]).ravel()]
     return tuple(complex(root) for root in ordered)
+
+
+def product(parts: Sequence[Zpk]) -> Zpk:
+    """Models in series."""
+    return Zpk(
+        conjugate_pairs([zero for part in parts for zero in part.zeros]),
+        conjugate_pairs([pole for part in parts for pole in part.poles]),
+        float(np.prod([part.gain for part in parts])),
+    )
 
 
 def probe_points(poles: ArrayLike, discrete: bool) -> Array:
@@ -95,7 +114,7 @@ def _grouped(model: Zpk) -> list[tuple[list[complex], list[complex]]]:
     return groups
 
 
-def sections(model: Zpk, discrete: bool) -> list[Zpk]:
+def _sections(model: Zpk, discrete: bool) -> list[Zpk]:
     """Factors of first and second order, for a proper model with at least one pole.
 
     They are ordered so that no partial product has a large dynamic range, and scaled so that
@@ -142,7 +161,7 @@ def cascade(model: Zpk, discrete: bool = False) -> StateSpace:
     if not model.poles:
         return static(np.array([[model.gain]]))
     system = static(np.ones((1, 1)))
-    for section in sections(model, discrete):
+    for section in _sections(model, discrete):
         system = series(system, _realized(section, discrete))
     return system
 
@@ -161,7 +180,7 @@ def _relative_degree(system: StateSpace) -> int | None:
     return None
 
 
-def _finite_zeros(system: StateSpace, degree: int) -> Array:
+def finite_zeros(system: StateSpace, degree: int) -> Array:
     """Deflate `degree` zeros at infinity by rotations, then solve the system pencil."""
     A, B, C, D = system
     for _ in range(degree):
@@ -191,7 +210,7 @@ def roots_of(system: StateSpace, discrete: bool, poles: Array | None = None) -> 
     # Slow discrete systems crowd around z = 1; shifting keeps their digits.
     shift = 1.0 if discrete and len(poles) and abs(poles - 1).max() < 0.5 else 0.0
     shifted = system._replace(A=system.A - shift * np.eye(system.order))
-    zeros = _finite_zeros(equilibrated(shifted), degree) + shift
+    zeros = finite_zeros(equilibrated(shifted), degree) + shift
     shape = Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), 1.0)
     points = probe_points(poles, discrete)
     values = Triangular(system).response(points)[:, 0, 0]
