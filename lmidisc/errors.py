@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -48,3 +51,25 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(("lmidisc", "functools")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, LmidiscWarning, stacklevel=level)
+
+
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
+
+
+def advise(message: str) -> None:
+    """Warn about a result, unless it is only a step towards another."""
+    if (withheld := _withheld.get()) is None:
+        warn(message)
+    else:
+        withheld.append(message)
+
+
+@contextmanager
+def withholding() -> Iterator[list[str]]:
+    """Collect what `advise` would say. Unlike `warnings.catch_warnings`, it is safe in threads."""
+    messages: list[str] = []
+    token = _withheld.set(messages)
+    try:
+        yield messages
+    finally:
+        _withheld.reset(token)

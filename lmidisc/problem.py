@@ -46,6 +46,19 @@ def default_input_model(h: float) -> Zpk:
     return Zpk((), conjugate_pairs([*poles, -slow]), gain * slow)
 
 
+def input_model_in_words(F: Zpk, h: float) -> str:
+    """F as a user would describe it."""
+    if default_input_model(h) == F:
+        return "the default: a low-pass that stresses low frequencies, and ends at half of Nyquist"
+    order, corner = len(F.poles), abs(F.poles[0])
+    hertz = f"{corner / (2 * np.pi):.6g} Hz"
+    if not F.zeros and np.allclose(F.poles, _butterworth(corner, order).poles, 1e-9, 0):
+        return f"a Butterworth low-pass of order {order} at {hertz}"
+    if not F.zeros and len(set(F.poles)) == 1:
+        return f"a low-pass of order {order}, with its poles at {corner:.4g} rad/s ({hertz})"
+    return f"a weight of order {order}: {F}"
+
+
 def warn_of_rate_for_period(model: Zpk, h: float) -> None:
     """Warn if every pole is so far above the Nyquist frequency that h looks like a rate."""
     slowest = min((abs(p) for p in model.poles if p), default=0.0)
@@ -58,11 +71,14 @@ def warn_of_rate_for_period(model: Zpk, h: float) -> None:
 
 def _stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
     model = analog_model(system, name)
+    # (num, den, dt) read as (z, p, k) often has a zero and a pole at s = 1, and must be refused.
+    doubtful = type(system) in (tuple, list) and len(system) == 3
+    model = model.cancelled(p for p in lasting_poles(model) if not (doubtful and p == 1))
     if len(model.poles) > MAX_ORDER:
         raise InputError(f"{name} has order {len(model.poles)}; reduce it to {MAX_ORDER} or less")
     for pole in sorted(lasting_poles(model), key=lambda p: -p.real)[:1]:
         kind = "unstable" if pole.real > 1e-7 * abs(pole) else "only marginally stable"
-        if type(system) in (tuple, list) and len(system) == 3 and pole.real > 0:
+        if doubtful and pole.real > 0:
             cure += ". (Three items mean zeros, poles, gain; a discrete system is not accepted)"
         raise InputError(f"{name} is {kind}: it has a pole at s = {root_text(pole)}. {cure}")
     for pole in model.poles:

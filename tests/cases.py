@@ -10,6 +10,10 @@ from lmidisc import Problem
 DATA = Path(__file__).parent / "data"
 _reference = json.loads((DATA / "reference.json").read_text())
 CASES = {case["name"]: case for case in _reference["cases"]}
+LOOPS, BANDS = (
+    {case["name"]: case for case in json.loads((DATA / file).read_text())["cases"]}
+    for file in ("loops.json", "bands.json")
+)
 
 
 def model(name):

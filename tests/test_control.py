@@ -31,6 +31,7 @@ def radius(K, plant, sign=-1):
     return abs(np.linalg.eigvals(np.vstack([x, a @ state + b @ y]))).max()
 
 
+@pytest.mark.filterwarnings("ignore:.*redesign")
 def test_the_optimal_controller_is_stable_where_the_classic_ones_are_not():
     result = discretize_controller(C, P, 0.4)
     assert result.cost == pytest.approx(0.8935, rel=2e-3) and result.certified and result.stable
@@ -42,6 +43,7 @@ def test_the_optimal_controller_is_stable_where_the_classic_ones_are_not():
 
 
 @pytest.mark.parametrize("criterion", ["closed-loop", "open-loop"])
+@pytest.mark.filterwarnings("ignore:.*redesign")
 def test_certified_implies_stable(criterion):
     rng, verdicts = np.random.default_rng(0), []
     while len(verdicts) < 30:
@@ -87,6 +89,7 @@ def test_integrators_stay_exact_and_get_no_certificate(law, keywords):
         (([6, 6], [1, -1]), ([1], [1, 1])),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*keep the loop")
 def test_unstable_plants_and_resonant_or_unstable_controllers(law, plant):
     result = discretize_controller(law, plant, 0.02)
     assert result.stable and result.spectral_radius == pytest.approx(radius(result.filter, plant))
@@ -107,6 +110,7 @@ def test_step_response_between_samples():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*redesign")
 def test_the_longest_period_is_on_the_edge():
     result = longest_period(C, P)
     assert result.certified and not discretize_controller(C, P, 1.005 * result.h).certified

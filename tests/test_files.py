@@ -135,6 +135,7 @@ def test_a_controller_is_judged_by_its_loop(tmp_path):
         ("a-weighting-48k", {"order": 6}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:at order")
 def test_save_and_load_keep_every_bit(name, keywords, tmp_path):
     design = solve(reference(name), **keywords)
     save(design, tmp_path / "design.json")

@@ -45,6 +45,7 @@ def test_lmi_and_exchange_agree(name, taps, keywords):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.filterwarnings("ignore:.*max_gain")
 def test_lmi_and_exchange_agree_on_random_problems(seed):
     assert_methods_agree(random_problem(seed, hold=None if seed % 3 == 0 else "zoh"), 3 + seed)
 

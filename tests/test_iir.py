@@ -133,6 +133,7 @@ def test_tight_tolerances_are_met():
     assert design.cost == pytest.approx(0.359713, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:at order")
 def test_a_lower_order_has_its_true_cost_and_an_honest_status(paper):
     designs = [solve(paper.problem, order=n, method="riccati") for n in (2, 6, 9, 30)]
     assert [d.filter.order <= n for d, n in zip(designs, (2, 6, 9, 30))] == [True] * 4

@@ -26,6 +26,7 @@ def test_the_error_gain_peaks_at_the_cost_and_stays_above_the_floor(paper):
     assert gain.max() == pytest.approx(paper.cost) and np.all(gain >= floor * (1 - 1e-9))
 
 
+@pytest.mark.filterwarnings("ignore:.*redesign")
 def test_each_plot_takes_and_returns_labelled_axes(paper):
     lead = reference("lead")
     step = discretize_controller(2, ([1], [1, 1]), 0.1).step_response()

@@ -12,13 +12,11 @@ from lmidisc.bench.measure import measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
 from lmidisc.bench.suite import Instance, suite
 from lmidisc.design.instance import sdp_model
-from lmidisc.errors import InputError, SolverError
+from lmidisc.errors import InputError, SolverError, warn
 from lmidisc.extras import progress
 from lmidisc.files import PathLike, as_path
-from lmidisc.solvers.worker import Worker
+from lmidisc.solvers.worker import STARTUP_SECONDS, Worker, peak_memory
 from lmidisc.synthesis.driver import SEARCHES, Driver
-
-STARTUP_SECONDS = 300
 
 
 class Job(NamedTuple):
@@ -144,6 +142,8 @@ def run(
         positive_number(time_limit, "time_limit"),
         positive_number(memory_gb, "memory_gb") * 1e9,
     )
+    if not peak_memory():
+        warn("this system does not tell a process's memory, so memory_gb has no effect")
     kinds = dict.fromkeys(choice(search, "search", SEARCHES) for search in _listed(searches))
     chosen, tol = chosen_instances(tier, instances), Driver(tol=tol).tol
     usable, notes = _chosen_solvers(solvers, options)

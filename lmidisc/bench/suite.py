@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.arguments import choice, instance
 from lmidisc.design.solve import checked_taps, solve
-from lmidisc.errors import SolverError
+from lmidisc.errors import SolverError, withholding
 from lmidisc.examples import example
 from lmidisc.files import PathLike
 from lmidisc.io.sdpa import write_sdpa
@@ -36,7 +36,8 @@ class Instance:
     def reference(self) -> float:
         """The optimal γ to 1e-5, by the Riccati or the exchange method."""
         method = "riccati" if self.taps is None else "exchange"
-        design = solve(self.problem, taps=self.taps, N=self.N, method=method, tol=1e-5)
+        with withholding():
+            design = solve(self.problem, taps=self.taps, N=self.N, method=method, tol=1e-5)
         if design.status != "optimal":
             raise SolverError(f"no reference optimum could be proven for {self.name!r}")
         return design.gamma

@@ -8,10 +8,11 @@ import numpy as np
 from lmidisc.arguments import Array, finite_array, instance
 from lmidisc.check.cost import filter_cost
 from lmidisc.check.floor import RESOLUTION
+from lmidisc.check.shape import band_points, deviation
 from lmidisc.design.result import Design
 from lmidisc.design.rivals import rivals
 from lmidisc.design.solve import checked_taps, solve
-from lmidisc.errors import InputError
+from lmidisc.errors import InputError, withholding
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.lifting.lift import lift
 from lmidisc.problem import Problem
@@ -67,22 +68,7 @@ def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
             f"{name} must be (low, high) in {unit}, from 0 up to the Nyquist frequency, "
             f"{nyquist / per:g} {unit}"
         )
-    low, high = edges
-    roots = np.array(problem.G.zeros + problem.G.poles, complex)
-    close = (abs(roots.imag) + np.outer(np.linspace(-3, 3, 25), roots.real)).ravel()
-    w = np.r_[np.linspace(low, high, 4001), np.geomspace(max(low, high / 1e5), high, 1001), close]
-    w = w[(low <= w) & (w <= high)]
-    gains = abs(problem.G.at(1j * w))
-    return w[gains > 1e-12 * gains.max()]  # no error in dB is defined at a zero of G
-
-
-def _band_errors(problem: Problem, K: DigitalFilter, w: Array | None) -> tuple[Any, Any]:
-    if w is None or not w.size:
-        return None, None
-    wanted = problem.G.at(1j * w) * np.exp(-1j * w * problem.delay * problem.h)
-    ratio = K.analog_response(w, problem.hold is not None) / wanted
-    with np.errstate(divide="ignore"):
-        return float(abs(20 * np.log10(abs(ratio))).max()), float(abs(np.angle(ratio, True)).max())
+    return band_points(problem.G, *edges)
 
 
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
@@ -132,7 +118,8 @@ def compare(
         if _is_optimum(design, problem, count):
             del given[name]
         else:
-            design = solve(problem, taps=count, method="exchange" if count else "riccati")
+            with withholding():
+                design = solve(problem, taps=count, method="exchange" if count else "riccati")
         designs[name] = design
     found: dict[str, tuple[DigitalFilter, float, int | None, str]] = {
         name: (d.filter, d.cost, None, "" if d.status == "optimal" else f"status {d.status}")
@@ -144,7 +131,7 @@ def compare(
         found[name + " (given)" * (name in found)] = K, filter_cost(model, K._form), None, ""
     rows, zero = [], RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():
-        decibels, degrees = _band_errors(problem, K, w)
+        decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]
         ratio = max(J, zero) / max(found["optimal"][1], zero)
         rows.append(Entry(name, J, ratio, delay, decibels, degrees, note, K))
     return Comparison(tuple(rows))

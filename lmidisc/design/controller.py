@@ -12,14 +12,19 @@ from lmidisc.check.cost import cost as true_cost
 from lmidisc.design import loop
 from lmidisc.design.result import Design
 from lmidisc.design.solve import SOLVE_KEYWORDS, solve
-from lmidisc.errors import InfeasibleError, InputError
+from lmidisc.errors import InfeasibleError, InputError, warn, withholding
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.problem import Problem
+from lmidisc.systems.conversion import accurate_poles, checked_cascade
 from lmidisc.systems.models import analog_model, lasting_poles
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import equilibrated, series, spectral_radius
-from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, root_text
+from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, root_text
 from lmidisc.table import Shown
+
+RESONANT = 0.2  # the damping under which a pole of C is there for its gain
+KEPT_GAIN = 0.8  # of C's gain at such a pole, under which we warn
+FINAL_VALUE = 0.05  # the shift of a step's final value that we warn of; a tenth, if C's gain halves
 
 
 class AnalogLoop(NamedTuple):
@@ -45,10 +50,12 @@ class AnalogLoop(NamedTuple):
                 "the plant must be nonzero and strictly proper: with feedthrough its output cannot "
                 "be sampled. Add the sensor's or the anti-aliasing filter's pole"
             )
-        parts = cascade(C), cascade(P)
+        parts = checked_cascade(C, False, "C"), checked_cascade(P, False, "the plant")
         A = equilibrated(loop.closed_loop(*parts, int(sign))).A
-        poles = np.linalg.eigvals(A).astype(complex)
-        if (worst := poles[poles.real.argmax()]).real >= -1e-12 * abs(poles).max():
+        poles = accurate_poles(A)
+        if (worst := poles[poles.real.argmax()]).real >= -1e-12 * abs(worst) - EPS * abs(
+            poles
+        ).max():
             raise InputError(
                 f"the analog loop is unstable, with a pole at s = {root_text(worst)}; "
                 "C must stabilize the plant. Check sign: -1 is negative feedback"
@@ -145,8 +152,13 @@ class ControllerDesign(Shown):
                 "infinite. Such poles are mapped exactly, and the rest is optimized"
             )
         stable = "yes" if self.stable else "no"
+        C, K = self._loop.C, self.filter
+        gains = "infinite"
+        if 0 not in C.poles:
+            gains = f"{K.analog_response(0.0).real:.4g} (C has {C.at(0).real:.4g})"
         return [
-            ("controller", f"order {self.filter.order}, period {self.filter.dt:g} s"),
+            ("controller", f"order {K.order}, period {K.dt:g} s"),
+            ("DC gain", gains),
             ("certified", verdict),
             (
                 "stable",
@@ -176,11 +188,43 @@ def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> C
             raise InputError("an unstable pole of C grows over 1e13-fold in a period; shorten h")
         lasting, (A, B, C, D) = loop.split_lasting(analog.C.in_periods(h), count)
         target = (A / h, B / h, C, D)
-    design = solve(Problem(target, h, F=analog.F, upsample=upsample), **keywords)
+    with withholding():  # a controller is judged by its loop
+        design = solve(Problem(target, h, F=analog.F, upsample=upsample), **keywords)
     K = design.filter
     if count:
         K = DigitalFilter(loop.with_lasting(K._form, lasting), K.dt)
     return _judged(analog, design, K)
+
+
+def _lost_gain(result: ControllerDesign) -> str | None:
+    """How the controller falls short of C where the loop relies on it: at DC and at resonances."""
+    C, P, K = result._loop.C, result._loop.plant, result.filter
+    sharp = [p for p in C.poles if 0 < -p.real < RESONANT * p.imag and p.imag * result.h < np.pi]
+    for w in [p.imag for p in sharp]:
+        wanted, kept = abs(C.at(1j * w)), abs(K.analog_response(w))
+        if kept < KEPT_GAIN * wanted:
+            return f"at {w:.4g} rad/s it has {kept:.4g}, where C has {wanted:.4g}"
+    if 0 in C.poles + P.poles + P.zeros:
+        return None
+    wanted, kept, plant = C.at(0).real, K.analog_response(0.0).real, P.at(0).real
+    before, after = (g * plant / (1 - result._loop.sign * g * plant) for g in (wanted, kept))
+    allowed = FINAL_VALUE / 10 if abs(kept) < abs(wanted) / 2 else FINAL_VALUE
+    if abs(after - before) > allowed * max(abs(before), 1):
+        return (
+            f"at DC it has {kept:.4g}, where C has {wanted:.4g}, so a step settles at {after:.4g} "
+            f"instead of {before:.4g}"
+        )
+    return None
+
+
+def _cautioned(result: ControllerDesign) -> ControllerDesign:
+    cure = "Use redesign, which optimizes the loop itself"
+    if not result.stable:
+        radius = f"{result.spectral_radius:.4g}"
+        warn(f"the sampled loop is unstable: its spectral radius is {radius}. {cure}")
+    elif loss := _lost_gain(result):
+        warn(f"the controller does not keep the loop's gain: {loss}. {cure}")
+    return result
 
 
 def discretize_controller(
@@ -217,7 +261,7 @@ def discretize_controller(
     >>> print(f"{result.cost:.2f}", result.certified, result.stable)
     0.89 True True
     """
-    return _designed(AnalogLoop.of(C, plant, sign, criterion), h, upsample, **keywords)
+    return _cautioned(_designed(AnalogLoop.of(C, plant, sign, criterion), h, upsample, **keywords))
 
 
 def longest_period(

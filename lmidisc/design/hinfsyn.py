@@ -50,7 +50,7 @@ def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
             "P is continuous-time, and hinfsyn is for discrete plants; discretize it, or if it is "
             "discrete give (A, B, C, D, dt)"
         )
-    system = realization(model)
+    system = realization(model, "P")
     outputs, inputs = system.D.shape
     nmeas = whole_number(nmeas, "nmeas", 1, outputs - 1, "P needs an error output as well")
     ncon = whole_number(ncon, "ncon", 1, inputs - 1, "P needs a disturbance input as well")

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from lmidisc.arguments import positive_number
 from lmidisc.check.certificate import Certificate, certify
+from lmidisc.check.shape import deviation, signal_points
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem, default_input_model
+from lmidisc.problem import Problem, input_model_in_words
 from lmidisc.synthesis.driver import Status, Step
 from lmidisc.table import Shown
 
@@ -21,6 +22,9 @@ ADVICE = {
     "rounding": "rounding: the error is already under a millionth of the target",
     "nothing": "nothing: the error is zero, up to rounding",
 }
+NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
+IN_DECIBELS = "J is an absolute error; for the best filter in decibels, use fit"
+DIGITAL_OUTPUT = "this is for a D/A converter; to filter samples, use fit, or else hold=None"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +87,7 @@ class Design(Shown):
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
         gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
-        default = default_input_model(problem.h) == problem.F
+        off = deviation(problem, K, signal_points(problem))
         cells = [
             ("status", f"{self.status}{model} ({how})"),
             ("cost", f"{self.cost:.6g}"),
@@ -91,11 +95,14 @@ class Design(Shown):
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
             ("filter", f"{size}, period {K.dt:g} s, delay {problem.delay:g}"),
             ("DC gain", "{:.4g} (G has {:.4g})".format(*(gain + 0.0 for gain in gains))),
-            ("F", "the default: " * default + str(problem.F)),
+            ("off G by", str(off or "")),
+            ("F", input_model_in_words(problem.F, problem.h)),
             ("limited by", ADVICE[self.limit]),
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):
             cells.append(
                 ("note", "with no delay the filter predicts; delay=2 or more follows G better")
             )
+        if problem.upsample == 1 and off and off.decibels > NOTABLE_DB:
+            cells.append(("note", DIGITAL_OUTPUT if problem.hold else IN_DECIBELS))
         return [row for row in cells if row[1]]

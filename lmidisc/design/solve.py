@@ -6,19 +6,22 @@ from functools import partial
 from typing import Any
 
 from lmidisc.arguments import choice, require_known, whole_number
-from lmidisc.check.cost import filter_cost
+from lmidisc.check.cost import error_curve, filter_cost
 from lmidisc.check.floor import ZERO, Floor, floor_of
+from lmidisc.check.shape import deviation, signal_points
+from lmidisc.design.cautions import caution
 from lmidisc.design.result import Design
-from lmidisc.errors import InputError, SolverError, warn
+from lmidisc.errors import InputError, SolverError, advise, warn
 from lmidisc.extras import progress
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
 from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver, Status
 from lmidisc.synthesis.fir import fir_design
 from lmidisc.synthesis.iir import Found, iir_by_lmi, iir_by_riccati
-from lmidisc.synthesis.reduction import reduced
+from lmidisc.synthesis.reduction import reductions
 from lmidisc.synthesis.size import QUICK_SIDE, lmi_model, lmi_side, require_room
 
 MAX_TAPS = 4096
@@ -98,6 +101,22 @@ def _synthesize(
     return *run(None), False
 
 
+def _reduced(problem: Problem, model: Estimation, found: Found, order: int, tol: float) -> Found:
+    """Among the reductions that tie on J, the one closest to G."""
+    filters = list(reductions(model, problem.G.in_periods(problem.h), found.Q, order))
+    norms, w = [error_curve(model, Q).peak for Q in filters], signal_points(problem)
+    optimal = found.lower * (1 + tol) + ZERO
+    tie = optimal if min(norms) <= optimal else min(norms) * (1 + tol)
+
+    def distance(pair: tuple[Polyphase, float]) -> float:
+        K = DigitalFilter(pair[0].times(model.filter_scale), problem.h / problem.upsample)
+        off = deviation(problem, K, w)
+        return pair[1] if off is None else off.decibels
+
+    Q, norm = min((pair for pair in zip(filters, norms) if pair[1] <= tie), key=distance)
+    return found._replace(Q=Q, norm=norm, gamma=min(found.gamma, norm))
+
+
 def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
     if found.norm <= ZERO:
         return "nothing"
@@ -117,7 +136,7 @@ def _design(
     N: int | None,
     method: str,
     driver: Driver,
-) -> Design:
+) -> tuple[Design, str | None]:
     model = lift(problem, N)
     coarse, floor = _route(problem, model, N, taps, method, driver), floor_of(model)
     uses_solver = coarse is not None or taps is not None
@@ -129,14 +148,15 @@ def _design(
     may_switch = method == "auto" and not driver.solver_named
     found, best, by_lmi = _synthesize(run, coarse, may_switch, driver)
     status = _status(found, driver)
-    if order is not None and found.Q.order > order:
-        Q, norm = reduced(model, found.Q, order)
-        found = found._replace(Q=Q, norm=norm, gamma=min(found.gamma, norm))
-        if status == Status.OPTIMAL and _status(found, driver) != status:
+    closed = status == Status.OPTIMAL
+    if cut := order is not None and found.Q.order > order:
+        found = _reduced(problem, model, found, order or 0, driver.tol)
+        if closed and _status(found, driver) != status:
             status = Status.SUBOPTIMAL
+    shortage = "order" if cut else "taps" if taps and closed else "search"
     K = found.Q.times(model.filter_scale)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
-    return Design(
+    design = Design(
         problem=problem,
         filter=DigitalFilter(K, problem.h / problem.upsample, taps),
         cost=cost,
@@ -147,10 +167,11 @@ def _design(
         solver=solver if by_lmi or taps else None,
         history=tuple(driver.history),
         floor=float(max(floor) * scale),
-        limit=_limit(found, best, floor, "order" if taps is None else "taps", driver.tol),
+        limit=_limit(found, best, floor, shortage, driver.tol),
         N=N,
         tol=driver.tol,
     )
+    return design, caution(design, order if cut else None)
 
 
 def solve(
@@ -206,7 +227,10 @@ def solve(
     method = _checked_method(method, taps, order)
     driver = Driver(search, solver, solver_options, tol, time_limit)
     with driver, progress("designing") as driver.advance:
-        return _design(problem, taps, order, N, method, driver)
+        design, message = _design(problem, taps, order, N, method, driver)
+    if message:
+        advise(message)
+    return design
 
 
 PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]

@@ -8,7 +8,7 @@ from lmidisc.arguments import positive_number, require_known
 from lmidisc.check.floor import ZERO
 from lmidisc.design.result import ADVICE, Design
 from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, solve
-from lmidisc.errors import InfeasibleError, InputError, SolverError
+from lmidisc.errors import InfeasibleError, InputError, SolverError, advise, withholding
 from lmidisc.extras import progress
 from lmidisc.lifting.lift import lift
 from lmidisc.problem import Problem
@@ -64,7 +64,8 @@ def fewest_taps(
     """
     require_known(keywords, DRIVER_KEYWORDS)
     most, driver = checked_taps(max_taps, "max_taps"), Driver(**keywords)
-    iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
+    with withholding():
+        iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
     scale = model.cost_scale
     goal = max(_goal(iir, cost, within), ZERO * scale)
 
@@ -84,8 +85,11 @@ def fewest_taps(
     for count in range(least, min(least + 2, most) + 1) if least else ():
         for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
             keywords.update(time_limit=time_left(), tol=max(tol, TIGHTEST_TOL))
-            design = solve(problem, taps=count, method="exchange", **keywords)
+            with withholding() as messages:
+                design = solve(problem, taps=count, method="exchange", **keywords)
             if design.cost <= goal:
+                for message in messages:
+                    advise(message)
                 return design
     raise InfeasibleError(
         f"no length up to max_taps = {most} reaches the cost {goal:.6g}; raise max_taps, or use "

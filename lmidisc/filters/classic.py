@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import choice, positive_number
+from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.problem import warn_of_rate_for_period
-from lmidisc.systems.models import analog_model
+from lmidisc.systems.conversion import checked_cascade
+from lmidisc.systems.models import analog_model, lasting_poles
 from lmidisc.systems.statespace import StateSpace, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
 METHODS = ("zoh", "tustin", "foh", "impulse", "matched")
+FAR = 1e3  # a zero this many times beyond Nyquist and every pole counts as infinite
 
 
 def _tustin(G: Zpk, c: float) -> Zpk:
@@ -30,23 +32,42 @@ def _tustin(G: Zpk, c: float) -> Zpk:
     )
 
 
+def _unfolded(root: complex) -> Array:
+    """Two roots in z with the gains of a pair beyond Nyquist, at 0, half Nyquist and Nyquist.
+
+    Their squared gain is a quadratic in x = sin²(θ/2), and z + 1/z = 2 − 4x.
+    """
+    half, whole = (abs((1 - 1j * w / root) * (1 + 1j * w / root)) ** 2 for w in (np.pi / 2, np.pi))
+    k = np.roots([1, 4 * half - whole - 3, 2 * whole - 4 * half + 2]).astype(complex)  # 1/x
+    images = (np.sqrt(1 - k) - 1) / (np.sqrt(1 - k) + 1)
+    return 1 / images if root.real > 0 and images.all() else images
+
+
+def _matched_roots(roots: Array) -> tuple[Array, float]:
+    """The roots' images, and the product over them of (1 − image) / (−root).
+
+    The image is e^s, unless that would fold a pair from beyond Nyquist into the band.
+    """
+    inside, beyond = roots[abs(roots.imag) <= np.pi], roots[roots.imag > np.pi]
+    images = np.array([_unfolded(root) for root in beyond], complex).ravel()
+    factor = np.prod([np.expm1(root) / root for root in inside if root]) * np.prod(1 - images)
+    return np.r_[np.exp(inside), images], float(np.real(factor) / np.prod(abs(beyond) ** 2))
+
+
 def _matched(G: Zpk) -> Zpk:
     """Map each root to e^s, all but one zero at infinity to −1, and match the gain at DC.
 
     Root by root, so that the match holds in the limit when G has roots at s = 0.
     """
     zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
+    far = (abs(zeros.imag) > np.pi) & (abs(zeros) > FAR * abs(poles).max(initial=np.pi))
+    zeros, gain = zeros[~far], G.gain * np.prod(-zeros[far]).real
     extra = max(len(poles) - len(zeros) - 1, 0)
-    if np.any(zeros.real > 700):
+    if np.any((zeros.real > 700) & (abs(zeros.imag) <= np.pi)):
         raise InputError("the matched method overflows on a fast unstable zero; choose another")
-
-    def factor(roots: Any) -> complex:
-        return complex(np.prod([np.expm1(root) / root for root in roots if root]))
-
-    gain = G.gain * (factor(poles) / factor(zeros)).real / 2**extra
-    return Zpk(
-        conjugate_pairs(np.r_[np.exp(zeros), [-1] * extra]), conjugate_pairs(np.exp(poles)), gain
-    )
+    (zeros, below), (poles, above) = _matched_roots(zeros), _matched_roots(poles)
+    zeros = np.r_[zeros, [-1] * extra]
+    return Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), gain * above / below / 2**extra)
 
 
 def invariant(system: StateSpace, method: str) -> StateSpace:
@@ -85,6 +106,7 @@ def c2d(G: Any, h: float, method: str = "zoh", *, prewarp: float | None = None) 
     h = positive_number(h, "the sampling period h")
     method = choice(method, "method", METHODS)
     model = analog_model(G, "G")
+    model = model.cancelled(lasting_poles(model))
     warn_of_rate_for_period(model, h)
     model, c = model.in_periods(h), 2.0
     if any(p.real > 300 for p in model.poles) and method != "tustin":
@@ -102,4 +124,4 @@ def c2d(G: Any, h: float, method: str = "zoh", *, prewarp: float | None = None) 
     if method in ("tustin", "matched"):
         roots = _tustin(model, c) if method == "tustin" else _matched(model)
         return DigitalFilter(Polyphase(cascade(roots, True)), h, None, roots)
-    return DigitalFilter(Polyphase(invariant(cascade(model), method)), h)
+    return DigitalFilter(Polyphase(invariant(checked_cascade(model, False, "G"), method)), h)

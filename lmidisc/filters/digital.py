@@ -1,5 +1,6 @@
 """The digital filter that users get, in each form that other software takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +11,25 @@ from numpy.typing import ArrayLike
 from lmidisc.arguments import Array, finite_array
 from lmidisc.errors import InputError, warn
 from lmidisc.extras import require
+from lmidisc.filters.biquads import biquads, section_values, telling_angles
+from lmidisc.filters.factoring import factored
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.filters.stream import Stream, checked_samples
 from lmidisc.systems.models import Fraction, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
-from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, probe_points, roots_of, sections
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
 MAX_FAST_ORDER = 2500  # for the forms that need K(z) at the fast rate
+MAX_RUN_BY_SECTIONS = 200  # order; beyond it, finding the zeros takes longer than it saves
+RUN_ACCURACY = 1e-8  # of the peak
+MAX_CHANNELS = 16  # a last axis this short, under a long first one, is not time
+
+
+class _Default(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+LAST_AXIS = _Default(-1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,18 +88,7 @@ class DigitalFilter:
     def _roots(self) -> Zpk:
         if self._known_roots is not None:
             return self._known_roots
-        if (taps := self.taps) is not None:
-            taps = np.trim_zeros(taps, "b")
-            # Leading taps that are mere rounding count as delay; their zeros would overflow.
-            lead = np.flatnonzero(abs(taps) > 1e-14 * abs(taps).max(initial=0.0))
-            if not lead.size:
-                return Zpk((), (), 0.0)
-            zeros = conjugate_pairs(np.roots(taps[lead[0] :]))
-            return Zpk(zeros, (0j,) * (len(taps) - 1), float(taps[lead[0]]))
-        system, L = self.ss, self.upsample
-        slow = np.linalg.eigvals(self._form.core.A).astype(complex)
-        poles = np.outer(slow ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
-        return roots_of(system, True, np.pad(poles, (0, system.order - len(poles))))
+        return factored(self._form, self.ss if self.taps is None else None, self.taps)
 
     @property
     def zpk(self) -> tuple[Array, Array, float]:
@@ -95,26 +98,12 @@ class DigitalFilter:
 
     @cached_property
     def _sections(self) -> Array:
-        if not self._roots.poles:
-            return np.array([[self._roots.gain, 0, 0, 1, 0, 0]], float)
-        rows: list[tuple[Array, Array]] = []
-        unpaired = None
-        for b, a in map(_polynomials, sections(self._roots, True)):
-            if len(a) == 2 and unpaired is not None:
-                rows[unpaired] = (
-                    np.convolve(rows[unpaired][0], b),
-                    np.convolve(rows[unpaired][1], a),
-                )
-                unpaired = None
-            else:
-                unpaired = len(rows) if len(a) == 2 else unpaired
-                rows.append((b, a))
-        return np.array([np.r_[b, [0] * (3 - len(b)), a, [0] * (3 - len(a))] for b, a in rows])
+        return biquads(self._roots)
 
     @property
     def sos(self) -> Array:
         """Second-order sections, as `scipy.signal.sosfilt` takes them."""
-        self._warn_unless_held([(row[:3], row[3:]) for row in self._sections], "sos", "apply")
+        self._warn_unless_held(self._sections_at, "sos", "apply")
         return self._sections.copy()
 
     @property
@@ -126,17 +115,22 @@ class DigitalFilter:
         for row in self._sections:
             b, a = np.convolve(b, row[:3]), np.convolve(a, row[3:])
         b, a = (p[: len(self._roots.poles) + 1] for p in (b, a))
-        self._warn_unless_held([(b, a)], "ba", "sos")
+        self._warn_unless_held(lambda theta: _ratio(b, a, np.exp(1j * theta)), "ba", "sos")
         return b, a
 
-    def _warn_unless_held(self, factors: list[tuple[Array, Array]], form: str, cure: str) -> None:
-        poles = np.array(self._roots.poles, complex)
-        z = probe_points(poles, True)
-        z = z[abs(z[:, None] - poles[abs(poles) >= 1 - 1e-12]).min(1, initial=1.0) > 1e-3]
-        wanted = self.response(np.angle(z) / self.dt)
+    def _sections_at(self, theta: Array) -> Array:
+        top, bottom = section_values(self._sections, theta)
+        return np.asarray(np.prod(top / bottom, 0))
+
+    def _error_of(self, values: Callable[[Array], Array]) -> float:
+        """How far a function of the angle is from K, as a share of K's peak."""
+        theta = telling_angles(np.array(self._roots.poles, complex), len(self._roots.poles), 1.5)
+        wanted = self.response(theta / self.dt)
         with np.errstate(all="ignore"):
-            got = np.prod([np.polyval(b, z) / np.polyval(a, z) for b, a in factors], 0)
-        error = abs(got - wanted).max() / (abs(wanted).max() or 1.0)
+            return float(abs(values(theta) - wanted).max() / (abs(wanted).max() or 1.0))
+
+    def _warn_unless_held(self, values: Callable[[Array], Array], form: str, cure: str) -> None:
+        error = self._error_of(values)
         if not error < 1e-5:
             warn(
                 f"the {form} form cannot hold this filter in double precision: its response is "
@@ -146,13 +140,9 @@ class DigitalFilter:
     def response(self, w: ArrayLike) -> Array:
         """K(e^(jω·dt)) at the frequencies `w`, in rad/s."""
         fast = finite_array(w, "w") * self.dt
-        angles = fast.ravel()
         if self._known_roots is not None:
             return self._known_roots.at(np.exp(1j * fast))
-        shifts = np.exp(-1j * np.outer(angles, np.arange(self.upsample)))
-        with np.errstate(divide="ignore", invalid="ignore"):  # at an integrator's pole
-            values = (self._form.response(angles * self.upsample) * shifts).sum(1)
-        return values.reshape(fast.shape)[()]
+        return self._form.fast_response(fast.ravel()).reshape(fast.shape)[()]
 
     def analog_response(self, w: ArrayLike, hold: bool = True) -> Array:
         """The gain from an analog sinusoid to the output at the same frequency, to compare with G.
@@ -163,15 +153,41 @@ class DigitalFilter:
         droop = np.exp(-0.5j * angle) * np.sinc(angle / (2 * np.pi)) if hold else 1.0
         return self.response(w) * droop / self.upsample
 
-    def apply(self, samples: ArrayLike) -> Array:
-        """Filter samples taken at the period h, from rest, along the last axis.
+    @cached_property
+    def _sections_by_phase(self) -> list[Array] | None:
+        """Sections for each phase at the slow rate, if they are the way to run this filter."""
+        if self.taps is not None or self.order > MAX_RUN_BY_SECTIONS:
+            return None
+        rows = (self._form.core.outputs(slice(k, k + 1)) for k in range(self.upsample))
+        phases = [self] if self.upsample == 1 else [DigitalFilter(Polyphase(r), 1.0) for r in rows]
+        if all(K._error_of(K._sections_at) < RUN_ACCURACY for K in phases):
+            return [K._sections for K in phases]
+        return None
+
+    def stream(self, axis: int = -1) -> Stream:
+        """A function that filters block after block along `axis`, and keeps its state.
+
+        Examples
+        --------
+        >>> from lmidisc import c2d
+        >>> run = c2d(([1], [1, 1]), 0.5, "tustin").stream()
+        >>> run([1, 0]), run([0])
+        (array([0.2 , 0.32]), array([0.192]))
+        """
+        return Stream(self._form, self._sections_by_phase, axis)
+
+    def apply(self, samples: ArrayLike, axis: int = LAST_AXIS) -> Array:
+        """Filter real or complex samples taken at the period h, from rest, along `axis`.
 
         Returns L outputs for each sample, computed in polyphase form.
         """
-        x = finite_array(samples, "samples")
-        if x.ndim == 0:
-            raise InputError("samples must be a sequence, not one number")
-        return np.apply_along_axis(self._form.run, -1, x)
+        x = checked_samples(samples) if axis is LAST_AXIS and np.ndim(samples) > 1 else None
+        if x is not None and x.shape[-1] <= MAX_CHANNELS and len(x) >= max(32, 4 * x.shape[-1]):
+            warn(
+                f"samples of shape {x.shape} look like frames by channels, but apply filters along "
+                "the last axis. Pass axis=0 to filter each channel, or axis=-1 if this is meant"
+            )
+        return self.stream(axis)(samples if x is None else x)
 
     def to_scipy(self) -> Any:
         """K(z) as a `scipy.signal.dlti`."""
@@ -190,10 +206,8 @@ class DigitalFilter:
         return f"<DigitalFilter: {size}, dt = {self.dt:g} s, upsample = {self.upsample}>"
 
 
-def _polynomials(section: Zpk) -> tuple[Array, Array]:
-    """(b, a) in z⁻¹, of equal length, so that missing zeros become a delay."""
-    b = section.gain * np.atleast_1d(np.poly(section.zeros)).real
-    return np.pad(b, (len(section.poles) + 1 - len(b), 0)), np.poly(section.poles).real
+def _ratio(b: Array, a: Array, z: Array) -> Array:
+    return np.asarray(np.polyval(b, z) / np.polyval(a, z))
 
 
 def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
@@ -212,7 +226,7 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
         poles = conjugate_pairs(np.roots(np.trim_zeros(a, "b")))
         recursive = cascade(Zpk((0j,) * len(poles), poles, 1 / a[0]), True)
         return Polyphase(recursive).after(np.pad(b, (len(a) - len(b), 0))), model.dt
-    return Polyphase(require_siso(realization(model), "K")), model.dt
+    return Polyphase(require_siso(realization(model, "K"), "K")), model.dt
 
 
 def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import convolution_matrix
 
 from lmidisc.arguments import Array
@@ -56,13 +55,14 @@ class Polyphase:
         return self.core.order + self.lags
 
     @cached_property
-    def _triangular(self) -> Triangular:
+    def triangular(self) -> Triangular:
+        """The core in Schur coordinates."""
         return Triangular(equilibrated(self.core))
 
     @property
     def poles(self) -> Array:
         """The poles of the core."""
-        return self._triangular.poles
+        return self.triangular.poles
 
     def expanded(self) -> StateSpace:
         """Plain state space at the slow rate."""
@@ -76,18 +76,14 @@ class Polyphase:
         for start in range(0, len(z), size):
             part = slice(start, start + size)
             powers = np.vander(z[part].conj(), self.lags + 1, increasing=True)
-            result[part] = self._triangular.response(z[part], powers)[..., 0]
+            result[part] = self.triangular.response(z[part], powers)[..., 0]
         return result
 
-    def run(self, samples: Array) -> Array:
-        """The fast-rate output for slow-rate samples, from rest."""
-        if not len(samples):
-            return np.zeros(0)
-        if self.core.order == 0:
-            phases = [np.convolve(samples, row)[: len(samples)] for row in self.core.D]
-            return np.column_stack(phases).ravel()
-        window = sliding_window_view(np.pad(samples, (self.lags, 0)), self.lags + 1)
-        return self._triangular.run(window[:, ::-1]).ravel()
+    def fast_response(self, theta: Array) -> Array:
+        """K(e^(jθ)), with θ in radians for each output sample."""
+        shifts = np.exp(-1j * np.outer(theta, np.arange(self.phases)))
+        with np.errstate(divide="ignore", invalid="ignore"):  # at an integrator's pole
+            return np.asarray((self.response(theta * self.phases) * shifts).sum(1))
 
     def times(self, gain: float) -> "Polyphase":
         """The filter scaled by a number."""

@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -16,13 +17,24 @@ import numpy as np
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
-from lmidisc.arguments import Array, suggestion
+from lmidisc.arguments import Array, require_known, suggestion
 from lmidisc.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
 from lmidisc.solvers.worker import Worker
 
 DEFAULT = "CLARABEL"
 EXTRAS = ("SCS", "CVXOPT", "SDPA", "MOSEK")
-QUICK_SETUP = 1_000_000  # coefficients; with more, a solver may overrun its own time limit
+QUICK_SOLVE = 600_000  # coefficients; with more, Ctrl-C may wait over a second for compiled code
+SCS_INTERRUPTED = -5  # SCS traps Ctrl-C, and returns this status
+# These two ignore options that they do not know. cvxpy's own keywords come on top.
+KNOWN_OPTIONS = {
+    "CVXOPT": "abstol reltol feastol max_iters maxiters refinement kktsolver kktreg show_progress "
+    "debug use_correction",
+    "SDPA": "maxIteration epsilonStar lambdaStar omegaStar lowerBound upperBound betaStar betaBar "
+    "gammaStar epsilonDash isSymmetric isDimacs numThreads mpfPrecision xPrint yPrint sPrint "
+    "infPrint print resultFile sdpaResult domainMethod rangeMethod frvMethod convMethod rho "
+    "zeroPoint",
+}
+CVXPY_OPTIONS = "verbose warm_start canon_backend enforce_dpp ignore_dpp use_quad_obj"
 _proved_to_work = {DEFAULT}
 
 
@@ -88,8 +100,17 @@ TIME_OPTIONS = {
 }
 
 
+def _unpack_unless_interrupted(problem: cp.Problem, solution: Any, *rest: Any) -> None:
+    info = solution.get("info") if isinstance(solution, dict) else None
+    if isinstance(info, dict) and info.get("status_val") == SCS_INTERRUPTED:
+        raise KeyboardInterrupt
+    cp.Problem.unpack_results(problem, solution, *rest)
+
+
 def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Outcome:
     start = time.perf_counter()
+    if solver == "SCS":  # cvxpy would report the interruption as a failure
+        problem.unpack_results = partial(_unpack_unless_interrupted, problem)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Narrow, since filters are shared between threads and may outlive this block.
@@ -188,10 +209,14 @@ class Solver:
         self._handle = solver if custom else self.name
         self._worker = Worker()
         self.answered = False  # whether any solve has given numbers
+        self.startup_seconds = 0.0  # spent on starting child processes
         if custom:
             return
         if reason := why_unavailable(self.name):
             raise unavailable(self.name, reason)
+        if self.name in KNOWN_OPTIONS:
+            known = f"{KNOWN_OPTIONS[self.name]} {CVXPY_OPTIONS}".split()
+            require_known(self.options, known, f"{self.name} option in solver_options:")
         if self.options and (error := _trial_error(self.name, self._merged({}))):
             raise InputError(f"{self.name} rejects these solver_options: {error}")
 
@@ -217,31 +242,41 @@ class Solver:
         """
         if seconds <= 0:
             return Outcome(Claim.TIME_LIMIT, "time limit")
-        start = time.perf_counter()
+        start, uncharged = time.perf_counter(), self.startup_seconds
         options = translated(self.name, tol, seconds)
         if self.name == "CLARABEL":
             options |= hints or {}
         options = self._merged(options)
-        stops_itself = self.name in TIME_OPTIONS and coefficients < QUICK_SETUP * max(
-            1, seconds / 5
-        )
-        if math.isinf(seconds) or stops_itself:
+        if self._can_be_stopped_here(coefficients, seconds):
             outcome = _solve_here(problem, self._handle, options)
         else:
             outcome = self._solve_apart(problem, options, seconds)
+        start += self.startup_seconds - uncharged
         self.answered |= outcome.values is not None
         if outcome.claim is not Claim.SOLVED and time.perf_counter() - start >= seconds:
             return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
         return outcome
 
+    def _can_be_stopped_here(self, coefficients: float, seconds: float) -> bool:
+        """Whether both Ctrl-C and the time limit work without a child process."""
+        if math.isfinite(seconds) and self.name not in TIME_OPTIONS:
+            return False
+        # A custom solver stays here if it can: a child may be unable to import its class.
+        return coefficients < QUICK_SOLVE or not isinstance(self._handle, str)
+
     def _solve_apart(self, problem: cp.Problem, options: dict[str, Any], seconds: float) -> Outcome:
         fresh = cp.Problem(problem.objective, problem.constraints)
         arguments = (fresh, ID_COUNTER.count, self._handle, options)
         try:
+            start = time.perf_counter()
+            self._worker.start()
+            self.startup_seconds += time.perf_counter() - start
             outcome: Outcome = self._worker.call(_solve_pickled, arguments, seconds)
         except (TimeoutError, SolverError) as error:
             return Outcome(Claim.BREAKDOWN, str(error))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
+            if math.isinf(seconds):
+                return _solve_here(problem, self._handle, options)
             raise InputError(
                 f"time_limit runs {self.name} in a child process, so the solver and its options "
                 f"must be picklable: {error}"

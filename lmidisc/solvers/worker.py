@@ -5,21 +5,35 @@ run the user's script again.
 """
 
 import contextlib
+import math
 import os
 import pickle
 import queue
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from lmidisc.errors import SolverError
 
-_START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from lmidisc.solvers.worker import serve; serve()"
-)
+# The package is found where the parent found it, whatever else is on the path.
+_START = """
+import importlib.machinery, importlib.util, pickle, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+root, sys.path[:], last = pickle.load(sys.stdin.buffer)
+spec = importlib.machinery.PathFinder.find_spec("lmidisc", [root])
+sys.modules["lmidisc"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["lmidisc"])
+import lmidisc.solvers.layer
+sys.path += last
+lmidisc.solvers.worker.serve()
+"""
+_READY = b"lmidisc is ready\n"  # whatever comes before this is start-up output
+STARTUP_SECONDS = 300
 OUT_OF_MEMORY = 97  # the child's exit status
 
 
@@ -44,8 +58,11 @@ def _watch(parent: int, memory: list[float]) -> None:
 
 def serve() -> None:
     """The child's loop: read a call, write its result."""
+    sys.stdout.flush()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not reach the pipe
+    replies.write(_READY)
+    replies.flush()
     memory = [float("inf")]
     threading.Thread(target=_watch, args=(os.getppid(), memory), daemon=True).start()
     while True:
@@ -64,6 +81,27 @@ def serve() -> None:
         replies.flush()
 
 
+def _paths() -> tuple[str, list[str], list[str]]:
+    """Where the package is, the search path, and the part of that which is the user's folder."""
+    root, here = str(Path(__file__).resolve().parents[2]), os.path.realpath(os.curdir)
+    entries = [os.path.realpath(entry) for entry in sys.path if isinstance(entry, str)]
+    # Unless the libraries are installed there too, it is searched last, and only once they are in.
+    last = [] if os.path.isdir(os.path.join(here, "numpy")) else [e for e in entries if e == here]
+    return root, [entry for entry in entries if entry not in last], last
+
+
+def _greet(process: Any) -> bool | None:
+    pickle.dump(_paths(), process.stdin)
+    process.stdin.flush()
+    return any(line.endswith(_READY) for line in iter(process.stdout.readline, b"")) or None
+
+
+def _ask(message: Any, process: Any) -> Any:
+    pickle.dump(message, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
+
+
 class Worker:
     """One child process, started on the first call and ended by `close`."""
 
@@ -71,52 +109,68 @@ class Worker:
         self._quiet = quiet
         self._process: subprocess.Popen[bytes] | None = None
 
-    def _exchange(self, process: Any, messages: list[Any], replies: queue.Queue[Any]) -> None:
+    def _awaited(self, talk: Callable[[Any], Any], seconds: float, memory: float) -> Any:
+        """The answer to `talk`, which runs in a thread so that the wait can be cut short."""
+        process: Any = self._process
+        replies: queue.Queue[Any] = queue.Queue()
+
+        def listen() -> None:
+            try:
+                replies.put(talk(process))
+            except Exception:
+                replies.put(None)
+
+        deadline = time.perf_counter() + seconds
         try:
-            for message in messages:
-                pickle.dump(message, process.stdin)
-            process.stdin.flush()
-            replies.put(pickle.load(process.stdout))
-        except Exception:
-            replies.put(None)
+            threading.Thread(target=listen, daemon=True).start()
+            while True:  # in short waits, because Ctrl-C does not end a long one everywhere
+                left = deadline - time.perf_counter()
+                with contextlib.suppress(queue.Empty):
+                    reply = replies.get(timeout=min(max(left, 0), 0.2))
+                    break
+                if left <= 0:
+                    raise TimeoutError(f"stopped after {seconds:.3g} s")
+        except BaseException:
+            self.close()
+            raise
+        if reply is not None:
+            return reply
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        self.close()
+        if process.returncode == OUT_OF_MEMORY:
+            raise MemoryError(f"stopped above {memory / 1e9:.3g} GB")
+        raise SolverError(f"the solver's process ended with status {process.returncode}")
+
+    def start(self) -> None:
+        """Return once the child has done its imports."""
+        if self._process is None:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START],  # -P keeps the current folder off the path
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL if self._quiet else None,
+                env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"},
+            )
+            self._awaited(_greet, STARTUP_SECONDS, math.inf)
 
     def call(
         self,
         function: Callable[..., Any],
         arguments: tuple[Any, ...],
         seconds: float,
-        memory: float = float("inf"),
+        memory: float = math.inf,
     ) -> Any:
-        """Return function(*arguments), or raise TimeoutError, MemoryError or SolverError."""
-        messages: list[Any] = [(memory, pickle.dumps((function, arguments)))]
-        if self._process is None:
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", _START],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL if self._quiet else None,
-            )
-            messages.insert(0, sys.path)
-        process = self._process
-        replies: queue.Queue[Any] = queue.Queue()
-        threading.Thread(
-            target=self._exchange, args=(process, messages, replies), daemon=True
-        ).start()
-        try:
-            reply = replies.get(timeout=min(max(seconds, 0), 1e6))
-        except queue.Empty:
-            self.close()
-            raise TimeoutError(f"stopped after {seconds:.3g} s") from None
-        if reply is None:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(1)
-            self.close()
-            if process.returncode == OUT_OF_MEMORY:
-                raise MemoryError(f"stopped above {memory / 1e9:.3g} GB")
-            raise SolverError(f"the solver's process ended with status {process.returncode}")
-        if not reply[0]:
-            raise SolverError(reply[1])
-        return reply[1]
+        """Return function(*arguments), or raise TimeoutError, MemoryError or SolverError.
+
+        Starting the child does not count towards `seconds`.
+        """
+        message = memory, pickle.dumps((function, arguments))
+        self.start()
+        succeeded, result = self._awaited(partial(_ask, message), seconds, memory)
+        if not succeeded:
+            raise SolverError(result)
+        return result
 
     def close(self) -> None:
         """End the child, whatever it is doing."""

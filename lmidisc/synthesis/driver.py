@@ -112,9 +112,11 @@ class Driver:
     def solver(self) -> "Solver":
         """The SDP solver. cvxpy is imported on first use."""
         if self._solver is None:
+            start = time.perf_counter()
             from lmidisc.solvers.layer import Solver
 
             self._solver = Solver(*self._choice)
+            self._deadline += time.perf_counter() - start
         return self._solver
 
     @property
@@ -124,8 +126,9 @@ class Driver:
 
     @property
     def remaining(self) -> float:
-        """The seconds left."""
-        return self._deadline - time.perf_counter()
+        """The seconds left. Importing cvxpy and starting a child process are not charged."""
+        startup = self._solver.startup_seconds if self._solver else 0.0
+        return self._deadline + startup - time.perf_counter()
 
     def attempt(self, method: str, action: Callable[[], Trial]) -> Trial:
         """Run one attempt and record it."""

@@ -1,16 +1,18 @@
 """Filters with fewer states: without those that carry nothing, or cut to a given order."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 
-from lmidisc.check.cost import error_curve
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.balancing import balanced, balancing, gramian_factor, gramian_factors
-from lmidisc.systems.statespace import StateSpace, series
+from lmidisc.systems.balancing import balanced, balancing, gramian_factor
+from lmidisc.systems.statespace import StateSpace, series, static
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
 MAX_BALANCED = 128  # a longer delay line is kept as it is
+BLUNTNESS = 0.1  # zeros of G on the axis are moved off it by this share of its slowest pole
 
 
 def pruned(Q: Polyphase, level: float) -> Polyphase:
@@ -39,23 +41,34 @@ def _residualized(system: StateSpace, order: int) -> StateSpace:
     return StateSpace(M[kept, kept], M[kept, fast], M[fast, kept], M[fast, fast])
 
 
-def _candidates(model: Estimation, full: StateSpace, order: int) -> Iterator[StateSpace]:
-    """Balanced truncations and residualizations, plain and weighted by the samples (Enns)."""
-    reach, sight = gramian_factors(full)
-    driven = series(model.system.outputs(model.measured_rows), full)
-    weighted = gramian_factor(driven.A, driven.B)[: full.order]
-    for factor in (weighted, reach):
-        left, right, values = balancing(factor, sight, 0.0)
-        for size in {min(order, len(values)), min(max(order - 1, 0), len(values))}:
-            yield full.projected(left[:size], right[:, :size])
-            try:
-                yield _residualized(full.projected(left, right), size)
-            except np.linalg.LinAlgError:
-                continue
+def _inverse_shape(G: Zpk) -> StateSpace:
+    """A stable discrete weight with about the gain of 1/G, which makes an error relative."""
+    blunt = BLUNTNESS * min(map(abs, G.poles), default=1.0)
+    zeros, poles = (
+        [np.exp(complex(-max(abs(r.real), least), r.imag)) for r in roots if abs(r.imag) < np.pi]
+        for roots, least in ((G.poles, 0.0), (G.zeros, blunt))
+    )
+    poles += [0j] * (len(zeros) - len(poles))
+    return cascade(Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), 1.0), True)
 
 
-def reduced(model: Estimation, Q: Polyphase, order: int) -> tuple[Polyphase, float]:
-    """The best of several reductions of Q to at most `order` states, and its checked norm."""
-    filters = [Polyphase(system) for system in _candidates(model, Q.expanded(), order)]
-    norms = [error_curve(model, candidate).peak for candidate in filters]
-    return filters[int(np.argmin(norms))], min(norms)
+def reductions(model: Estimation, G: Zpk, Q: Polyphase, order: int) -> Iterator[Polyphase]:
+    """Balanced truncations and residualizations of Q, with at most `order` states.
+
+    The input is weighted (Enns) by the samples, as J asks; by 1/G, as an error in decibels asks;
+    by both; and by neither. G is in periods.
+    """
+    full, samples, relative = (
+        Q.expanded(),
+        model.system.outputs(model.measured_rows),
+        _inverse_shape(G),
+    )
+    sight = gramian_factor(full.A.T, full.C.T)
+    for weight in (samples, static(np.ones((1, 1))), relative, series(samples, relative)):
+        driven = series(weight, full)
+        reach = gramian_factor(driven.A, driven.B)[: full.order]
+        left, right, values = balancing(reach, sight, 0.0)
+        for size in sorted({min(n, len(values)) for n in (order, max(order - 1, 0))}, reverse=True):
+            yield Polyphase(full.projected(left[:size], right[:, :size]))
+            with contextlib.suppress(np.linalg.LinAlgError):
+                yield Polyphase(_residualized(full.projected(left, right), size))

@@ -1,0 +1,41 @@
+"""Warnings about a filter that is optimal in J and still not what its user wants."""
+
+import numpy as np
+
+from lmidisc.check.shape import analog_peak, deviation, filter_peak, signal_points
+from lmidisc.design.result import Design
+
+LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
+EXCESS = 10.0  # peak gain over G's; making up a hold's droop and lag takes up to about 5
+
+
+def _lost_shape(design: Design, order: int | None) -> str | None:
+    if order is None:
+        return None
+    off = deviation(design.problem, design.filter, signal_points(design.problem))
+    if off is None or off.decibels <= LOST_DB:
+        return None
+    return (
+        f"at order={order} the filter has lost the shape of G: it is off by {off}. J hardly sees "
+        "that. For the best filter in decibels at this order, use fit"
+    )
+
+
+def _excess_gain(design: Design) -> str | None:
+    K, wanted = design.filter, analog_peak(design.problem.G)
+    # The sum of the taps' sizes bounds the gain, and spares most FIR filters the search.
+    if K.taps is not None and abs(K.taps).sum() <= EXCESS * wanted * K.upsample:
+        return None
+    peak, frequency = filter_peak(K)
+    if not peak > EXCESS * wanted > 0:
+        return None
+    cure = "Set max_gain" if K.taps is not None else "Widen F, add delay, or set taps and max_gain"
+    return (
+        f"the filter's gain peaks at {peak:.4g}, at {frequency / (2 * np.pi):.4g} Hz, where G's "
+        f"peak is {wanted:.4g}. F is small there, so J allows it, but noise is amplified. {cure}"
+    )
+
+
+def caution(design: Design, reduced_to: int | None) -> str | None:
+    """The one thing to warn of, if any. `reduced_to` is the order, if that cut the filter."""
+    return _lost_shape(design, reduced_to) or _excess_gain(design)
