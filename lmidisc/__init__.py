@@ -3,15 +3,16 @@
 Start with `discretize`. Plots are in `lmidisc.plot`, solver benchmarks in `lmidisc.bench`.
 """
 
+from lmidisc.analysis.compare import Comparison, compare
+from lmidisc.analysis.norm import hinfnorm
+from lmidisc.analysis.simulate import Simulation, simulate, worst_case_input
+from lmidisc.analysis.sweep import sweep
 from lmidisc.check.cost import cost
-from lmidisc.design.compare import Comparison, compare
-from lmidisc.design.controller import ControllerDesign, discretize_controller, longest_period
-from lmidisc.design.hinfsyn import Synthesis, hinfsyn
+from lmidisc.control.controller import ControllerDesign, discretize_controller, longest_period
+from lmidisc.control.hinfsyn import Synthesis, hinfsyn
 from lmidisc.design.instance import sdp
 from lmidisc.design.result import Design
-from lmidisc.design.simulate import Simulation, simulate, worst_case_input
 from lmidisc.design.solve import discretize, solve
-from lmidisc.design.sweep import sweep
 from lmidisc.design.tap_count import fewest_taps
 from lmidisc.errors import InfeasibleError, InputError, LmidiscError, LmidiscWarning, SolverError
 from lmidisc.filters.classic import c2d
@@ -24,7 +25,6 @@ from lmidisc.lifting.lift import lifted_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.problem import Problem, bandlimit
 from lmidisc.synthesis.driver import Status
-from lmidisc.systems.norm import hinfnorm
 
 __version__ = "0.1.0"
 __all__ = [

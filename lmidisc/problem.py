@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.arguments import positive_number, real_number, whole_number
 from lmidisc.errors import InputError, warn
-from lmidisc.systems.models import analog_model, lasting_poles
+from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
 MAX_DELAY = 1000

@@ -58,13 +58,13 @@ class Shown(ABC):
     _header = False  # whether the first row, rather than the first column, is the heading
 
     @abstractmethod
-    def _cells(self) -> Cells: ...
+    def cells(self) -> Cells: ...
 
     def __repr__(self) -> str:
-        return text_table(self._cells())
+        return text_table(self.cells())
 
     def _repr_html_(self) -> str:
-        return html_table(self._cells(), self._header)
+        return html_table(self.cells(), self._header)
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +92,7 @@ class Table(Shown, Generic[Row]):
         rows: tuple[Any, ...] = self.rows
         return [{f.name: getattr(row, f.name) for f in fields(row) if f.repr} for row in rows]
 
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         records = self._records()
         columns = [[key, *(cell(r[key]) for r in records)] for key in (records or [{}])[0]]
         return list(zip(*(column for column in columns if any(column[1:]))))

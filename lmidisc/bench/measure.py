@@ -31,7 +31,7 @@ def measure(search: str, reference: float) -> dict[str, Any]:
     from lmidisc.synthesis.lmi import LevelLmi  # imports cvxpy
 
     posed, driver = _prepared.pop()
-    lmi, outcomes = posed._lmi, []
+    lmi, outcomes = posed.lmi, []
     to_user = posed.scale / lmi.unit
 
     def solve(gamma: float | None = None) -> Trial:

@@ -87,7 +87,7 @@ def write_report(results: Results, folder: PathLike) -> None:
         "whatever the solver claims. The mean is the geometric mean of the time in cvxpy and the "
         f"solver, shifted by 1 s, with every failure charged the time limit of {limits}. "
         "[results.csv](results.csv) has every row.",
-        markdown_table(results._cells()),
+        markdown_table(results.cells()),
     ]
     for index, search in enumerate(dict.fromkeys(row.search for row in rows)):
         figures = _figures(results, search, place) if index == 0 else {}

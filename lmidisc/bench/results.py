@@ -97,7 +97,7 @@ class Results(Table[Row]):
             for solver, rows in groups.items()
         }
 
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         cells = [["solver", "search", "form", "solved", "wrong", "timeout", "other", "mean s"]]
         for search in dict.fromkeys(row.search for row in self.rows):
             for form in ("balanced", "raw"):

@@ -64,4 +64,4 @@ def cost(problem: Problem, K: Any, *, N: int | None = None) -> float:
     0.738
     """
     model = lift(problem, N)
-    return filter_cost(model, as_filter(K, problem.h, problem.upsample)._form)
+    return filter_cost(model, as_filter(K, problem.h, problem.upsample).form)

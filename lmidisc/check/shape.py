@@ -65,7 +65,7 @@ def deviation(problem: Problem, K: DigitalFilter, w: Array) -> Deviation | None:
 
 def filter_peak(K: DigitalFilter) -> tuple[float, float]:
     """The peak of |K|/L for a stable K, and its frequency in rad/s."""
-    form, L = K._form, K.upsample
+    form, L = K.form, K.upsample
     poles = np.outer(form.poles ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
     gains = gains_of(lambda theta: form.fast_response(theta)[:, None, None], L)
     curve = search_peak(gains, Axis(poles, (form.lags + 1) * L))

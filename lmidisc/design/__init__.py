@@ -1,1 +1,1 @@
-"""What users call: designs, comparisons, sweeps, controllers and simulations."""
+"""The calls that make a filter, and their results."""

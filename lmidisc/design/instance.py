@@ -8,9 +8,9 @@ from lmidisc.check.floor import RESOLUTION, floor_of
 from lmidisc.design.solve import checked_taps
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
-from lmidisc.synthesis.central import CentralFilters
+from lmidisc.synthesis.fir.taps import TapSearch, TapSpace
+from lmidisc.synthesis.iir.central import CentralFilters
 from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
-from lmidisc.synthesis.taps import TapSearch, TapSpace
 
 if TYPE_CHECKING:
     from lmidisc.synthesis.lmi import LevelLmi
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 class Sdp:
     """A design's semidefinite program: gamma = `scale` · sqrt(optimal value of `problem`)."""
 
-    _lmi: "LevelLmi"
+    lmi: "LevelLmi"
     scale: float
 
     @property
     def problem(self) -> Any:
         """The `cvxpy.Problem`."""
-        return self._lmi.minimization
+        return self.lmi.minimization
 
     def gamma(self, value: float) -> float:
         """The level γ that an objective value stands for."""
@@ -54,8 +54,8 @@ def sdp(
     >>> print(f"{posed.gamma(value):.2f}")
     0.26
     """
-    from lmidisc.synthesis.fir_lmi import FirLmi  # these import cvxpy
-    from lmidisc.synthesis.iir_lmi import IirLmi
+    from lmidisc.synthesis.fir.lmi import FirLmi  # these import cvxpy
+    from lmidisc.synthesis.iir.lmi import IirLmi
 
     taps = None if taps is None else checked_taps(taps)
     model = sdp_model(problem, taps, N, "Use fewer taps, a shorter delay or a smaller upsample")

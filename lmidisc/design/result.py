@@ -79,9 +79,9 @@ class Design(Shown):
             gamma = max(1.001 * self.cost, 1e-8 * model.cost_scale)
         if positive_number(gamma, "gamma") <= self.cost:
             raise InputError(f"gamma must be above the cost, {self.cost:.6g}")
-        return certify(model, self.filter._form, self.cost, gamma)
+        return certify(model, self.filter.form, self.cost, gamma)
 
-    def _cells(self) -> list[tuple[str, str]]:
+    def cells(self) -> list[tuple[str, str]]:
         problem, K = self.problem, self.filter
         size = f"IIR of order {K.order}" if K.taps is None else f"FIR with {len(K.taps)} taps"
         how = self.method + (f", {self.solver}" if self.solver else "")

@@ -1,31 +1,30 @@
 """From a problem to a checked design: lift, synthesize, check."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-from lmidisc.arguments import choice, require_known, whole_number
+from lmidisc.arguments import require_known, whole_number
 from lmidisc.check.cost import error_curve, filter_cost
 from lmidisc.check.floor import ZERO, Floor, floor_of
 from lmidisc.check.shape import deviation, signal_points
 from lmidisc.design.cautions import caution
+from lmidisc.design.method import RUN, Job, Method, Route, best_iir, checked_name, choose_route
 from lmidisc.design.result import Design
-from lmidisc.errors import InputError, SolverError, advise, warn
+from lmidisc.errors import SolverError, advise
 from lmidisc.extras import progress
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
-from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver, Status
-from lmidisc.synthesis.fir import fir_design
-from lmidisc.synthesis.iir import Found, iir_by_lmi, iir_by_riccati
-from lmidisc.synthesis.reduction import reductions
-from lmidisc.synthesis.size import QUICK_SIDE, lmi_model, lmi_side, require_room
+from lmidisc.synthesis.driver import Driver, Status
+from lmidisc.synthesis.iir.reduction import reductions
+from lmidisc.synthesis.iir.search import Found
 
 MAX_TAPS = 4096
-METHODS = ("auto", "lmi", "riccati", "exchange")
+ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to rounding
 
 
 def checked_taps(taps: Any, name: str = "taps") -> int:
@@ -33,72 +32,19 @@ def checked_taps(taps: Any, name: str = "taps") -> int:
     return whole_number(taps, name, 1, MAX_TAPS, "use fewer, or an IIR filter (taps=None)")
 
 
-def _checked_method(method: str, taps: int | None, order: int | None) -> str:
-    method = choice(method, "method", METHODS)
-    if taps is not None and order is not None:
-        raise InputError("give taps for an FIR filter or order for an IIR filter, not both")
-    if method == "riccati" and taps is not None:
-        raise InputError("method='riccati' designs IIR filters; with taps use 'exchange' or 'lmi'")
-    if method == "exchange" and taps is None:
-        raise InputError("method='exchange' designs FIR filters; give taps, or use 'riccati'")
-    return method
-
-
-def _route(
-    problem: Problem,
-    model: Estimation,
-    N: int | None,
-    taps: int | None,
-    method: str,
-    driver: Driver,
-) -> Estimation | None:
-    """The model for the LMI, or None if the structured method is to be used."""
-    if method == "auto" and not (taps is None and driver.solver_named):
-        if lmi_side(model, taps) - model.system.B.shape[1] >= QUICK_SIDE:
-            return None
-        coarse = lmi_model(problem, N, driver.tol)
-        return coarse if lmi_side(coarse, taps) <= QUICK_SIDE else None
-    if method in ("riccati", "exchange"):
-        return None
-    coarse, other = lmi_model(problem, N, driver.tol), "riccati" if taps is None else "exchange"
-    require_room(lmi_side(coarse, taps), f"Use method={other!r}, which finds the same optimum")
-    return coarse
-
-
-def _run(
-    model: Estimation, coarse: Estimation | None, taps: int | None, floor: float, driver: Driver
-) -> tuple[Found, float]:
-    """The filter, and the least norm that an IIR filter is known to reach."""
-    if taps is not None:
-        iir = iir_by_riccati(model, floor, Driver(tol=max(driver.tol / 10, TIGHTEST_TOL)))
-        return fir_design(model, coarse, taps, iir.lower, driver), iir.norm
-    if coarse is None:
-        found = iir_by_riccati(model, floor, driver)
-    else:
-        found = iir_by_lmi(model, coarse, floor, driver)
-    return found, found.norm
-
-
 def _status(found: Found, driver: Driver) -> Status:
     return driver.status(found.norm, found.lower, ZERO)
 
 
-def _synthesize(
-    run: Callable[[Estimation | None], tuple[Found, float]],
-    coarse: Estimation | None,
-    may_switch: bool,
-    driver: Driver,
-) -> tuple[Found, float, bool]:
-    """The results of `run`, and whether the LMI gave them. If we chose it, we may give it up."""
-    if coarse is not None:
-        try:
-            found, best = run(coarse)
-            if not may_switch or _status(found, driver) != Status.INACCURATE:
-                return found, best, True
-        except SolverError:
-            if not may_switch:
-                raise
-    return *run(None), False
+def _follow(route: Route, job: Job, lower: float) -> tuple[Found, Method]:
+    """The filter, and the method that gave it."""
+    if route.fallback is None:
+        return RUN[route.method](job, lower), route.method
+    with contextlib.suppress(SolverError):
+        found = RUN[route.method](job, lower)
+        if _status(found, job.driver) != Status.INACCURATE:
+            return found, route.method
+    return RUN[route.fallback](job, lower), route.fallback
 
 
 def _reduced(problem: Problem, model: Estimation, found: Found, order: int, tol: float) -> Found:
@@ -126,7 +72,7 @@ def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -
         return shortage
     if found.norm <= found.lower * (1 + 2 * tol):
         return "delay"
-    return "rounding" if found.norm < 1e-6 else "search"
+    return "rounding" if found.norm < ROUNDING else "search"
 
 
 def _design(
@@ -134,26 +80,24 @@ def _design(
     taps: int | None,
     order: int | None,
     N: int | None,
-    method: str,
+    name: str,
     driver: Driver,
 ) -> tuple[Design, str | None]:
     model = lift(problem, N)
-    coarse, floor = _route(problem, model, N, taps, method, driver), floor_of(model)
-    uses_solver = coarse is not None or taps is not None
-    solver = driver.solver.name if uses_solver or driver.solver_named else None
-    if solver and not uses_solver:
-        warn("method='riccati' uses no SDP solver, so solver and solver_options have no effect")
+    route, floor = choose_route(problem, model, N, taps, name, driver), floor_of(model)
+    solver = None if route.method is Method.RICCATI else driver.solver.name
     driver.scale = scale = model.cost_scale
-    run = partial(_run, model, taps=taps, floor=max(floor), driver=driver)
-    may_switch = method == "auto" and not driver.solver_named
-    found, best, by_lmi = _synthesize(run, coarse, may_switch, driver)
+    job = Job(model, route.coarse, max(floor), taps or 0, driver)
+    iir = best_iir(job) if route.method.fir else None
+    found, method = _follow(route, job, iir.lower if iir else job.floor)
+    best = (iir or found).norm
     status = _status(found, driver)
     closed = status == Status.OPTIMAL
     if cut := order is not None and found.Q.order > order:
         found = _reduced(problem, model, found, order or 0, driver.tol)
         if closed and _status(found, driver) != status:
             status = Status.SUBOPTIMAL
-    shortage = "order" if cut else "taps" if taps and closed else "search"
+    shortage = "order" if cut else "taps" if method.fir and closed else "search"
     K = found.Q.times(model.filter_scale)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
     design = Design(
@@ -163,8 +107,8 @@ def _design(
         gamma=float(found.gamma * scale),
         lower_bound=min(float(found.lower * scale), cost),
         status=status,
-        method="lmi" if by_lmi else "riccati" if taps is None else "exchange",
-        solver=solver if by_lmi or taps else None,
+        method=method.label,
+        solver=None if method is Method.RICCATI else solver,
         history=tuple(driver.history),
         floor=float(max(floor) * scale),
         limit=_limit(found, best, floor, shortage, driver.tol),
@@ -224,7 +168,7 @@ def solve(
     N = checked_N(problem, N)
     taps = None if taps is None else checked_taps(taps)
     order = None if order is None else whole_number(order, "order")
-    method = _checked_method(method, taps, order)
+    method = checked_name(method, taps, order)
     driver = Driver(search, solver, solver_options, tol, time_limit)
     with driver, progress("designing") as driver.advance:
         design, message = _design(problem, taps, order, N, method, driver)

@@ -13,7 +13,7 @@ from lmidisc.extras import progress
 from lmidisc.lifting.lift import lift
 from lmidisc.problem import Problem
 from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
-from lmidisc.synthesis.fir import reaches
+from lmidisc.synthesis.fir.search import reaches
 
 
 def _least(enough: Callable[[int], bool], most: int) -> int | None:

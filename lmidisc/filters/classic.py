@@ -8,9 +8,9 @@ from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.models.conversion import checked_cascade
+from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.problem import warn_of_rate_for_period
-from lmidisc.systems.conversion import checked_cascade
-from lmidisc.systems.models import analog_model, lasting_poles
 from lmidisc.systems.statespace import StateSpace, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 

@@ -15,7 +15,7 @@ from lmidisc.filters.biquads import biquads, section_values, telling_angles
 from lmidisc.filters.factoring import factored
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.filters.stream import Stream, checked_samples
-from lmidisc.systems.models import Fraction, read_model, realization, require_siso
+from lmidisc.models.reading import Fraction, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
@@ -47,30 +47,30 @@ class DigitalFilter:
     array([0.2  , 0.32 , 0.192])
     """
 
-    _form: Polyphase
+    form: Polyphase
     dt: float
-    _length: int | None = None  # the tap count, where L does not divide it
-    _known_roots: Zpk | None = None
+    length: int | None = None  # the tap count, where L does not divide it
+    known_roots: Zpk | None = None
 
     @property
     def upsample(self) -> int:
         """L, the output samples for each input sample."""
-        return self._form.phases
+        return self.form.phases
 
     @property
     def order(self) -> int:
         """The number of states of the polyphase form; for L = 1, the order of K(z)."""
-        return self._form.order
+        return self.form.order
 
     @property
     def polyphase(self) -> StateSpace:
         """(A, B, C, D) of K̃, with one input and L outputs at the period h."""
-        return self._form.expanded()
+        return self.form.expanded()
 
     @property
     def taps(self) -> Array | None:
         """The coefficients of an FIR filter, for `lfilter` or `upfirdn`; None for IIR."""
-        return None if self._form.core.order else self._form.core.D.T.flatten()[: self._length]
+        return None if self.form.core.order else self.form.core.D.T.flatten()[: self.length]
 
     @property
     def ss(self) -> StateSpace:
@@ -82,13 +82,13 @@ class DigitalFilter:
                 f"K(z) has order {order} at the fast rate, beyond the limit of {MAX_FAST_ORDER}; "
                 "use polyphase or apply"
             )
-        return self._form.at_fast_rate()
+        return self.form.at_fast_rate()
 
     @cached_property
     def _roots(self) -> Zpk:
-        if self._known_roots is not None:
-            return self._known_roots
-        return factored(self._form, self.ss if self.taps is None else None, self.taps)
+        if self.known_roots is not None:
+            return self.known_roots
+        return factored(self.form, self.ss if self.taps is None else None, self.taps)
 
     @property
     def zpk(self) -> tuple[Array, Array, float]:
@@ -140,9 +140,9 @@ class DigitalFilter:
     def response(self, w: ArrayLike) -> Array:
         """K(e^(jω·dt)) at the frequencies `w`, in rad/s."""
         fast = finite_array(w, "w") * self.dt
-        if self._known_roots is not None:
-            return self._known_roots.at(np.exp(1j * fast))
-        return self._form.fast_response(fast.ravel()).reshape(fast.shape)[()]
+        if self.known_roots is not None:
+            return self.known_roots.at(np.exp(1j * fast))
+        return self.form.fast_response(fast.ravel()).reshape(fast.shape)[()]
 
     def analog_response(self, w: ArrayLike, hold: bool = True) -> Array:
         """The gain from an analog sinusoid to the output at the same frequency, to compare with G.
@@ -158,7 +158,7 @@ class DigitalFilter:
         """Sections for each phase at the slow rate, if they are the way to run this filter."""
         if self.taps is not None or self.order > MAX_RUN_BY_SECTIONS:
             return None
-        rows = (self._form.core.outputs(slice(k, k + 1)) for k in range(self.upsample))
+        rows = (self.form.core.outputs(slice(k, k + 1)) for k in range(self.upsample))
         phases = [self] if self.upsample == 1 else [DigitalFilter(Polyphase(r), 1.0) for r in rows]
         if all(K._error_of(K._sections_at) < RUN_ACCURACY for K in phases):
             return [K._sections for K in phases]
@@ -174,7 +174,7 @@ class DigitalFilter:
         >>> run([1, 0]), run([0])
         (array([0.2 , 0.32]), array([0.192]))
         """
-        return Stream(self._form, self._sections_by_phase, axis)
+        return Stream(self.form, self._sections_by_phase, axis)
 
     def apply(self, samples: ArrayLike, axis: int = LAST_AXIS) -> Array:
         """Filter real or complex samples taken at the period h, from rest, along `axis`.
@@ -233,7 +233,7 @@ def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:
     """Read K as a filter that runs at h/L on samples upsampled by L."""
     if isinstance(getattr(K, "filter", None), DigitalFilter):
         K = K.filter
-    form, dt = (K._form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
+    form, dt = (K.form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
     if dt is not True and abs(dt * upsample / h - 1) > 1e-9:
         raise InputError(
             f"K runs at the period dt = {dt:g} s, but the problem needs h/L = {h / upsample:g} s"

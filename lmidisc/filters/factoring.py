@@ -7,7 +7,7 @@ import numpy as np
 from lmidisc.arguments import Array
 from lmidisc.filters.biquads import ON_CIRCLE, telling_angles
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.systems import precise
+from lmidisc.models import precise
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, finite_zeros, roots_of
 

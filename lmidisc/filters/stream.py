@@ -27,7 +27,7 @@ class Stream:
     """A filter that keeps its state: call it with one block of samples after another."""
 
     def __init__(self, form: Polyphase, sections: Sequence[Array] | None, axis: int) -> None:
-        self._form, self._sections = form, sections
+        self.form, self._sections = form, sections
         self._axis = whole_number(axis, "axis", -64)
         self.reset()
 
@@ -38,11 +38,11 @@ class Stream:
         self._states: list[Array] = []
 
     def _start(self, channels: tuple[int, ...], rows: int) -> None:
-        self._channels, self._past = channels, np.zeros((rows, self._form.lags))
+        self._channels, self._past = channels, np.zeros((rows, self.form.lags))
         if self._sections is not None:
             self._states = [np.zeros((len(sos), rows, 2)) for sos in self._sections]
         else:  # for the real and the imaginary part of each channel
-            self._states = [np.zeros((2, rows, self._form.core.order, 1), complex)]
+            self._states = [np.zeros((2, rows, self.form.core.order, 1), complex)]
 
     def _by_sections(self, x: Array, sections: Sequence[Array]) -> list[Array]:
         from scipy.signal import sosfilt  # slow to import
@@ -52,7 +52,7 @@ class Stream:
         return list(phases)
 
     def _by_delay_line(self, x: Array) -> list[Array]:
-        form, count = self._form, x.shape[1]
+        form, count = self.form, x.shape[1]
         x = np.hstack([self._past, x])
         self._past = x[:, count:].copy()
         window = sliding_window_view(x, form.lags + 1, 1)[..., ::-1]
@@ -88,4 +88,4 @@ class Stream:
             rows, sections = x.reshape(-1, count), self._sections
             phases = self._by_sections(rows, sections) if sections else self._by_delay_line(rows)
             y = phases[0] if len(phases) == 1 else np.stack(phases, -1)
-        return np.moveaxis(y.reshape(*channels, count * self._form.phases), -1, self._axis)
+        return np.moveaxis(y.reshape(*channels, count * self.form.phases), -1, self._axis)

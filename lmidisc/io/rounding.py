@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.arguments import Array, choice, whole_number
 from lmidisc.check.cost import cost
-from lmidisc.design.controller import ControllerDesign
+from lmidisc.control.controller import ControllerDesign
 from lmidisc.design.result import Design
 from lmidisc.errors import InputError, InputTypeError, warn
 from lmidisc.filters.digital import DigitalFilter, as_filter

@@ -48,8 +48,8 @@ def save(design: Design, path: PathLike) -> None:
             **{key: getattr(problem, key) for key in SETTINGS},
         },
         "filter": {
-            "taps": K._length,
-            **{key: M.tolist() for key, M in K._form.core._asdict().items()},
+            "taps": K.length,
+            **{key: M.tolist() for key, M in K.form.core._asdict().items()},
         },
         **{key: getattr(design, key) for key in PLAIN},
         "status": design.status,

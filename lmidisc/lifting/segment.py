@@ -2,6 +2,19 @@
 
 A short stretch is expanded in Legendre polynomials. Longer ones are joined from halves and
 compressed, so that fast poles cost only the logarithm of their speed.
+
+Over [0, T], the system ẋ = A x + B w, e = C x is four operators:
+
+    x(T) = e^(AT) x(0) + ∫ e^(A(T−τ)) B w(τ) dτ,
+    e(t) = C e^(At) x(0) + ∫₀ᵗ C e^(A(t−τ)) B w(τ) dτ.
+
+Let S be integration from 0 on [0, 1], as a matrix in orthonormal Legendre polynomials, of which the
+first is the constant 1. Convolving with tᵏ/k! is Sᵏ⁺¹, so with Mₖ = (A T)ᵏ the series are
+
+    E = Σ (Sᵏ⁻¹)₀₀ Mₖ (k ≥ 1),   B = √T Σ (Sᵏ)₀• ⊗ Mₖ B,   C = √T Σ (Sᵏ)•₀ ⊗ C Mₖ,
+    D = T Σ Sᵏ⁺¹ ⊗ C Mₖ B.
+
+The bases are orthonormal, so the energy of a signal is the squared norm of its coefficients.
 """
 
 import math
@@ -15,10 +28,15 @@ from lmidisc.arguments import Array
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.statespace import StateSpace
 
-REACH = 4.0  # the largest ‖A‖ · duration that is expanded directly
+REACH = 4.0  # the largest ‖A‖ · duration that is expanded directly; the series cancels e⁴ at most
 TERMS = 36  # of the exponential series: 4³⁶/36! is 1e-20
-MAX_DEGREE = 20
+MAX_DEGREE = 20  # of the polynomials: what REACH needs to meet TAIL
+TAIL = 1e-7  # the first coefficient left out; a norm loses its square
 ACCURACY = 1e-8  # relative loss of norm allowed in one compression
+RANK = 1e-14  # singular values of unit columns under this are rounding
+# Where γ is sampled, over the largest S: closely near one, where 1/(γ² − S²) changes fastest.
+LEVELS = (1 + 1e-6, 1 + 1e-4, 1.003, 1.03, 1.2, 2, 5)
+SMALL = 48  # rows or columns of D up to which carrying them is cheaper than compressing
 
 
 class Segment(NamedTuple):
@@ -42,7 +60,10 @@ class Segment(NamedTuple):
 
 @cache
 def _integration_powers() -> Array:
-    """The powers of the integration operator on [0, 1], in orthonormal Legendre polynomials."""
+    """The powers of the integration operator on [0, 1], in orthonormal Legendre polynomials.
+
+    It is tridiagonal, because (2k + 1) Pₖ is the derivative of Pₖ₊₁ − Pₖ₋₁.
+    """
     size = MAX_DEGREE + TERMS
     k = np.arange(1, size)
     band = 0.5 / np.sqrt(4.0 * k**2 - 1)
@@ -59,7 +80,7 @@ def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
     # The q-th coefficient of e^(jωt) is about (ωT/4)^q / q!, and a norm loses its square.
     # Worst-case signals hold no frequency above twice the poles, or the sampling frequency.
     x = max(2 * speed, 2 * np.pi) * duration / 4
-    q = next(q for q in range(2, MAX_DEGREE + 1) if x**q / math.factorial(q) < 1e-7)
+    q = next(q for q in range(2, MAX_DEGREE + 1) if x**q / math.factorial(q) < TAIL)
     S = _integration_powers()[:, :q, :q]
     A, B, C, _ = system
     powers = [np.eye(len(A))]
@@ -77,7 +98,10 @@ def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
 
 
 def joined(first: Segment, second: Segment) -> Segment:
-    """`first`, then `second`."""
+    """`first`, then `second`, with the held rows of both on top.
+
+    A = A₂ A₁,   B = [A₂ B₁, B₂],   C = [C₁; C₂ A₁],   D = [D₁, 0; C₂ B₁, D₂].
+    """
     C = np.vstack([first.C, second.C @ first.A])
     D = linalg.block_diag(first.D, second.D)
     rows = len(first.D)
@@ -105,7 +129,7 @@ def _with_wider_hold(segment: Segment, weights: Array) -> Segment:
 def _span(M: Array) -> tuple[Array, Array]:
     """Orthonormal bases of the range of M, each column taken at unit size, and of the rest."""
     U, values, _ = np.linalg.svd(M / np.maximum(np.linalg.norm(M, axis=0), 1e-300))
-    rank = int(np.sum(values > 1e-14))
+    rank = int(np.sum(values > RANK))
     return U[:, :rank], U[:, rank:]
 
 
@@ -123,7 +147,7 @@ def compressed(segment: Segment, level: float = 0.0, accuracy: float = ACCURACY)
         U, S, Vt = np.linalg.svd(D @ idle, full_matrices=False)
         drive = U.T @ _span(np.hstack([C, D @ moving, np.eye(len(D), held)]))[0]
         samples = [np.eye(len(S), 1) * (S[0] / max(level, S[0])) ** 2]
-        for gamma in {max(level, S[0] * r) for r in (1 + 1e-6, 1 + 1e-4, 1.003, 1.03, 1.2, 2, 5)}:
+        for gamma in {max(level, S[0] * r) for r in LEVELS}:
             samples.append((gamma * S / (gamma**2 - S**2))[:, None] * drive)
             samples[-1] /= max(1.0, np.linalg.norm(samples[-1], axis=0).max())
         W, weights, _ = np.linalg.svd(narrowed(np.hstack(samples)), full_matrices=False)
@@ -134,7 +158,7 @@ def compressed(segment: Segment, level: float = 0.0, accuracy: float = ACCURACY)
 
 
 def _kept_small(segment: Segment) -> Segment:
-    return compressed(segment) if max(segment.D.shape) > 48 else segment
+    return compressed(segment) if max(segment.D.shape) > SMALL else segment
 
 
 def repeated(segment: Segment, count: int, compress: bool = True) -> Segment:

@@ -100,7 +100,7 @@ def error_gain(subject: Any, *, unit: str = "rad/s", ax: Any = None, **filters: 
     problem, named = _subjects(subject, filters)
     unit, model, ax = choice(unit, "unit", UNITS), lift(problem), new_axes(ax)
     forms = {
-        name: normalized(model, as_filter(K, problem.h, problem.upsample)._form)
+        name: normalized(model, as_filter(K, problem.h, problem.upsample).form)
         for name, K in named.items()
     }
     peaks = [error_curve(model, Q).frequencies for Q in forms.values()]

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from lmidisc.analysis.simulate import Simulation
+from lmidisc.analysis.sweep import Sweep
 from lmidisc.arguments import choice, instance
-from lmidisc.design.controller import StepResponse
+from lmidisc.control.controller import StepResponse
 from lmidisc.design.result import Design
-from lmidisc.design.simulate import Simulation
-from lmidisc.design.sweep import Sweep
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style

@@ -1,1 +1,1 @@
-"""From a plant to a filter or controller: the γ driver, the LMIs, the structured methods."""
+"""What every family shares: the γ driver, the LMI blocks, conditioning and size limits."""

@@ -47,6 +47,11 @@ class Innovations(NamedTuple):
         return StateSpace(A - self.gain @ C[y], B - self.gain @ D[y], C, D)
 
 
+def kalman_steps(system: StateSpace) -> int:
+    """Enough for a good gain: n steps see every state, and the rest let the covariance settle."""
+    return 2 * system.order + 8
+
+
 def innovations(system: StateSpace, held: int, measured: int, steps: int) -> Innovations:
     """Run a square-root Kalman filter for `steps`, from the stationary covariance."""
     A, B, C, D = system

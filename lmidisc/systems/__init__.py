@@ -1,1 +1,1 @@
-"""Linear systems: realizations, the forms that users give, norms and Riccati equations."""
+"""Linear systems: realizations, norms and Riccati equations."""

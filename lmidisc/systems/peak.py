@@ -17,9 +17,14 @@ import numpy as np
 from lmidisc.arguments import Array
 from lmidisc.systems.statespace import CHUNK
 
-COARSE = 0.8  # phase step of the first mesh
-SMOOTH = 0.21  # phase step under which a simple singular value is followed by its local maxima
-ACCURACY = 2e-8
+COARSE = 0.8  # phase step of the first mesh: its best point is within cos(0.2), or 2%, of the peak
+SMOOTH = 0.21  # just over COARSE / PARTS: after one split, a simple singular value is concave
+FINE = 0.02  # phase step to which lesser summits are located, which gives their height to 1e-5
+ACCURACY = 2e-8  # of the peak: well under the tightest tol
+PARTS = 4  # into which a cell is split; few rounds matter more than few points
+ROUNDS = 30  # of splitting: PARTS**ROUNDS is past double precision
+BEYOND = 1e9  # times the fastest pole, where a continuous gain is its limit to 1e-9
+WIDENING = 3.0  # between seeds around a sharp pole, so that each cell holds under 1.1 rad of it
 
 
 class Axis(NamedTuple):
@@ -33,7 +38,10 @@ class Axis(NamedTuple):
     discrete: bool = True
 
     def phase(self, w: Array) -> Array:
-        """The all-pass phase lag, which rises with frequency."""
+        """The all-pass phase lag, which rises with frequency.
+
+        A pole p adds θ + 2 arg(1 − p e^(−jθ)) in discrete time, and 2 arg(jω − p) in continuous.
+        """
         p = self.poles
         if self.discrete:
             turn = np.angle(1 - np.exp(-1j * w)[:, None] * p).sum(1)
@@ -47,12 +55,14 @@ class Axis(NamedTuple):
             top, centres, widths = np.pi, abs(np.angle(p)), 1 - abs(p)
             points = [np.linspace(0, top, 5)]
         else:
-            top, centres, widths = 1e9 * abs(p).max(), p.imag, -p.real
+            top, centres, widths = BEYOND * abs(p).max(), p.imag, -p.real
             points = [np.r_[0, np.geomspace(abs(p).min(), top, 40)]]
         for centre, width in zip(centres, np.maximum(widths, 1e-16 * centres + 1e-300)):
             reach = 0.5 if self.discrete else centre
             if width < reach:
-                offsets = width * 3.0 ** np.arange(min(40, np.log(reach / width) / np.log(3)))
+                offsets = width * WIDENING ** np.arange(
+                    min(40, np.log(reach / width) / np.log(WIDENING))
+                )
                 points.append(centre + np.r_[-offsets, 0, offsets])
         w = np.unique(np.clip(np.concatenate(points), 0, top))
         return w[np.r_[np.diff(w) > 1e-14 * w[1:], True]]
@@ -123,6 +133,7 @@ def _local_maxima(values: Array) -> Array:
 def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -> Array:
     first, second = gains.T
     best, step = first.max(), np.diff(phase)
+    # A peak inside a cell is at most step/2 from an end, which then has cos(step/4) of it.
     reach = best * (1 + ACCURACY) * np.cos(step / 4)
     may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
     may_cross = np.maximum(second[:-1], second[1:]) > reach  # then the gain has kinks
@@ -135,7 +146,7 @@ def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -
     summit = _local_maxima(first) & (first + rise > goal) & (rise > ACCURACY * best)
     beside_summit = summit[:-1] | summit[1:]
     if above is not None:
-        may_hold_peak |= beside_summit & (step > 0.02)
+        may_hold_peak |= beside_summit & (step > FINE)
     return may_hold_peak & ((step > SMOOTH) | may_cross | beside_summit) & (width > 1e-15 * w[1:])
 
 
@@ -152,11 +163,11 @@ def search_peak(
     """
     w = axis.mesh(COARSE) if mesh is None else mesh
     values, phase = gains(w), axis.phase(w)
-    for _ in range(30):
+    for _ in range(ROUNDS):
         split = _cells_to_split(w, phase, values, above)
         if not split.any():
             break
-        new = _interior(w, np.where(split, 4, 1))
+        new = _interior(w, np.where(split, PARTS, 1))
         w, order = np.unique(np.r_[w, new], return_index=True)
         values, phase = np.vstack([values, gains(new)])[order], np.r_[phase, axis.phase(new)][order]
     return Curve(w, values[:, 0])

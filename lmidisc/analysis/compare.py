@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lmidisc.analysis.rivals import rivals
 from lmidisc.arguments import Array, finite_array, instance
 from lmidisc.check.cost import filter_cost
 from lmidisc.check.floor import RESOLUTION
 from lmidisc.check.shape import band_points, deviation
 from lmidisc.design.result import Design
-from lmidisc.design.rivals import rivals
 from lmidisc.design.solve import checked_taps, solve
 from lmidisc.errors import InputError, withholding
 from lmidisc.filters.digital import DigitalFilter, as_filter
@@ -40,7 +40,7 @@ class Entry:
 class Comparison(Table[Entry]):
     """A table of `Entry` rows, found by name: ``comparison["tustin"].cost``."""
 
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         headings = {
             "name": "filter",
             "cost": "cost J",
@@ -49,7 +49,7 @@ class Comparison(Table[Entry]):
             "magnitude_db": "max dB error",
             "phase_deg": "max degrees",
         }
-        head, *body = super()._cells()
+        head, *body = super().cells()
         short = ("ratio", "magnitude_db", "phase_deg")
         rows = [[f"{float(v):.4g}" if k in short else v for k, v in zip(head, r)] for r in body]
         return [[headings.get(key, key) for key in head], *rows]
@@ -74,7 +74,7 @@ def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
     if not isinstance(design, Design) or design.problem != problem or design.N is not None:
         return False
-    return design.status == "optimal" and design.filter._length == taps
+    return design.status == "optimal" and design.filter.length == taps
 
 
 def compare(
@@ -128,7 +128,7 @@ def compare(
     for name, best in rivals(problem, model, taps):
         found[name] = DigitalFilter(best.K, dt, best.taps), best.cost, best.delay, best.note
     for name, K in given.items():
-        found[name + " (given)" * (name in found)] = K, filter_cost(model, K._form), None, ""
+        found[name + " (given)" * (name in found)] = K, filter_cost(model, K.form), None, ""
     rows, zero = [], RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():
         decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]

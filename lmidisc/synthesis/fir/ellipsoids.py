@@ -10,7 +10,7 @@ from scipy import linalg
 
 from lmidisc.arguments import Array
 from lmidisc.check.floor import seen, unseen
-from lmidisc.synthesis.taps import TapSpace
+from lmidisc.synthesis.fir.taps import TapSpace
 from lmidisc.systems.balancing import triangle
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lmidisc.lifting.plant import Estimation
-from lmidisc.synthesis.conditioning import innovations, minimal
+from lmidisc.synthesis.conditioning import innovations, kalman_steps, minimal
 from lmidisc.synthesis.lmi import (
     LevelLmi,
     dissipation,
@@ -42,7 +42,7 @@ class IirLmi(LevelLmi):
         if balance:
             left, right = normal_truncation(*gramian_factors(free), NEGLIGIBLE)
             free, to_free = free.projected(left, right), left @ to_free
-            steps = 2 * model.system.order + model.delay + 8
+            steps = kalman_steps(model.system) + model.delay
             kalman = innovations(whole, model.held, model.measured, steps)
             whole, to_free = kalman.applied(whole).times(scales), to_free @ kalman.right
             seen = np.vstack([whole.C, gramian_factor(free.A.T, free.C.T).T @ to_free])

@@ -1,8 +1,20 @@
 """The bounded-real condition decided by Riccati equations, with the central filter.
 
-One equation factors out the rows that no filter reaches. One indefinite equation estimates the
-rest. The delay adds no states to either: it is a fixed lag, bridged by one ordinary Kalman step
-for each period.
+The lifted plant is x⁺ = A x + B w, with three outputs C• x + D• w: the free rows f, which no filter
+reaches; the held rows z, which are to be estimated; and the samples y. The level γ is met if
+
+    ‖f‖² + ‖z − ẑ‖² < γ² ‖w‖²   for every w, where ẑ[k] knows y up to k + delay.
+
+1. Complete the square in f. With X, F and the pivot V of its bounded-real Riccati equation,
+   w = F x + V^(−1/2) v gives ‖w‖² − ‖f/γ‖² = ‖v‖². What is left is ‖z − ẑ‖ < γ ‖v‖.
+2. That is H∞ estimation: a Kalman filter that also "measures" z/γ, with noise of covariance −I.
+   With C = [Cz/γ; Cy] and D likewise, its error covariance P solves
+
+       P = A P Aᵀ + B Bᵀ − K R Kᵀ,   R = C P Cᵀ + D Dᵀ − diag(I, 0),   K = (A P Cᵀ + B Dᵀ) R⁻¹.
+
+3. The delay adds no states to either equation. From P, one ordinary Kalman step for each further
+   sample gives the covariance of z/γ that is left. The level is feasible if and only if that is
+   under I and the filter is stable.
 """
 
 import numpy as np
@@ -10,7 +22,7 @@ import numpy as np
 from lmidisc.arguments import Array
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.synthesis.conditioning import innovations, minimal
+from lmidisc.synthesis.conditioning import innovations, kalman_steps, minimal
 from lmidisc.synthesis.driver import Trial, Verdict
 from lmidisc.systems.riccati import bounded_real_solution, stabilizing_solution
 from lmidisc.systems.statespace import StateSpace, spectral_radius
@@ -20,6 +32,13 @@ def _smoother(
     system: StateSpace, held: int, P: Array, delay: int
 ) -> tuple[list[tuple[Array, Array]], float]:
     """Estimate z[j] from y[j], …, y[j + delay], where P is the covariance of the error in x[j].
+
+    With Σ the covariance of the errors in z[j] and in the current state, each step is
+
+        R = Cy P Cyᵀ + Dy Dyᵀ,   G = Σ Cyᵀ R⁻¹,   K = (A P Cyᵀ + B Dyᵀ) R⁻¹,
+        variance ← variance − G R Gᵀ,   Σ ← Σ (A − K Cy)ᵀ,   P ← A P Aᵀ + B Bᵀ − K R Kᵀ.
+
+    At the first step z[j] shares w[j] with y[j] and the next state, which adds the terms in Dz.
 
     Returns the gains from each innovation to z[j] and to the next state, and the largest variance
     left in z[j], which is infinite if the last innovation is not positive.
@@ -49,7 +68,7 @@ class CentralFilters:
         system = model.system
         self._free = system.outputs(model.free_rows)
         self._reached = system.outputs(np.delete(np.arange(len(system.D)), model.free_rows))
-        self._kalman = innovations(system, model.held, model.measured, 2 * system.order + 8)
+        self._kalman = innovations(system, model.held, model.measured, kalman_steps(system))
 
     def typical_level(self) -> float:
         """The root-mean-square error of the least-squares filter: a guess at the size of γ."""
@@ -57,7 +76,7 @@ class CentralFilters:
         return abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1]) ** 0.5
 
     def _without_free_rows(self, gamma: float) -> StateSpace | None:
-        """The held rows and samples, driven by what the free rows leave of the input's energy."""
+        """Step 1: the held rows and samples, driven by v."""
         if not self._free.D.size:
             return self._reached
         found = bounded_real_solution(self._free.times(1 / gamma))
@@ -97,7 +116,12 @@ class CentralFilters:
     def _filter(
         self, system: StateSpace, K: Array, gains: list[tuple[Array, Array]], gamma: float
     ) -> StateSpace:
-        """The filter's core. Its state estimates x[k − delay]; its inputs are y[k], y[k−1], …"""
+        """The filter's core. Its state estimates x[k − delay]; its inputs are y[k], y[k−1], …
+
+        ẑ = Cz x̂ + Σ Gᵢ νᵢ, with the innovations νᵢ = yᵢ − Cy x̂ᵢ and x̂ᵢ₊₁ = A x̂ᵢ + Kᵢ νᵢ. Going
+        backwards through the steps writes that in x̂ and the samples. The state then moves by
+        x̂⁺ = A x̂ + Ky (y − Cy x̂) + Kz (ẑ − Cz x̂), and the gains of `innovations` are put back.
+        """
         held, kalman = self.model.held, self._kalman
         A, Cz, Cy = system.A, system.C[:held], system.C[held:]
         from_state, from_samples = np.zeros_like(Cz), []

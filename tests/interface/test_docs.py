@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -16,30 +17,11 @@ import lmidisc
 from lmidisc import bench, plot
 from lmidisc.io.problem_file import read_problem
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LAYERS = [
-    "errors",
-    "arguments",
-    "extras",
-    "files",
-    "table",
-    "systems",
-    "problem",
-    "filters",
-    "lifting",
-    "check",
-    "solvers",
-    "synthesis",
-    "design",
-    "io",
-    "examples",
-    "plot",
-    "bench",
-    "__init__",
-    "cli",
-    "__main__",
-]
+LAYERS = """errors arguments extras files table systems models problem filters lifting check solvers
+synthesis design analysis control fixed io examples plot bench __init__ cli __main__""".split()
+SOURCES = sorted((ROOT / "lmidisc").rglob("*.py"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -90,3 +72,23 @@ def test_imports_run_one_way():
         graph[module] = {name for name in imported if name.split(".")[0] == "lmidisc"}
         assert all(layer(name) <= layer(module) for name in graph[module]), module
     TopologicalSorter(graph).prepare()
+
+
+def test_no_folder_is_crowded():
+    assert max(Counter(path.parent for path in SOURCES).values()) <= 9
+
+
+def test_no_package_reads_the_private_names_of_another():
+    trees = {path: list(ast.walk(ast.parse(path.read_text("utf-8")))) for path in SOURCES}
+    own = defaultdict(set, {None: {"_replace", "_asdict", "_fields", "_exit", "_getframe"}})
+    for path, nodes in trees.items():
+        for node in nodes:
+            if isinstance(node, ast.FunctionDef):
+                own[path.parent].add(node.name)
+            elif isinstance(getattr(node, "ctx", None), ast.Store):
+                own[path.parent].add(getattr(node, "attr", getattr(node, "id", "")))
+    for path, nodes in trees.items():
+        read = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        read -= own[path.parent] | own[None]
+        read |= {a.name for node in nodes if isinstance(node, ast.ImportFrom) for a in node.names}
+        assert not [name for name in read if re.match("_[^_]", name)], path

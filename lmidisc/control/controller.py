@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from lmidisc.arguments import Array, choice, finite_array, positive_number, require_known
 from lmidisc.check.cost import cost as true_cost
-from lmidisc.design import loop
+from lmidisc.control import loop
 from lmidisc.design.result import Design
 from lmidisc.design.solve import SOLVE_KEYWORDS, solve
 from lmidisc.errors import InfeasibleError, InputError, warn, withholding
 from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.models.conversion import accurate_poles, checked_cascade
+from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.problem import Problem
-from lmidisc.systems.conversion import accurate_poles, checked_cascade
-from lmidisc.systems.models import analog_model, lasting_poles
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import equilibrated, series, spectral_radius
 from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, root_text
@@ -140,10 +140,10 @@ class ControllerDesign(Shown):
             raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
         C, P = (cascade(model.in_periods(self.h)) for model in (analog.C, analog.plant))
         y, u = loop.analog_step(C, P, analog.sign, t / self.h)
-        held_y, held_u = loop.sampled_step(self.filter._form, P, analog.sign, t / self.h)
+        held_y, held_u = loop.sampled_step(self.filter.form, P, analog.sign, t / self.h)
         return StepResponse(t, y, held_y, u, held_u)
 
-    def _cells(self) -> list[tuple[str, str]]:
+    def cells(self) -> list[tuple[str, str]]:
         test = f"J = {self.cost:.4g} is {{}}under {self._loop.bound:.4g} ({self._loop.criterion})"
         verdict = "yes: " + test.format("") if self.certified else "no: " + test.format("not ")
         if lasting := lasting_poles(self._loop.C):
@@ -175,7 +175,7 @@ def _judged(analog: AnalogLoop, design: Design, K: DigitalFilter) -> ControllerD
     margin, h = analog.bound - J * (1 + 1e-6), design.problem.h  # less the accuracy of J
     if max(p.real for p in analog.plant.poles) * h < 300:
         plant = cascade(analog.plant.in_periods(h))
-        radius = spectral_radius(loop.sampled_loop(K._form, plant, analog.sign).A)
+        radius = spectral_radius(loop.sampled_loop(K.form, plant, analog.sign).A)
     return ControllerDesign(K, J, margin, bool(margin > 0), radius < 1, radius, design, analog)
 
 
@@ -192,7 +192,7 @@ def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> C
         design = solve(Problem(target, h, F=analog.F, upsample=upsample), **keywords)
     K = design.filter
     if count:
-        K = DigitalFilter(loop.with_lasting(K._form, lasting), K.dt)
+        K = DigitalFilter(loop.with_lasting(K.form, lasting), K.dt)
     return _judged(analog, design, K)
 
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from lmidisc.arguments import Array
 from lmidisc.solvers.layer import Outcome
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
-from lmidisc.synthesis.ellipsoids import Ellipsoids
-from lmidisc.synthesis.taps import Candidate, TapSearch
+from lmidisc.synthesis.fir.ellipsoids import Ellipsoids
+from lmidisc.synthesis.fir.taps import Candidate, TapSearch
 
 MAX_ROUNDS = 60
 HINTS = {"equilibrate_enable": False, "direct_solve_method": "qdldl"}  # quickest on these rows

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmidisc.arguments import Array
 from lmidisc.errors import InputError
-from lmidisc.systems import precise
+from lmidisc.models import precise
 from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
 from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, probe_points, roots_of
 

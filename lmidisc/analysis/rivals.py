@@ -64,10 +64,10 @@ def _best(model: Estimation, families: dict[str, Family]) -> Rival:
 def _classic(problem: Problem, method: str, prewarp: float | None = None) -> dict[str, Family]:
     """One method; for L > 1, in each of the ways that it can be run on the slow samples."""
     L = problem.upsample
-    slow = c2d(problem.G, problem.h, method, prewarp=prewarp)._form
+    slow = c2d(problem.G, problem.h, method, prewarp=prewarp).form
     if L == 1:
         return {"": slow.delayed}
-    fast = c2d(problem.G, problem.h / L, method, prewarp=prewarp)._form
+    fast = c2d(problem.G, problem.h / L, method, prewarp=prewarp).form
     forms = {
         "at h, output repeated": Polyphase(slow.core.outputs(np.zeros(L, int))),
         "at h/L, input repeated": fast.after(np.ones(L)).split(L),

@@ -10,13 +10,15 @@ from lmidisc.check.cost import error_curve
 from lmidisc.check.floor import RESOLUTION
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.synthesis.central import CentralFilters
 from lmidisc.synthesis.conditioning import with_sensor_noise
 from lmidisc.synthesis.driver import Bracket, Driver, Verdict
-from lmidisc.synthesis.reduction import pruned
+from lmidisc.synthesis.iir.central import CentralFilters
+from lmidisc.synthesis.iir.reduction import pruned
 from lmidisc.systems.statespace import static
 
-NOISES = (1e-6, 1e-8)
+NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
+CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for the filter's check
+RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
 
 
 class Found(NamedTuple):
@@ -40,7 +42,7 @@ def _best_filter(
     """Check the bracket's filter. If rounding has spoilt it, try filters at higher levels."""
     level, Q, step = bracket.upper, bracket.solution, driver.tol / 4
     best = math.inf, Polyphase(static(np.zeros((model.held, 1))))
-    for _ in range(16):
+    for _ in range(RAISES):
         if Q is not None:
             Q = pruned(Q, level)
             best = min(best, (error_curve(model, Q).peak, Q), key=lambda pair: pair[0])
@@ -78,7 +80,7 @@ def iir_by_riccati(model: Estimation, floor: float, driver: Driver) -> Found:
 def _confirm(central: CentralFilters, gamma: float, proven: Bracket, driver: Driver) -> None:
     """Test a level from the LMI on both sides. The test from above builds the central filter."""
     for level in (gamma * (1 + driver.tol / 3), gamma * (1 - driver.tol / 2)):
-        if proven.lower < level < proven.upper > proven.lower * (1 + 0.9 * driver.tol):
+        if proven.lower < level < proven.upper > proven.lower * (1 + CONFIRMED * driver.tol):
             trial = driver.attempt("riccati", partial(central.probe, level))
             proven.update(trial)
             if trial.verdict is not Verdict.FEASIBLE:
@@ -90,13 +92,13 @@ def iir_by_lmi(model: Estimation, coarse: Estimation, floor: float, driver: Driv
 
     A level that is not confirmed is sought again: rescaled, then by the other search.
     """
-    from lmidisc.synthesis.iir_lmi import IirLmi  # imports cvxpy
+    from lmidisc.synthesis.iir.lmi import IirLmi  # imports cvxpy
 
     central, start = CentralFilters(model), max(floor, RESOLUTION)
     proven, claimed = Bracket(start), math.inf
     unit = max(start, central.typical_level())
     for search in driver.lmi_searches:
-        if driver.remaining <= 0 or proven.upper <= proven.lower * (1 + 0.9 * driver.tol):
+        if driver.remaining <= 0 or proven.upper <= proven.lower * (1 + CONFIRMED * driver.tol):
             break
         gamma = IirLmi(coarse, unit).search(driver, search, proven.lower, proven.upper).upper
         if math.isfinite(gamma):

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from lmidisc import InputError, Problem, c2d, discretize_controller, hinfnorm
-from lmidisc.systems import precise
+from lmidisc.models import precise
 from tests import stiff
 
 DC_GAIN = 36.6005  # by a direct solve

@@ -125,7 +125,7 @@ def simulate(design: Design, u: Any, t: ArrayLike, *, through_F: bool = False) -
 def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array]:
     """The aliases of θ, in radians a period, and their amplitudes in the worst periodic input."""
     problem, L = design.problem, design.problem.upsample
-    phases = design.filter._form.response(np.array([theta]))[0]
+    phases = design.filter.form.response(np.array([theta]))[0]
     for count in (4, 8, 16, 32, 64, 128, 256):
         w = theta + 2 * np.pi * np.arange(-count, count + 1)
         each = max(32, 6 * count // L) if problem.hold else 1
@@ -154,7 +154,7 @@ def worst_case_input(design: Design) -> WorstCase:
     """
     problem, model = instance(design, "design", Design).problem, lift(design.problem)
     h, L = problem.h, problem.upsample
-    theta = error_curve(model, normalized(model, design.filter._form)).peak_frequency
+    theta = error_curve(model, normalized(model, design.filter.form)).peak_frequency
     w, amplitudes = _worst_aliases(design, theta)
     points = L * max(32, 100 // L, 6 * len(w) // L)
     period = np.exp(1j * np.outer(np.arange(points) / points, w)) @ amplitudes

@@ -9,9 +9,9 @@ from lmidisc.arguments import Array, require_known, whole_number
 from lmidisc.design.solve import DRIVER_KEYWORDS
 from lmidisc.errors import InputError, SolverError
 from lmidisc.lifting.plant import Plant
+from lmidisc.models.reading import read_model, realization
 from lmidisc.synthesis.driver import Driver, Status, Step
-from lmidisc.synthesis.feedback import output_feedback
-from lmidisc.systems.models import read_model, realization
+from lmidisc.synthesis.feedback.search import output_feedback
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace
 

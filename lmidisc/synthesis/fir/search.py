@@ -1,44 +1,28 @@
 """FIR synthesis: close the gap by either method, then take the least squared error within tol."""
 
+from typing import Any
+
 from lmidisc.check.floor import RESOLUTION, ZERO
 from lmidisc.lifting.plant import Estimation
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
-from lmidisc.synthesis.iir import Found
-from lmidisc.synthesis.taps import TapSearch, TapSpace
+from lmidisc.synthesis.fir.taps import TapSearch, TapSpace
+from lmidisc.synthesis.iir.search import Found
 
 # Shares of tol: the gap to close, then the aim and the limit of the least-squares stage.
 GAP, AIM, LIMIT = 0.6, 0.8, 0.98
 
 
-def _by_lmi(search: TapSearch, coarse: Estimation, driver: Driver) -> None:
-    """Solve the LMI. If the checks leave a gap, rescale and solve again, then switch search."""
-    from lmidisc.synthesis.fir_lmi import FirLmi  # imports cvxpy
-
-    for kind in driver.lmi_searches:
-        lmi = FirLmi(search, coarse, search.typical_level())
-        lmi.search(driver, kind, search.lower, search.upper)
-        if driver.remaining <= 0 or search.upper <= search.lower * (1 + AIM * driver.tol):
-            return
-
-
-def fir_design(
-    model: Estimation, coarse: Estimation | None, count: int, lower: float, driver: Driver
+def _design(
+    model: Estimation, count: int, lower: float, driver: Driver, method: str, close_gap: Any
 ) -> Found:
-    """The optimal filter of `count` taps, given a proven bound `lower` on every filter.
+    """The optimal filter of `count` taps, given a proven bound `lower` on every filter."""
+    from lmidisc.synthesis.fir.exchange import Exchange  # imports cvxpy
 
-    With `coarse`, a model with fewer inputs, the method is its LMI; without, it is exchange.
-    """
-    from lmidisc.synthesis.exchange import Exchange  # imports cvxpy
-
-    method = "exchange" if coarse is None else "lmi"
     search = TapSearch(TapSpace(model, count), max(lower, RESOLUTION))
     driver.attempt(method, lambda: Trial(search.upper, Verdict.FEASIBLE, note="least squares"))
     exchange, tol, start = Exchange(search, driver), driver.tol, len(driver.history)
     if search.upper > ZERO:
-        if coarse is not None:
-            _by_lmi(search, coarse, driver)
-        elif search.upper > search.lower * (1 + LIMIT * tol):
-            exchange.close_gap(GAP * tol)
+        close_gap(search, exchange)
     tried = len(driver.history) > start
     if tried and not driver.solver.answered and driver.remaining > 0:
         raise driver.breakdown("try another solver" + ", or method='exchange'" * (method == "lmi"))
@@ -50,9 +34,35 @@ def fir_design(
     return Found(search.space.filter(chosen.x), chosen.curve.peak, search.upper, lower)
 
 
+def fir_by_lmi(
+    model: Estimation, coarse: Estimation, count: int, lower: float, driver: Driver
+) -> Found:
+    """By the LMI of `coarse`. If the checks leave a gap: rescaled, then by the other search."""
+    from lmidisc.synthesis.fir.lmi import FirLmi  # imports cvxpy
+
+    def close_gap(search: TapSearch, _: Any) -> None:
+        for kind in driver.lmi_searches:
+            lmi = FirLmi(search, coarse, search.typical_level())
+            lmi.search(driver, kind, search.lower, search.upper)
+            if driver.remaining <= 0 or search.upper <= search.lower * (1 + AIM * driver.tol):
+                return
+
+    return _design(model, count, lower, driver, "lmi", close_gap)
+
+
+def fir_by_exchange(model: Estimation, count: int, lower: float, driver: Driver) -> Found:
+    """By exchange, unless the least-squares filter is already optimal."""
+
+    def close_gap(search: TapSearch, exchange: Any) -> None:
+        if search.upper > search.lower * (1 + LIMIT * driver.tol):
+            exchange.close_gap(GAP * driver.tol)
+
+    return _design(model, count, lower, driver, "exchange", close_gap)
+
+
 def reaches(model: Estimation, count: int, lower: float, goal: float, driver: Driver) -> bool:
     """Whether some filter of `count` taps has a checked norm of at most `goal`."""
-    from lmidisc.synthesis.exchange import Exchange
+    from lmidisc.synthesis.fir.exchange import Exchange
 
     search = TapSearch(TapSpace(model, count), max(lower, RESOLUTION))
     Exchange(search, driver).close_gap(driver.tol / 100, goal)

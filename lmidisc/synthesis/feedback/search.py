@@ -105,7 +105,7 @@ class FeedbackSearch:
 
 def output_feedback(plant: Plant, driver: Driver) -> FeedbackSearch:
     """Solve the LMI, and again in the coordinates of its answer until the gap is closed."""
-    from lmidisc.synthesis.feedback_lmi import FeedbackLmi  # imports cvxpy
+    from lmidisc.synthesis.feedback.lmi import FeedbackLmi  # imports cvxpy
 
     search, tol, solved = FeedbackSearch(plant), driver.tol, False
     truncate = spectral_radius(plant.A) < 1

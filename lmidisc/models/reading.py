@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.arguments import Array, finite_array, positive_number
 from lmidisc.errors import InputError, InputTypeError
-from lmidisc.systems.conversion import checked_cascade, checked_realization, checked_roots
+from lmidisc.models.conversion import checked_cascade, checked_realization, checked_roots
 from lmidisc.systems.statespace import StateSpace, beside, series, static
 from lmidisc.systems.zpk import EPS, Zpk, conjugate_pairs, product
 

@@ -16,8 +16,8 @@ from lmidisc.lifting.plant import Estimation
 from lmidisc.solvers.layer import Outcome
 from lmidisc.synthesis.conditioning import innovations, minimal
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
+from lmidisc.synthesis.fir.taps import TapSearch, TapSpace
 from lmidisc.synthesis.lmi import LevelLmi, dissipation, lyapunov_variable, mirrored, slowness_basis
-from lmidisc.synthesis.taps import TapSearch, TapSpace
 from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation
 from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, static
 

@@ -1,0 +1,1 @@
+"""Judging filters: norms, comparisons, sweeps and simulations."""

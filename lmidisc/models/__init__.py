@@ -1,0 +1,1 @@
+"""Reading the models that users give, and checking each conversion."""

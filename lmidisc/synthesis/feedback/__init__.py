@@ -1,0 +1,1 @@
+"""Output feedback for a general discrete plant."""

@@ -1,0 +1,1 @@
+"""FIR filters: the optimal taps by LMI or by exchange."""

@@ -1,0 +1,1 @@
+"""IIR filters: the optimal level by LMI or Riccati equations, and the central filter."""
