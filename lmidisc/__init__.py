@@ -10,6 +10,8 @@ from lmidisc.analysis.sweep import sweep
 from lmidisc.check.cost import cost
 from lmidisc.control.controller import ControllerDesign, discretize_controller, longest_period
 from lmidisc.control.hinfsyn import Synthesis, hinfsyn
+from lmidisc.design.fit import fit
+from lmidisc.design.fit_result import Fit
 from lmidisc.design.instance import sdp
 from lmidisc.design.result import Design
 from lmidisc.design.solve import discretize, solve
@@ -23,6 +25,7 @@ from lmidisc.io.sdpa import write_sdpa
 from lmidisc.io.storage import load, save
 from lmidisc.lifting.lift import lifted_plant
 from lmidisc.lifting.plant import Plant
+from lmidisc.models.measured import measured
 from lmidisc.problem import Problem, bandlimit
 from lmidisc.synthesis.driver import Status
 
@@ -32,6 +35,7 @@ __all__ = [
     "ControllerDesign",
     "Design",
     "DigitalFilter",
+    "Fit",
     "InfeasibleError",
     "InputError",
     "LmidiscError",
@@ -50,11 +54,13 @@ __all__ = [
     "discretize_controller",
     "export",
     "fewest_taps",
+    "fit",
     "hinfnorm",
     "hinfsyn",
     "lifted_plant",
     "load",
     "longest_period",
+    "measured",
     "quantize",
     "save",
     "sdp",

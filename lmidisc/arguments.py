@@ -68,10 +68,16 @@ def finite_array(value: Any, name: str, allow_complex: bool = False) -> Array:
 
 
 def suggestion(word: Any, known: Iterable[str]) -> str:
-    """Return " (did you mean ...?)" for the nearest known word, or nothing."""
-    spelling = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower(), spelling, 1, 0.5)
-    return f" (did you mean {spelling[close[0]]!r}?)" if close else ""
+    """Return " (did you mean ...?)" if the word is a slip for a known one, or else nothing.
+
+    A word that is merely similar, or that differs in its unit, would mean something else.
+    """
+    word, spelling = str(word).lower(), {name.lower(): name for name in known}
+    for name in difflib.get_close_matches(word, spelling, 3, 0.5):
+        slip = difflib.SequenceMatcher(None, word, name).ratio() >= 0.72
+        if (slip or sorted(word) == sorted(name)) and word.endswith("hz") == name.endswith("hz"):
+            return f" (did you mean {spelling[name]!r}?)"
+    return ""
 
 
 def choice(value: Any, name: str, options: Iterable[str]) -> str:
@@ -100,3 +106,14 @@ def instance(value: Any, name: str, kind: type[T]) -> T:
     if not isinstance(value, kind):
         raise InputTypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
     return value
+
+
+def period(h: Any, fs: Any) -> float:
+    """The sampling period in seconds, from itself or from the rate in Hz."""
+    if (h is None) == (fs is None):
+        raise InputTypeError(
+            "give one of h, the sampling period in seconds, and fs, the rate in Hz"
+        )
+    if h is None:
+        return 1 / positive_number(fs, "the sample rate fs")
+    return positive_number(h, "the sampling period h")

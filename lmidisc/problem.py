@@ -90,6 +90,13 @@ def _stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
     return model
 
 
+def checked_hold(hold: Any) -> str | None:
+    """Validate `hold`."""
+    if hold is not None and not (isinstance(hold, str) and hold.lower() == "zoh"):
+        raise InputError(f"unknown hold {hold!r}; choose 'zoh', or None for a digital output")
+    return hold and "zoh"
+
+
 def _checked_delay(value: Any, hold: str | None) -> float:
     delay = real_number(value, "delay")
     if delay < 0:
@@ -157,8 +164,7 @@ class Problem:
         hold: str | None = "zoh",
     ) -> None:
         h = positive_number(h, "the sampling period h")
-        if hold is not None and not (isinstance(hold, str) and hold.lower() == "zoh"):
-            raise InputError(f"unknown hold {hold!r}; choose 'zoh', or None for a digital output")
+        hold = checked_hold(hold)
         G = _stable_model(
             G, "G", h, "G must be stable; c2d and discretize_controller take integrators and such"
         )
@@ -175,7 +181,7 @@ class Problem:
             "F": F,
             "delay": _checked_delay(delay, hold),
             "upsample": whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages"),
-            "hold": hold and "zoh",
+            "hold": hold,
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)

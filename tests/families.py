@@ -45,3 +45,23 @@ def section_figures(K):
     wanted = K.response(theta / K.dt)
     peak = abs(wanted).max()
     return abs(partial[-1] - wanted).max() / peak, abs(partial).max() / max(1, peak)
+
+
+def band_target(seed):
+    """G at h = 1, a band, and an order: a classic filter, an equalizer or a weighting."""
+    rng = np.random.default_rng(seed)
+    corner, gain = np.pi * 10 ** rng.uniform(-4, 0.2), 10 ** rng.uniform(-0.5, 0.5)
+    if seed % 3 == 0:
+        G = classic(rng, 1e-4, 1.3, 5)
+    elif seed % 3 == 1:
+        width, root = corner / 10 ** rng.uniform(-0.4, 1.2), np.sqrt(gain)
+        bell = [1, width * gain, corner**2], [1, width / gain, corner**2]
+        slope = corner * root * rng.uniform(1, 2)
+        shelf = [1, slope, gain * corner**2], [gain, slope, corner**2]
+        G = signal.tf2zpk(*(bell if rng.random() < 0.5 else shelf))
+    else:
+        poles = -np.pi * 10 ** rng.uniform(-4, 0.4, rng.integers(1, 7))
+        zeros = -np.pi * 10 ** rng.uniform(-4, 0.4, rng.integers(0, len(poles) + 1))
+        G = zeros * (rng.random(len(zeros)) < 0.5), poles, 1.0
+    band = rng.choice([0, 1e-3]), np.pi * rng.choice([0.5, 0.8, 0.9, 0.95])
+    return G, band, len(G[1]) + int(rng.integers(0, 3))

@@ -83,7 +83,6 @@ class Design(Shown):
 
     def cells(self) -> list[tuple[str, str]]:
         problem, K = self.problem, self.filter
-        size = f"IIR of order {K.order}" if K.taps is None else f"FIR with {len(K.taps)} taps"
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
         gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
@@ -93,7 +92,7 @@ class Design(Shown):
             ("cost", f"{self.cost:.6g}"),
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
-            ("filter", f"{size}, period {K.dt:g} s, delay {problem.delay:g}"),
+            ("filter", f"{K.size}, period {K.dt:g} s, delay {problem.delay:g}"),
             ("DC gain", "{:.4g} (G has {:.4g})".format(*(gain + 0.0 for gain in gains))),
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),

@@ -16,7 +16,7 @@ from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
 from lmidisc.synthesis.fir.search import reaches
 
 
-def _least(enough: Callable[[int], bool], most: int) -> int | None:
+def least_count(enough: Callable[[int], bool], most: int) -> int | None:
     """The first count that is enough, by doubling and bisection."""
     short, long = 0, min(8, most)
     while not enough(long):
@@ -80,7 +80,7 @@ def fewest_taps(
         return reached
 
     with driver, progress("fewest taps") as driver.advance:
-        least = _least(enough, most)
+        least = least_count(enough, most)
     # A design may use up all of its tolerance, which can carry it past the goal.
     for count in range(least, min(least + 2, most) + 1) if least else ():
         for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):

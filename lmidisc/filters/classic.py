@@ -6,13 +6,13 @@ import numpy as np
 
 from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.digital import DigitalFilter, from_roots
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.conversion import checked_cascade
 from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.problem import warn_of_rate_for_period
 from lmidisc.systems.statespace import StateSpace, step_matrices
-from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
+from lmidisc.systems.zpk import Zpk, conjugate_pairs
 
 METHODS = ("zoh", "tustin", "foh", "impulse", "matched")
 FAR = 1e3  # a zero this many times beyond Nyquist and every pole counts as infinite
@@ -43,7 +43,7 @@ def _unfolded(root: complex) -> Array:
     return 1 / images if root.real > 0 and images.all() else images
 
 
-def _matched_roots(roots: Array) -> tuple[Array, float]:
+def matched_roots(roots: Array) -> tuple[Array, float]:
     """The roots' images, and the product over them of (1 − image) / (−root).
 
     The image is e^s, unless that would fold a pair from beyond Nyquist into the band.
@@ -65,7 +65,7 @@ def _matched(G: Zpk) -> Zpk:
     extra = max(len(poles) - len(zeros) - 1, 0)
     if np.any((zeros.real > 700) & (abs(zeros.imag) <= np.pi)):
         raise InputError("the matched method overflows on a fast unstable zero; choose another")
-    (zeros, below), (poles, above) = _matched_roots(zeros), _matched_roots(poles)
+    (zeros, below), (poles, above) = matched_roots(zeros), matched_roots(poles)
     zeros = np.r_[zeros, [-1] * extra]
     return Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), gain * above / below / 2**extra)
 
@@ -123,5 +123,5 @@ def c2d(G: Any, h: float, method: str = "zoh", *, prewarp: float | None = None) 
         c = angle / np.tan(angle / 2)
     if method in ("tustin", "matched"):
         roots = _tustin(model, c) if method == "tustin" else _matched(model)
-        return DigitalFilter(Polyphase(cascade(roots, True)), h, None, roots)
+        return from_roots(roots, h)
     return DigitalFilter(Polyphase(invariant(checked_cascade(model, False, "G"), method)), h)

@@ -37,7 +37,7 @@ class DigitalFilter:
     """A filter K(z) that runs at the period `dt` = h/L, on samples upsampled by L.
 
     Upsampling puts L − 1 zeros between samples, so a multirate K has about L times the gain of G.
-    Filters come from `discretize`, `solve` and `c2d`.
+    Filters come from `fit`, `discretize`, `redesign` and `c2d`.
 
     Examples
     --------
@@ -201,9 +201,21 @@ class DigitalFilter:
         """K(z) as a python-control `StateSpace`."""
         return require("control", "control").ss(*self.ss, self.dt)
 
+    @property
+    def size(self) -> str:
+        """The kind and the size, in words."""
+        return (
+            f"IIR of order {self.order}" if self.taps is None else f"FIR with {len(self.taps)} taps"
+        )
+
     def __repr__(self) -> str:
-        size = f"IIR of order {self.order}" if self.taps is None else f"FIR, {len(self.taps)} taps"
+        size = self.size.replace(" with", ",")
         return f"<DigitalFilter: {size}, dt = {self.dt:g} s, upsample = {self.upsample}>"
+
+
+def from_roots(roots: Zpk, dt: float) -> DigitalFilter:
+    """The single-rate filter with these zeros and poles in z, which it keeps exactly."""
+    return DigitalFilter(Polyphase(cascade(roots, True)), dt, None, roots)
 
 
 def _ratio(b: Array, a: Array, z: Array) -> Array:

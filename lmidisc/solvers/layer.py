@@ -3,6 +3,7 @@
 What a solver claims is passed on as a claim. The callers check the numbers.
 """
 
+import contextlib
 import math
 import pickle
 import time
@@ -16,14 +17,18 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from scipy import sparse
 
 from lmidisc.arguments import Array, require_known, suggestion
 from lmidisc.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
+from lmidisc.solvers.cones import Answer, ConeProgram
 from lmidisc.solvers.worker import Worker
 
 DEFAULT = "CLARABEL"
 EXTRAS = ("SCS", "CVXOPT", "SDPA", "MOSEK")
 QUICK_SOLVE = 600_000  # coefficients; with more, Ctrl-C may wait over a second for compiled code
+DENSE_WORK = 4  # a coefficient of a full row costs this many of an LMI
+DENSE_HINTS = {"equilibrate_enable": False, "direct_solve_method": "qdldl"}  # quickest on them
 SCS_INTERRUPTED = -5  # SCS traps Ctrl-C, and returns this status
 # These two ignore options that they do not know. cvxpy's own keywords come on top.
 KNOWN_OPTIONS = {
@@ -209,6 +214,7 @@ class Solver:
         self._handle = solver if custom else self.name
         self._worker = Worker()
         self.answered = False  # whether any solve has given numbers
+        self.note = ""  # of the latest cone program
         self.startup_seconds = 0.0  # spent on starting child processes
         if custom:
             return
@@ -256,6 +262,27 @@ class Solver:
         if outcome.claim is not Claim.SOLVED and time.perf_counter() - start >= seconds:
             return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
         return outcome
+
+    def solve_cones(self, program: ConeProgram, accuracy: float, seconds: float) -> Answer | None:
+        """A cone program through cvxpy. `note` then says how it ended."""
+        q, rows, h, equalities, P = program
+        z, G = cp.Variable(len(q)), rows.dense()
+        s = sparse.csr_array(G.reshape(h.size, -1)) @ z + h.ravel()
+        s = cp.reshape(s, h.shape[::-1], order="F")
+        constraints = [cp.SOC(s[0], s[1:]) if h.shape[1] > 1 else s[0] >= 0]
+        constraints += [equalities[0] @ z == equalities[1]] if equalities else []
+        cost = q @ z if P is None else q @ z + cp.sum_squares(P @ z) / 2
+        problem = cp.Problem(cp.Minimize(cost), constraints)
+        outcome = self.solve(problem, 1e4 * accuracy, seconds, DENSE_WORK * G.size, DENSE_HINTS)
+        self.note = outcome.note
+        if outcome.values is None:
+            return None
+        y, dual = np.zeros(h.shape), outcome.duals[0] if outcome.duals else None
+        with contextlib.suppress(TypeError, ValueError):  # not every solver gives multipliers
+            y[:, 0] = np.nan_to_num(
+                np.ravel(dual[0] if isinstance(dual, list) else dual).astype(float)
+            )
+        return Answer(z.value, y)
 
     def _can_be_stopped_here(self, coefficients: float, seconds: float) -> bool:
         """Whether both Ctrl-C and the time limit work without a child process."""

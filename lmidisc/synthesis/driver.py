@@ -8,14 +8,17 @@ from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lmidisc.arguments import choice, positive_number
+from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError, InputTypeError, SolverError
+from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point, whitened
+from lmidisc.solvers.simplex import simplex
 
 if TYPE_CHECKING:
     from lmidisc.solvers.layer import Solver
 
 SEARCHES = ("minimize", "bisect")
 TIGHTEST_TOL = 1e-7
+SIMPLEX_SIZE = 300  # unknowns
 CUTS = (0.5, 0.75, 0.3, 0.9)  # where to cut a bracket after 0, 1, … failures in a row
 
 
@@ -25,6 +28,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"  # within 1 + tol of a proven lower bound
     SUBOPTIMAL = "suboptimal"  # reduced to a lower order, at a higher cost
     TIME_LIMIT = "time_limit"  # the best found in the time allowed
+    LOCAL = "local"  # no small change improves it, but a better filter may exist
     INACCURATE = "inaccurate"  # the search ended, but could not close the gap to tol
 
 
@@ -98,6 +102,8 @@ class Driver:
         self.history: list[Step] = []
         self.advance: Callable[[str], None] = lambda remark: None
         self.solver_named = solver is not None or bool(solver_options)
+        self.falls_back = True  # whether cvxpy may be tried where our own methods break down
+        self.answered = False  # whether any cone or linear program has given numbers
         self._choice = solver, solver_options
         self._solver: Solver | None = None
 
@@ -129,6 +135,36 @@ class Driver:
         """The seconds left. Importing cvxpy and starting a child process are not charged."""
         startup = self._solver.startup_seconds if self._solver else 0.0
         return self._deadline + startup - time.perf_counter()
+
+    def cone_program(self, program: ConeProgram, accuracy: float) -> Answer | None:
+        """Solve by the quickest way that works: by the rows' structure, densely, or by cvxpy.
+
+        A named solver always goes through cvxpy.
+        """
+        answer = None
+        if not self.solver_named and program.rows.structured:
+            answer = interior_point(program, accuracy, self.remaining)
+        if answer is None and self.remaining > 0:
+            white, back = whitened(program)
+            if not self.solver_named:
+                answer = interior_point(white, accuracy, self.remaining)
+            if answer is None and self.remaining > 0 and (self.solver_named or self.falls_back):
+                answer = self.solver.solve_cones(white, accuracy, self.remaining)
+            answer = answer and answer._replace(z=back(answer.z))
+        self.answered |= answer is not None
+        return answer
+
+    @property
+    def solver_used(self) -> str | None:
+        """The name of cvxpy's solver, if one was named or needed."""
+        return self.solver.name if self.solver_named or self._solver else None
+
+    def linear_program(self, cost: Array, A: Array, b: Array) -> Answer | None:
+        """Minimize costᵀ x subject to A x ≤ b; a small one by the simplex method."""
+        if not self.solver_named and len(cost) <= SIMPLEX_SIZE and (found := simplex(cost, A, b)):
+            self.answered = True
+            return Answer(found[0], found[1][:, None])
+        return self.cone_program(ConeProgram(cost, DenseRows(-A[:, None]), b[:, None]), 1e-7)
 
     def attempt(self, method: str, action: Callable[[], Trial]) -> Trial:
         """Run one attempt and record it."""

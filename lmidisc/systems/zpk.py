@@ -36,6 +36,8 @@ class Zpk(NamedTuple):
         gain = self.gain
         for _ in range(len(self.poles) - len(self.zeros)):
             gain *= h
+        for _ in range(len(self.zeros) - len(self.poles)):
+            gain /= h
         return Zpk(tuple(z * h for z in self.zeros), tuple(p * h for p in self.poles), gain)
 
     def cancelled(self, among: Iterable[complex]) -> "Zpk":

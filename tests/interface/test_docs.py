@@ -19,8 +19,9 @@ from lmidisc.io.problem_file import read_problem
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LAYERS = """errors arguments extras files table systems models problem filters lifting check solvers
-synthesis design analysis control fixed io examples plot bench __init__ cli __main__""".split()
+LAYERS = """errors arguments extras files table systems models problem filters bands lifting check
+solvers synthesis design analysis control fixed io examples plot bench __init__
+cli __main__""".split()
 SOURCES = sorted((ROOT / "lmidisc").rglob("*.py"))
 
 

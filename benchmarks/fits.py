@@ -1,0 +1,49 @@
+"""Magnitude fits of 300 seeded targets, each judged by SciPy on its sections."""
+
+import sys
+import time
+
+import numpy as np
+
+from lmidisc import c2d, fit
+from tests.band_oracle import judged
+from tests.families import band_target
+
+SLACK_DB = 2e-5  # twice the gap that counts as none
+
+
+def faults(seed):
+    """The fit, and what is wrong with it."""
+    G, band, order = band_target(seed)
+    found, higher = (fit(G, 1, band=band, order=n) for n in (order, order + 1))
+    cost, rise = judged(G, 1, found.filter, band)
+    rivals = [judged(G, 1, c2d(G, 1, method), band) for method in ("tustin", "matched")]
+    allowed = 1e-3 * found.cost + SLACK_DB
+    wrong = {
+        "not optimal": found.status != "optimal",
+        "unstable": abs(found.filter.zpk[1]).max() >= 1,
+        "misreported": abs(cost - found.cost) > allowed,
+        "over the limit": rise > 3.001,
+        "worse than a classic": any(r <= 3 and c < found.cost - allowed for c, r in rivals),
+        "worse at a higher order": higher.cost > found.cost + allowed,
+        "bound over a filter": found.lower_bound > min(cost + SLACK_DB, found.cost),
+    }
+    return found, [name for name, value in wrong.items() if value], cost
+
+
+def main(count=300):
+    counts, seconds = {}, []
+    for seed in range(count):
+        start = time.perf_counter()
+        found, wrong, cost = faults(seed)
+        seconds.append(sum(step.seconds for step in found.history))
+        for name in wrong:
+            counts[name] = counts.get(name, 0) + 1
+        if wrong or time.perf_counter() - start > 5:
+            print(f"seed {seed}: {wrong}, {found.lower_bound:.4g} ≤ {found.cost:.4g} ≈ {cost:.4g}")
+    print(f"{count} targets; faults: {counts or 'none'}")
+    print(f"seconds of search: median {np.median(seconds):.3f}, most {max(seconds):.2f}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

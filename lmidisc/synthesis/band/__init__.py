@@ -1,0 +1,1 @@
+"""Band designs: the best filter in magnitude, and the best with phase."""

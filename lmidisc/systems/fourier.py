@@ -1,0 +1,36 @@
+"""Fourier sums at any angles.
+
+With k = B a + b, e^(−jθk) = e^(−jθBa) e^(−jθb). So a sum over n lags is one product of matrices
+with √n columns: the first split of an FFT. Unlike a whole FFT it needs no even grid, so it can
+follow the peaks of an error, and it still costs far less than the factorization beside it.
+"""
+
+import math
+
+import numpy as np
+
+from lmidisc.arguments import Array
+
+
+class Fourier:
+    """For the angles θ and up to `lags` lags."""
+
+    def __init__(self, theta: Array, lags: int) -> None:
+        self._block = block = max(math.isqrt(lags), min(lags, 64))
+        self._fine = np.vander(np.exp(-1j * theta), block, increasing=True)
+        self._coarse = np.vander(np.exp(-1j * block * theta), -(-lags // block), increasing=True)
+
+    def values(self, c: Array) -> Array:
+        """Σₖ c[k] e^(−jθk), with one row an angle and the columns of c."""
+        blocks, width = -(-len(c) // self._block), c.shape[1]
+        table = np.zeros((blocks * self._block, width), complex)
+        table[: len(c)] = c
+        table = table.reshape(blocks, self._block, width).swapaxes(0, 1).reshape(self._block, -1)
+        parts = (self._fine @ table).reshape(len(self._fine), blocks, width)
+        return np.asarray(np.einsum("ia,iap->ip", self._coarse[:, :blocks], parts))
+
+    def sums(self, g: Array, lags: int) -> Array:
+        """Σᵢ g[i] e^(−jθᵢk), with one row a lag k and the columns of g."""
+        blocks = -(-lags // self._block)
+        parts = self._fine.T @ (self._coarse[:, :blocks, None] * g[:, None]).reshape(len(g), -1)
+        return parts.reshape(self._block, blocks, -1).swapaxes(0, 1).reshape(-1, g.shape[1])[:lags]
