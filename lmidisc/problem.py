@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmidisc.arguments import positive_number, real_number, whole_number
-from lmidisc.errors import InputError, warn
+from lmidisc.errors import InputError, InputTypeError, warn
 from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
@@ -186,3 +186,10 @@ class Problem:
         for name, value in fields.items():
             object.__setattr__(self, name, value)
         warn_of_rate_for_period(G, h)
+
+
+def problem_of(subject: Any) -> Problem:
+    """A problem, or that of a design."""
+    if not isinstance(problem := getattr(subject, "problem", subject), Problem):
+        raise InputTypeError(f"problem must be a Problem or a Design, not {type(subject).__name__}")
+    return problem

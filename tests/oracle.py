@@ -72,7 +72,8 @@ def cost(problem, K, aliases=None, points=160):
     values = np.array([gain(problem, phases, theta, coarse) for theta in grid])
     peaks = signal.find_peaks(np.r_[0, values, 0])[0] - 1
     best = 0.0
-    for i in peaks[np.argsort(-values[peaks])][:6]:
+    many = 6 if K.taps is None else 6 + K.order  # an optimal FIR filter has level ripples
+    for i in peaks[np.argsort(-values[peaks])][:many]:
         low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
         found = optimize.minimize_scalar(
             lambda theta: -gain(problem, phases, theta, coarse),

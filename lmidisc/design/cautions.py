@@ -38,4 +38,4 @@ def _excess_gain(design: Design) -> str | None:
 
 def caution(design: Design, reduced_to: int | None) -> str | None:
     """The one thing to warn of, if any. `reduced_to` is the order, if that cut the filter."""
-    return _lost_shape(design, reduced_to) or _excess_gain(design)
+    return _lost_shape(design, reduced_to) or (None if design.max_gain else _excess_gain(design))

@@ -1,14 +1,14 @@
 """A design's LMI on its own, for users who want the SDP rather than the filter."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lmidisc.check.floor import RESOLUTION, floor_of
-from lmidisc.design.solve import checked_taps
+from lmidisc.design.solve import Constraints, checked_taps
 from lmidisc.lifting.plant import Estimation
-from lmidisc.problem import Problem
-from lmidisc.synthesis.fir.taps import TapSearch, TapSpace
+from lmidisc.problem import Problem, problem_of
+from lmidisc.synthesis.driver import Driver
+from lmidisc.synthesis.fir.taps import TapSearch
 from lmidisc.synthesis.iir.central import CentralFilters
 from lmidisc.synthesis.size import lmi_model, lmi_side, require_room
 
@@ -30,18 +30,27 @@ class Sdp:
 
     def gamma(self, value: float) -> float:
         """The level γ that an objective value stands for."""
-        return self.scale * math.sqrt(max(value, 0.0))
+        return float(self.scale * max(value, 0.0) ** (1 / self.lmi.power))
 
 
-def sdp_model(problem: Problem, taps: int | None, N: int | None, cure: str) -> Estimation:
+def sdp_model(
+    problem: Problem, taps: int | None, N: int | None, cure: str, capped: bool = False
+) -> Estimation:
     """The model that `sdp` poses, refused with `cure` if its LMI would be too large."""
     model = lmi_model(problem, N, 1e-4)
-    require_room(lmi_side(model, taps), cure)
+    require_room(lmi_side(model, taps, capped), cure)
     return model
 
 
 def sdp(
-    problem: Problem, *, taps: int | None = None, N: int | None = None, balanced: bool = True
+    problem: Problem,
+    *,
+    taps: int | None = None,
+    N: int | None = None,
+    balanced: bool = True,
+    max_gain: float | None = None,
+    pin: Any = None,
+    pin_hz: Any = None,
 ) -> Sdp:
     """The SDP that ``solve(problem, method="lmi")`` poses; raw, if not `balanced`.
 
@@ -58,13 +67,16 @@ def sdp(
     from lmidisc.synthesis.iir.lmi import IirLmi
 
     taps = None if taps is None else checked_taps(taps)
-    model = sdp_model(problem, taps, N, "Use fewer taps, a shorter delay or a smaller upsample")
+    problem, cure = problem_of(problem), "Use fewer taps, a shorter delay or a smaller upsample"
+    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
+    model = sdp_model(problem, taps, N, cure, bool(max_gain))
     floor = max(*floor_of(model), RESOLUTION)
     lmi: LevelLmi
     if taps is None:
         unit = max(floor, CentralFilters(model).typical_level())
         lmi = IirLmi(model, unit if balanced else 1.0, balanced)
     else:
-        search = TapSearch(TapSpace(model, taps), floor)
+        with Driver() as driver:
+            search = TapSearch(model, taps, floor, given.limits(problem, model, 1e-5), driver)
         lmi = FirLmi(search, model, search.typical_level() if balanced else 1.0, balanced)
     return Sdp(lmi, float(lmi.unit * model.cost_scale))

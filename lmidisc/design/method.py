@@ -9,7 +9,9 @@ from lmidisc.errors import InputError, warn
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
 from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
+from lmidisc.synthesis.fir.limits import Limits
 from lmidisc.synthesis.fir.search import fir_by_exchange, fir_by_lmi
+from lmidisc.synthesis.fir.taps import TapSearch
 from lmidisc.synthesis.iir.search import Found, iir_by_lmi, iir_by_riccati
 from lmidisc.synthesis.size import QUICK_SIDE, lmi_model, lmi_side, require_room
 
@@ -35,7 +37,12 @@ class Job(NamedTuple):
     coarse: Estimation
     floor: float
     taps: int
+    limits: Limits
     driver: Driver
+
+    def tap_search(self, lower: float) -> TapSearch:
+        """The start of an FIR design, given a proven bound."""
+        return TapSearch(self.model, self.taps, lower, self.limits, self.driver)
 
 
 class Route(NamedTuple):
@@ -58,10 +65,9 @@ def checked_name(name: str, taps: int | None, order: int | None) -> str:
     return name
 
 
-def choose_route(
-    problem: Problem, model: Estimation, N: int | None, taps: int | None, name: str, driver: Driver
-) -> Route:
+def choose_route(problem: Problem, N: int | None, name: str, job: Job) -> Route:
     """Decide. Left to us, that is the LMI while it is quick, or if an IIR design names a solver."""
+    model, taps, driver, capped = job.model, job.taps or None, job.driver, job.limits.capped
     lmi, structured = (
         (Method.FIR_LMI, Method.EXCHANGE) if taps else (Method.IIR_LMI, Method.RICCATI)
     )
@@ -71,11 +77,11 @@ def choose_route(
         return Route(structured, model)
     if name == "lmi" or (lmi is Method.IIR_LMI and driver.solver_named):
         coarse, cure = lmi_model(problem, N, driver.tol), "which finds the same optimum"
-        require_room(lmi_side(coarse, taps), f"Use method={structured.label!r}, {cure}")
+        require_room(lmi_side(coarse, taps, capped), f"Use method={structured.label!r}, {cure}")
         return Route(lmi, coarse)
     if lmi_side(model, taps) - model.system.B.shape[1] < QUICK_SIDE:  # else spare the lifting
         coarse = lmi_model(problem, N, driver.tol)
-        if lmi_side(coarse, taps) <= QUICK_SIDE:
+        if lmi_side(coarse, taps, capped) <= QUICK_SIDE:
             return Route(lmi, coarse, None if driver.solver_named else structured)
     return Route(structured, model)
 
@@ -90,8 +96,6 @@ def best_iir(job: Job) -> Found:
 RUN: dict[Method, Callable[[Job, float], Found]] = {
     Method.IIR_LMI: lambda job, lower: iir_by_lmi(job.model, job.coarse, lower, job.driver),
     Method.RICCATI: lambda job, lower: iir_by_riccati(job.model, lower, job.driver),
-    Method.FIR_LMI: lambda job, lower: fir_by_lmi(
-        job.model, job.coarse, job.taps, lower, job.driver
-    ),
-    Method.EXCHANGE: lambda job, lower: fir_by_exchange(job.model, job.taps, lower, job.driver),
+    Method.FIR_LMI: lambda job, lower: fir_by_lmi(job.tap_search(lower), job.coarse, job.driver),
+    Method.EXCHANGE: lambda job, lower: fir_by_exchange(job.tap_search(lower), job.driver),
 }

@@ -17,6 +17,7 @@ ADVICE = {
     "sampler": "the sampler: only a shorter h or a narrower F can lower the cost",
     "delay": "too little delay: the filter has to predict; a longer delay lowers the cost",
     "taps": "the tap count: more taps lower the cost",
+    "gain": "max_gain and the tap count: a higher ceiling or more taps lower the cost",
     "order": "the order: a higher order lowers the cost",
     "search": "the search, which ended with a gap; see history",
     "rounding": "rounding: the error is already under a millionth of the target",
@@ -46,16 +47,16 @@ class Design(Shown):
     method : str
         "lmi", "riccati" or "exchange".
     solver : str or None
-        None if no SDP solver was needed.
+        None if cvxpy was not needed.
     history : tuple of Step
         Every attempt of the search for γ.
     floor : float
         The level that no filter beats, however long or late.
     limit : str
-        What limits the cost: "hold", "sampler", "delay", "taps", "order", "search", "rounding"
-        or "nothing".
-    N, tol
-        As given to `solve`.
+        What limits the cost: "hold", "sampler", "delay", "taps", "gain", "order", "search",
+        "rounding" or "nothing".
+    N, tol, max_gain, pin
+        As given to `solve`; the pins are in rad/s.
     """
 
     problem: Problem
@@ -71,6 +72,8 @@ class Design(Shown):
     limit: str
     N: int | None
     tol: float
+    max_gain: float | None = None
+    pin: tuple[float, ...] = ()
 
     def certificate(self, gamma: float | None = None) -> Certificate:
         """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""
@@ -94,6 +97,8 @@ class Design(Shown):
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
             ("filter", f"{K.size}, period {K.dt:g} s, delay {problem.delay:g}"),
             ("DC gain", "{:.4g} (G has {:.4g})".format(*(gain + 0.0 for gain in gains))),
+            ("max gain", f"{self.max_gain:g}" if self.max_gain else ""),
+            ("exact at", ", ".join(f"{w:g} rad/s" for w in self.pin)),
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),
             ("limited by", ADVICE[self.limit]),

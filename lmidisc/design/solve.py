@@ -3,23 +3,27 @@
 import contextlib
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from lmidisc.arguments import require_known, whole_number
+import numpy as np
+
+from lmidisc.arguments import positive_number, require_known, whole_number
+from lmidisc.bands.problem import checked_pins
 from lmidisc.check.cost import error_curve, filter_cost
 from lmidisc.check.floor import ZERO, Floor, floor_of
 from lmidisc.check.shape import deviation, signal_points
 from lmidisc.design.cautions import caution
 from lmidisc.design.method import RUN, Job, Method, Route, best_iir, checked_name, choose_route
 from lmidisc.design.result import Design
-from lmidisc.errors import SolverError, advise
+from lmidisc.errors import InputError, SolverError, advise
 from lmidisc.extras import progress
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
-from lmidisc.problem import Problem
+from lmidisc.problem import Problem, problem_of
 from lmidisc.synthesis.driver import Driver, Status
+from lmidisc.synthesis.fir.limits import Limits
 from lmidisc.synthesis.iir.reduction import reductions
 from lmidisc.synthesis.iir.search import Found
 
@@ -30,6 +34,27 @@ ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to roun
 def checked_taps(taps: Any, name: str = "taps") -> int:
     """Validate a tap count."""
     return whole_number(taps, name, 1, MAX_TAPS, "use fewer, or an IIR filter (taps=None)")
+
+
+class Constraints(NamedTuple):
+    """`max_gain`, and the pins in rad/s."""
+
+    max_gain: float | None
+    pin: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls, problem: Problem, taps: Any, max_gain: Any, pin: Any, pin_hz: Any = None
+    ) -> "Constraints":
+        """Validate them."""
+        pins = checked_pins(pin, pin_hz, np.pi * problem.upsample / problem.h)
+        if taps is None and (pins or max_gain is not None):
+            raise InputError("max_gain, pin and pin_hz are for FIR filters; give taps, or use fit")
+        return cls(None if max_gain is None else positive_number(max_gain, "max_gain"), pins)
+
+    def limits(self, problem: Problem, model: Estimation, tol: float) -> Limits:
+        """The same in the model's units."""
+        return Limits.of(problem, model, self.max_gain, np.array(self.pin), tol)
 
 
 def _status(found: Found, driver: Driver) -> Status:
@@ -80,14 +105,18 @@ def _design(
     taps: int | None,
     order: int | None,
     N: int | None,
+    given: Constraints,
     name: str,
     driver: Driver,
 ) -> tuple[Design, str | None]:
     model = lift(problem, N)
-    route, floor = choose_route(problem, model, N, taps, name, driver), floor_of(model)
-    solver = None if route.method is Method.RICCATI else driver.solver.name
+    floor, limits = floor_of(model), given.limits(problem, model, driver.tol)
+    job = Job(model, model, max(floor), taps or 0, limits, driver)
+    route = choose_route(problem, N, name, job)
+    if route.method is not Method.RICCATI:
+        _ = driver.solver_used  # one that is named but missing is refused, needed or not
     driver.scale = scale = model.cost_scale
-    job = Job(model, route.coarse, max(floor), taps or 0, driver)
+    job = job._replace(coarse=route.coarse)
     iir = best_iir(job) if route.method.fir else None
     found, method = _follow(route, job, iir.lower if iir else job.floor)
     best = (iir or found).norm
@@ -98,6 +127,12 @@ def _design(
         if closed and _status(found, driver) != status:
             status = Status.SUBOPTIMAL
     shortage = "order" if cut else "taps" if method.fir and closed else "search"
+    if (
+        shortage == "taps"
+        and given.max_gain
+        and limits.gain(found.Q.core.D.T.ravel()).peak > 0.99 * limits.ceiling
+    ):
+        shortage = "gain"
     K = found.Q.times(model.filter_scale)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
     design = Design(
@@ -108,12 +143,14 @@ def _design(
         lower_bound=min(float(found.lower * scale), cost),
         status=status,
         method=method.label,
-        solver=None if method is Method.RICCATI else solver,
+        solver=None if method is Method.RICCATI else driver.solver_used,
         history=tuple(driver.history),
         floor=float(max(floor) * scale),
         limit=_limit(found, best, floor, shortage, driver.tol),
         N=N,
         tol=driver.tol,
+        max_gain=given.max_gain,
+        pin=given.pin,
     )
     return design, caution(design, order if cut else None)
 
@@ -130,6 +167,9 @@ def solve(
     solver_options: Mapping[str, Any] | None = None,
     tol: float = 1e-3,
     time_limit: float | None = None,
+    max_gain: float | None = None,
+    pin: Any = None,
+    pin_hz: Any = None,
 ) -> Design:
     """Find the filter that minimizes J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖.
 
@@ -158,6 +198,11 @@ def solve(
         The design is optimal if it is within 1 + tol of the optimum.
     time_limit : float, optional
         Seconds for the search. The best filter so far is then checked and returned.
+    max_gain : float, optional
+        With `taps`: a ceiling on |K|/L at all frequencies, held to 0.04%.
+    pin, pin_hz : optional
+        With `taps`: frequencies, in rad/s or in Hz, where the filter's `analog_response` equals
+        the delayed G exactly.
 
     Examples
     --------
@@ -165,13 +210,14 @@ def solve(
     >>> print(design.status, f"{design.cost:.3f}", design.limit)
     optimal 0.260 sampler
     """
-    N = checked_N(problem, N)
+    problem = problem_of(problem)
+    N, given = checked_N(problem, N), Constraints.of(problem, taps, max_gain, pin, pin_hz)
     taps = None if taps is None else checked_taps(taps)
     order = None if order is None else whole_number(order, "order")
     method = checked_name(method, taps, order)
     driver = Driver(search, solver, solver_options, tol, time_limit)
     with driver, progress("designing") as driver.advance:
-        design, message = _design(problem, taps, order, N, method, driver)
+        design, message = _design(problem, taps, order, N, given, method, driver)
     if message:
         advise(message)
     return design

@@ -7,13 +7,14 @@ from typing import Any
 from lmidisc.arguments import positive_number, require_known
 from lmidisc.check.floor import ZERO
 from lmidisc.design.result import ADVICE, Design
-from lmidisc.design.solve import DRIVER_KEYWORDS, checked_taps, solve
+from lmidisc.design.solve import DRIVER_KEYWORDS, Constraints, checked_taps, solve
 from lmidisc.errors import InfeasibleError, InputError, SolverError, advise, withholding
 from lmidisc.extras import progress
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem
+from lmidisc.problem import Problem, problem_of
 from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
 from lmidisc.synthesis.fir.search import reaches
+from lmidisc.synthesis.fir.taps import TapSearch
 
 
 def least_count(enough: Callable[[int], bool], most: int) -> int | None:
@@ -49,12 +50,16 @@ def fewest_taps(
     cost: float | None = None,
     within: float | None = None,
     max_taps: int = 1024,
+    max_gain: float | None = None,
+    pin: Any = None,
+    pin_hz: Any = None,
     **keywords: Any,
 ) -> Design:
     """The shortest FIR design that reaches `cost`, or 1 + `within` times the IIR optimum.
 
-    It takes `solver`, `solver_options`, `search`, `tol` and `time_limit` as `solve` does, and
-    raises `InfeasibleError` if no length, or none up to `max_taps`, is enough.
+    It takes `max_gain`, `pin`, `pin_hz`, `solver`, `solver_options`, `search`, `tol` and
+    `time_limit` as `solve` does, and raises `InfeasibleError` if no length, or none up to
+    `max_taps`, is enough.
 
     Examples
     --------
@@ -64,9 +69,11 @@ def fewest_taps(
     """
     require_known(keywords, DRIVER_KEYWORDS)
     most, driver = checked_taps(max_taps, "max_taps"), Driver(**keywords)
+    problem = problem_of(problem)
+    given = Constraints.of(problem, most, max_gain, pin, pin_hz)
     with withholding():
         iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
-    scale = model.cost_scale
+    scale, limits = model.cost_scale, given.limits(problem, model, driver.tol)
     goal = max(_goal(iir, cost, within), ZERO * scale)
 
     def time_left() -> float | None:
@@ -75,7 +82,13 @@ def fewest_taps(
         return seconds if math.isfinite(seconds) else None
 
     def enough(count: int) -> bool:
-        reached = reaches(model, count, iir.lower_bound / scale, goal / scale, driver)
+        try:
+            search = TapSearch(model, count, iir.lower_bound / scale, limits, driver)
+        except InfeasibleError:  # too short for the pins
+            if count == most:
+                raise
+            return False
+        reached = reaches(search, goal / scale, driver)
         time_left()  # an answer cut short is no answer
         return reached
 
@@ -86,7 +99,9 @@ def fewest_taps(
         for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
             keywords.update(time_limit=time_left(), tol=max(tol, TIGHTEST_TOL))
             with withholding() as messages:
-                design = solve(problem, taps=count, method="exchange", **keywords)
+                design = solve(
+                    problem, taps=count, method="exchange", **given._asdict(), **keywords
+                )
             if design.cost <= goal:
                 for message in messages:
                     advise(message)

@@ -1,5 +1,6 @@
 """The realization behind every filter: a small system fed by a tapped delay line."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.linalg import convolution_matrix
 
 from lmidisc.arguments import Array
+from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.statespace import (
     CHUNK,
     StateSpace,
@@ -16,6 +18,8 @@ from lmidisc.systems.statespace import (
     series,
     static,
 )
+
+LONG = 64  # lags, beyond which a table of all their powers is slower than `Fourier`
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,9 @@ class Polyphase:
     def response(self, theta: Array) -> Array:
         """K̃(e^(jθ)), with shape (frequencies, phases)."""
         z = np.exp(1j * theta)
+        if not self.core.order and self.lags > LONG and len(z):
+            parts = np.array_split(theta, 1 + len(z) * self.phases * math.isqrt(self.lags) // CHUNK)
+            return np.vstack([Fourier(part, self.lags + 1).values(self.core.D.T) for part in parts])
         result = np.empty((len(z), self.phases), complex)
         size = max(1, CHUNK // (self.lags + 1))
         for start in range(0, len(z), size):

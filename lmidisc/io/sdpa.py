@@ -33,23 +33,34 @@ def write_sdpa(
     taps: int | None = None,
     N: int | None = None,
     balanced: bool = True,
+    max_gain: float | None = None,
+    pin: Any = None,
+    pin_hz: Any = None,
 ) -> Sdp:
     """Write the SDP of `sdp` as a .dat-s file, and return it.
 
     gamma = scale · sqrt(optimal value), with `scale` in the file's header and in the result.
     The arguments are those of `sdp`.
     """
-    posed = sdp(problem, taps=taps, N=N, balanced=balanced)
+    posed = sdp(
+        problem, taps=taps, N=N, balanced=balanced, max_gain=max_gain, pin=pin, pin_hz=pin_hz
+    )
+    write_posed(posed, path, f"an {'IIR' if taps is None else 'FIR'} filter design")
+    return posed
+
+
+def write_posed(posed: Sdp, path: PathLike, subject: str) -> None:
+    """Write any of the library's SDPs."""
+    level = "sqrt(optimal value)" if posed.lmi.power == 2 else "(optimal value)"
     data = posed.problem.get_problem_data("CLARABEL")[0]
     sizes, entries = _entries(data)
     header = [
-        f"* lmidisc: bounded-real LMI of an {'IIR' if taps is None else 'FIR'} filter design",
+        f"* lmidisc: bounded-real LMI of {subject}",
         "* minimize c'x subject to x1 F1 + ... + xm Fm - F0 positive semidefinite",
-        f"* gamma = {posed.scale!r} * sqrt(optimal value)",
+        f"* gamma = {posed.scale!r} * {level}",
         str(len(data["c"])),
         str(len(sizes)),
         " ".join(map(str, sizes)),
         " ".join(map(repr, data["c"].tolist())),
     ]
     write_file(path, "\n".join(header + entries) + "\n")
-    return posed

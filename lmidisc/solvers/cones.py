@@ -18,7 +18,6 @@ from lmidisc.arguments import Array
 
 MAX_ITERATIONS = 70
 BOUNDARY = 0.99  # the share of the way to the boundary that a step may go
-RIDGE = 1e-13  # a direction this much weaker than the others is rounding
 ROUGH = 1e-3  # an error up to which a stalled solve is still worth checking
 
 
@@ -150,21 +149,22 @@ def factored(
 
     If `exact`, it raises rather than solve an ill-conditioned N only roughly.
     """
-    scale = 1 / np.sqrt(np.maximum(np.diag(N), 1e-300))
-    N *= scale
-    N *= scale[:, None]
+    diagonal = np.maximum(np.diag(N), 1e-300)
     for shift in (1e-15, 1e-13, 1e-11, 1e-9):  # the least that makes it definite despite rounding
-        np.fill_diagonal(N, 1 + shift)
+        np.fill_diagonal(N, diagonal * (1 + shift))
         factor, failed = linalg.lapack.dpotrf(N.T, lower=1, clean=0)
         if not failed:
             break
     else:
         raise np.linalg.LinAlgError("the normal matrix is not positive definite")
-    if exact and linalg.lapack.dpocon(factor, 1.0, uplo="L")[0] < 100 * shift * len(N) ** 0.5:
-        raise np.linalg.LinAlgError("the normal matrix is ill-conditioned")
+    if exact:
+        inverse_size = linalg.lapack.dpocon(factor / np.sqrt(diagonal)[:, None], 1.0, uplo="L")[0]
+        if inverse_size < 100 * shift * len(N) ** 0.5:
+            raise np.linalg.LinAlgError("the normal matrix is ill-conditioned")
 
     def plain(r: Array) -> Array:
-        return np.asarray(linalg.lapack.dpotrs(factor, (r.T * scale).T, lower=1)[0].T * scale).T
+        half = linalg.lapack.dtrtrs(factor, r, lower=1)[0]
+        return np.asarray(linalg.lapack.dtrtrs(factor, half, lower=1, trans=1)[0])
 
     if not len(E):
         return lambda r, e: (plain(r), e)
@@ -251,34 +251,3 @@ def interior_point(program: ConeProgram, accuracy: float, seconds: float) -> Ans
             except np.linalg.LinAlgError:
                 break
     return best if least <= max(ROUGH, accuracy) else None
-
-
-def whitened(program: ConeProgram) -> tuple[ConeProgram, Callable[[Array], Array]]:
-    """The program with orthogonal columns, and the way back to its unknowns.
-
-    Normal equations square the condition number, so this comes first wherever that is large.
-    """
-    q, rows, h, equalities, P = program
-    G = rows.dense()
-    flat = G.reshape(h.size, -1)
-    sizes = np.linalg.norm(flat, axis=0) + 1e-300
-    R = np.linalg.qr(np.vstack([flat, RIDGE * np.diag(sizes)]), "r") / np.sqrt(len(h))
-
-    def right(M: Array) -> Array:
-        return np.asarray(linalg.solve_triangular(R, M.T, trans="T", check_finite=False).T)
-
-    white = ConeProgram(
-        right(q),
-        DenseRows(np.ascontiguousarray(right(flat)).reshape(G.shape)),
-        h,
-        equalities and independent(right(equalities[0]), equalities[1]),
-        None if P is None else right(P),
-    )
-    return white, lambda z: linalg.solve_triangular(R, z, check_finite=False)
-
-
-def independent(E: Array, f: Array) -> tuple[Array, Array]:
-    """The equalities E z = f with orthonormal rows, without those that repeat the others."""
-    U, sizes, V = np.linalg.svd(E, full_matrices=False)
-    kept = sizes > RIDGE * sizes.max(initial=0.0)
-    return V[kept], (f @ U)[kept] / sizes[kept]

@@ -19,6 +19,11 @@ DENSE_TAPS = 100  # up to here dense rows are as quick, and they can be whitened
 LAGS = 4  # with fewer to a phase, the blocks are most of the matrix
 
 
+def is_structured(count: int, phases: int) -> bool:
+    """Whether the structure pays."""
+    return count > DENSE_TAPS and count >= LAGS * phases
+
+
 class TrigonometricRows:
     """The unknowns are `count` taps at the fast rate, and then t.
 
@@ -29,7 +34,7 @@ class TrigonometricRows:
         self.R, self._slopes, self._count, self._theta = R, slopes, count, theta
         self._lags, self._real = -(-count // R.shape[2]), real
         self._fourier = Fourier(theta, 2 * self._lags - 1)
-        self.structured = count > DENSE_TAPS and count >= LAGS * R.shape[2]
+        self.structured = is_structured(count, R.shape[2])
 
     def in_real_form(self, values: Array) -> Array:
         """Along the second axis, the real parts and then the imaginary ones."""

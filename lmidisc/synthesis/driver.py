@@ -6,18 +6,22 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError, InputTypeError, SolverError
-from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point, whitened
+from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
 from lmidisc.solvers.simplex import simplex
+from lmidisc.solvers.whitening import dense_interior_point, whitened
+from lmidisc.solvers.worker import Worker
 
 if TYPE_CHECKING:
     from lmidisc.solvers.layer import Solver
 
+T = TypeVar("T")
 SEARCHES = ("minimize", "bisect")
 TIGHTEST_TOL = 1e-7
+QUICK_FLOPS = 2e10  # about a second of one LAPACK call, which Ctrl-C cannot break into
 SIMPLEX_SIZE = 300  # unknowns
 CUTS = (0.5, 0.75, 0.3, 0.9)  # where to cut a bracket after 0, 1, … failures in a row
 
@@ -103,7 +107,7 @@ class Driver:
         self.advance: Callable[[str], None] = lambda remark: None
         self.solver_named = solver is not None or bool(solver_options)
         self.falls_back = True  # whether cvxpy may be tried where our own methods break down
-        self.answered = False  # whether any cone or linear program has given numbers
+        self._answered, self._worker = False, Worker()
         self._choice = solver, solver_options
         self._solver: Solver | None = None
 
@@ -111,6 +115,7 @@ class Driver:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._worker.close()
         if self._solver is not None:
             self._solver.close()
 
@@ -136,23 +141,44 @@ class Driver:
         startup = self._solver.startup_seconds if self._solver else 0.0
         return self._deadline + startup - time.perf_counter()
 
+    def stoppable(self, flops: float, function: Callable[..., T], *arguments: Any) -> T | None:
+        """Call a function of dense LAPACK steps; in a child process, if Ctrl-C would have to wait.
+
+        Returns None if time runs out.
+        """
+        if flops < QUICK_FLOPS:
+            return function(*arguments)
+        try:
+            start = time.perf_counter()
+            self._worker.start()
+            self._deadline += time.perf_counter() - start
+            result: T = self._worker.call(function, arguments, max(self.remaining, 1e-3))
+        except TimeoutError:
+            return None
+        return result
+
     def cone_program(self, program: ConeProgram, accuracy: float) -> Answer | None:
         """Solve by the quickest way that works: by the rows' structure, densely, or by cvxpy.
 
         A named solver always goes through cvxpy.
         """
-        answer = None
+        answer, flops = None, 2 * program.h.size * len(program.q) ** 2
         if not self.solver_named and program.rows.structured:
             answer = interior_point(program, accuracy, self.remaining)
-        if answer is None and self.remaining > 0:
-            white, back = whitened(program)
-            if not self.solver_named:
-                answer = interior_point(white, accuracy, self.remaining)
-            if answer is None and self.remaining > 0 and (self.solver_named or self.falls_back):
-                answer = self.solver.solve_cones(white, accuracy, self.remaining)
-            answer = answer and answer._replace(z=back(answer.z))
-        self.answered |= answer is not None
+        if answer is None and not self.solver_named and self.remaining > 0:
+            answer = self.stoppable(flops, dense_interior_point, program, accuracy, self.remaining)
+        if answer is None and (self.solver_named or self.falls_back) and self.remaining > 0:
+            white = self.stoppable(flops, whitened, program)
+            answer = white and white.restored(
+                self.solver.solve_cones(white.program, accuracy, self.remaining)
+            )
+        self._answered |= answer is not None
         return answer
+
+    @property
+    def answered(self) -> bool:
+        """Whether any solver has given numbers."""
+        return self._answered or bool(self._solver and self._solver.answered)
 
     @property
     def solver_used(self) -> str | None:
@@ -162,7 +188,7 @@ class Driver:
     def linear_program(self, cost: Array, A: Array, b: Array) -> Answer | None:
         """Minimize costᵀ x subject to A x ≤ b; a small one by the simplex method."""
         if not self.solver_named and len(cost) <= SIMPLEX_SIZE and (found := simplex(cost, A, b)):
-            self.answered = True
+            self._answered = True
             return Answer(found[0], found[1][:, None])
         return self.cone_program(ConeProgram(cost, DenseRows(-A[:, None]), b[:, None]), 1e-7)
 
@@ -215,9 +241,10 @@ class Driver:
 
     def breakdown(self, cure: str) -> SolverError:
         """The error for a search in which the solver gave nothing."""
+        name = self.solver_used or "the interior-point method"
         notes = [step.note for step in self.history if step.verdict is Verdict.FAILED]
         return SolverError(
-            f"{self.solver.name} broke down and gave no usable solution "
+            f"{name} broke down and gave no usable solution "
             f"({notes[-1] if notes else 'its answers failed the check'}). "
             f"This does not mean that the problem is infeasible: {cure}"
         )

@@ -15,10 +15,12 @@ def lmi_model(problem: Problem, N: int | None, tol: float) -> Estimation:
     return lift(problem, N, min(max(tol / 100, 1e-8), 1e-5))
 
 
-def lmi_side(model: Estimation, taps: int | None) -> int:
-    """The side of the largest matrix inequality of a filter design."""
+def lmi_side(model: Estimation, taps: int | None, capped: bool = False) -> int:
+    """The size of the largest matrix inequality of a filter design, with a ceiling if `capped`."""
     side = model.system.order + model.delay * model.held + model.system.B.shape[1]
-    return side if taps is None else side + (taps - 1) // model.held + model.held
+    if taps is None:
+        return side
+    return max(side + (taps - 1) // model.held + model.held, capped * (taps + 1))
 
 
 def require_room(side: int, cure: str) -> None:
@@ -26,6 +28,6 @@ def require_room(side: int, cure: str) -> None:
     if side > MAX_SIDE:
         gigabytes = BYTES * (side * (side + 1) / 2) ** 2 / 1e9
         raise InputError(
-            f"this LMI is too large: a cone of side {side} needs about {gigabytes:,.0f} GB of "
-            f"memory, and the limit is side {MAX_SIDE}. {cure}"
+            f"this LMI is too large: a matrix of size {side} needs about {gigabytes:,.0f} GB of "
+            f"memory, and the limit is size {MAX_SIDE}. {cure}"
         )

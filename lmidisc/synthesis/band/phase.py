@@ -14,7 +14,8 @@ import numpy as np
 
 from lmidisc.arguments import Array
 from lmidisc.check.band_error import Checked, Shape, check
-from lmidisc.solvers.cones import ConeProgram, DenseRows, independent
+from lmidisc.solvers.cones import ConeProgram, DenseRows
+from lmidisc.solvers.whitening import independent
 from lmidisc.synthesis.band.basis import RootBasis
 from lmidisc.synthesis.band.progress import Progress
 from lmidisc.synthesis.driver import Trial, Verdict

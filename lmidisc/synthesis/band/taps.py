@@ -8,7 +8,7 @@ from scipy import fft
 
 from lmidisc.arguments import Array
 from lmidisc.check.band_error import DECIBELS, Checked, Shape, check
-from lmidisc.solvers.cones import independent
+from lmidisc.solvers.whitening import independent
 from lmidisc.synthesis.band.progress import Progress
 from lmidisc.synthesis.driver import Trial, Verdict
 from lmidisc.synthesis.fir.program import TapProgram, pin_rows
@@ -99,9 +99,7 @@ class WithPhase(TapExchange):
             return Trial(level, Verdict.FAILED, note="the cone program was not solved")
         self._keep(theta, program.distances(answer[0]), inside)
         found = self._visit(shape.taps + answer[0])
-        self.progress.prove(
-            level * program.bound(answer[1], self.driver.tol, 1 / (1 - self._margin))
-        )
+        self.progress.prove(level * program.bound(self.driver, answer[1], 1 / (1 - self._margin)))
         return Trial(found.cost, Verdict.FEASIBLE, note=f"{len(theta)} frequencies")
 
 
@@ -152,7 +150,7 @@ class InMagnitude(TapExchange):
     def _proof(self, level: float) -> Trial:
         program, tol = self._program(self._theta(), level, 0.0), self.driver.tol
         answer = program.minimax(self.driver, tol / 1000)
-        if answer and program.bound(answer[1], tol / 10) > 1:
+        if answer and program.bound(self.driver, answer[1]) > 1:
             self.progress.prove(level)
             return Trial(level, Verdict.INFEASIBLE, note="proven by the multipliers")
         return Trial(level, Verdict.FAILED, note="the relaxation does not rule it out")

@@ -27,7 +27,7 @@ def _regression(space: TapSpace, model: Estimation, unit: float) -> StateSpace:
     n, rows = space.longest, model.target_rows.stop
     system = series(model.with_delay_states(), beside(static(np.eye(rows)), delay_line(n - 1)))
     mix = linalg.block_diag(np.eye(rows) / unit, space.whitened(np.eye(n)))
-    mix[: model.held, rows:] = -space.filter(np.zeros(space.count)).core.D / unit
+    mix[: model.held, rows:] = -space.filter(space.taps(np.zeros(space.count))).core.D / unit
     return series(system, static(np.vstack([mix, np.eye(1, rows + n, rows)])))
 
 
@@ -52,6 +52,15 @@ def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> St
     return StateSpace(np.where(abs(A) > 1e-10, A, 0), B, C, D)
 
 
+def _coordinates(search: TapSearch, unit: float) -> tuple[Array, Array]:
+    """Taps that obey the limits, and steps that keep the pins, each of unit size in the LMIs."""
+    free = linalg.null_space(search.pins[0]) if search.pins[1].size else np.eye(search.space.count)
+    R = np.linalg.qr(
+        np.vstack([search.space.matrix @ free / unit, free / search.limits.ceiling]), "r"
+    )
+    return search.best.taps, linalg.solve_triangular(R, free.T, trans="T").T if free.size else free
+
+
 class FirLmi(LevelLmi):
     """The LMI of one FIR design, on a `model` that may have fewer inputs than the search's own.
 
@@ -74,10 +83,33 @@ class FirLmi(LevelLmi):
         self._free_rows = model.free_rows
         self._regressors = outputs[model.target_rows.stop :]
         self._P = lyapunov_variable(n, "P")
-        self._x = cp.Variable(space.count, name="taps")
+        self._start, self._steps = _coordinates(search, unit)
+        self._free_taps = cp.Variable(max(self._steps.shape[1], 1), name="taps")
+        self._steps = self._steps if self._steps.size else np.zeros((space.count, 1))
+        self._x0, self._X = space.offset(self._start) / unit, space.matrix @ self._steps / unit
+        self._x: Any = self._x0 + self._X @ self._free_taps
+        if self._plain:
+            self._x0, self._X, self._x = 0 * self._x0, np.eye(space.count), self._free_taps
+        self._G = lyapunov_variable(space.count - 1, "G")
+
+    @property
+    def _plain(self) -> bool:
+        return not self._search.limits.capped and not self._search.pins[1].size
+
+    def _ceiling(self) -> Any:
+        """The bounded-real inequality of the taps alone, as a shift register at the fast rate."""
+        count, ceiling = self._search.space.count, self._search.limits.ceiling
+        register = delay_line(count - 1)
+        storage = dissipation(register.outputs(slice(0)), self._G, 1.0)
+        taps = (self._start + self._steps @ self._free_taps) / ceiling
+        return mirrored(
+            storage,
+            cp.reshape(taps[np.roll(np.arange(count), -1)], (1, count), order="F"),
+            np.eye(1),
+        )
 
     def matrices(self, level: Any) -> list[Any]:
-        """The one bounded-real inequality."""
+        """The bounded-real inequality of the error, and that of the filter if it has a ceiling."""
         space, N = self._search.space, self._basis
         starts = np.cumsum([0, *space.lengths])
         held = [
@@ -85,9 +117,24 @@ class FirLmi(LevelLmi):
             for row, start, n in zip(self._held, starts, space.lengths)
         ]
         storage = dissipation(self._system.outputs(self._free_rows), self._P, level, N)
-        return [mirrored(storage, cp.vstack(held), np.eye(len(held)))]
+        error = mirrored(storage, cp.vstack(held), np.eye(len(held)))
+        return [error, self._ceiling()] if self._search.limits.capped else [error]
 
-    def _lower_bound(self, dual: Array) -> float:
+    def _ceiling_term(self, dual: Array) -> tuple[Array, Array, float]:
+        """A, b and c such that |A ξ − b|² ≤ c for every filter under the ceiling.
+
+        The multiplier is nearly an autocorrelation matrix T, and is made exactly so. The output's
+        power, tapsᵀ T taps, is at most the ceiling² times the input's.
+        """
+        count, ceiling = self._search.space.count, self._search.limits.ceiling
+        order = np.roll(np.arange(count), 1)
+        lags = [np.diag(dual[np.ix_(order, order)], k).mean() for k in range(count)]
+        values, vectors = np.linalg.eigh(linalg.toeplitz(lags))
+        shift = max(-values[0], 0.0)
+        root = (vectors * np.sqrt(values + shift)).T / ceiling
+        return root @ self._steps, -root @ self._start, lags[0] + shift
+
+    def _lower_bound(self, dual: Array, *more: Array) -> float:
         """A level that no filter beats, from the multiplier.
 
         That is nearly the covariance of (x, w) for some stationary input. It is made exactly so;
@@ -103,18 +150,26 @@ class FirLmi(LevelLmi):
         Z += white * (max(-linalg.eigvalsh(Z, white)[0], 0) * 1.01 + 1e-13 * abs(Z).max())
         root = np.linalg.cholesky(Z)
         power = np.sum((self._free @ root) ** 2)
-        for row, length in zip(self._held @ root, self._search.space.lengths):
-            Q = np.linalg.qr((self._regressors[:length] @ root).T)[0]
-            power += np.sum((row - Q @ (Q.T @ row)) ** 2)
-        return self.unit * float(np.sqrt(power / np.trace(Z[n:, n:])))
+        blocks = [(self._regressors[:size] @ root).T for size in self._search.space.lengths]
+        regression, wanted = linalg.block_diag(*blocks), (self._held @ root).ravel()
+        M, b = regression @ self._X, wanted - regression @ self._x0
+        if self._search.limits.capped:
+            rows, offsets, allowed = self._ceiling_term(more[0])
+            M, b, power = np.vstack([M, rows]), np.r_[b, offsets], power - allowed
+        Q = np.linalg.qr(M[:, M.any(0)])[0]
+        power += np.sum((b - Q @ (Q.T @ b)) ** 2)
+        return self.unit * float(np.sqrt(max(power, 0) / np.trace(Z[n:, n:])))
 
     def solution(self, outcome: Outcome, gamma: float) -> None:
         """Check the taps, and prove a bound from the multiplier; the search keeps both."""
-        self._search.check(self._x.value * self.unit)
-        dual = outcome.duals[0] if outcome.duals else None
-        if dual is not None and np.isfinite(dual).all():
+        search, free = self._search, self._free_taps.value
+        search.check(
+            search.space.taps(free * self.unit) if self._plain else self._start + self._steps @ free
+        )
+        duals = (outcome.duals or [None])[: 1 + search.limits.capped]
+        if all(dual is not None and np.isfinite(dual).all() for dual in duals):
             with contextlib.suppress(np.linalg.LinAlgError):
-                self._search.prove(self._lower_bound(np.array(dual)))
+                search.prove(self._lower_bound(*map(np.array, duals)))
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. The checks overrule the solver."""

@@ -5,12 +5,13 @@ from scipy import linalg
 
 from lmidisc.arguments import Array
 from lmidisc.errors import InfeasibleError
-from lmidisc.solvers.cones import ConeProgram, Scaling, factored, independent
+from lmidisc.solvers.cones import ConeProgram, Scaling, factored
 from lmidisc.solvers.trigonometric import TrigonometricRows
+from lmidisc.solvers.whitening import independent
 from lmidisc.synthesis.driver import Driver
 
 Equalities = tuple[Array, Array]
-PADDING = 0.02  # of tol
+PADDING = 0.01  # of tol
 SETTLED = 1e-9  # the share of a least sum of squares that its last correction may be
 
 
@@ -102,21 +103,21 @@ class TapProgram:
                 return z[:-1]
         return None
 
-    def least_squares(self, weights: Array) -> Array:
-        """The step with the least Σ weightᵢ distanceᵢ², found apart from any solver."""
+    def by_qr(self, weights: Array) -> Array:
+        """The same step in its scaled units, from dense rows: slow, but sound at any condition."""
+        root, E = np.sqrt(weights)[:, None], self._E[:, :-1]
+        A = (self._rows.dense()[:, 1:, :-1] * root[..., None]).reshape(-1, self._count)
+        start, free = self._f @ E, linalg.null_space(E) if len(E) else None
+        b, A = (self._centres * root).ravel() - A @ start, A if free is None else A @ free
+        x = linalg.lstsq(A, b, cond=1e-15, lapack_driver="gelsy")[0] if A.size else np.zeros(0)
+        return np.asarray(start + (x if free is None else free @ x))
+
+    def least_squares(self, driver: Driver, weights: Array) -> Array | None:
+        """The step with the least Σ weightᵢ distanceᵢ², apart from any solver, if time allows."""
         z = self._by_normal_equations(weights) if self._rows.structured else None
         if z is None:
-            root, E = np.sqrt(weights)[:, None], self._E[:, :-1]
-            A = (self._rows.dense()[:, 1:, :-1] * root[..., None]).reshape(-1, self._count)
-            z = self._f @ E
-            b, free = (
-                (self._centres * root).ravel() - A @ z,
-                linalg.null_space(E) if len(E) else None,
-            )
-            A = A if free is None else A @ free
-            x = linalg.lstsq(A, b, cond=1e-15, lapack_driver="gelsy")[0] if A.size else np.zeros(0)
-            z = z + (x if free is None else free @ x)
-        return np.asarray(z * self._unit)
+            z = driver.stoppable(4 * self._centres.size * self._count**2, self.by_qr, weights)
+        return None if z is None else z * self._unit
 
     def padded(self, weights: Array, tol: float) -> Array:
         """The weights with a floor. It costs a bound little of `tol`, and spares it digits."""
@@ -124,12 +125,14 @@ class TapProgram:
             weights + PADDING * tol * weights[self.soft].sum() / len(weights) + 1e-300
         )
 
-    def bound(self, weights: Array, tol: float, room: float = 1.0) -> float:
+    def bound(self, driver: Driver, weights: Array, room: float = 1.0) -> float:
         """A soft distance that no step beats, even if the hard bounds are `room` in place of one.
 
         Any step within them has Σ weightᵢ distanceᵢ² ≤ t² Σ soft weights + room² Σ hard weights.
         """
-        weights = self.padded(weights, tol)
-        least = weights @ self.distances(self.least_squares(weights)) ** 2
+        weights = self.padded(weights, driver.tol)
+        if (step := self.least_squares(driver, weights)) is None:
+            return 0.0
+        least = weights @ self.distances(step) ** 2
         least -= room**2 * weights[~self.soft].sum()
         return float(np.sqrt(max(least, 0) / weights[self.soft].sum()))

@@ -1,11 +1,12 @@
 """FIR synthesis: close the gap by either method, then take the least squared error within tol."""
 
-from typing import Any
+from collections.abc import Callable
 
 from lmidisc.check.floor import RESOLUTION, ZERO
 from lmidisc.lifting.plant import Estimation
 from lmidisc.synthesis.driver import Driver, Trial, Verdict
-from lmidisc.synthesis.fir.taps import TapSearch, TapSpace
+from lmidisc.synthesis.fir.exchange import Exchange
+from lmidisc.synthesis.fir.taps import TapSearch
 from lmidisc.synthesis.iir.search import Found
 
 # Shares of tol: the gap to close, then the aim and the limit of the least-squares stage.
@@ -13,57 +14,50 @@ GAP, AIM, LIMIT = 0.6, 0.8, 0.98
 
 
 def _design(
-    model: Estimation, count: int, lower: float, driver: Driver, method: str, close_gap: Any
+    search: TapSearch, driver: Driver, method: str, close_gap: Callable[[Exchange], None]
 ) -> Found:
-    """The optimal filter of `count` taps, given a proven bound `lower` on every filter."""
-    from lmidisc.synthesis.fir.exchange import Exchange  # imports cvxpy
-
-    search = TapSearch(TapSpace(model, count), max(lower, RESOLUTION))
     driver.attempt(method, lambda: Trial(search.upper, Verdict.FEASIBLE, note="least squares"))
     exchange, tol, start = Exchange(search, driver), driver.tol, len(driver.history)
-    if search.upper > ZERO:
-        close_gap(search, exchange)
-    tried = len(driver.history) > start
-    if tried and not driver.solver.answered and driver.remaining > 0:
+    if search.upper > ZERO and len(search.pins[1]) < search.space.count:
+        close_gap(exchange)
+    else:  # the pins may leave only one filter
+        search.prove(search.upper * (search.upper > ZERO))
+    if len(driver.history) > start and not driver.answered and driver.remaining > 0:
         raise driver.breakdown("try another solver" + ", or method='exchange'" * (method == "lmi"))
     chosen, limit = search.best, search.lower * (1 + LIMIT * tol)
     if search.upper <= limit:
         aim = max(search.lower * (1 + AIM * tol), (search.upper + limit) / 2)
         chosen = exchange.least_squares(aim, limit)
     lower = search.lower if search.lower > RESOLUTION else 0.0
-    return Found(search.space.filter(chosen.x), chosen.curve.peak, search.upper, lower)
+    return Found(search.space.filter(chosen.taps), chosen.curve.peak, search.upper, lower)
 
 
-def fir_by_lmi(
-    model: Estimation, coarse: Estimation, count: int, lower: float, driver: Driver
-) -> Found:
+def fir_by_lmi(search: TapSearch, coarse: Estimation, driver: Driver) -> Found:
     """By the LMI of `coarse`. If the checks leave a gap: rescaled, then by the other search."""
     from lmidisc.synthesis.fir.lmi import FirLmi  # imports cvxpy
 
-    def close_gap(search: TapSearch, _: Any) -> None:
+    def close_gap(_: Exchange) -> None:
         for kind in driver.lmi_searches:
             lmi = FirLmi(search, coarse, search.typical_level())
             lmi.search(driver, kind, search.lower, search.upper)
             if driver.remaining <= 0 or search.upper <= search.lower * (1 + AIM * driver.tol):
                 return
 
-    return _design(model, count, lower, driver, "lmi", close_gap)
+    return _design(search, driver, "lmi", close_gap)
 
 
-def fir_by_exchange(model: Estimation, count: int, lower: float, driver: Driver) -> Found:
+def fir_by_exchange(search: TapSearch, driver: Driver) -> Found:
     """By exchange, unless the least-squares filter is already optimal."""
 
-    def close_gap(search: TapSearch, exchange: Any) -> None:
+    def close_gap(exchange: Exchange) -> None:
         if search.upper > search.lower * (1 + LIMIT * driver.tol):
             exchange.close_gap(GAP * driver.tol)
 
-    return _design(model, count, lower, driver, "exchange", close_gap)
+    return _design(search, driver, "exchange", close_gap)
 
 
-def reaches(model: Estimation, count: int, lower: float, goal: float, driver: Driver) -> bool:
-    """Whether some filter of `count` taps has a checked norm of at most `goal`."""
-    from lmidisc.synthesis.fir.exchange import Exchange
-
-    search = TapSearch(TapSpace(model, count), max(lower, RESOLUTION))
-    Exchange(search, driver).close_gap(driver.tol / 100, goal)
+def reaches(search: TapSearch, goal: float, driver: Driver) -> bool:
+    """Whether some filter has a checked norm of at most `goal`."""
+    if len(search.pins[1]) < search.space.count:
+        Exchange(search, driver).close_gap(driver.tol / 100, goal)
     return search.upper <= goal

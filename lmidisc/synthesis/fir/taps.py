@@ -11,7 +11,9 @@ from lmidisc.check.cost import error_curve
 from lmidisc.check.floor import RESOLUTION, seen
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.balancing import triangle
+from lmidisc.synthesis.driver import Driver
+from lmidisc.synthesis.fir.limits import Limits
+from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import Axis, Curve
 
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
@@ -46,19 +48,16 @@ class TapSpace:
         if n > 256 and size.min() > 1e-5 * size.max():
             # The normal equations are Toeplitz and quick, but they square the condition number.
             spectra = np.hstack([size, wanted]) * size * root[:, None] ** 2
-            sums = sum((self._powers(-theta[part]).T @ spectra[part]).real for part in parts)
-            R = linalg.cholesky(linalg.toeplitz(np.asarray(sums)[:, 0]))
-            return np.hstack([R, linalg.solve_triangular(R, np.asarray(sums)[:, 1:], trans="T")])
-        R = RIDGE * np.eye(n, n + L)
-        for part in parts:
-            rows = (
-                np.hstack([size[part] * self._powers(theta[part]), wanted[part]]) * root[part, None]
-            )
-            R = triangle(np.vstack([R, rows.real, rows.imag]))
-        return R
-
-    def _powers(self, theta: Array) -> Array:
-        return np.exp(-1j * np.outer(theta, np.arange(self.longest)))
+            sums = Fourier(-theta, n).sums(spectra, n).real
+            R = linalg.cholesky(linalg.toeplitz(sums[:, 0]))
+            return np.hstack([R, linalg.solve_triangular(R, sums[:, 1:], trans="T")])
+        R = np.asfortranarray(RIDGE * np.eye(n + L))
+        for part in np.array_split(np.arange(len(theta)), 1 + len(theta) // 256):
+            powers = np.exp(-1j * np.outer(theta[part], np.arange(n)))
+            rows = np.hstack([size[part] * powers, wanted[part]]) * root[part, None]
+            rows = np.vstack([rows.real, rows.imag])  # in short steps, which Ctrl-C can end
+            R = linalg.lapack.dtpqrt(0, min(32, n), R, rows, overwrite_a=True)[0]
+        return np.triu(R[:n])
 
     def table(self, x: Array) -> Array:
         """Offsets as one row a phase, padded with zeros."""
@@ -70,41 +69,75 @@ class TapSpace:
         """Given one row for each lag, the rows that a unit offset in each coordinate adds."""
         return np.asarray(linalg.solve_triangular(self._R, by_lag, trans="T"))
 
-    def basis(self, theta: Array) -> Array:
-        """What a unit offset in each coordinate adds to its phase's response: (θ, coordinate)."""
-        return self.whitened(self._powers(theta).T).T
+    def taps(self, x: Array) -> Array:
+        """The taps at the offset x."""
+        return linalg.solve_triangular(self._R, self.table(self._centre + x).T).ravel()[
+            : self.count
+        ]
 
     @cached_property
-    def by_symmetry(self) -> Array:
-        """Orthonormal offsets whose taps are each even or odd about the middle; for L = 1."""
-        reversal = self.whitened(self._R[:, ::-1].T)
-        return np.asarray(np.linalg.eigh(reversal + reversal.T)[1])
+    def matrix(self) -> Array:
+        """From a step in the taps to the step in x."""
+        M, L = np.zeros((self.count, self.count)), len(self.lengths)
+        for phase, (start, n) in enumerate(zip(np.cumsum([0, *self.lengths]), self.lengths)):
+            M[start : start + n, phase::L] = self._R[:n, :n]
+        return M
 
-    def filter(self, x: Array) -> Polyphase:
-        """The normalized filter at the offset x."""
-        taps = linalg.solve_triangular(self._R, self.table(self._centre + x).T).ravel()
-        return Polyphase.from_taps(taps[: self.count], len(self.lengths))
+    def offset(self, taps: Array) -> Array:
+        """The x of these taps."""
+        return np.asarray(self.matrix @ taps - self._centre)
+
+    def pinned(self, E: Array, f: Array) -> Array:
+        """The taps of least squared error with E taps = f."""
+        taps, L = self.taps(np.zeros(self.count)), len(self.lengths)
+        if not len(f):
+            return taps
+        parts = [
+            linalg.solve_triangular(self._R[:n, :n], E[:, phase::L].T, trans="T")
+            for phase, n in enumerate(self.lengths)
+            if n
+        ]
+        return self.taps(linalg.lstsq(np.vstack(parts).T, f - E @ taps, cond=1e-15)[0])
+
+    def filter(self, taps: Array) -> Polyphase:
+        """The normalized filter."""
+        return Polyphase.from_taps(taps, len(self.lengths))
 
 
 class Candidate(NamedTuple):
-    """An offset, and the gain of its error over frequency."""
+    """Taps, the gain of their error over frequency, and their own gain if there is a ceiling."""
 
-    x: Array
+    taps: Array
     curve: Curve
+    gain: Curve
 
 
 class TapSearch:
     """The state of one FIR design: the best checked filter, and the best proven bound."""
 
-    def __init__(self, space: TapSpace, lower: float) -> None:
-        self.space, self.lower = space, lower
-        self.best = self.least_squares = self._candidate(np.zeros(space.count))
+    def __init__(self, model: Estimation, count: int, lower: float, limits: Limits, driver: Driver):
+        self.lower, self.limits, self.pins = (
+            max(lower, RESOLUTION),
+            limits,
+            limits.equalities(count),
+        )
+        self.space = space = TapSpace(model, count)
+        self.best = self.least_squares = self._candidate(space.pinned(*self.pins))
+        if not self.obeys(self.best):
+            self.best = self._candidate(limits.lowest(space.count, driver))
 
-    def _candidate(self, x: Array) -> Candidate:
-        curve = error_curve(self.space.model, self.space.filter(x), self.lower)
-        if curve.peak < self.lower * (1 - 1e-5):  # a filter under the bound discredits it
-            self.lower = RESOLUTION
-        return Candidate(x, curve)
+    def _candidate(self, taps: Array) -> Candidate:
+        E, f = self.pins
+        taps = taps + (f - E @ taps) @ E  # what a solver leaves of the pins
+        curve = error_curve(self.space.model, self.space.filter(taps), self.lower)
+        gain = self.limits.gain(taps)
+        if curve.peak < self.lower * (1 - 1e-5) and gain.peak <= self.limits.ceiling:
+            self.lower = RESOLUTION  # a filter under the bound discredits it
+        return Candidate(taps, curve, gain)
+
+    def obeys(self, candidate: Candidate) -> bool:
+        """Whether a filter is within the ceiling."""
+        return candidate.gain.peak <= self.limits.allowed
 
     @property
     def upper(self) -> float:
@@ -115,14 +148,29 @@ class TapSearch:
         """A guess at the size of γ."""
         return float((self.lower * max(self.upper, self.lower) ** 3) ** 0.25)
 
-    def check(self, x: Array) -> Candidate:
+    def check(self, taps: Array) -> Candidate:
         """Find the true norm of a filter, and keep the filter if it is the best."""
-        candidate = self._candidate(x)
-        if candidate.curve.peak < self.upper:
-            self.best = candidate
+        candidate = self._candidate(taps)
+        if candidate.curve.peak < self.upper and self.obeys(candidate):
+            self.best, self.lower = candidate, min(self.lower, candidate.curve.peak)
         return candidate
 
+    def towards(self, other: Candidate, limit: float = np.inf) -> Array:
+        """The furthest blend from the best filter that convexity keeps within both limits."""
+        share, best = 1.0, self.best
+        for start, end, most in (
+            (best.curve.peak, other.curve.peak, limit),
+            (best.gain.peak, other.gain.peak, self.limits.allowed),
+        ):
+            if end > most:
+                share = min(share, 0.999 * (most - start) / (end - start))
+        return np.asarray(best.taps + share * (other.taps - best.taps))
+
     def prove(self, bound: float) -> None:
-        """Take in a lower bound. One above a checked filter is rounding, or else is void."""
-        if self.lower < bound <= self.upper * (1 + 1e-6):
+        """Take in a lower bound. One above a checked filter is rounding, or else is void.
+
+        A filter in the slack above the ceiling may be a little under the bound.
+        """
+        room = 0.05 if self.best.gain.peak > self.limits.ceiling else 1e-6
+        if self.lower < bound <= self.upper * (1 + room):
             self.lower = min(bound, self.upper)
