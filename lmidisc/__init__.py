@@ -10,6 +10,9 @@ from lmidisc.analysis.sweep import sweep
 from lmidisc.check.cost import cost
 from lmidisc.control.controller import ControllerDesign, discretize_controller, longest_period
 from lmidisc.control.hinfsyn import Synthesis, hinfsyn
+from lmidisc.control.redesign import redesign
+from lmidisc.control.redesigned import Redesign
+from lmidisc.control.sampled import sdhinfnorm, sdhinfsyn
 from lmidisc.design.fit import fit
 from lmidisc.design.fit_result import Fit
 from lmidisc.design.instance import sdp
@@ -42,6 +45,7 @@ __all__ = [
     "LmidiscWarning",
     "Plant",
     "Problem",
+    "Redesign",
     "Simulation",
     "SolverError",
     "Status",
@@ -62,7 +66,10 @@ __all__ = [
     "longest_period",
     "measured",
     "quantize",
+    "redesign",
     "save",
+    "sdhinfnorm",
+    "sdhinfsyn",
     "sdp",
     "simulate",
     "solve",

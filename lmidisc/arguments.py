@@ -34,6 +34,13 @@ def positive_number(value: Any, name: str) -> float:
     return number
 
 
+def nonnegative_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float, zero or more."""
+    if (number := real_number(value, name)) < 0:
+        raise InputError(f"{name} must not be negative, but it is {number:g}")
+    return number
+
+
 def whole_number(
     value: Any, name: str, least: int = 1, most: int | None = None, cure: str = ""
 ) -> int:

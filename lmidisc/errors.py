@@ -20,6 +20,10 @@ class InputTypeError(InputError, TypeError):
     """An argument is the wrong kind of thing."""
 
 
+class ChannelsError(InputError, AttributeError):
+    """Something that only one channel has was asked of several."""
+
+
 class InfeasibleError(LmidiscError, ValueError):
     """The request is well formed, but nothing can meet it."""
 

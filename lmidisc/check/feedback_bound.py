@@ -18,7 +18,8 @@ MAX_SIDE = 1600  # of the Toeplitz matrices
 def frequency_bound(T: StateSpace, T12: StateSpace, T21: StateSpace) -> float:
     """Parrott's bound, which holds even for a controller that sees the future."""
     forms = [Triangular(system) for system in (T, T12, T21)]
-    theta, best = Axis(np.concatenate([form.poles for form in forms])).mesh(0.1), 0.0
+    step = np.clip(T.D.size / 2000, 0.1, 2)  # any frequencies give a bound; large plants get fewer
+    theta, best = Axis(np.concatenate([form.poles for form in forms])).mesh(step), 0.0
     for _ in range(3):
         M, U, V = (form.response(np.exp(1j * theta)) for form in forms)
         parts = M - U @ np.linalg.pinv(U, RANK) @ M, M - M @ np.linalg.pinv(V, RANK) @ V

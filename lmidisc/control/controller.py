@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.arguments import Array, choice, finite_array, positive_number, require_known
+from lmidisc.arguments import Array, choice, positive_number, require_known
 from lmidisc.check.cost import cost as true_cost
 from lmidisc.control import loop
+from lmidisc.control.loop import StepResponse
 from lmidisc.design.result import Design
 from lmidisc.design.solve import SOLVE_KEYWORDS, solve
 from lmidisc.errors import InfeasibleError, InputError, warn, withholding
@@ -19,7 +20,7 @@ from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.problem import Problem
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import equilibrated, series, spectral_radius
-from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, root_text
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, root_text
 from lmidisc.table import Shown
 
 RESONANT = 0.2  # the damping under which a pole of C is there for its gain
@@ -43,30 +44,23 @@ class AnalogLoop(NamedTuple):
         """Validate a loop."""
         C, P = analog_model(C, "C"), analog_model(plant, "the plant")
         criterion = choice(criterion, "criterion", ("closed-loop", "open-loop"))
-        if not isinstance(sign, int | float | np.number) or sign not in (1, -1):
-            raise InputError(f"sign must be -1 (negative feedback) or +1, not {sign!r}")
+        sign = loop.checked_sign(sign)
         if len(P.zeros) == len(P.poles) or P.gain == 0:
             raise InputError(
                 "the plant must be nonzero and strictly proper: with feedthrough its output cannot "
                 "be sampled. Add the sensor's or the anti-aliasing filter's pole"
             )
         parts = checked_cascade(C, False, "C"), checked_cascade(P, False, "the plant")
-        A = equilibrated(loop.closed_loop(*parts, int(sign))).A
+        A = equilibrated(loop.closed_loop(*parts, sign)).A
         poles = accurate_poles(A)
-        if (worst := poles[poles.real.argmax()]).real >= -1e-12 * abs(worst) - EPS * abs(
-            poles
-        ).max():
-            raise InputError(
-                f"the analog loop is unstable, with a pole at s = {root_text(worst)}; "
-                "C must stabilize the plant. Check sign: -1 is negative feedback"
-            )
+        loop.require_stable_loop(poles, *parts)
         if criterion == "closed-loop":
             # A pole of C on the axis would be a zero of F there, and give the filter a pole next to
             # the unit circle. No certificate applies then, so the zero may move to the left.
             rate, lasting = abs(poles).min(), lasting_poles(C)
             zeros = [complex(-max(p.real, rate), p.imag) if p in lasting else p for p in C.poles]
             F = Zpk(conjugate_pairs([*P.zeros, *zeros]), conjugate_pairs(poles), P.gain)
-            return cls(C, P, int(sign), criterion, poles, F, 1.0)
+            return cls(C, P, sign, criterion, poles, F, 1.0)
         gain = math.inf
         if not lasting_poles(C) + lasting_poles(P):
             gain = peak_gain(series(*parts), discrete=False)[0]
@@ -75,18 +69,7 @@ class AnalogLoop(NamedTuple):
                 f"criterion='open-loop' needs a stable C and plant with ‖CP‖∞ < 1, but the norm is "
                 f"{gain:.4g}; use criterion='closed-loop'"
             )
-        return cls(C, P, int(sign), criterion, poles, P, 1 - gain)
-
-
-@dataclass(frozen=True, eq=False)
-class StepResponse:
-    """The plant's output and input in both loops, for a unit step in the reference at t = 0."""
-
-    t: Array
-    analog: Array
-    digital: Array
-    analog_control: Array
-    digital_control: Array
+        return cls(C, P, sign, criterion, poles, P, 1 - gain)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,12 +115,7 @@ class ControllerDesign(Shown):
     def step_response(self, t: ArrayLike | None = None) -> StepResponse:
         """Both loops at the times `t`, in seconds; by default until the analog one has settled."""
         analog = self._loop
-        if t is None:
-            end = max(6 / -analog.poles.real.max(), 10 * self.h)
-            t = np.arange(0, end, max(self.filter.dt / 20, end / 4000))
-        t = finite_array(t, "t")
-        if t.ndim != 1 or not t.size or t.min() < 0 or t.max() > 1e7 * self.filter.dt:
-            raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
+        t = loop.checked_times(t, max(6 / -analog.poles.real.max(), 10 * self.h), self.filter.dt)
         C, P = (cascade(model.in_periods(self.h)) for model in (analog.C, analog.plant))
         y, u = loop.analog_step(C, P, analog.sign, t / self.h)
         held_y, held_u = loop.sampled_step(self.filter.form, P, analog.sign, t / self.h)

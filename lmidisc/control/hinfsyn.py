@@ -1,31 +1,24 @@
 """Discrete-time H∞ synthesis for any generalized plant."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, require_known, whole_number
+from lmidisc.arguments import Array, choice, require_known, whole_number
 from lmidisc.design.solve import DRIVER_KEYWORDS
 from lmidisc.errors import InputError, SolverError
+from lmidisc.extras import progress
+from lmidisc.filters.controller import Controller
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import read_model, realization
 from lmidisc.synthesis.driver import Driver, Status, Step
-from lmidisc.synthesis.feedback.search import output_feedback
+from lmidisc.synthesis.feedback.search import METHODS, output_feedback
+from lmidisc.synthesis.size import QUICK_SIDE
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace
 
 MAX_STATES = 400
-
-
-class Controller(NamedTuple):
-    """u = (C (zI − A)⁻¹ B + D) y, at the period `dt`."""
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    dt: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,30 +26,36 @@ class Synthesis:
     """A controller, with `gamma` the checked H∞ norm of its stable closed loop.
 
     `status` is "optimal" if that is within `tol` of `lower_bound`, which owes nothing to a solver.
+    `method` is "lmi" or "riccati", and `solver` is None if no SDP solver was needed.
     """
 
     controller: Controller = field(repr=False)
     gamma: float
     lower_bound: float
     status: Status
-    solver: str
+    solver: str | None
     history: tuple[Step, ...] = field(repr=False)
+    method: str = "lmi"
 
 
 def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
     model = read_model((*P.ss, P.dt) if isinstance(P, Plant) else P, "P")
     if model.dt is None:
         raise InputError(
-            "P is continuous-time, and hinfsyn is for discrete plants; discretize it, or if it is "
+            "P is continuous-time, and hinfsyn is for discrete plants; use sdhinfsyn, or if it is "
             "discrete give (A, B, C, D, dt)"
         )
-    system = realization(model, "P")
+    return partitioned(realization(model, "P"), nmeas, ncon, model.dt)
+
+
+def partitioned(system: StateSpace, nmeas: int, ncon: int, dt: float = 1.0) -> Plant:
+    """Validate the sizes of a generalized plant."""
     outputs, inputs = system.D.shape
     nmeas = whole_number(nmeas, "nmeas", 1, outputs - 1, "P needs an error output as well")
     ncon = whole_number(ncon, "ncon", 1, inputs - 1, "P needs a disturbance input as well")
     if system.order > MAX_STATES:
         raise InputError(f"P has {system.order} states; reduce it to {MAX_STATES} or fewer")
-    return Plant.partition(system, nmeas, ncon, model.dt)
+    return Plant.partition(system, nmeas, ncon, dt)
 
 
 def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
@@ -69,7 +68,27 @@ def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
     return StateSpace(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
-def hinfsyn(P: Any, nmeas: int, ncon: int, **keywords: Any) -> Synthesis:
+def synthesis(plant: Plant, method: str, quick: int, keywords: dict[str, Any]) -> Synthesis:
+    """Design, and check the closed loop on the plant as given."""
+    require_known(keywords, (*DRIVER_KEYWORDS, "method"))
+    method = choice(method, "method", METHODS)
+    with Driver(**keywords) as driver, progress("designing") as driver.advance:
+        _ = driver.solver_used  # one that is named but missing is refused at once
+        search = output_feedback(plant, driver, method, quick)
+    K, gamma = search.K, search.upper * search.scale
+    if plant.D22.any():
+        K = _with_feedthrough(K, plant.D22)
+        gamma = peak_gain(plant.closed_by(K))[0]
+    if not np.isfinite(gamma):
+        raise SolverError("no stable closed loop survived rounding; rescale the plant")
+    lower = min(search.lower * search.scale, gamma)
+    status = driver.status(gamma, lower, search.resolution * search.scale)
+    name = driver.solver.name if search.method == "lmi" else None
+    history = tuple(driver.history)
+    return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, history, search.method)
+
+
+def hinfsyn(P: Any, nmeas: int, ncon: int, *, method: str = "auto", **keywords: Any) -> Synthesis:
     """The stabilizing controller u = K y that minimizes the H∞ norm from w to e.
 
     Parameters
@@ -79,6 +98,8 @@ def hinfsyn(P: Any, nmeas: int, ncon: int, **keywords: Any) -> Synthesis:
         ``(A, B, C, D, dt)``, or a SciPy or python-control system. D12 and D21 may have any rank.
     nmeas, ncon : int
         The sizes of y and u, which come last.
+    method : {"auto", "lmi", "riccati"}
+        "auto" takes the LMI while it is quick, or if a solver is named, and else Riccati equations.
     **keywords
         `search`, `solver`, `solver_options`, `tol` and `time_limit`, as `solve` takes them.
 
@@ -90,14 +111,4 @@ def hinfsyn(P: Any, nmeas: int, ncon: int, **keywords: Any) -> Synthesis:
     >>> print(f"{hinfsyn(P, 1, 1).gamma:.2f}")
     2.00
     """
-    require_known(keywords, DRIVER_KEYWORDS)
-    plant = _read_plant(P, nmeas, ncon)
-    with Driver(**keywords) as driver:
-        name, search = driver.solver.name, output_feedback(plant, driver)
-    K = _with_feedthrough(search.K, plant.D22)
-    gamma = peak_gain(plant.closed_by(K))[0]
-    if not np.isfinite(gamma):
-        raise SolverError("no stable closed loop survived rounding; rescale the plant")
-    lower = min(search.lower * search.scale, gamma)
-    status = driver.status(gamma, lower, search.resolution * search.scale)
-    return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, tuple(driver.history))
+    return synthesis(_read_plant(P, nmeas, ncon), method, QUICK_SIDE, keywords)

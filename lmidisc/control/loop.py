@@ -1,12 +1,63 @@
 """Feedback loops: the analog one, and the sampled one computed exactly. Time is in periods."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.arguments import Array, finite_array
+from lmidisc.errors import InputError
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.systems.modes import split
 from lmidisc.systems.statespace import StateSpace, Triangular, series, step_matrices
-from lmidisc.systems.zpk import Zpk, cascade
+from lmidisc.systems.zpk import EPS, Zpk, cascade, root_text
+
+
+@dataclass(frozen=True, eq=False)
+class StepResponse:
+    """The plant's output and input in both loops, for a unit step in the reference at t = 0."""
+
+    t: Array
+    analog: Array
+    digital: Array
+    analog_control: Array
+    digital_control: Array
+
+
+def checked_times(t: ArrayLike | None, end: float, dt: float) -> Array:
+    """The times of a step response, by default up to `end`."""
+    t = finite_array(np.arange(0, end, max(dt / 20, end / 4000)) if t is None else t, "t")
+    if t.ndim != 1 or not t.size or t.min() < 0 or t.max() > 1e7 * dt:
+        raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
+    return t
+
+
+def checked_sign(sign: Any) -> int:
+    """Validate the sign of the feedback."""
+    if not isinstance(sign, int | float | np.number) or sign not in (1, -1):
+        raise InputError(f"sign must be -1 (negative feedback) or +1, not {sign!r}")
+    return int(sign)
+
+
+def require_stable_loop(poles: Array, C: StateSpace, plant: StateSpace) -> None:
+    """Refuse an analog loop with these poles unless it is stable, and name a cancellation."""
+    worst, size = complex(poles[poles.real.argmax()]), abs(poles).max()
+    if worst.real < -1e-12 * abs(worst) - EPS * size:
+        return
+    cure = "C must stabilize the plant. Check sign: -1 is negative feedback"
+    for name, system in (("C", C), ("the plant", plant)):
+        distances = abs(np.linalg.eigvals(system.A) - worst)
+        if distances.min(initial=np.inf) <= 1e-6 * abs(worst) + 1e-7 * size * (
+            abs(worst) < 1e-7 * size
+        ):
+            cure = (
+                f"it is a pole of {name} that a zero cancels, so feedback cannot move it. If the "
+                "cancellation is only in how the model is written, remove the common factor"
+            )
+    worst = worst if abs(worst) > 1e-7 * size else 0j
+    raise InputError(f"the analog loop is unstable, with a pole at s = {root_text(worst)}; {cure}")
 
 
 def closed_loop(controller: StateSpace, plant: StateSpace, sign: int) -> StateSpace:
@@ -28,11 +79,11 @@ def sampled_loop(K: Polyphase, plant: StateSpace, sign: int) -> StateSpace:
     return closed_loop(K.expanded(), StateSpace(A, B, plant.C, np.zeros((1, K.phases))), sign)
 
 
-def _advance(system: StateSpace, states: Array, inputs: Array, times: Array) -> Array:
+def advanced(system: StateSpace, states: Array, inputs: Array, times: Array) -> Array:
     """The states after each time, from each starting state under each constant input."""
-    M = np.pad(np.hstack([system.A, system.B]), ((0, 1), (0, 0)))
+    M = np.pad(np.hstack([system.A, system.B]), ((0, system.B.shape[1]), (0, 0)))
     distinct, which = np.unique(times.round(12), return_inverse=True)
-    flows = linalg.expm(M * distinct[:, None, None])[which, :-1]
+    flows = linalg.expm(M * distinct[:, None, None])[which, : system.order]
     return np.asarray(np.einsum("kij,kj->ki", flows, np.column_stack([states, inputs])))
 
 
@@ -41,7 +92,7 @@ def analog_step(
 ) -> tuple[Array, Array]:
     """The output y and the control u for a unit step in r."""
     loop = closed_loop(controller, plant, sign)
-    both = _advance(loop, np.zeros((len(t), loop.order)), np.ones(len(t)), t) @ loop.C.T + loop.D.T
+    both = advanced(loop, np.zeros((len(t), loop.order)), np.ones(len(t)), t) @ loop.C.T + loop.D.T
     return both[:, :-1] @ plant.C[0], both[:, -1]
 
 
@@ -56,24 +107,17 @@ def sampled_step(K: Polyphase, plant: StateSpace, sign: int, t: Array) -> tuple[
         states.append(states[-1] @ Phi.T + np.outer(rows[:, n + phase], step))
     u = rows[:, n:].ravel()[index]
     starts = np.stack(states, 1).reshape(-1, n)[index]
-    return _advance(plant, starts, u, t - index / L) @ plant.C[0], u
+    return advanced(plant, starts, u, t - index / L) @ plant.C[0], u
 
 
 def split_lasting(model: Zpk, count: int) -> tuple[StateSpace, StateSpace]:
     """A model as a sum: the part with its `count` rightmost poles, and the stable rest."""
-    A, B, C, D = cascade(model)
     reals = sorted((p.real for p in model.poles), reverse=True)
     edge = (reals[count - 1] + reals[count]) / 2 if count < len(reals) else -np.inf
-    T, Q, _ = linalg.schur(A, sort=lambda real, imaginary: real > edge)
-    B, C, kept, rest = Q.T @ B, C @ Q, np.s_[:count], np.s_[count:]
-    X = T[kept, rest]
-    if X.size:
-        X = linalg.solve_sylvester(T[kept, kept], -T[rest, rest], -X)
-    lasting = np.where(abs(T[kept, kept]) < 1e-14 * abs(T).max(), 0, T[kept, kept])
-    return (
-        StateSpace(lasting, B[kept] - X @ B[rest], C[:, kept], 0 * D),
-        StateSpace(T[rest, rest], B[rest], C[:, rest] + C[:, kept] @ X, D),
-    )
+    lasting, rest = split(system := cascade(model), lambda pole: pole.real > edge)
+    return lasting._replace(
+        A=np.where(abs(lasting.A) < 1e-14 * abs(system.A).max(), 0, lasting.A)
+    ), rest
 
 
 def with_lasting(K: Polyphase, lasting: StateSpace) -> Polyphase:

@@ -4,32 +4,49 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, choice, positive_number
+from lmidisc.arguments import Array, choice, nonnegative_number, period, positive_number
 from lmidisc.errors import InputError
+from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, from_roots
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.conversion import checked_cascade
-from lmidisc.models.reading import analog_model, lasting_poles
+from lmidisc.models.reading import analog_model, analog_system, is_siso, lasting_poles
 from lmidisc.problem import warn_of_rate_for_period
-from lmidisc.systems.statespace import StateSpace, step_matrices
-from lmidisc.systems.zpk import Zpk, conjugate_pairs
+from lmidisc.systems.statespace import (
+    StateSpace,
+    each_channel,
+    series,
+    step_matrices,
+    whole_and_fraction,
+    with_delay,
+)
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, product
 
 METHODS = ("zoh", "tustin", "foh", "impulse", "matched")
+# The other names of SciPy and python-control, and their two rectangular rules.
+ALIASES = {"bilinear": "tustin", "forward_diff": "euler", "backward_euler": "backward_diff"}
+WEIGHTS = {"tustin": 1.0, "backward_diff": 0.0}  # s = c (z − 1)/(z + weight)
+MAX_DEAD_PERIODS = 4096
 FAR = 1e3  # a zero this many times beyond Nyquist and every pole counts as infinite
 
 
-def _tustin(G: Zpk, c: float) -> Zpk:
-    """Substitute s = c (z − 1)/(z + 1)."""
+def _substituted(G: Zpk, c: float, weight: float) -> Zpk:
+    """Substitute s = c (z − 1)/(z + weight). G may be improper."""
     zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
     if np.any(poles == c):
-        raise InputError("Tustin's method maps a pole of G to infinity at this h; change h")
-    finite = zeros[zeros != c]  # a zero at s = c becomes a delay
+        raise InputError("this method maps a pole of G to infinity at this h; change h")
+    finite, excess = zeros[zeros != c], len(poles) - len(zeros)  # a zero at s = c becomes a delay
     gain = Zpk(conjugate_pairs(finite), G.poles, G.gain).at(c).real
     return Zpk(
-        conjugate_pairs(np.r_[(c + finite) / (c - finite), [-1] * (len(poles) - len(zeros))]),
-        conjugate_pairs((c + poles) / (c - poles)),
-        float(gain * (-2 * c) ** (len(zeros) - len(finite))),
+        conjugate_pairs(np.r_[(c + weight * finite) / (c - finite), [-weight] * excess]),
+        conjugate_pairs(np.r_[(c + weight * poles) / (c - poles), [-weight] * -excess]),
+        float(gain * (-(1 + weight) * c) ** (len(zeros) - len(finite))),
     )
+
+
+def _euler(G: Zpk) -> Zpk:
+    """Substitute s = z − 1."""
+    return Zpk(tuple(1 + z for z in G.zeros), tuple(1 + p for p in G.poles), G.gain)
 
 
 def _unfolded(root: complex) -> Array:
@@ -83,45 +100,146 @@ def invariant(system: StateSpace, method: str) -> StateSpace:
     return StateSpace(Phi, Phi @ B, C, C @ B)
 
 
-def c2d(G: Any, h: float, method: str = "zoh", *, prewarp: float | None = None) -> DigitalFilter:
-    """Discretize a proper G, stable or not, by a classic method.
+def bilinear(system: StateSpace, c: float = 2.0, weight: float = 1.0) -> StateSpace:
+    """Substitute s = c (z − 1)/(z + weight): Tustin's method, or a backward difference."""
+    A, B, C, D = system
+    try:
+        inverse = np.linalg.inv(c * np.eye(len(A)) - A)
+    except np.linalg.LinAlgError:
+        raise InputError("this method maps a pole of G to infinity at this h; change h") from None
+    Phi = inverse @ (c * np.eye(len(A)) + weight * A)
+    return StateSpace(Phi, inverse @ B, C @ (Phi + weight * np.eye(len(A))), D + C @ inverse @ B)
+
+
+def _late_invariant(system: StateSpace, method: str, fraction: float) -> StateSpace:
+    """`invariant`, with the output a fraction of a period late. Its inputs are u[k], u[k − 1]."""
+    A, B, C, D = system
+    invariant(system, method)  # refuses what the method cannot take
+
+    def after(time: float) -> tuple[Array, Array]:
+        Phi, step, ramp = step_matrices(A, B, time)
+        new = time * ramp * (method == "foh")
+        return Phi, np.hstack([new, Phi @ B if method == "impulse" else step - new])
+
+    (Phi, drive), (flow, part) = after(1.0), after(1 - fraction)
+    share = (1 - fraction) * (method == "foh")
+    return StateSpace(Phi, drive, C @ flow, C @ part + np.hstack([share * D, (1 - share) * D]))
+
+
+def _thiran(fraction: float) -> Zpk:
+    """The first-order all-pass filter with this delay at DC: Tustin's image of Padé's."""
+    pole = (fraction - 1) / (fraction + 1)
+    return Zpk((complex(1 / pole),), (complex(pole),), -pole)
+
+
+def _warping(prewarp: Any, h: float, method: str) -> float:
+    """The c of the substitution."""
+    if prewarp is None:
+        return 2.0 if method == "tustin" else 1.0
+    if method != "tustin":
+        raise InputError(f"prewarp applies to method='tustin' only, not to {method!r}")
+    angle = positive_number(prewarp, "prewarp") * h
+    if angle >= np.pi * (1 - 1e-12):
+        raise InputError(
+            f"prewarp = {prewarp:g} rad/s is not below the Nyquist frequency, {np.pi / h:g} "
+            "rad/s. prewarp is in rad/s, not Hz, and h is the period, not the sample rate"
+        )
+    return float(angle / np.tan(angle / 2))
+
+
+def _require_slow_growth(poles: Any, method: str) -> None:
+    if any(p.real > 300 for p in poles) and method in ("zoh", "foh", "impulse", "matched"):
+        raise InputError("an unstable pole of G overflows within one period; use a shorter h")
+
+
+def _one_channel(G: Any, h: float, method: str, c: float, delay: float) -> DigitalFilter:
+    model, (whole, fraction) = analog_model(G, "G", improper=True), whole_and_fraction(delay)
+    model = model.cancelled(lasting_poles(model))
+    if len(model.zeros) > len(model.poles) and method not in WEIGHTS:
+        raise InputError(
+            f"G is improper ({len(model.zeros)} zeros, {len(model.poles)} poles): use 'tustin' or "
+            "'backward_diff', or add a roll-off pole for each extra zero"
+        )
+    warn_of_rate_for_period(model, h)
+    model = model.in_periods(h)
+    _require_slow_growth(model.poles, method)
+    if method in ("zoh", "foh", "impulse"):
+        system = checked_cascade(model, False, "G")
+        core = _late_invariant(system, method, fraction) if fraction else invariant(system, method)
+        return DigitalFilter(Polyphase(core).delayed(whole), h)
+    if method in WEIGHTS:
+        roots = _substituted(model, c, WEIGHTS[method])
+    else:
+        roots = _euler(model) if method == "euler" else _matched(model)
+    K = from_roots(product([roots, _thiran(fraction)]) if fraction else roots, h)
+    return DigitalFilter(K.form.delayed(whole), h) if whole else K
+
+
+def _several_channels(G: Any, h: float, method: str, c: float, delay: float) -> Controller:
+    (A, B, C, D), (whole, fraction) = analog_system(G, "G"), whole_and_fraction(delay)
+    system, inputs = StateSpace(A * h, B * h, C, D), B.shape[1]
+    _require_slow_growth(np.linalg.eigvals(system.A), method)
+    if method == "matched":
+        raise InputError(
+            "the matched method is for one input and one output; use 'tustin' or 'zoh'"
+        )
+    if method in ("zoh", "foh", "impulse"):
+        system = (
+            _late_invariant(system, method, fraction) if fraction else invariant(system, method)
+        )
+        return Controller(*with_delay(system, inputs, delay), h)
+    if method == "euler":
+        system = system._replace(A=system.A + np.eye(len(A)))
+    else:
+        system = bilinear(system, c, WEIGHTS[method])
+    if fraction:
+        system = series(each_channel(cascade(_thiran(fraction), True), inputs), system)
+    return Controller(*with_delay(system, inputs, whole), h)
+
+
+def c2d(
+    G: Any,
+    h: float | None = None,
+    method: str = "zoh",
+    *,
+    fs: float | None = None,
+    prewarp: float | None = None,
+    dead_time: float = 0,
+) -> Any:
+    """Discretize G, stable or not, by a classic method.
 
     Parameters
     ----------
     G
-        The analog model, in any form that `Problem` takes.
-    h : float
-        The sampling period in seconds.
-    method : {"zoh", "tustin", "foh", "impulse", "matched"}
-        Step-invariant, bilinear, ramp-invariant, impulse-invariant (scaled by h), or matched
-        poles and zeros.
+        The analog model, with any number of inputs and outputs. "tustin" and "backward_diff" take
+        an improper one, such as an ideal PID.
+    h, fs : float
+        The sampling period in seconds, or else the rate in Hz.
+    method : {"zoh", "tustin", "foh", "impulse", "matched", "euler", "backward_diff"}
+        Step-invariant, bilinear (also "bilinear"), ramp-invariant, impulse-invariant (scaled by
+        h), matched poles and zeros, or a forward or backward difference.
     prewarp : float, optional
         For "tustin", the frequency in rad/s at which K equals G.
+    dead_time : float
+        In seconds. It is exact for the three invariant methods. For the others, a fraction of a
+        period becomes a first-order all-pass filter.
+
+    Returns
+    -------
+    DigitalFilter
+        For several channels, a tuple (A, B, C, D, dt) with those names as attributes.
 
     Examples
     --------
     >>> c2d(([2, 5], [1, 0]), 0.01, "tustin").ba
     (array([ 2.025, -1.975]), array([ 1., -1.]))
     """
-    h = positive_number(h, "the sampling period h")
-    method = choice(method, "method", METHODS)
-    model = analog_model(G, "G")
-    model = model.cancelled(lasting_poles(model))
-    warn_of_rate_for_period(model, h)
-    model, c = model.in_periods(h), 2.0
-    if any(p.real > 300 for p in model.poles) and method != "tustin":
-        raise InputError("an unstable pole of G overflows within one period; use a shorter h")
-    if prewarp is not None:
-        if method != "tustin":
-            raise InputError(f"prewarp applies to method='tustin' only, not to {method!r}")
-        angle = positive_number(prewarp, "prewarp") * h
-        if angle >= np.pi * (1 - 1e-12):
-            raise InputError(
-                f"prewarp = {prewarp:g} rad/s is not below the Nyquist frequency, {np.pi / h:g} "
-                "rad/s. prewarp is in rad/s, not Hz, and h is the period, not the sample rate"
-            )
-        c = angle / np.tan(angle / 2)
-    if method in ("tustin", "matched"):
-        roots = _tustin(model, c) if method == "tustin" else _matched(model)
-        return from_roots(roots, h)
-    return DigitalFilter(Polyphase(invariant(checked_cascade(model, False, "G"), method)), h)
+    h, method = (
+        period(h, fs),
+        choice(method, "method", (*METHODS, "euler", "backward_diff", *ALIASES)),
+    )
+    method, delay = ALIASES.get(method, method), nonnegative_number(dead_time, "dead_time") / h
+    if delay > MAX_DEAD_PERIODS:
+        raise InputError(f"dead_time is in seconds, and may be {MAX_DEAD_PERIODS} periods at most")
+    convert = _one_channel if is_siso(G, "G") else _several_channels
+    return convert(G, h, method, _warping(prewarp, h, method), delay)

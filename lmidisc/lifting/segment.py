@@ -76,13 +76,13 @@ def _integration_powers() -> Array:
 
 
 def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
-    """Project a strictly proper system on Legendre polynomials, by its exponential series."""
+    """Project a system on Legendre polynomials, by its exponential series."""
     # The q-th coefficient of e^(jωt) is about (ωT/4)^q / q!, and a norm loses its square.
     # Worst-case signals hold no frequency above twice the poles, or the sampling frequency.
     x = max(2 * speed, 2 * np.pi) * duration / 4
     q = next(q for q in range(2, MAX_DEGREE + 1) if x**q / math.factorial(q) < TAIL)
     S = _integration_powers()[:, :q, :q]
-    A, B, C, _ = system
+    A, B, C, direct = system
     powers = [np.eye(len(A))]
     for _ in range(TERMS - 1):
         powers.append(powers[-1] @ A * duration)
@@ -92,7 +92,7 @@ def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
         np.tensordot(S[: TERMS - 1, 0, 0], P[1:], 1),
         np.einsum("kj,knb->njb", S[:-1, 0], P @ B).reshape(len(A), -1) * root,
         np.einsum("ki,kan->ian", S[:-1, :, 0], C @ P).reshape(-1, len(A)) * root,
-        D.reshape(q * len(C), -1),
+        D.reshape(q * len(C), -1) + (np.kron(np.eye(q), direct) if direct.any() else 0),
         len(C),
     )
 
@@ -183,8 +183,19 @@ def under_one_hold(segment: Segment, count: int) -> Segment:
     return _kept_small(whole)
 
 
+def _short(system: StateSpace, duration: float) -> tuple[Segment, int]:
+    """A stretch that is short enough to expand, and how many of them make up `duration`."""
+    speed = float(np.linalg.norm(system.A, 2))
+    count = 2 ** math.ceil(math.log2(max(speed * duration / REACH, 1)))
+    return _expanded(system, duration / count, speed), count
+
+
 def hold_interval(system: StateSpace, duration: float) -> Segment:
     """A strictly proper continuous system over one hold interval."""
-    speed = float(np.linalg.norm(system.A, 2))
-    halvings = max(0, math.ceil(math.log2(speed * duration / REACH)))
-    return under_one_hold(_expanded(system, duration / 2**halvings, speed), 2**halvings)
+    return under_one_hold(*_short(system, duration))
+
+
+def stretch(system: StateSpace, duration: float) -> Segment:
+    """Any continuous system over a stretch of time, with no held rows."""
+    first, count = _short(system, duration)
+    return repeated(first._replace(held=0), count)

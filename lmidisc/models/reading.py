@@ -8,6 +8,7 @@ import numpy as np
 from lmidisc.arguments import Array, finite_array, positive_number
 from lmidisc.errors import InputError, InputTypeError
 from lmidisc.models.conversion import checked_cascade, checked_realization, checked_roots
+from lmidisc.systems.modes import without_copies
 from lmidisc.systems.statespace import StateSpace, beside, series, static
 from lmidisc.systems.zpk import EPS, Zpk, conjugate_pairs, product
 
@@ -151,7 +152,8 @@ def _transfer_matrix(num: Any, den: Any, name: str, dt: float | bool | None) -> 
         entry = _fraction(num[i][j], den[i][j], name, dt is not None)
         whole = beside(whole, realization(Model(entry, dt), name))
     fan_out = static(np.tile(np.eye(columns), (rows, 1)))
-    return series(series(fan_out, whole), static(np.kron(np.eye(rows), np.ones(columns))))
+    whole = series(series(fan_out, whole), static(np.kron(np.eye(rows), np.ones(columns))))
+    return without_copies(whole)
 
 
 def _from_object(system: Any, name: str) -> Model:
@@ -214,6 +216,8 @@ def read_model(system: Any, name: str, discrete: bool = False) -> Model:
     """Validate a system. `discrete` settles whether three items are (num, den, dt) or (z, p, k)."""
     if isinstance(system, Zpk):
         return Model(_zpk(*system, name), None)
+    if isinstance(system, StateSpace):
+        return Model(_state_space(system, name), None)
     if _is_scalar(system) and not isinstance(system, bool):
         return Model(_zpk((), (), system, name), None)
     if _is_sections(system, name):
@@ -273,13 +277,33 @@ def analog_model(system: Any, name: str, improper: bool = False) -> Zpk:
     """A continuous-time, real SISO model as zeros, poles and gain; proper, unless allowed."""
     form, dt = read_model(system, name)
     if dt is not None:
-        raise InputError(
-            f"{name} is a discrete-time system (dt = {dt}); give the continuous-time model"
-        )
+        raise _discrete(name, dt)
     if isinstance(form, StateSpace):
         return checked_roots(require_siso(form, name), name)
     model = form if isinstance(form, Zpk) else _factored(form, False)
     return model if improper else _proper(model, name, False)
+
+
+def is_siso(system: Any, name: str) -> bool:
+    """Whether a model has one input and one output."""
+    if hasattr(system, "ninputs"):
+        return bool(system.ninputs == system.noutputs == 1)
+    form = read_model(system, name).form
+    return not isinstance(form, StateSpace) or form.D.size == 1
+
+
+def analog_system(system: Any, name: str) -> StateSpace:
+    """A proper continuous-time model with any number of inputs and outputs."""
+    model = read_model(system, name)
+    if model.dt is not None:
+        raise _discrete(name, model.dt)
+    return realization(model, name)
+
+
+def _discrete(name: str, dt: float | bool) -> InputError:
+    return InputError(
+        f"{name} is a discrete-time system (dt = {dt}); give the continuous-time model"
+    )
 
 
 def lasting_poles(model: Zpk) -> list[complex]:

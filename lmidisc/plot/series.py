@@ -7,7 +7,7 @@ import numpy as np
 from lmidisc.analysis.simulate import Simulation
 from lmidisc.analysis.sweep import Sweep
 from lmidisc.arguments import choice, instance
-from lmidisc.control.controller import StepResponse
+from lmidisc.control.loop import StepResponse
 from lmidisc.design.result import Design
 from lmidisc.errors import InputError
 from lmidisc.filters.digital import DigitalFilter

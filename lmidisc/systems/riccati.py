@@ -20,14 +20,29 @@ class Stabilizing(NamedTuple):
     pivot: Array
 
 
-def _by_qz(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
-    """SciPy's method (Van Dooren, 1981), without the checks that cost it five times the QZ step."""
+def _pencil(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
+    """[M, N] of the symplectic pencil M − z N, with the inputs deflated."""
     n, m = B.shape
     pencil = np.zeros((2 * n + m, 4 * n))
     pencil[:n, :n], pencil[n:-m, :n], pencil[-m:, :n] = A, -Q, S.T
     pencil[n:-m, n : 2 * n] = pencil[:n, 2 * n : 3 * n] = np.eye(n)
     pencil[n:-m, 3 * n :], pencil[-m:, 3 * n :] = A.T, -B.T
-    pencil = np.linalg.qr(np.vstack([B, -S, R]), "complete")[0][:, m:].T @ pencil
+    factors = linalg.lapack.dgeqrf(np.vstack([B, -S, R]))[:2]
+    return np.asarray(linalg.lapack.dormqr("L", "T", *factors, pencil, 64 * 4 * n)[0][m:])
+
+
+def crossings(system: StateSpace, R: Array) -> Array:
+    """The angles where the form |C x + D u|² + uᵀ R u is, or is nearly, singular."""
+    A, B, C, D = system
+    M, N = np.hsplit(_pencil(A, B, C.T @ C, R + D.T @ D, C.T @ D), 2)
+    real, imaginary, scale = linalg.lapack.dggev(M, N, 0, 0)[:3]
+    near = abs(np.hypot(real, imaginary) - abs(scale)) < 1e-4 * abs(scale)
+    return np.unique(abs(np.angle((real + 1j * imaginary)[near] / scale[near])))
+
+
+def _by_qz(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
+    """SciPy's method (Van Dooren, 1981), without the checks that cost it five times the QZ step."""
+    n, pencil = len(A), _pencil(A, B, Q, R, S)
     *_, Z, _, _ = linalg.lapack.dgges(
         lambda real, imaginary, scale: real**2 + imaginary**2 < scale**2,
         pencil[:, : 2 * n],
@@ -63,15 +78,17 @@ def _verified(system: StateSpace, sign: float, R: Array, X: Array) -> Stabilizin
     return None
 
 
-def stabilizing_solution(system: StateSpace, sign: float, R: Array) -> Stabilizing | None:
+def stabilizing_solution(
+    system: StateSpace, sign: float, R: Array, patient: bool = True
+) -> Stabilizing | None:
     """Solve the equation for the quadratic form sign·|C x + D u|² + uᵀ R u.
 
     Returns None unless the residual is small and the closed loop is stable: SciPy can return
-    a non-solution without raising.
+    a non-solution without raising. Only if `patient` is a slower method tried as well.
     """
     A, B, C, D = system
     Q, S, weight = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
-    for method in (_by_qz, _by_scipy):
+    for method in (_by_qz, _by_scipy)[: 1 + patient]:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.filterwarnings("ignore", category=RuntimeWarning, module="scipy|lmidisc")

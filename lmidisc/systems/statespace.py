@@ -1,5 +1,6 @@
 """State-space systems: interconnection, frequency response and time response."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,24 @@ def series(first: StateSpace, second: StateSpace) -> StateSpace:
 def beside(first: StateSpace, second: StateSpace) -> StateSpace:
     """Two systems with separate inputs and outputs, as one."""
     return StateSpace(*(linalg.block_diag(a, b) for a, b in zip(first, second)))
+
+
+def each_channel(system: StateSpace, channels: int) -> StateSpace:
+    """One copy of a system for each channel."""
+    return StateSpace(*(np.kron(np.eye(channels), M) for M in system))
+
+
+def whole_and_fraction(delay: float) -> tuple[int, float]:
+    """A delay in periods as m + f. One within rounding of a whole number is whole."""
+    whole = math.floor(delay + 1e-9)
+    return whole, delay - whole if delay - whole > 1e-9 else 0.0
+
+
+def with_delay(system: StateSpace, ncon: int, delay: float) -> StateSpace:
+    """A system whose last inputs are u[k − m], and u[k − m − 1] if f > 0, as one of u[k]."""
+    whole, fraction = whole_and_fraction(delay)
+    line = delay_line(whole + bool(fraction), ncon).outputs(slice(whole * ncon, None))
+    return series(beside(static(np.eye(system.D.shape[1] - len(line.D))), line), system)
 
 
 def equilibrated(system: StateSpace) -> StateSpace:

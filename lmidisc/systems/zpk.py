@@ -124,7 +124,7 @@ def _sections(model: Zpk, discrete: bool) -> list[Zpk]:
     """
     pool = [Zpk(tuple(zeros), tuple(poles), 1.0) for zeros, poles in _grouped(model)]
     points = probe_points(model.poles, discrete)
-    logs = np.log(np.array([abs(section.at(points)) for section in pool]) + 1e-300)
+    logs = np.log(np.fmin([abs(section.at(points)) for section in pool], 1e30) + 1e-300)
     before, after, taken = np.zeros(len(points)), logs.sum(0), 0.0
     result = []
     while pool:

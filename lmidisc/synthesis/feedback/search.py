@@ -1,123 +1,97 @@
-"""Output-feedback synthesis: start from an H₂ controller, and solve the LMI in its coordinates."""
+"""Output-feedback synthesis, by Riccati equations or by the LMI."""
 
+import contextlib
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.check.feedback_bound import causal_bound, frequency_bound
-from lmidisc.errors import InputError
+from lmidisc.errors import SolverError
 from lmidisc.lifting.plant import Plant
-from lmidisc.synthesis.driver import Driver, Verdict
+from lmidisc.synthesis.driver import Bracket, Driver, Verdict
+from lmidisc.synthesis.feedback.riccati import central_controller, regularized
+from lmidisc.synthesis.feedback.state import FeedbackSearch
 from lmidisc.synthesis.size import require_room
-from lmidisc.systems.balancing import balancing, gramian_factors
-from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.riccati import stabilizing_solution
-from lmidisc.systems.statespace import StateSpace, equilibrated, spectral_radius
-from lmidisc.systems.zpk import root_text
+from lmidisc.systems.statespace import spectral_radius
+
+METHODS = ("auto", "lmi", "riccati")
+REGULARIZERS = (1e-3, 1e-5, 1e-2, 1e-4, 1e-6, 1e-7)  # a norm gains about this share, or its square
+BACKUP_SIZE = 50  # of an LMI that takes seconds, and is worth it where the equations leave a gap
+RAISES = 6  # of the level, in steps that grow fourfold, when rounding spoils a controller
 
 
-def _stabilizing_gain(plant: Plant, fault: str) -> Array:
-    """An F that makes A + B2 F stable and is nearly H₂-optimal."""
-    A, n = plant.A, len(plant.A)
-    unit = np.linalg.norm(np.vstack([plant.B2, plant.D12]), axis=0)
-    unit[unit == 0] = 1
-    B, size = plant.B2 / unit, abs(np.hstack([plant.C1, plant.D12 / unit])).max(initial=0.0) or 1.0
-    for pole in np.linalg.eigvals(A):
-        pencil = np.hstack([A - pole * np.eye(n), B / (abs(B).max() or 1.0)])
-        if abs(pole) >= 1 - 1e-10 and np.linalg.svd(pencil)[1][-1] < 1e-11 * abs(A).max():
-            raise InputError(fault.format(f"its pole at z = {root_text(complex(pole))}"))
-    for penalty in (1e-6, 1e-4, 1e-2, 1.0):
-        C = np.vstack([plant.C1 / size, penalty * np.eye(n)])
-        system = StateSpace(A, B, C, np.vstack([plant.D12 / unit / size, 0 * B]))
-        found = stabilizing_solution(system, 1.0, penalty**2 * np.eye(len(unit)))
-        if found is not None and spectral_radius(A + B @ found.F) < 1 - 1e-4 * (penalty < 1):
-            return np.asarray(found.F / unit[:, None])
-    raise InputError(fault.format("an unstable pole, within rounding,"))
-
-
-def _fewer_inputs(plant: Plant, negligible: float) -> Plant:
-    """The plant without the directions of w that have no effect."""
-    parts = [plant.B1, plant.D11, plant.D21]
-    stack = np.vstack([M / (abs(M).max(initial=0.0) or 1.0) for M in parts])
-    _, values, Vt = np.linalg.svd(stack, full_matrices=False)
-    kept = Vt[: max(1, np.sum(values > negligible * values[0]))].T
-    return replace(plant, B1=plant.B1 @ kept, D11=plant.D11 @ kept, D21=plant.D21 @ kept)
-
-
-class FeedbackSearch:
-    """The best checked controller so far, for the plant with D22 left out, and a proven bound."""
-
-    def __init__(self, plant: Plant) -> None:
-        self._shape = plant.D22.shape
-        A, B, C, D = replace(plant, D22=0 * plant.D22).ss
-        (e, w), into, out = plant.D11.shape, np.ones(B.shape[1]), np.ones((len(C), 1))
-        into[:w] = abs(np.vstack([B, D])[:, :w]).max() or 1.0
-        out[:e] = abs(np.hstack([C, D / into])[:e]).max() or 1.0
-        self.scale = float(into[0] * out[0, 0])  # from these units to the user's
-        scaled = StateSpace(A, B / into, C / out, D / into / out)
-        self.plant = p = Plant.partition(equilibrated(scaled), *self._shape)
-        F = _stabilizing_gain(
-            p, "the plant is not stabilizable: {} cannot be moved by the controls; add an actuator"
+def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
+    """Bisect on this form of the plant, and check the controller at the top of the bracket."""
+    probe, bracket, tol = partial(central_controller, plant), Bracket(search.lower), driver.tol
+    level, stride = search.upper if search.upper < math.inf else _typical_level(plant), 2.0
+    for _ in range(12):  # find both ends, in strides that grow
+        trial = driver.attempt("riccati", partial(probe, level))
+        bracket.update(trial)
+        if bracket.upper < math.inf and (bracket.lower or trial.verdict is Verdict.FAILED):
+            break
+        if bracket.upper < search.resolution or driver.remaining <= 0:
+            break
+        level, stride = (
+            level * stride ** (1 if math.isinf(bracket.upper) else -1),
+            min(stride**2, 100),
         )
-        L = _stabilizing_gain(
-            p.transposed(),
-            "the plant is not detectable, so it cannot be stabilized: {} does not show in the "
-            "measurements; add a sensor",
-        ).T
-        self._T12 = StateSpace(p.A + p.B2 @ F, p.B2, p.C1 + p.D12 @ F, p.D12)
-        self._T21 = StateSpace(p.A + L @ p.C2, p.B1 + L @ p.D21, p.C2, p.D21)
-        self.K = StateSpace(p.A + p.B2 @ F + L @ p.C2, -L, F, 0 * p.D22.T)
-        self.upper, self.lower = peak_gain(p.closed_by(self.K))[0], 0.0
-        natural = np.linalg.norm(p.C1) * np.linalg.norm(p.B1) + np.linalg.norm(p.D11)
-        self.resolution = 1e-11 * float(natural)
-
-    def check(self, K: StateSpace | None) -> None:
-        """Keep K if its closed loop is the best so far."""
-        if K is not None and all(np.isfinite(M).all() for M in K):
-            norm = peak_gain(self.plant.closed_by(K))[0]
-            if norm < self.upper:
-                self.K, self.upper = K, norm
-
-    def prove(self, goal: float) -> None:
-        """Raise the lower bound, with no more work than it takes to reach `goal`."""
-        systems = self.plant.closed_by(self.K), self._T12, self._T21
-        bound = self.lower or frequency_bound(*systems)
-        if bound < goal:
-            bound = max(bound, causal_bound(*systems, goal))
-        self.lower = min(bound, self.upper) if bound <= self.upper * (1 + 1e-5) else 0.0
-
-    def conditioned(self, negligible: float) -> Plant:
-        """The plant balanced inside its best closed loop, without what is `negligible` there."""
-        n, loop = len(self.plant.A), self.plant.closed_by(self.K).times(1 / self.upper)
-        factors = [factor[:n] for factor in gramian_factors(loop)]
-        if not negligible:
-            factors = [
-                np.hstack([S, 1e-5 * (abs(S).max(initial=0.0) or 1.0) * np.eye(n)]) for S in factors
-            ]
-        left, right, _ = balancing(factors[0], factors[1], negligible)
-        plant = Plant.partition(self.plant.ss.projected(left, right), *self._shape)
-        cut = max(negligible, 1e-13)
-        return _fewer_inputs(_fewer_inputs(plant, cut).transposed(), cut).transposed()
+    if math.isinf(bracket.upper):
+        return bracket
+    guess = Bracket(bracket.lower or min(level, bracket.upper / 2), bracket.upper, bracket.solution)
+    unproven = 0 if bracket.lower else guess.lower
+    bracket = driver.bisect("riccati", probe, guess, tol / 2)
+    bracket.lower *= bracket.lower != unproven
+    search.check(bracket.solution)
+    for step in tol / 4 * 4.0 ** np.arange(RAISES):
+        if search.upper <= (level := bracket.upper * (1 + step)) or driver.remaining <= 0:
+            break
+        search.check(driver.attempt("riccati", partial(probe, level)).solution)
+    return bracket
 
 
-def output_feedback(plant: Plant, driver: Driver) -> FeedbackSearch:
+def _typical_level(plant: Plant) -> float:
+    """A first guess: the gain from w to e within two steps."""
+    return float(2 * (np.linalg.norm(plant.D11) + np.linalg.norm(plant.C1 @ plant.B1))) or 1.0
+
+
+def _by_riccati(search: FeedbackSearch, driver: Driver) -> None:
+    """On the plant as it is; then balanced; then regularized, which proves no bound."""
+    tol, search.method = driver.tol, "riccati"
+    for balance in (False, True):
+        if balance and not search.closed(tol):
+            search.prove(0.0)
+        if search.closed(tol) or driver.remaining <= 0:
+            return
+        search.solved = search.conditioned(0.0) if balance else search.plant
+        lower = _bisected(search, search.solved, driver).lower
+        if search.lower < lower <= search.upper * (1 + 1e-6) < math.inf:
+            search.lower = min(lower, search.upper)
+    for size in REGULARIZERS:
+        if search.closed(tol) or driver.remaining <= 0:
+            return
+        before, plant = search.upper, regularized(search.conditioned(0.0), size, search.upper)
+        _bisected(search, plant, driver)
+        search.solved = plant if search.upper < before else search.solved
+    search.prove(search.upper / (1 + tol))
+
+
+def _lmi_size(plant: Plant) -> int:
+    return len(plant.A) + max(len(plant.A), sum(plant.D11.shape))
+
+
+def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     """Solve the LMI, and again in the coordinates of its answer until the gap is closed."""
     from lmidisc.synthesis.feedback.lmi import FeedbackLmi  # imports cvxpy
 
-    search, tol, solved = FeedbackSearch(plant), driver.tol, False
-    truncate = spectral_radius(plant.A) < 1
-    driver.scale = search.scale
+    tol, solved, search.method = driver.tol, False, "lmi"
+    truncate = spectral_radius(search.plant.A) < 1
     search.prove(0.0)
     for attempt in range(6):
         before = search.upper
-        if before <= search.lower * (1 + tol) + search.resolution or driver.remaining <= 0:
-            return search
+        if search.closed(tol) or driver.remaining <= 0:
+            return
         small = search.conditioned(tol / 30 ** (attempt + 1) if truncate and attempt < 2 else 0.0)
-        side = len(small.A) + max(len(small.A), sum(small.D11.shape))
-        require_room(side, "Reduce the plant's order; for a lifted plant, call solve with this N")
+        require_room(_lmi_size(small), "Use method='riccati', with no solver")
         lmi = FeedbackLmi(small, before)
         kind = driver.search if attempt < 3 or solved else "bisect"
         bracket = lmi.search(driver, kind, max(search.lower, 1e-4 * before), before)
@@ -135,5 +109,23 @@ def output_feedback(plant: Plant, driver: Driver) -> FeedbackSearch:
         if attempt >= (2 if truncate else 1) and search.upper > before * (1 - tol / 10):
             break
     if not solved and driver.remaining > 0:
-        raise driver.breakdown("try another solver")
+        raise driver.breakdown("try another solver, or method='riccati'")
+
+
+def output_feedback(plant: Plant, driver: Driver, method: str, quick: int) -> FeedbackSearch:
+    """Left to us, the LMI goes first up to the size `quick`, and each method backs the other."""
+    search, size = FeedbackSearch(plant), _lmi_size(plant)
+    driver.scale = search.scale
+    if method == "lmi" or (method == "auto" and driver.solver_named):
+        _by_lmi(search, driver)
+        return search
+    routes = [_by_riccati]
+    if method == "auto" and size <= BACKUP_SIZE:
+        routes.insert(int(size > quick), _by_lmi)
+    for route in routes:
+        if not search.closed(driver.tol):
+            with contextlib.suppress(SolverError):
+                route(search, driver)
+    if math.isinf(search.upper):
+        search.prove(0.0)  # time ran out, so take the first stable loop
     return search

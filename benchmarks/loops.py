@@ -1,0 +1,55 @@
+"""`redesign` on 200 seeded loops, each run in a simulation that shares no code with it."""
+
+import sys
+import time
+
+import numpy as np
+
+from lmidisc import LmidiscError, c2d, redesign
+from tests.loops import KINDS, random_loop, simulated
+
+
+def settles(result, plant, delay):
+    """Whether the simulated step has all but stopped moving, after its slowest mode's time."""
+    periods = int(np.clip(12 / (1 - result.spectral_radius), 200, 60_000))
+    y = simulated(result.controller, plant, delay, periods, 4)
+    early, late = (np.ptp(part, axis=0).max() for part in (y[: len(y) // 4], y[-len(y) // 4 :]))
+    return late < (0.01 if periods < 60_000 else 0.5) * early
+
+
+def step_error(result):
+    run = result.step_response()
+    return np.sqrt(np.mean((run.analog - run.digital) ** 2))
+
+
+def main(count=200):
+    refused, unstable, seconds, ratios, peaks, extra = 0, 0, [], [], [], []
+    for seed in range(count):
+        (C, plant, h, delay), start = random_loop(seed), time.perf_counter()
+        try:
+            result = redesign(C, plant, h, delay=delay)
+        except LmidiscError as error:
+            refused += 1
+            print(f"seed {seed} ({KINDS[seed % 6]}): {error}")
+            continue
+        seconds.append(time.perf_counter() - start)
+        unstable += not settles(result, plant, delay)
+        extra.append(len(result.controller.A) - result.loop.order)
+        if (tustin := result.with_filter(c2d(C, h, "tustin"))).stable:
+            ratios.append(step_error(result) / step_error(tustin))
+            peaks.append(result.peak_sensitivity / tustin.peak_sensitivity)
+            if ratios[-1] > 1.2 or peaks[-1] > 1.1 or seconds[-1] > 5:
+                print(f"seed {seed}: {ratios[-1]:.2f}, {peaks[-1]:.2f}, {seconds[-1]:.1f} s")
+    print(
+        f"{count} loops: {refused} refused, {unstable} unstable; Tustin is stable on {len(ratios)}"
+    )
+    mean = np.exp(np.mean(np.log(ratios)))
+    print(f"step error over Tustin's: geometric mean {mean:.2f}, most {max(ratios):.2f}")
+    print(f"peak sensitivity over Tustin's: most {max(peaks):.2f}")
+    print(f"states beyond C's: median {np.median(extra):g}, most {max(extra)}")
+    print(f"seconds: median {np.median(seconds):.2f}, most {max(seconds):.1f}")
+    return not unstable and refused <= 0.02 * count
+
+
+if __name__ == "__main__":
+    raise SystemExit(not main(*map(int, sys.argv[1:])))

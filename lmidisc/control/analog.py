@@ -1,0 +1,149 @@
+"""The analog loop that `redesign` is to match. Time is in periods, and so is every model here."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmidisc.arguments import Array
+from lmidisc.control.loop import checked_sign, closed_loop, require_stable_loop
+from lmidisc.errors import InputError
+from lmidisc.models.conversion import accurate_poles
+from lmidisc.models.reading import analog_model, analog_system, is_siso
+from lmidisc.systems.statespace import (
+    StateSpace,
+    Triangular,
+    each_channel,
+    equilibrated,
+    series,
+    static,
+)
+from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, probe_points
+
+ROLL_OFF = 1e4  # radians a period: the pole that an ideal derivative is given
+MAX_PADE = 14  # order; its roots are still accurate in double precision
+FELT = 0.05  # the loop gain down to which the phase of a dead time matters
+
+
+def _in_periods(system: StateSpace, h: float) -> StateSpace:
+    return equilibrated(system._replace(A=system.A * h, B=system.B * h))
+
+
+def _proper(C: Any, rate: float) -> Any:
+    """C with a pole at −rate for each zero too many."""
+    if is_siso(C, "C"):
+        zeros, poles, gain = analog_model(C, "C", improper=True)
+        extra = max(len(zeros) - len(poles), 0)
+        return Zpk(zeros, conjugate_pairs([*poles, *[-rate] * extra]), gain * rate**extra)
+    if not hasattr(C, "ninputs") or not hasattr(C, "num"):
+        return C
+    lag = np.poly1d([1 / rate, 1])
+    den = [
+        [(np.poly1d(b) * lag ** max(len(a) - len(b), 0)).c for a, b in zip(*rows)]
+        for rows in zip(C.num, C.den)
+    ]
+    return type(C)(C.num, den, C.dt)
+
+
+def pade(delay: float, order: int, channels: int) -> StateSpace:
+    """The all-pass Padé approximation of e^(−s · delay), on each channel."""
+    if not delay:
+        return static(np.eye(channels))
+    weights = [math.comb(order, k) / math.perm(2 * order, k) for k in range(order, -1, -1)]
+    poles = np.roots(weights) / delay
+    one = cascade(Zpk(conjugate_pairs(-poles), conjugate_pairs(poles), (-1.0) ** order))
+    return each_channel(one, channels)
+
+
+def response(system: StateSpace, w: Array) -> Array:
+    """A continuous system at these frequencies."""
+    return Triangular(system).response(1j * w)
+
+
+def largest(values: Array) -> Array:
+    """The largest singular value of each matrix."""
+    return np.asarray(np.linalg.norm(values, 2, (1, 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """u = C (r + sign · y), y = plant (u delayed by `dead_time`); the digital u is `delay` later."""
+
+    C: StateSpace
+    plant: StateSpace
+    sign: int
+    dead_time: float
+    delay: float
+    h: float
+
+    @classmethod
+    def of(cls, C: Any, plant: Any, h: float, sign: int, dead_time: float, delay: float) -> "Loop":
+        """Validate a loop whose models and dead time are in seconds."""
+        C, P = analog_system(_proper(C, ROLL_OFF / h), "C"), analog_system(plant, "the plant")
+        if C.D.shape != P.D.T.shape:
+            raise InputError(
+                "the shapes do not match: the plant has {} outputs and {} inputs, so C needs as "
+                "many inputs and outputs, but it has {} and {}".format(*P.D.shape, *C.D.T.shape)
+            )
+        if P.D.any() or not P.C.any():
+            raise InputError(
+                "the plant must be nonzero and strictly proper: with feedthrough its output "
+                "cannot be sampled. Add the sensor's or the anti-aliasing filter's pole"
+            )
+        loop = cls(
+            _in_periods(C, h), _in_periods(P, h), checked_sign(sign), dead_time / h, delay, h
+        )
+        require_stable_loop(loop.poles / h, C, P)
+        return loop
+
+    @property
+    def order(self) -> int:
+        """That of C, without the pole that an ideal derivative was given."""
+        return int(np.sum(abs(np.linalg.eigvals(self.C.A) + ROLL_OFF) > 1e-3 * ROLL_OFF))
+
+    @property
+    def lag(self) -> float:
+        """The whole delay of the sampled loop."""
+        return self.delay + self.dead_time
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """Enough to show the shape of the loop."""
+        poles = np.r_[np.linalg.eigvals(self.C.A), np.linalg.eigvals(self.plant.A), np.pi]
+        ends = abs(probe_points(poles[abs(poles) > 1e-12 * abs(poles).max()], False))
+        return np.geomspace(max(ends.min() / 100, 1e-12), ends.max(), 800)
+
+    @cached_property
+    def gains(self) -> Array:
+        """The loop gain at those frequencies."""
+        return largest(response(series(self.C, self.plant), self.frequencies))
+
+    @cached_property
+    def crossover(self) -> float:
+        """The highest frequency where the loop gain is one, or else near its peak."""
+        return float(self.frequencies[self.gains >= min(1, 0.7 * self.gains.max())][-1])
+
+    @cached_property
+    def late(self) -> StateSpace:
+        """The dead time as a rational function, accurate wherever the loop feels it."""
+        reach = self.frequencies[self.gains >= FELT * min(1, self.gains.max())][-1]
+        order = min(math.ceil(2 + reach * self.dead_time / 2), MAX_PADE)
+        return pade(self.dead_time, max(order, 4), len(self.C.D))
+
+    @cached_property
+    def closed(self) -> StateSpace:
+        """From r to [the plant's states; the plant's input]."""
+        return equilibrated(closed_loop(series(self.C, self.late), self.plant, self.sign))
+
+    @cached_property
+    def settling(self) -> float:
+        """A time by which a step has settled, without modes too slow or too faint to see."""
+        rates = np.maximum(-self.poles.real, self.crossover / 300)
+        return float(max(6 / rates.min(), 10) + 2 * self.lag)
+
+    @cached_property
+    def poles(self) -> Array:
+        """Those of the closed loop."""
+        return accurate_poles(self.closed.A)

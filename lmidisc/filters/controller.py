@@ -1,0 +1,48 @@
+"""A discrete system with any number of inputs and outputs, as users get it."""
+
+from typing import Any, NamedTuple
+
+from lmidisc.arguments import Array
+from lmidisc.errors import InputError
+from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.models.reading import has_rows_of_six, read_model, realization
+from lmidisc.systems.statespace import StateSpace
+
+
+class Controller(NamedTuple):
+    """u = (C (zI − A)⁻¹ B + D) y, at the period `dt`."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float
+
+    @property
+    def ss(self) -> StateSpace:
+        """(A, B, C, D)."""
+        return StateSpace(*self[:4])
+
+
+def as_controller(K: Any, h: float | None = None) -> Controller:
+    """Read a single-rate discrete system, or a result that holds one; of the period h, if given."""
+    K = getattr(K, "controller", None) or getattr(K, "filter", K)
+    if isinstance(K, DigitalFilter) and K.upsample > 1:
+        raise InputError("K is a multirate filter, but this loop has one rate; use upsample=1")
+    if isinstance(K, DigitalFilter):
+        system, dt = K.polyphase, K.dt
+    elif h and (has_rows_of_six(K) or isinstance(K, tuple | list) and len(K) == 2):
+        system, dt = as_filter(K, h, 1).polyphase, h
+    else:
+        model = read_model(K, "K", discrete=True)
+        system = realization(model, "K")
+        dt = model.dt or not system.order  # a gain has every period
+    if dt is True and h:
+        dt = h
+    if not dt or dt is True:
+        raise InputError(
+            "K must be discrete, with its period: a system with dt, or a tuple with dt last"
+        )
+    if h and abs(dt / h - 1) > 1e-9:
+        raise InputError(f"K runs at the period dt = {dt:g} s, but the loop needs {h:g} s")
+    return Controller(*system, float(dt))

@@ -1,0 +1,90 @@
+"""A system's modes: splitting them into groups, and dropping those that do nothing."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.arguments import Array
+from lmidisc.systems.statespace import StateSpace, equilibrated
+
+SAME = 1e-5  # poles this close, relatively, may be one repeated pole: it has a third of the digits
+RANK = 1e-9
+
+
+def parallel(first: StateSpace, second: StateSpace) -> StateSpace:
+    """The sum of two systems. The states of `first` lead."""
+    return StateSpace(
+        linalg.block_diag(first.A, second.A),
+        np.vstack([first.B, second.B]),
+        np.hstack([first.C, second.C]),
+        first.D + second.D,
+    )
+
+
+def decoupled(system: StateSpace, count: int) -> tuple[StateSpace, StateSpace]:
+    """A block upper triangular system as a sum: its first `count` modes, and the rest with D."""
+    (T, B, C, D), kept, rest = system, np.s_[:count], np.s_[count:]
+    X = T[kept, rest]
+    if X.size:
+        X = linalg.solve_sylvester(T[kept, kept], -T[rest, rest], -X)
+    return (
+        StateSpace(T[kept, kept], B[kept] - X @ B[rest], C[:, kept], 0 * D),
+        StateSpace(T[rest, rest], B[rest], C[:, rest] + C[:, kept] @ X, D),
+    )
+
+
+def split(system: StateSpace, chosen: Callable[[complex], bool]) -> tuple[StateSpace, StateSpace]:
+    """A system as a sum: the strictly proper part with the chosen poles, and the rest."""
+    if not system.order:
+        return system._replace(D=0 * system.D), system
+    T, Q, count = linalg.schur(system.A, sort=lambda re, im: bool(chosen(complex(re, abs(im)))))
+    return decoupled(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D), count)
+
+
+def _reachable(system: StateSpace, rate: float) -> StateSpace:
+    """By a staircase of orthogonal bases for B, A B, … with `rate` as the size of A."""
+    A, B = system.A / rate, system.B / np.maximum(abs(system.B).max(0, initial=0.0), 1e-300)
+    basis = np.zeros((len(A), 0))
+    while B.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            B = B - basis @ (basis.T @ B)
+        U, sizes, _ = np.linalg.svd(B, full_matrices=False)
+        basis, B = np.hstack([basis, U[:, sizes > RANK]]), A @ U[:, sizes > RANK]
+    return system if basis.shape[1] >= len(A) else system.projected(basis.T, basis)
+
+
+def without_copies(system: StateSpace) -> StateSpace:
+    """A transfer matrix that was realized entry by entry, without its needless repeated poles."""
+    poles, size = np.linalg.eigvals(system.A), abs(system.A).max(initial=0.0)
+    for pole in {complex(p) for p in poles if p.imag >= 0}:
+        reach = SAME * abs(pole) + 1e-13 * size
+        if np.sum(abs(np.linalg.eigvals(system.A) - pole) <= reach) > 1:
+            part, rest = split(equilibrated(system), partial(_near, pole, reach))
+            rate = abs(part.A).max(initial=0.0) or 1.0
+            fewer = _reachable(_reachable(part, rate).transposed(), rate).transposed()
+            system = parallel(fewer, rest) if fewer.order < part.order else system
+    return system
+
+
+def _near(pole: complex, reach: float, other: complex) -> bool:
+    return abs(other - pole) <= reach
+
+
+def weakest_mode(A: Array, B: Array, discrete: bool) -> tuple[float, complex]:
+    """How well the inputs move the lasting pole that they move least, and that pole.
+
+    It is the least singular value of [A − λI, B] (Popov, Belevitch and Hautus), near one at best.
+    """
+    poles, size = np.linalg.eigvals(A), abs(A).max(initial=0.0) or 1.0
+    B = B / np.maximum(abs(B).max(0, initial=0.0), 1e-300)
+    lasting = abs(poles) >= 1 - 1e-10 if discrete else poles.real >= -1e-10 * size
+    margins = [
+        (
+            np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1],
+            pole,
+        )
+        for pole in poles[lasting & (poles.imag >= 0)].astype(complex)
+    ]
+    return min(margins, key=lambda pair: pair[0], default=(1.0, 0j))
