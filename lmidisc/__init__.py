@@ -22,8 +22,8 @@ from lmidisc.design.tap_count import fewest_taps
 from lmidisc.errors import InfeasibleError, InputError, LmidiscError, LmidiscWarning, SolverError
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fixed.rounding import quantize
 from lmidisc.io.export import export
-from lmidisc.io.rounding import quantize
 from lmidisc.io.sdpa import write_sdpa
 from lmidisc.io.storage import load, save
 from lmidisc.lifting.lift import lifted_plant

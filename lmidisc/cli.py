@@ -15,9 +15,9 @@ from lmidisc.errors import FileError, InputError, LmidiscError
 from lmidisc.examples import FILES
 from lmidisc.extras import require
 from lmidisc.files import as_path, make_folder
+from lmidisc.fixed.rounding import checked_precision
 from lmidisc.io.export import SUFFIXES
 from lmidisc.io.problem_file import read_problem
-from lmidisc.io.rounding import checked_precision
 from lmidisc.plot.axes import figure_format, save_figure
 from lmidisc.synthesis.driver import SEARCHES
 

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from lmidisc.arguments import Array
+from lmidisc.bands.problem import BandProblem
+from lmidisc.bands.target import Target
+from lmidisc.check.band_error import band_cost
 from lmidisc.filters.digital import as_filter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.plant import Estimation
-from lmidisc.problem import Problem
+from lmidisc.problem import problem_of
 from lmidisc.systems.peak import Axis, Curve, gains_of, search_peak
 
 
@@ -44,15 +47,16 @@ def filter_cost(model: Estimation, K: Polyphase) -> float:
     return model.cost_scale * error_curve(model, normalized(model, K)).peak
 
 
-def cost(problem: Problem, K: Any, *, N: int | None = None) -> float:
+def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
     """The worst-case error J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖ of any filter, to 1e-6.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or Design
+        Or a `Fit`, and then the cost is that fit's own error over its band.
     K
         A filter at the period h/L: a `DigitalFilter`, a discrete SciPy or python-control system,
-        a tuple with `dt` last, or an array of FIR taps. An unstable one costs infinity.
+        a tuple with `dt` last, `sos`, `(b, a)` or FIR taps. An unstable one costs infinity.
     N : int, optional
         Return the norm of the paper's approximation E_N instead.
 
@@ -63,5 +67,7 @@ def cost(problem: Problem, K: Any, *, N: int | None = None) -> float:
     >>> round(cost(Problem(G, 1.0, F=([1], [1, 1])), c2d(G, 1.0)), 3)
     0.738
     """
-    model = lift(problem, N)
+    if isinstance(band := getattr(problem, "problem", problem), BandProblem):
+        return band_cost(Target(band), as_filter(K, band.h, 1)).cost
+    model = lift(problem := problem_of(problem), N)
     return filter_cost(model, as_filter(K, problem.h, problem.upsample).form)

@@ -1,6 +1,5 @@
 """`redesign`: the digital controller whose loop best matches an analog one."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -110,6 +109,17 @@ class _Orders:
         return self.ratio
 
 
+def _searched(matching: Matching, best: Parts, order: int | None, driver: Driver) -> _Orders:
+    """Ask for a loop that settles as the analog one does, and for less only if that fails."""
+    loop, tried = matching.loop, []
+    usual = loop.order + SPARE + min(int(loop.delay), SPARE) * len(loop.C.D)
+    for decay in min(DECAY * -loop.poles.real.max(), FASTEST) * np.array([1, 0.1, 0]):
+        tried.append(_Orders(matching, best, decay, driver))
+        if tried[-1].search(order, usual) < (PASSABLE if order is None else np.inf):
+            break
+    return min(tried, key=lambda orders: orders.ratio)
+
+
 def _roots(parts: Parts) -> Zpk | None:
     """For one channel, with the internal model's poles as exact as they are in it."""
     if parts.free.D.size > 1:
@@ -188,15 +198,7 @@ def redesign(
     with driver, progress("redesigning") as driver.advance:
         _ = driver.solver_used  # one that is named but missing is refused at once
         best, bound = _full(matching, driver, method)
-        for decay in min(DECAY * -loop.poles.real.max(), FASTEST) * np.array([1, 0.1, 0]):
-            orders = _Orders(matching, best, decay, driver)
-            if (
-                orders.search(
-                    order, loop.order + SPARE + min(math.ceil(loop.delay), SPARE) * channels
-                )
-                <= PASSABLE
-            ):
-                break
+        orders = _searched(matching, best, order, driver)
     if not orders.found and order is not None and order < orders.most:
         raise InfeasibleError(
             f"no stabilizing controller of order {order} was found; raise order, or leave it out"

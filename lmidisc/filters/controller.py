@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 from lmidisc.arguments import Array
-from lmidisc.errors import InputError
+from lmidisc.errors import InputError, InputTypeError
 from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
 from lmidisc.systems.statespace import StateSpace
 
@@ -46,3 +47,18 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
     if h and abs(dt / h - 1) > 1e-9:
         raise InputError(f"K runs at the period dt = {dt:g} s, but the loop needs {h:g} s")
     return Controller(*system, float(dt))
+
+
+def filter_of(subject: Any) -> DigitalFilter:
+    """A filter, that of a result, or a controller with one channel."""
+    if isinstance(K := getattr(subject, "filter", subject), DigitalFilter):
+        return K
+    if not isinstance(K := getattr(subject, "controller", subject), Controller):
+        raise InputTypeError(
+            f"design must be a result of fit, discretize or redesign, or a DigitalFilter, not {type(K).__name__}"
+        )
+    if K.D.size > 1:
+        raise InputError(
+            "this takes a controller with one channel; export writes the matrices of several"
+        )
+    return DigitalFilter(Polyphase(K.ss), K.dt)

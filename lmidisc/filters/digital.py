@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from lmidisc.arguments import Array, finite_array
 from lmidisc.errors import InputError, warn
 from lmidisc.extras import require
-from lmidisc.filters.biquads import biquads, section_values, telling_angles
+from lmidisc.filters.biquads import biquads, from_biquads, section_values, telling_angles
 from lmidisc.filters.factoring import factored
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.filters.stream import Stream, checked_samples
-from lmidisc.models.reading import Fraction, read_model, realization, require_siso
+from lmidisc.models.reading import Fraction, has_rows_of_six, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
@@ -222,13 +222,27 @@ def _ratio(b: Array, a: Array, z: Array) -> Array:
     return np.asarray(np.polyval(b, z) / np.polyval(a, z))
 
 
+def _sections(K: Any) -> Array:
+    sos = finite_array(K, "K")
+    if not sos[:, 3].all():
+        raise InputError("a section of K has a0 = 0; rows are [b0, b1, b2, a0, a1, a2]")
+    return np.asarray(sos / sos[:, 3:4])
+
+
 def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
-    """Any discrete system, a gain or an array of taps, with its period (True if it has none)."""
+    """Any discrete system, a gain, taps, sos or (b, a), with its period (True if it has none)."""
+    if isinstance(K, np.ndarray | list) and has_rows_of_six(K):
+        return Polyphase(from_biquads(_sections(K))[0]), True
+    if isinstance(K, tuple | list) and len(K) == 2 and not all(map(np.isscalar, K)):
+        b, a = (np.atleast_1d(finite_array(part, "K")) for part in K)  # in z⁻¹, as lfilter has them
+        K = np.pad(b, (0, max(len(a) - len(b), 0))), np.pad(a, (0, max(len(b) - len(a), 0))), True
     flat = isinstance(K, list) and all(map(np.isscalar, K))
     if flat or np.isscalar(K) or isinstance(K, np.ndarray):
         taps = np.atleast_1d(finite_array(K, "K"))
         if not taps.size or taps.ndim > 1:
-            raise InputError("an array K must be a flat, non-empty list of FIR taps")
+            raise InputError(
+                "an array K must be a flat, non-empty list of FIR taps, or sos rows of six"
+            )
         return Polyphase.from_taps(taps, 1), True
     model = read_model(K, "K", discrete=True)
     if model.dt is None:

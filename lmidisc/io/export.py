@@ -6,13 +6,23 @@ from typing import Any
 import numpy as np
 
 from lmidisc.arguments import choice, instance
-from lmidisc.errors import InputError
+from lmidisc.control.redesigned import Redesign
+from lmidisc.errors import InputError, warn
 from lmidisc.files import PathLike, as_path, write_file
+from lmidisc.filters.controller import Controller, as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.io.header import SECTION_EQUATION, TAPS_EQUATION, c_header
-from lmidisc.io.rounding import Rounded, quantize
+from lmidisc.fixed.rounding import Rounded, checked_precision, quantize
+from lmidisc.io.header import (
+    MATRIX_EQUATION,
+    SECTION_EQUATION,
+    TAPS_EQUATION,
+    c_header,
+    matrix_header,
+)
+from lmidisc.systems.statespace import spectral_radius
 
-SUFFIXES = (".csv", ".npz", ".mat", ".h")
+SUFFIXES = (".csv", ".npz", ".mat", ".h", ".coe")
+WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for CMSIS-DSP
 
 
 def _csv(rounded: Rounded) -> str:
@@ -31,9 +41,65 @@ def _arrays(rounded: Rounded, exact: DigitalFilter) -> dict[str, Any]:
     arrays |= {"dt": exact.dt, "upsample": float(exact.upsample)}
     if rounded.cost is not None:
         arrays["cost"] = rounded.cost
+    if rounded.integers is not None:
+        arrays |= {"integers": rounded.integers, "shift": float(rounded.shift or 0)}
     if values.ndim == 2 and rounded.precision == "float64":
         arrays |= dict(zip("zpk", exact.zpk)) | exact.polyphase._asdict()
     return arrays
+
+
+def _coe(rounded: Rounded) -> str:
+    """For Xilinx's FIR Compiler: integers in fixed point, or else decimals for it to round."""
+    values, K = rounded.coefficients, rounded.filter
+    notes = [f"FIR taps from lmidisc, b[0] first; period {K.dt!r} s, upsample {K.upsample}"]
+    if rounded.step:
+        notes.append(f"each integer stands for itself times {rounded.step!r}")
+        numbers = [str(round(value / rounded.step)) for value in values]
+    else:
+        numbers = [np.format_float_positional(value, trim="0") for value in values]
+    lines = [*(f"; {note}" for note in notes), "radix=10;", "coefdata=", ",\n".join(numbers) + ";"]
+    return "\n".join(lines) + "\n"
+
+
+def _binary(arrays: dict[str, Any], suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    if suffix == ".npz":
+        np.savez(buffer, **arrays)
+    else:
+        from scipy.io import savemat  # slow to import
+
+        savemat(buffer, arrays | {key: arrays[key].reshape(-1, 1) for key in "zp" if key in arrays})
+    return buffer.getvalue()
+
+
+def _matrices(design: Any, suffix: str, precision: str | int, name: str) -> tuple[Any, Rounded]:
+    """The file of a controller with several channels, and its cost as written."""
+    if precision not in ("float64", "float32"):
+        raise InputError("a controller with several channels is exported in float64 or float32")
+    exact = as_controller(design)
+    K: Any = exact._replace(
+        **{k: M.astype(precision).astype(float) for k, M in zip("ABCD", exact.ss)}
+    )
+    rows, loop = (
+        np.block([[K.A, K.B], [K.C, K.D]]),
+        isinstance(design, Redesign) and design.with_filter(K),
+    )
+    rounded = Rounded(
+        precision,
+        loop.cost if loop else None,
+        loop.stable if loop else spectral_radius(K.A) < 1,
+        None,
+        rows,
+        K,
+    )
+    if loop and design.stable and not loop.stable:
+        warn(f"rounded to {precision}, the loop has become unstable; use float64")
+    if suffix == ".h":
+        return matrix_header(K, name, precision == "float32"), rounded
+    if suffix != ".csv":
+        return _binary(K._asdict(), suffix), rounded
+    about = f"# {MATRIX_EQUATION}; {len(K.A)} states; period {K.dt!r} s"
+    return "\n".join([about, *(",".join(map(repr, row)) for row in rows.tolist())]) + "\n", rounded
 
 
 def export(
@@ -48,13 +114,14 @@ def export(
 
     Parameters
     ----------
-    design : Design, ControllerDesign or DigitalFilter
+    design : Fit, Design, Redesign, ControllerDesign, Synthesis or DigitalFilter
+        A controller with several channels is written as its matrices.
     path
-        Its suffix picks the format: .csv, .npz, .mat or .h.
-    precision : "float64", "float32" or int, optional
+        Its suffix picks the format: .csv, .npz, .mat, .h, or Xilinx's .coe for an FIR filter.
+    precision : "float64", "float32", "q15", "q31" or int, optional
         As `quantize` takes it. The default is "float64", or "float32" for CMSIS-DSP.
     layout : {"plain", "cmsis"}
-        For a C header.
+        For a C header. With "cmsis", 16 and 32 bits mean "q15" and "q31".
     name : str, optional
         The prefix of a header's identifiers; by default the file's name.
     """
@@ -64,17 +131,24 @@ def export(
     if cmsis and suffix != ".h":
         raise InputError("layout='cmsis' is for C headers; end the path with .h")
     name = file.stem if name is None else instance(name, "name", str)
-    default = "float32" if cmsis else "float64"
-    rounded = quantize(design, default if precision is None else precision)
-    if suffix in (".h", ".csv"):
-        write_file(path, c_header(rounded, name, cmsis) if suffix == ".h" else _csv(rounded))
-        return rounded
-    buffer, arrays = io.BytesIO(), _arrays(rounded, getattr(design, "filter", design))
-    if suffix == ".npz":
-        np.savez(buffer, **arrays)
+    precision = checked_precision(
+        ("float32" if cmsis else "float64") if precision is None else precision
+    )
+    controller = getattr(design, "controller", design)
+    several = isinstance(controller, Controller) and controller.D.size > 1
+    if suffix == ".coe" and (several or filter_of(design).taps is None):
+        raise InputError("a .coe file holds an FIR filter; design one with taps, or export a .h")
+    if several and not cmsis:
+        content, rounded = _matrices(design, suffix, precision, name)
     else:
-        from scipy.io import savemat  # slow to import
-
-        savemat(buffer, arrays)
-    write_file(path, buffer.getvalue())
+        rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
+        if suffix in (".npz", ".mat"):
+            content = _binary(_arrays(rounded, filter_of(design)), suffix)
+        else:
+            content = (
+                c_header(rounded, name, cmsis)
+                if suffix == ".h"
+                else (_csv if suffix == ".csv" else _coe)(rounded)
+            )
+    write_file(path, content)
     return rounded

@@ -6,49 +6,21 @@ from string import Template
 import numpy as np
 
 from lmidisc.arguments import Array
-from lmidisc.io.rounding import Rounded
+from lmidisc.filters.controller import Controller
+from lmidisc.fixed.arithmetic import FORMATS, cmsis_order
+from lmidisc.fixed.rounding import Rounded
+from lmidisc.io.c_steps import MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
 TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
 
-SECTIONS_STEP = """
-typedef struct { $real z[${NAME}_NUM_SECTIONS][2]; } ${name}_state;
-
-/* Take one sample and write ${NAME}_UPSAMPLE outputs. Start from a zeroed state. */
-static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
-{
-    for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
-        $real x = phase == 0 ? sample : 0;
-        for (int i = 0; i < ${NAME}_NUM_SECTIONS; i++) {
-            const $real *c = ${name}_sos[i];
-            $real y = c[0] * x + state->z[i][0];
-            state->z[i][0] = c[1] * x - c[4] * y + state->z[i][1];
-            state->z[i][1] = c[2] * x - c[5] * y;
-            x = y;
-        }
-        out[phase] = x;
-    }
+MATRIX_EQUATION = "[next state; output] = [A, B; C, D] [state; input]"
+TYPES = {
+    "f64": ("double", "{:.16e}"),
+    "f32": ("float", "{:.8e}f"),
+    "q31": ("int32_t", "{:.0f}"),
+    "q15": ("int16_t", "{:.0f}"),
 }
-"""
-
-TAPS_STEP = """
-#define ${NAME}_HISTORY ((${NAME}_NUM_TAPS + ${NAME}_UPSAMPLE - 1) / ${NAME}_UPSAMPLE)
-
-typedef struct { $real x[${NAME}_HISTORY]; } ${name}_state;
-
-/* Take one sample and write ${NAME}_UPSAMPLE outputs. Start from a zeroed state. */
-static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
-{
-    for (int i = ${NAME}_HISTORY - 1; i > 0; i--)
-        state->x[i] = state->x[i - 1];
-    state->x[0] = sample;
-    for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
-        out[phase] = 0;
-        for (int i = phase; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE)
-            out[phase] += ${name}_taps[i] * state->x[i / ${NAME}_UPSAMPLE];
-    }
-}
-"""
 
 
 def identifier(name: str) -> str:
@@ -57,48 +29,109 @@ def identifier(name: str) -> str:
     return word if word[:1].isalpha() else f"filter_{word}".rstrip("_")
 
 
-def _layout(values: Array, L: int, cmsis: bool) -> tuple[str, Array, list[str]]:
-    """The array's declarator, its rows, and the lines that explain it."""
+def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, int, list[str]]:
+    """The array's declarator, its rows, the count of sections or taps, and its explanation."""
+    flat, fixed = cmsis_order(values, L, word == "q15"), word in FORMATS
     if values.ndim == 2:
         notes = ["Each section feeds the next, and computes", "  " + SECTION_EQUATION]
-        if not cmsis:
+        if not (cmsis or fixed):
             notes.append("A row is {b0, b1, b2, 1, a1, a2}.")
-            return "sos[${NAME}_NUM_SECTIONS][6]", values, notes
-        notes.append("CMSIS-DSP biquad layout: {b0, b1, b2, -a1, -a2} for each section.")
-        rows = np.hstack([values[:, :3], -values[:, 4:]])
-        return "coeffs[5 * ${NAME}_NUM_SECTIONS]", rows, notes
+            return "sos[${NAME}_NUM_SECTIONS][6]", values, len(values), notes
+        rows, row = (
+            flat.reshape(len(values), -1),
+            "{b0, " + "0, " * (word == "q15") + "b1, b2, -a1, -a2}",
+        )
+        user = f"arm_biquad_cascade_{'df1' if fixed else 'df2T'}_{word}"
+        notes.append(f"CMSIS-DSP biquad layout: {row} for each section. For {user}.")
+        return f"coeffs[{rows.shape[1]} * ${{NAME}}_NUM_SECTIONS]", rows, len(values), notes
     notes = ["  " + TAPS_EQUATION]
-    if not cmsis:
-        return "taps[${NAME}_NUM_TAPS]", values[:, None], [*notes, "The array is b[0], b[1], ..."]
-    user = "arm_fir" if L == 1 else "arm_fir_interpolate, which does the upsampling"
+    if not (cmsis or fixed):
+        return (
+            "taps[${NAME}_NUM_TAPS]",
+            values[:, None],
+            len(values),
+            [*notes, "The array is b[0], b[1], ..."],
+        )
+    user = f"arm_fir_{word}" if L == 1 else f"arm_fir_interpolate_{word}, which does the upsampling"
     notes.append(f"CMSIS-DSP layout, time-reversed: b[M-1], ..., b[0]. For {user}.")
-    return "coeffs[${NAME}_NUM_TAPS]", np.pad(values, (0, -len(values) % L))[::-1, None], notes
+    spare = -len(flat) % (8 if word == "q15" else 4) * (L == 1)
+    notes += ["Helium reads whole vectors, so zeros follow the taps."] * bool(spare)
+    size = "${NAME}_NUM_TAPS" + f" + {spare}" * bool(spare)
+    return f"coeffs[{size}]", np.pad(flat, (0, spare))[:, None], len(flat), notes
+
+
+def _notes(rounded: Rounded) -> list[str]:
+    L, notes = rounded.filter.upsample, []
+    if L > 1:
+        notes.append(f"x is the input with {L - 1} zeros after each sample.")
+    if rounded.integers is not None:
+        notes.append(f"Each integer stands for itself times {rounded.step!r}.")
+        if rounded.shift and rounded.coefficients.ndim == 1:
+            notes.append(
+                "The taps are scaled down to fit: shift the output left by ${NAME}_POST_SHIFT."
+            )
+        if rounded.max_input:
+            notes.append(f"No input up to {rounded.max_input:.4g} of full scale can overflow.")
+            notes.append(f"The arithmetic adds an rms error of {rounded.noise:.3g} of full scale.")
+    elif rounded.step:
+        notes.append(f"Rounded to {rounded.precision} bits: multiples of {rounded.step!r}.")
+    if rounded.cost is not None:
+        notes.append(f"Worst-case error of these coefficients: J = {rounded.cost:.6g}.")
+    return notes
+
+
+def _numbers(values: Array, word: str) -> str:
+    return ", ".join(TYPES[word][1].format(value + 0.0) for value in values)
+
+
+def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) -> str:
+    text = [
+        f"/* $name: a digital filter from lmidisc, with the output period {dt:.12g} s.",
+        *(f" * {note}" for note in notes),
+        " */",
+        "#ifndef LMIDISC_${NAME}_H\n#define LMIDISC_${NAME}_H\n",
+        *["#include <stdint.h>\n"] * (word in FORMATS),
+        *body,
+        "#endif\n",
+    ]
+    name = identifier(name)
+    return Template("\n".join(text)).substitute(name=name, NAME=name.upper(), real=TYPES[word][0])
 
 
 def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     """The text of the header. The plain layout comes with a function that runs the filter."""
-    values, K, single = rounded.coefficients, rounded.filter, rounded.precision == "float32"
-    declarator, rows, notes = _layout(values, K.upsample, cmsis)
-    if K.upsample > 1:
-        notes.append(f"x is the input with {K.upsample - 1} zeros after each sample.")
-    if rounded.step:
-        notes.append(f"Rounded to {rounded.precision} bits: multiples of {rounded.step!r}.")
-    if rounded.cost is not None:
-        notes.append(f"Worst-case error of these coefficients: J = {rounded.cost:.6g}.")
-    form, nested = "{:.8e}f" if single else "{:.16e}", values.ndim == 2 and not cmsis
-    lines = [", ".join(form.format(value + 0.0) for value in row) for row in rows]
-    text = [
-        f"/* $name: a digital filter from lmidisc, with the output period {K.dt:.12g} s.",
-        *(f" * {note}" for note in notes),
-        " */",
-        "#ifndef LMIDISC_${NAME}_H\n#define LMIDISC_${NAME}_H\n",
+    K, fixed, sections = (
+        rounded.filter,
+        rounded.precision in FORMATS,
+        rounded.coefficients.ndim == 2,
+    )
+    word = str(rounded.precision) if fixed else "f32" if rounded.precision == "float32" else "f64"
+    values = rounded.coefficients / (rounded.step if fixed and rounded.step else 1)
+    declarator, rows, count, notes = _array(values, K.upsample, cmsis, word)
+    row = "    {{{}}}," if declarator.startswith("sos") else "    {},"
+    step = integer_step(word, sections) if fixed else SECTIONS_STEP if sections else TAPS_STEP
+    body = [
         f"#define ${{NAME}}_UPSAMPLE {K.upsample}",
-        f"#define ${{NAME}}_NUM_{'SECTIONS' if values.ndim == 2 else 'TAPS'} {len(rows)}\n",
+        *[f"#define ${{NAME}}_POST_SHIFT {rounded.shift}"] * fixed,
+        f"#define ${{NAME}}_NUM_{'SECTIONS' if sections else 'TAPS'} {count}\n",
         f"static const $real ${{name}}_{declarator} = {{",
-        *(f"    {{{line}}}," if nested else f"    {line}," for line in lines),
+        *(row.format(_numbers(numbers, word)) for numbers in rows),
         "};",
-        "" if cmsis else SECTIONS_STEP if values.ndim == 2 else TAPS_STEP,
-        "#endif\n",
+        "" if cmsis else step,
     ]
-    word, real = identifier(name), "float" if single else "double"
-    return Template("\n".join(text)).substitute(name=word, NAME=word.upper(), real=real)
+    return _file(name, word, K.dt, notes + _notes(rounded), body)
+
+
+def matrix_header(K: Controller, name: str, single: bool) -> str:
+    """The header of a controller with several channels."""
+    word, (outputs, inputs) = "f32" if single else "f64", K.D.shape
+    rows = np.block([[K.A, K.B], [K.C, K.D]])
+    sizes = {"STATES": len(K.A), "INPUTS": inputs, "OUTPUTS": outputs}
+    body = [
+        *(f"#define ${{NAME}}_NUM_{key} {size}" for key, size in sizes.items()),
+        f"\nstatic const $real ${{name}}_matrix[{len(rows)}][{rows.shape[1]}] = {{",
+        *(f"    {{{_numbers(row, word)}}}," for row in rows),
+        "};",
+        MATRIX_STEP,
+    ]
+    return _file(name, word, K.dt, [MATRIX_EQUATION], body)
