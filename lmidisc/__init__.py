@@ -1,7 +1,12 @@
 """H∞-optimal discretization of analog filters and controllers.
 
-Start with `discretize`. Plots are in `lmidisc.plot`, solver benchmarks in `lmidisc.bench`.
+To filter samples like an analog filter, use `fit`; to drive a converter or upsample, `discretize`;
+to replace a controller, `redesign`; for any other sampled-data problem, `sdhinfsyn`. Plots are in
+`lmidisc.plot`, example problems in `lmidisc.examples` and solver benchmarks in `lmidisc.bench`.
 """
+
+import importlib
+from typing import Any
 
 from lmidisc.analysis.compare import Comparison, compare
 from lmidisc.analysis.norm import hinfnorm
@@ -24,6 +29,7 @@ from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fixed.rounding import quantize
 from lmidisc.io.export import export
+from lmidisc.io.problem_file import read_problem
 from lmidisc.io.sdpa import write_sdpa
 from lmidisc.io.storage import load, save
 from lmidisc.lifting.lift import lifted_plant
@@ -66,6 +72,7 @@ __all__ = [
     "longest_period",
     "measured",
     "quantize",
+    "read_problem",
     "redesign",
     "save",
     "sdhinfnorm",
@@ -77,3 +84,16 @@ __all__ = [
     "worst_case_input",
     "write_sdpa",
 ]
+
+
+_LATE = ("bench", "examples", "plot")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATE:
+        raise AttributeError(f"module 'lmidisc' has no attribute {name!r}")
+    return importlib.import_module(f"lmidisc.{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LATE})

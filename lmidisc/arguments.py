@@ -1,10 +1,12 @@
 """Checks of single arguments, each with an error that names the argument."""
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,7 @@ from lmidisc.errors import InputError, InputTypeError
 
 Array = NDArray[Any]
 T = TypeVar("T")
+P = ParamSpec("P")
 
 
 def real_number(value: Any, name: str) -> float:
@@ -124,3 +127,15 @@ def period(h: Any, fs: Any) -> float:
     if h is None:
         return 1 / positive_number(fs, "the sample rate fs")
     return positive_number(h, "the sampling period h")
+
+
+def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function answer a keyword that it lacks as `require_known` does."""
+    names = tuple(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        require_known(keywords, names)
+        return function(*arguments, **keywords)
+
+    return checked

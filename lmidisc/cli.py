@@ -2,24 +2,36 @@
 
 import argparse
 import io
-import json
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
-from lmidisc import __version__, bench, compare, export, plot, save, solve
+from lmidisc import __version__, compare, export, fit, load, plot, save, solve
 from lmidisc.arguments import choice
-from lmidisc.bench.runner import chosen_instances
+from lmidisc.bench.command import add_arguments, run_command
 from lmidisc.errors import FileError, InputError, LmidiscError
 from lmidisc.examples import FILES
 from lmidisc.extras import require
-from lmidisc.files import as_path, make_folder
+from lmidisc.files import as_path
 from lmidisc.fixed.rounding import checked_precision
 from lmidisc.io.export import SUFFIXES
-from lmidisc.io.problem_file import read_problem
+from lmidisc.io.problem_file import KINDS, overridden, read_fit, read_problem
+from lmidisc.io.spelling import quantity
 from lmidisc.plot.axes import figure_format, save_figure
-from lmidisc.synthesis.driver import SEARCHES
+
+DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".frd", ".dat")
+FIT_OPTIONS: dict[str, dict[str, Any]] = {  # they replace the file's settings
+    "fs": {"help": "the sample rate in Hz"},
+    "band_hz": {"nargs": 2, "metavar": ("LOW", "HIGH")},
+    "order": {"help": "of an IIR filter"},
+    "taps": {"help": "of an FIR filter"},
+    "within": {"help": "the cost that the smallest filter must meet"},
+    "error": {"help": "magnitude, relative or absolute"},
+    "delay": {"help": "in periods"},
+    "pin_hz": {"nargs": "+", "metavar": "HZ", "help": "where the match is exact"},
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -31,14 +43,43 @@ class Parser(argparse.ArgumentParser):
 
 def _check_outputs(args: Any, suffixes: Sequence[str]) -> None:
     """Refuse a bad output before the design is computed."""
-    if args.out:
-        choice(as_path(args.out).suffix, "--out format", suffixes)
+    for path in map(as_path, filter(None, (*args.out, args.plot))):
+        _refuse_to_overwrite(path, args.problem)
+        if not path.parent.is_dir():
+            raise FileError(f"cannot write {path}: its folder does not exist")
+    for path in args.out:
+        choice(as_path(path).suffix, "--out format", suffixes)
     if args.plot:
         figure_format(args.plot)
         require("matplotlib", "plot").use("Agg")
-    for path in filter(None, (args.out, args.plot)):
-        if not as_path(path).parent.is_dir():
-            raise FileError(f"cannot write {path}: its folder does not exist")
+
+
+def _refuse_to_overwrite(path: Path, source: Any) -> None:
+    if path.exists() and as_path(source).exists() and path.samefile(as_path(source)):
+        raise InputError(f"{path} is the input file, and would be overwritten; name another output")
+
+
+def _is_saved(path: Any) -> bool:
+    return as_path(path).suffix.lower() == ".json"
+
+
+def _solved(args: Any) -> Any:
+    problem, keywords, _ = read_problem(args.problem)
+    return solve(problem, **keywords)
+
+
+def _fitted(args: Any) -> Any:
+    given = {key: getattr(args, key) for key in FIT_OPTIONS if getattr(args, key) is not None}
+    given = {
+        k: v if k == "error" else quantity(v, k, KINDS.get(k, "a plain number"))
+        for k, v in given.items()
+    }
+    data = as_path(args.problem).suffix.lower() in DATA_SUFFIXES
+    settings = overridden({"G": args.problem} if data else read_fit(args.problem), given)
+    for source in (value for value in settings.values() if isinstance(value, Path)):
+        for path in args.out:
+            _refuse_to_overwrite(as_path(path), source)
+    return fit(**settings)
 
 
 def _design(args: Any) -> None:
@@ -46,35 +87,52 @@ def _design(args: Any) -> None:
     precision = args.precision and checked_precision(
         int(args.precision) if args.precision.isdecimal() else args.precision
     )
-    exports = bool(args.out) and not args.out.lower().endswith(".json")
+    exports = [path for path in args.out if not _is_saved(path)]
+    headers = [path for path in exports if as_path(path).suffix.lower() == ".h"]
     if not exports and (precision or args.name or args.layout != "plain"):
         raise InputError(f"--precision, --layout and --name need --out with {', '.join(SUFFIXES)}")
-    problem, keywords, _ = read_problem(args.problem)
-    design = solve(problem, **keywords)
-    print(design)
-    if exports:
-        written = export(design, args.out, precision=precision, layout=args.layout, name=args.name)
-        print(f"wrote {args.out}; the cost of its coefficients is {written.cost:.6g}")
-    elif args.out:
-        save(design, args.out)
-        print(f"wrote {args.out}")
+    if args.layout != "plain" and not headers:
+        raise InputError("--layout cmsis is for C headers; add --out with .h")
+    result = load(args.problem) if _is_saved(args.problem) else args.make(args)
+    print(result)
+    for path in sorted(args.out, key=exports.__contains__):  # save first: an export may be refused
+        if path in exports:
+            layout = args.layout if path in headers else "plain"
+            written = export(result, path, precision=precision, layout=layout, name=args.name)
+            cost = (
+                ""
+                if written.cost is None
+                else f"; the cost of its coefficients is {written.cost:.6g}"
+            )
+            print(f"wrote {path}{cost}")
+        else:
+            save(result, path)
+            print(f"wrote {path}")
     if args.plot:
-        save_figure(plot.response(design, unit=args.unit)[0], args.plot)
+        save_figure(plot.response(result, unit=args.unit)[0], args.plot)
 
 
 def _compare(args: Any) -> None:
     _check_outputs(args, (".csv",))
-    problem, keywords, band = read_problem(args.problem)
-    design = solve(problem, **keywords)
-    plain = not {"taps", "order", "N"} & set(keywords)
-    given = {"optimal" if plain else "optimal FIR" if "taps" in keywords else "designed": design}
-    table = compare(problem, taps=keywords.get("taps"), **band, **given)
+    if _is_saved(args.problem):
+        design = load(args.problem)
+        table = compare(design)
+        own = [name for name in ("fit", "designed", "optimal") if name in (r.name for r in table)]
+    else:
+        problem, keywords, band = read_problem(args.problem)
+        design = solve(problem, **keywords)
+        plain = not {"taps", "order", "N"} & set(keywords)
+        free = "taps" in keywords and not (design.max_gain or design.pin)
+        own = ["optimal" if plain else "optimal FIR" if free else "designed"]
+        table = compare(problem, taps=keywords.get("taps"), **band, **{own[0]: design})
     print(f"{design}\n\n{table}")
-    if args.out:
-        table.to_csv(args.out)
+    for path in args.out:
+        table.to_csv(path)
     if args.plot:
-        shown: dict[str, Any] = {name: table[name].filter for name in (*given, "zoh", "tustin")}
-        save_figure(plot.response(problem, unit=args.unit, **shown)[0], args.plot)
+        shown: dict[str, Any] = {
+            row.name: row.filter for row in table if row.name in (own[0], "zoh", "tustin")
+        }
+        save_figure(plot.response(design.problem, unit=args.unit, **shown)[0], args.plot)
 
 
 def _examples(args: Any) -> None:
@@ -82,57 +140,6 @@ def _examples(args: Any) -> None:
         print(FILES[choice(args.name, "example", FILES)].read_text("utf-8"), end="")
     else:
         print("\n".join(FILES))
-
-
-def _solver_options(settings: list[str]) -> dict[str, dict[str, Any]]:
-    options: dict[str, dict[str, Any]] = {}
-    for setting in settings:
-        path, _, text = setting.partition("=")
-        solver, _, key = path.partition(".")
-        if not key or not text:
-            raise InputError(f"--option {setting!r} must look like scs.max_iters=5000")
-        try:
-            value = json.loads(text.lower())
-        except ValueError:
-            value = text
-        options.setdefault(solver.upper(), {})[key] = value
-    return options
-
-
-def _bench(args: Any) -> None:
-    instances = list(args.instances)
-    for path in args.problems:
-        problem, keywords, _ = read_problem(path)
-        name = as_path(path).stem
-        instances.append(bench.Instance(name, problem, keywords.get("taps"), keywords.get("N")))
-    if args.list or args.sdpa:
-        for instance in chosen_instances(args.tier, instances or None):
-            print(instance.name)
-            if args.sdpa:
-                instance.write_sdpa(make_folder(args.sdpa) / f"{instance.name}.dat-s")
-        return
-    settings = {key: getattr(args, key) for key in ("tier", "searches", "time_limit", "memory_gb")}
-    options = _solver_options(args.option)
-    results = bench.run(
-        args.solvers, instances=instances or None, options=options, out=args.out, **settings
-    )
-    bench.write_report(results, args.out)
-    print(results, *results.notes, f"wrote {as_path(args.out) / 'report.md'}", sep="\n")
-
-
-def _add_bench(command: Any) -> None:
-    add = command.add_argument
-    add("--tier", default="quick", help="quick (the default) or full")
-    add("--solvers", nargs="+", metavar="NAME", help="default: every installed SDP solver")
-    add("--instances", nargs="+", default=[], metavar="NAME", help="instead of the tier")
-    add("--problems", nargs="+", default=[], metavar="FILE", help="your own TOML problems")
-    add("--searches", nargs="+", default=SEARCHES, metavar="NAME", help="minimize, bisect")
-    add("--option", action="append", default=[], metavar="SOLVER.KEY=VALUE", help="repeatable")
-    add("--time-limit", type=float, default=20.0, metavar="SECONDS", help="for each row")
-    add("--memory-gb", type=float, default=4.0, metavar="GB", help="for each row")
-    add("--out", default="bench-results", metavar="FOLDER", help="a run resumes from it")
-    add("--list", action="store_true", help="name the instances, and run nothing")
-    add("--sdpa", metavar="FOLDER", help="write the instances as .dat-s files, and run nothing")
 
 
 def _parser() -> Parser:
@@ -146,23 +153,39 @@ def _parser() -> Parser:
         return sub
 
     demo = command(
-        "demo", "design the paper's example", _compare, problem=FILES["elliptic"], out=None
+        "demo", "design the paper's example", _compare, problem=FILES["elliptic"], out=[]
     )
-    design = command("design", "design the filter of a problem file", _design)
+    fitting = command("fit", "fit a filter in decibels to a model or data", _design, make=_fitted)
+    design = command(
+        "design", "design the filter of least J, or export a saved result", _design, make=_solved
+    )
     versus = command("compare", "set the optimal filter beside the classic ones", _compare)
-    for sub, formats in ((design, ".json, " + ", ".join(SUFFIXES)), (versus, ".csv")):
-        sub.add_argument("problem", metavar="PROBLEM.toml")
-        sub.add_argument("--out", metavar="FILE", help=f"write {formats}")
-    for sub in (demo, design, versus):
+    for sub in (fitting, design, versus):
+        formats = ".csv" if sub is versus else ", ".join((".json", *SUFFIXES))
+        inputs = "a .toml problem, a saved .json" + ", or measured data" * (sub is fitting)
+        sub.add_argument("problem", metavar="FILE", help=inputs)
+        sub.add_argument(
+            "--out",
+            action="append",
+            default=[],
+            metavar="FILE",
+            help=f"write {formats}; repeatable",
+        )
+    for sub in (demo, fitting, design, versus):
         sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
-        sub.add_argument("--unit", default="rad/s", choices=("rad/s", "Hz"), help="of the plot")
-    design.add_argument("--precision", help="float64, float32 or a number of bits")
-    design.add_argument("--layout", default="plain", choices=("plain", "cmsis"), help="of a header")
-    design.add_argument("--name", help="the prefix of a header's identifiers")
+        sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
+    for sub in (fitting, design):
+        sub.add_argument("--precision", help="float64, float32, q31, q15 or a number of bits")
+        sub.add_argument(
+            "--layout", default="plain", choices=("plain", "cmsis"), help="of a header"
+        )
+        sub.add_argument("--name", help="the prefix of a header's identifiers")
+    for key, options in FIT_OPTIONS.items():
+        fitting.add_argument("--" + key.replace("_", "-"), **options)
     command("examples", "list the example files, or print one", _examples).add_argument(
         "name", nargs="?"
     )
-    _add_bench(command("bench", "benchmark SDP solvers", _bench))
+    add_arguments(command("bench", "benchmark SDP solvers", run_command))
     return parser
 
 

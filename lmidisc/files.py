@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -10,6 +11,8 @@ from pathlib import Path
 from lmidisc.errors import FileError, InputError, InputTypeError
 
 PathLike = str | os.PathLike[str]
+# What word processors and web pages put for a minus, a space and quotes, and what they hide.
+TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f“”‘’", "--  \"\"''", "\u200b\ufeff\x1a")
 
 
 def as_path(path: PathLike) -> Path:
@@ -35,11 +38,16 @@ def _encoding(data: bytes) -> str:
         return "utf-16"
     if b"\0" in data[:2]:  # UTF-16 with no mark: our formats all start in ASCII
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        if not re.search(rb"[\0-\x08\x0e-\x19]", data):  # no control bytes, so it is text
+            return "cp1252"
     return "utf-8-sig"
 
 
 def read_text(path: PathLike, limit: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file of at most `limit` bytes, with \\n line ends."""
+    """A UTF-8, UTF-16, UTF-32 or Windows-1252 file of at most `limit` bytes, with \\n line ends."""
     try:
         with open(as_path(path), "rb") as file:
             data = file.read(limit + 1)

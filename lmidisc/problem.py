@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import positive_number, real_number, whole_number
+from lmidisc.arguments import period, positive_number, real_number, whole_number
 from lmidisc.errors import InputError, InputTypeError, warn
 from lmidisc.models.reading import analog_model, lasting_poles
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
@@ -65,7 +65,7 @@ def warn_of_rate_for_period(model: Zpk, h: float) -> None:
     if h > 1 and slowest * h > 1e4:
         warn(
             f"every pole is at least {slowest * h / np.pi:.3g} times the Nyquist frequency. "
-            f"h is the period in seconds: for a sample rate of {h:g} Hz, pass h=1/{h:g}"
+            f"h is the period in seconds: for a sample rate of {h:g} Hz, pass fs={h:g} or h=1/{h:g}"
         )
 
 
@@ -123,9 +123,9 @@ class Problem:
     ----------
     G
         The analog target, stable and proper, in rad/s: ``(num, den)``, ``(z, p, k)``,
-        ``(A, B, C, D)``, a SciPy or python-control system, or a number.
-    h : float
-        The sampling period in seconds.
+        ``(A, B, C, D)``, an `sos` array, a SciPy or python-control system, or a number.
+    h, fs : float
+        The sampling period in seconds, or else the rate in Hz.
     F : optional
         The input model, stable and strictly proper: inputs are F w with w of unit energy.
         The default is a third-order Butterworth at π/(2h) times a slow pole at 0.003/h.
@@ -156,17 +156,18 @@ class Problem:
     def __init__(
         self,
         G: Any,
-        h: float,
+        h: float | None = None,
         *,
+        fs: float | None = None,
         F: Any = None,
         delay: float = 0,
         upsample: int = 1,
         hold: str | None = "zoh",
     ) -> None:
-        h = positive_number(h, "the sampling period h")
+        h = period(h, fs)
         hold = checked_hold(hold)
         G = _stable_model(
-            G, "G", h, "G must be stable; c2d and discretize_controller take integrators and such"
+            G, "G", h, "G must be stable; fit, redesign and c2d take integrators and such"
         )
         F = default_input_model(h) if F is None else _stable_model(F, "F", h, "F must be stable")
         if F.gain == 0:

@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.analysis.rivals import rivals
-from lmidisc.arguments import Array, finite_array, instance
+from lmidisc.analysis.rivals import band_rivals, rivals
+from lmidisc.arguments import Array
+from lmidisc.bands.problem import BandProblem, checked_bands
+from lmidisc.bands.target import Target
+from lmidisc.check.band_error import band_cost, plain_errors, shape_of
 from lmidisc.check.cost import filter_cost
 from lmidisc.check.floor import RESOLUTION
 from lmidisc.check.shape import band_points, deviation
+from lmidisc.design.fit_result import Fit
 from lmidisc.design.result import Design
 from lmidisc.design.solve import checked_taps, solve
 from lmidisc.errors import InputError, withholding
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem
+from lmidisc.problem import Problem, problem_of
 from lmidisc.table import Cells, Table
 
 
@@ -37,8 +41,11 @@ class Entry:
     filter: DigitalFilter = field(repr=False)
 
 
+@dataclass(frozen=True, repr=False)
 class Comparison(Table[Entry]):
     """A table of `Entry` rows, found by name: ``comparison["tustin"].cost``."""
+
+    problem: Problem | BandProblem | None = None
 
     def cells(self) -> Cells:
         headings = {
@@ -49,36 +56,65 @@ class Comparison(Table[Entry]):
             "magnitude_db": "max dB error",
             "phase_deg": "max degrees",
         }
+        if isinstance(self.problem, BandProblem):
+            unit = " (dB)" * (self.problem.error == "magnitude")
+            headings |= {"cost": f"cost{unit}", "ratio": "cost / fit's"}
         head, *body = super().cells()
         short = ("ratio", "magnitude_db", "phase_deg")
-        rows = [[f"{float(v):.4g}" if k in short else v for k, v in zip(head, r)] for r in body]
+        rows = [
+            [f"{float(v):.4g}" if k in short and v else v for k, v in zip(head, r)] for r in body
+        ]
         return [[headings.get(key, key) for key in head], *rows]
 
 
 def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
-    if band is None and band_hz is None:
-        return None
-    if band is not None and band_hz is not None:
-        raise InputError("give band, in rad/s, or band_hz, not both")
-    name, unit, per = ("band", "rad/s", 1.0) if band_hz is None else ("band_hz", "Hz", 2 * np.pi)
-    edges = finite_array(band if band_hz is None else band_hz, name) * per
-    nyquist = np.pi * problem.upsample / problem.h
-    if edges.shape != (2,) or not 0 <= edges[0] < edges[1] <= nyquist * (1 + 1e-9):
-        raise InputError(
-            f"{name} must be (low, high) in {unit}, from 0 up to the Nyquist frequency, "
-            f"{nyquist / per:g} {unit}"
-        )
-    return band_points(problem.G, *edges)
+    bands = checked_bands(band, band_hz, np.pi * problem.upsample / problem.h)
+    return None if bands is None else np.concatenate([band_points(problem.G, *e) for e in bands])
 
 
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
     if not isinstance(design, Design) or design.problem != problem or design.N is not None:
         return False
-    return design.status == "optimal" and design.filter.length == taps
+    free = not (design.max_gain or design.pin)
+    return free and design.status == "optimal" and design.filter.length == taps
+
+
+def _in_band(found: Fit, filters: dict[str, Any]) -> Comparison:
+    """A fit beside its rivals, in its own cost."""
+    target, h = Target(found.problem), found.problem.h
+    rows: list[Entry] = []
+    entries = [("fit", found.filter, None, ""), *band_rivals(target)]
+    entries += [(name, as_filter(K, h, 1), None, "") for name, K in filters.items()]
+    for name, K, delay, note in entries:
+        checked, name = (
+            band_cost(target, K),
+            name + " (given)" * any(name == row.name for row in rows),
+        )
+        J, errors = (
+            (found.cost, (found.error_db, found.error_deg))
+            if not rows
+            else (checked.cost, plain_errors(target, checked))
+        )
+        notes = [
+            note,
+            "leaves out G's roots on the axis, which it misses" * bool(shape_of(target, K)[1].size),
+        ]
+        rows.append(
+            Entry(
+                name,
+                J,
+                J / (found.cost or 1e-300),
+                delay,
+                *errors,
+                "; ".join(filter(None, notes)),
+                K,
+            )
+        )
+    return Comparison(tuple(rows), found.problem)
 
 
 def compare(
-    problem: Problem,
+    problem: Any,
     *,
     taps: int | None = None,
     band: Any = None,
@@ -92,7 +128,8 @@ def compare(
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem, Design or Fit
+        A fit is compared in its own cost, over its own band.
     taps : int, optional
         Add the optimal FIR filter, the truncated impulse response and a least-squares fit.
     band, band_hz : (low, high), optional
@@ -108,7 +145,14 @@ def compare(
     >>> table["tustin"].delay, table["tustin"].cost > table["optimal"].cost
     (0, True)
     """
-    instance(problem, "problem", Problem)
+    if isinstance(problem, Fit):
+        if any(value is not None for value in (taps, band, band_hz)):
+            raise InputError("a fit is compared at its own size and band; give those to fit")
+        return _in_band(problem, filters)
+    if isinstance(design := problem, Design):
+        plain = _is_optimum(design, design.problem, None)
+        filters = {"optimal" if plain else "designed": design, **filters}
+    problem = problem_of(problem)
     taps = None if taps is None else checked_taps(taps)
     w, model, dt = _band_points(problem, band, band_hz), lift(problem), problem.h / problem.upsample
     given = {name: as_filter(K, problem.h, problem.upsample) for name, K in filters.items()}
@@ -134,4 +178,4 @@ def compare(
         decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]
         ratio = max(J, zero) / max(found["optimal"][1], zero)
         rows.append(Entry(name, J, ratio, delay, decibels, degrees, note, K))
-    return Comparison(tuple(rows))
+    return Comparison(tuple(rows), problem)

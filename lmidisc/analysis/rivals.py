@@ -9,14 +9,17 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from lmidisc.arguments import Array
+from lmidisc.bands.target import Target
+from lmidisc.check.band_error import band_cost
 from lmidisc.check.cost import error_curve, error_gains, filter_cost, normalized
 from lmidisc.errors import InputError
 from lmidisc.filters.classic import METHODS, c2d, invariant
+from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
 from lmidisc.systems.statespace import StateSpace, Triangular
-from lmidisc.systems.zpk import cascade
+from lmidisc.systems.zpk import Zpk, cascade
 
 WINDOW = 12  # periods on each side of the problem's delay
 Family = Callable[[int], Polyphase]  # from a delay, in output samples, to a filter
@@ -134,3 +137,34 @@ def rivals(problem: Problem, model: Estimation, taps: int | None) -> Iterator[tu
         yield "prewarped", _prewarped(problem, model, abs(sharpest))
     for name, families in _fir(problem, taps) if taps else ():
         yield name, _best(model, families)._replace(taps=taps)
+
+
+def _delayed(K: DigitalFilter, samples: int) -> DigitalFilter:
+    zeros, poles, gain = K.zpk
+    roots = Zpk(tuple(zeros), (*poles, *[0j] * samples), gain)
+    return DigitalFilter(K.form.delayed(samples), K.dt, None, roots)
+
+
+def band_rivals(target: Target) -> Iterator[tuple[str, DigitalFilter, int | None, str]]:
+    """The classic filters of a fit's G, if it is a model: name, filter, added delay and a note."""
+    G, h, delay = target.problem.G, target.problem.h, round(target.problem.delay)
+    if not isinstance(G, Zpk):
+        return
+    corners = [
+        abs(r)
+        for r in sorted(G.poles or G.zeros, key=lambda r: (abs(r.imag) / (abs(r) or 1), abs(r)))
+        if 0 < abs(r) * h < 0.9 * np.pi
+    ]
+    rules = [(method, method, None) for method in METHODS] + [
+        ("prewarped", "tustin", w) for w in corners[-1:]
+    ]
+    for name, method, prewarp in rules:
+        try:
+            K, best = c2d(G, h, method, prewarp=prewarp), None
+        except InputError:  # such as the matched method, for an improper G
+            continue
+        if target.problem.error != "magnitude":
+            late = {d: _delayed(K, d) for d in _outwards(max(delay, 0), 2)}
+            best = min(late, key=lambda d: band_cost(target, late[d]).cost)
+            K = late[best]
+        yield name, K, best, f"prewarp {prewarp / (2 * np.pi):.4g} Hz" if prewarp else ""

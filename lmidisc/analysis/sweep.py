@@ -1,18 +1,29 @@
 """Many designs, as one table."""
 
+import inspect
+import itertools
+import numbers
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from lmidisc.arguments import require_known
+import numpy as np
+
+from lmidisc.arguments import choice, require_known
+from lmidisc.design.fit import fit
+from lmidisc.design.fit_result import Fit
 from lmidisc.design.result import Design
-from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS, discretize, solve
+from lmidisc.design.solve import discretize, solve
 from lmidisc.errors import InputTypeError
 from lmidisc.extras import progress
 from lmidisc.problem import Problem
-from lmidisc.table import Table
+from lmidisc.table import Table, cell
+
+VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit}
+KEYWORDS = {key: None for verb in VERBS.values() for key in inspect.signature(verb).parameters}
+FIT_ONLY = set(KEYWORDS) - set(inspect.signature(discretize).parameters)
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,7 @@ class SweepRow:
     method: str | None = None
     seconds: float | None = None
     error: str | None = None
-    design: Design | None = field(default=None, repr=False)
+    design: Design | Fit | None = field(default=None, repr=False)
 
 
 class Sweep(Table[SweepRow]):
@@ -42,34 +53,62 @@ class Sweep(Table[SweepRow]):
 def _blank_row(name: str, item: Any, keywords: Mapping[str, Any]) -> SweepRow:
     given = {"delay": 0, "upsample": 1, **keywords}
     given |= item if isinstance(item, Mapping) else getattr(item, "__dict__", {})
-    return SweepRow(name, given.get("h"), given["delay"], given["upsample"], given.get("taps"))
+    rate = given.get("fs")
+    h: Any = 1 / rate if isinstance(rate, numbers.Real) and rate else given.get("h")
+    return SweepRow(name, h, given["delay"], given["upsample"], given.get("taps"))
 
 
 def _failed(job: tuple[str, Any, Mapping[str, Any]], error: BaseException) -> SweepRow:
     return replace(_blank_row(*job), error=f"{type(error).__name__}: {error}")
 
 
+def _designed(item: Any, keywords: Mapping[str, Any]) -> Design | Fit:
+    given = {**keywords, **item} if isinstance(item, Mapping) else dict(keywords)
+    verb = given.pop("verb", None) or (fit if FIT_ONLY & set(given) else discretize)
+    if isinstance(item, Mapping):
+        return verb(**given)
+    return (fit if verb is fit else solve)(item, **given)
+
+
 def _run(name: str, item: Any, keywords: Mapping[str, Any]) -> SweepRow:
     start = time.perf_counter()
     try:
-        is_problem = not isinstance(item, Mapping)
-        design = solve(item, **keywords) if is_problem else discretize(**{**keywords, **item})
+        design = _designed(item, keywords)
     except Exception as error:
         return _failed((name, item, keywords), error)
+    keys = ("cost", "gamma", "lower_bound", "method")
+    figures: dict[str, Any] = {key: getattr(design, key, None) for key in keys}
     return replace(
         _blank_row(name, item, keywords),
+        delay=design.problem.delay,
         status=str(design.status),
         order=design.filter.order,
         seconds=time.perf_counter() - start,
         design=design,
-        **{key: getattr(design, key) for key in ("cost", "gamma", "lower_bound", "method")},
+        **figures,
     )
+
+
+def _named(problems: Any) -> Iterable[tuple[Any, Any]]:
+    """The items with their names. A dict of lists of arguments gives every combination."""
+    if not isinstance(problems, Mapping):
+        return enumerate(problems)
+    if not problems or not all(
+        isinstance(v, list | tuple | range | np.ndarray) for v in problems.values()
+    ):
+        return problems.items()
+    require_known(problems, KEYWORDS)
+    grid = [dict(zip(problems, values)) for values in itertools.product(*problems.values())]
+    return [
+        (", ".join(f"{key}={cell(value)}" for key, value in item.items()), item) for item in grid
+    ]
 
 
 def sweep(
     problems: Iterable[Any] | Mapping[Any, Any],
     *,
     executor: Executor | None = None,
+    verb: Any = None,
     **keywords: Any,
 ) -> Sweep:
     """Design many filters. One that fails is a row, not the end of the sweep.
@@ -78,11 +117,14 @@ def sweep(
     ----------
     problems
         A sequence, or a dict by name. Each item is a `Problem`, or a dict of arguments for
-        `discretize`.
+        `discretize` or `fit`. Or a dict of lists, such as ``{"delay": [0, 1], "taps": [8, 16]}``,
+        for every combination.
     executor : concurrent.futures.Executor, optional
         Where to run: a process pool, or Dask's ``client.get_executor()``. It is left open.
+    verb : `discretize` or `fit`, optional
+        By default `discretize`, unless an argument is one that only `fit` takes.
     **keywords
-        For every design, as `solve` or `discretize` takes them.
+        For every design.
 
     Examples
     --------
@@ -90,15 +132,16 @@ def sweep(
     >>> [row.status for row in table]
     ['optimal', 'failed']
     """
-    require_known(keywords, ("G", "h", *PROBLEM_KEYWORDS, *SOLVE_KEYWORDS))
+    require_known(keywords, KEYWORDS)
+    if verb is not None:
+        keywords["verb"] = VERBS[choice(getattr(verb, "__name__", verb), "verb", VERBS)]
     if isinstance(problems, Problem | str) or not isinstance(problems, Iterable):
         raise InputTypeError("problems must be a list or a dict of Problems; for one, call solve")
     if executor is not None and not isinstance(executor, Executor):
         raise InputTypeError(
             "executor must be a concurrent.futures.Executor; with Dask, pass client.get_executor()"
         )
-    pairs = problems.items() if isinstance(problems, Mapping) else enumerate(problems)
-    jobs = [(str(name), item, keywords) for name, item in pairs]
+    jobs = [(str(name), item, keywords) for name, item in _named(problems)]
     rows: dict[int, SweepRow] = {}
     futures = {}
     with progress("sweep", len(jobs)) as advance:

@@ -1,5 +1,6 @@
 """The problem that `fit` solves: validated, frozen data."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -66,6 +67,8 @@ def read_response(given: Any, name: str) -> Response:
     """A model, which may be improper; data; or a function of frequency."""
     if isinstance(given, Measured):
         return given
+    if isinstance(given, str | os.PathLike):
+        return measured(given)
     if hasattr(given, "omega") and not hasattr(given, "num"):  # python-control's FRD
         values = given.frdata if hasattr(given, "frdata") else given.fresp
         if np.size(values) != np.size(given.omega):

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from lmidisc.bench.suite import Instance
-from lmidisc.design.instance import Sdp, sdp
+from lmidisc.bench.suite import AnyInstance
+from lmidisc.design.instance import Sdp
 from lmidisc.solvers.worker import peak_memory
 from lmidisc.synthesis.driver import Bracket, Driver, Trial, Verdict
 
@@ -13,9 +13,9 @@ BELOW, ABOVE = 1 / 1.7, 2.3
 _prepared: list[tuple[Sdp, Driver]] = []
 
 
-def prepare(instance: Instance, solver: Any, options: Any, tol: float) -> dict[str, Any]:
+def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dict[str, Any]:
     """Do the imports and the lifting, which are not the solver's time. Returns the size."""
-    posed = sdp(instance.problem, taps=instance.taps, N=instance.N, balanced=instance.balanced)
+    posed = instance.posed()
     driver = Driver(solver=solver, solver_options=options, tol=tol)
     _prepared.append((posed, driver))
     shapes = [variable.shape for variable in posed.problem.variables()]
@@ -49,7 +49,7 @@ def measure(search: str, reference: float) -> dict[str, Any]:
     last, violation = bracket.solution or (outcomes[-1], None)
     row = {"claimed": str(last.claim), "note": last.note, "outcome": "failed"}
     if violation is not None:
-        error, violation = bracket.upper / level - 1, violation / (level / lmi.unit) ** 2
+        error, violation = bracket.upper / level - 1, violation / (level / lmi.unit) ** lmi.power
         right = abs(error) <= driver.tol and violation <= driver.tol
         gave_up = search == "bisect" and bracket.upper > bracket.lower * (1 + driver.tol)
         row["outcome"] = "solved" if right else "failed" if gave_up else "wrong"

@@ -55,7 +55,7 @@ def _tables(results: Results, search: str) -> list[str]:
         profile.append([solver, *(f"{np.mean(ratios <= factor):.0%}" for factor in FACTORS)])
     found = {(row.instance, row.solver): row for rows in groups.values() for row in rows}
     sizes = {row.instance: row for row in sorted(found.values(), key=lambda r: r.variables or 0)}
-    times = [["instance", "side", "variables", *groups]]
+    times = [["instance", "matrix size", "variables", *groups]]
     for name, row in sizes.items():
         verdicts = (_verdict(found.get((name, solver))) for solver in groups)
         times.append([name, str(row.side or ""), str(row.variables or ""), *verdicts])

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 from lmidisc.arguments import choice, instance, positive_number, require_known
 from lmidisc.bench.measure import measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
-from lmidisc.bench.suite import Instance, suite
-from lmidisc.design.instance import sdp_model
+from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, suite
 from lmidisc.errors import InputError, SolverError, warn
 from lmidisc.extras import progress
 from lmidisc.files import PathLike, as_path
@@ -22,7 +21,7 @@ from lmidisc.synthesis.driver import SEARCHES, Driver
 class Job(NamedTuple):
     """One row to be measured."""
 
-    instance: Instance
+    instance: AnyInstance
     name: str
     solver: Any
     options: dict[str, Any]
@@ -35,7 +34,7 @@ class Job(NamedTuple):
         """A digest of everything that defines the job."""
         options = sorted(self.options.items())
         facts = (
-            self.instance,
+            self.instance.facts(),
             self.name,
             options,
             self.search,
@@ -66,18 +65,19 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def chosen_instances(tier: str, instances: Any) -> list[Instance]:
+def chosen_instances(tier: str, instances: Any) -> list[AnyInstance]:
     """The tier's instances, unless some are given as names or `Instance` objects."""
     chosen = suite(tier)
     if instances is not None:
-        named = {item.name: item for item in suite("full")}
+        named = {item.name: item for item in suite("full") + suite("large")}
         chosen = [
             named[choice(item, "instance", named)] if isinstance(item, str) else item
             for item in _listed(instances)
         ]
     for item in chosen:
-        instance(item, "an instance", Instance)
-        sdp_model(item.problem, item.taps, item.N, f"Make the instance {item.name!r} smaller")
+        if not isinstance(item, FeedbackInstance):
+            instance(item, "an instance", Instance)
+        item.require_room()
     if not chosen or len({item.name for item in chosen}) < len(chosen):
         raise InputError("give at least one instance, and each a name of its own")
     return chosen
@@ -124,7 +124,7 @@ def run(
     ----------
     solvers : optional
         Names, or custom cvxpy solver objects. By default, every installed SDP solver.
-    tier : {"quick", "full"}
+    tier : {"quick", "full", "large"}
     instances : optional
         Instead of the tier: names from the suite, or your own `Instance` objects.
     searches
@@ -152,7 +152,7 @@ def run(
         for item, name, search in itertools.product(chosen, usable, kinds)
     ]
     journal = Journal(None if out is None else as_path(out) / "journal.jsonl")
-    reference = functools.cache(Instance.reference)
+    reference = functools.cache(lambda item: item.reference())
     with progress("benchmark", len(jobs)) as advance:
         for job in jobs:
             if job.key() not in journal.rows:

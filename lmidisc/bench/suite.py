@@ -1,18 +1,25 @@
 """The named instances: real designs that grow in order, taps, delay, L and N."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from lmidisc.arguments import choice, instance
-from lmidisc.design.solve import checked_taps, solve
+from lmidisc.control.hinfsyn import hinfsyn
+from lmidisc.design.instance import Sdp, sdp, sdp_model
+from lmidisc.design.solve import Constraints, checked_taps, solve
 from lmidisc.errors import SolverError, withholding
 from lmidisc.examples import example
 from lmidisc.files import PathLike
-from lmidisc.io.sdpa import write_sdpa
+from lmidisc.io.sdpa import write_posed, write_sdpa
 from lmidisc.lifting.lift import checked_N
+from lmidisc.lifting.plant import Plant
 from lmidisc.problem import Problem, bandlimit
+from lmidisc.synthesis.feedback.state import FeedbackSearch
+from lmidisc.synthesis.size import require_room
+from lmidisc.systems.statespace import StateSpace, step_matrices
 
 QUICK = ("iir-order2", "iir-L4", "fir-taps4")
 
@@ -26,25 +33,96 @@ class Instance:
     taps: int | None = None
     N: int | None = None
     balanced: bool = True
+    # Not in the repr, from which the keys of a journal come; `facts` adds them if they are set.
+    max_gain: float | None = field(default=None, repr=False)
+    pin: tuple[float, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         instance(self.name, "name", str)
         checked_N(self.problem, self.N)
         if self.taps is not None:
             checked_taps(self.taps)
+        object.__setattr__(
+            self, "pin", Constraints.of(self.problem, self.taps, self.max_gain, self.pin).pin
+        )
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        return {"taps": self.taps, "N": self.N, "max_gain": self.max_gain, "pin": self.pin}
+
+    def facts(self) -> Any:
+        """Everything that defines it."""
+        return (self, self.max_gain, self.pin) if self.max_gain or self.pin else self
+
+    def require_room(self) -> None:
+        """Refuse it if its LMI would not fit in memory."""
+        cure = f"Make the instance {self.name!r} smaller"
+        sdp_model(self.problem, self.taps, self.N, cure, bool(self.max_gain))
+
+    def posed(self) -> Sdp:
+        """The SDP."""
+        return sdp(self.problem, balanced=self.balanced, **self._keywords)
 
     def reference(self) -> float:
         """The optimal γ to 1e-5, by the Riccati or the exchange method."""
         method = "riccati" if self.taps is None else "exchange"
         with withholding():
-            design = solve(self.problem, taps=self.taps, N=self.N, method=method, tol=1e-5)
+            design = solve(self.problem, method=method, tol=1e-5, **self._keywords)
         if design.status != "optimal":
             raise SolverError(f"no reference optimum could be proven for {self.name!r}")
         return design.gamma
 
     def write_sdpa(self, path: PathLike) -> None:
         """Write the SDP in SDPA sparse format."""
-        write_sdpa(self.problem, path, taps=self.taps, N=self.N, balanced=self.balanced)
+        write_sdpa(self.problem, path, balanced=self.balanced, **self._keywords)
+
+
+@dataclass(frozen=True)
+class FeedbackInstance:
+    """The output-feedback LMI of a chain of masses and springs, pushed and measured at its ends."""
+
+    name: str
+    masses: int
+    balanced: bool = True
+
+    def _plant(self) -> Plant:
+        n, identity = self.masses, np.eye(self.masses)
+        springs = 2 * identity - np.eye(n, k=1) - np.eye(n, k=-1)
+        A = np.block([[0 * identity, identity], [-springs, -0.05 * springs]])
+        Phi, B, _ = step_matrices(A, np.eye(2 * n)[:, [2 * n - 1, n]], 1.0)
+        C = np.eye(2 * n)[[n - 1, 0, 0]] * [[1], [0], [1]]  # the far end, the effort, the sensor
+        D = np.array([[0, 0, 0], [0, 0, 0.3], [0, 0.1, 0]])
+        return Plant.partition(StateSpace(Phi, np.insert(B, 1, 0, 1), C, D), 1, 1)
+
+    def facts(self) -> Any:
+        """Everything that defines it."""
+        return self
+
+    def require_room(self) -> None:
+        """Refuse it if its LMI would not fit in memory."""
+        require_room(4 * self.masses, "Use fewer masses")
+
+    def posed(self) -> Sdp:
+        """The SDP, in the coordinates that `hinfsyn` starts from."""
+        from lmidisc.synthesis.feedback.lmi import FeedbackLmi  # imports cvxpy
+
+        search = FeedbackSearch(self._plant())
+        search.prove(0.0)
+        return Sdp(FeedbackLmi(search.conditioned(0.0), search.upper), search.upper * search.scale)
+
+    def reference(self) -> float:
+        """The optimal γ to 1e-5, by Riccati equations."""
+        found = hinfsyn(self._plant(), 1, 1, method="riccati", tol=1e-5)
+        if found.status != "optimal":
+            raise SolverError(f"no reference optimum could be proven for {self.name!r}")
+        return found.gamma
+
+    def write_sdpa(self, path: PathLike) -> None:
+        """Write the SDP in SDPA sparse format."""
+        write_posed(self.posed(), path, "an output-feedback design")
+
+
+AnyInstance = Instance | FeedbackInstance
 
 
 def _designs() -> Iterator[Instance]:
@@ -65,18 +143,35 @@ def _designs() -> Iterator[Instance]:
     yield Instance("fir-N8", notch, 8, 8)
 
 
-def suite(tier: str = "full") -> list[Instance]:
-    """The instances of the tier "quick" or "full": each design balanced, then raw.
+def _large() -> Iterator[AnyInstance]:
+    elliptic, lowpass = example("elliptic"), bandlimit(0.3 / (2 * np.pi), 4)
+    for delay in (24, 48, 66):
+        yield Instance(f"large-iir-delay{delay}", replace(elliptic, delay=delay))
+    notch = Problem(([1, 0.05, 1], [1, 0.5, 1]), 1.0, F=([1], [1, 2, 1]), delay=1)
+    for taps in (40, 64):
+        yield Instance(f"large-fir-taps{taps}", notch, taps)
+    narrow = Problem(lowpass, 1.0, F=bandlimit(0.1), hold=None, delay=2)
+    for taps in (16, 32):
+        yield Instance(f"large-fir-capped{taps}", narrow, taps, max_gain=1.1, pin=(0.0,))
+    for masses in (6, 12):
+        yield FeedbackInstance(f"large-feedback{2 * masses}", masses)
+
+
+def suite(tier: str = "full") -> list[Any]:
+    """The instances of a tier. "quick" and "full" have each design balanced, then raw.
+
+    "large" has balanced ones up to the limit of size, with constrained FIR and feedback LMIs.
 
     Examples
     --------
     >>> len(suite("full")), suite("quick")[1].name
     (42, 'iir-order2-raw')
     """
-    quick = choice(tier, "tier", ("quick", "full")) == "quick"
+    if (tier := choice(tier, "tier", ("quick", "full", "large"))) == "large":
+        return list(_large())
     return [
         replace(design, name=f"{design.name}-{form}", balanced=form == "balanced")
         for design in _designs()
-        if design.name in QUICK or not quick
+        if design.name in QUICK or tier == "full"
         for form in ("balanced", "raw")
     ]

@@ -69,7 +69,7 @@ def largest(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """u = C (r + sign · y), y = plant (u delayed by `dead_time`); the digital u is `delay` later."""
+    """u = C (r + sign · y), y = plant (u, `dead_time` late); the digital u is `delay` later."""
 
     C: StateSpace
     plant: StateSpace

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.arguments import Array, choice, positive_number, require_known
+from lmidisc.arguments import Array, choice, period, require_known
 from lmidisc.check.cost import cost as true_cost
 from lmidisc.control import loop
 from lmidisc.control.loop import StepResponse
@@ -100,7 +100,7 @@ class ControllerDesign(Shown):
     stable: bool
     spectral_radius: float
     design: Design
-    _loop: AnalogLoop = field(repr=False)
+    analog: AnalogLoop = field(repr=False)
 
     @property
     def h(self) -> float:
@@ -110,11 +110,11 @@ class ControllerDesign(Shown):
     def with_filter(self, K: Any) -> "ControllerDesign":
         """The same loop, judged with another digital controller such as ``c2d(C, h, "tustin")``."""
         problem = self.design.problem
-        return _judged(self._loop, self.design, as_filter(K, problem.h, problem.upsample))
+        return _judged(self.analog, self.design, as_filter(K, problem.h, problem.upsample))
 
     def step_response(self, t: ArrayLike | None = None) -> StepResponse:
         """Both loops at the times `t`, in seconds; by default until the analog one has settled."""
-        analog = self._loop
+        analog = self.analog
         t = loop.checked_times(t, max(6 / -analog.poles.real.max(), 10 * self.h), self.filter.dt)
         C, P = (cascade(model.in_periods(self.h)) for model in (analog.C, analog.plant))
         y, u = loop.analog_step(C, P, analog.sign, t / self.h)
@@ -122,15 +122,15 @@ class ControllerDesign(Shown):
         return StepResponse(t, y, held_y, u, held_u)
 
     def cells(self) -> list[tuple[str, str]]:
-        test = f"J = {self.cost:.4g} is {{}}under {self._loop.bound:.4g} ({self._loop.criterion})"
+        test = f"J = {self.cost:.4g} is {{}}under {self.analog.bound:.4g} ({self.analog.criterion})"
         verdict = "yes: " + test.format("") if self.certified else "no: " + test.format("not ")
-        if lasting := lasting_poles(self._loop.C):
+        if lasting := lasting_poles(self.analog.C):
             verdict = (
                 f"no certificate applies: the pole of C at s = {root_text(lasting[0])} makes J "
                 "infinite. Such poles are mapped exactly, and the rest is optimized"
             )
         stable = "yes" if self.stable else "no"
-        C, K = self._loop.C, self.filter
+        C, K = self.analog.C, self.filter
         gains = "infinite"
         if 0 not in C.poles:
             gains = f"{K.analog_response(0.0).real:.4g} (C has {C.at(0).real:.4g})"
@@ -159,7 +159,7 @@ def _judged(analog: AnalogLoop, design: Design, K: DigitalFilter) -> ControllerD
 
 def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> ControllerDesign:
     require_known(keywords, SOLVE_KEYWORDS)
-    h, count = positive_number(h, "the sampling period h"), len(lasting_poles(analog.C))
+    count = len(lasting_poles(analog.C))
     target: Any = analog.C
     if count:
         if max(p.real for p in analog.C.poles) * h > 30:
@@ -176,7 +176,7 @@ def _designed(analog: AnalogLoop, h: float, upsample: int, **keywords: Any) -> C
 
 def _lost_gain(result: ControllerDesign) -> str | None:
     """How the controller falls short of C where the loop relies on it: at DC and at resonances."""
-    C, P, K = result._loop.C, result._loop.plant, result.filter
+    C, P, K = result.analog.C, result.analog.plant, result.filter
     sharp = [p for p in C.poles if 0 < -p.real < RESONANT * p.imag and p.imag * result.h < np.pi]
     for w in [p.imag for p in sharp]:
         wanted, kept = abs(C.at(1j * w)), abs(K.analog_response(w))
@@ -185,7 +185,7 @@ def _lost_gain(result: ControllerDesign) -> str | None:
     if 0 in C.poles + P.poles + P.zeros:
         return None
     wanted, kept, plant = C.at(0).real, K.analog_response(0.0).real, P.at(0).real
-    before, after = (g * plant / (1 - result._loop.sign * g * plant) for g in (wanted, kept))
+    before, after = (g * plant / (1 - result.analog.sign * g * plant) for g in (wanted, kept))
     allowed = FINAL_VALUE / 10 if abs(kept) < abs(wanted) / 2 else FINAL_VALUE
     if abs(after - before) > allowed * max(abs(before), 1):
         return (
@@ -208,8 +208,9 @@ def _cautioned(result: ControllerDesign) -> ControllerDesign:
 def discretize_controller(
     C: Any,
     plant: Any,
-    h: float,
+    h: float | None = None,
     *,
+    fs: float | None = None,
     upsample: int = 1,
     sign: int = -1,
     criterion: str = "closed-loop",
@@ -221,8 +222,8 @@ def discretize_controller(
     ----------
     C, plant
         Analog models. The plant must be strictly proper, and C must stabilize it.
-    h : float
-        The sampling period in seconds.
+    h, fs : float
+        The sampling period in seconds, or else the rate in Hz.
     upsample : int
         L: the hold runs at h/L.
     sign : -1 or +1
@@ -239,7 +240,9 @@ def discretize_controller(
     >>> print(f"{result.cost:.2f}", result.certified, result.stable)
     0.89 True True
     """
-    return _cautioned(_designed(AnalogLoop.of(C, plant, sign, criterion), h, upsample, **keywords))
+    return _cautioned(
+        _designed(AnalogLoop.of(C, plant, sign, criterion), period(h, fs), upsample, **keywords)
+    )
 
 
 def longest_period(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import period, positive_number, whole_number
+from lmidisc.arguments import known_keywords, period, positive_number, whole_number
 from lmidisc.bands.problem import band_problem, checked_delays
 from lmidisc.bands.target import Target
 from lmidisc.check.band_error import Checked, Shape, plain_errors
@@ -190,6 +190,7 @@ def _size(G: Any, order: int | None, taps: int | None, within: float | None) -> 
     return whole_number(order, "order", 1, MAX_ORDER, "give a lower order, or use taps")
 
 
+@known_keywords
 def fit(
     G: Any,
     h: float | None = None,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lmidisc.arguments import choice
 from lmidisc.errors import InputError, warn
+from lmidisc.filters.classic import CLASSIC
 from lmidisc.lifting.plant import Estimation
 from lmidisc.problem import Problem
 from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
@@ -55,6 +56,11 @@ class Route(NamedTuple):
 
 def checked_name(name: str, taps: int | None, order: int | None) -> str:
     """Validate `method` against the kind of filter."""
+    if isinstance(name, str) and name.lower() in CLASSIC:
+        raise InputError(
+            f"method={name!r} is a classic rule, but here method says how the optimum is found "
+            f"({', '.join(NAMES)}). For that rule, call c2d(G, h, {name!r})"
+        )
     name = choice(name, "method", NAMES)
     if taps is not None and order is not None:
         raise InputError("give taps for an FIR filter or order for an IIR filter, not both")

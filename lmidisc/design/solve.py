@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import positive_number, require_known, whole_number
+from lmidisc.arguments import known_keywords, positive_number, whole_number
 from lmidisc.bands.problem import checked_pins
 from lmidisc.check.cost import error_curve, filter_cost
 from lmidisc.check.floor import ZERO, Floor, floor_of
@@ -155,6 +155,7 @@ def _design(
     return design, caution(design, order if cut else None)
 
 
+@known_keywords
 def solve(
     problem: Problem,
     *,
@@ -178,11 +179,11 @@ def solve(
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or Design
     taps : int, optional
         Design an FIR filter with this many coefficients at the period h/L.
     order : int, optional
-        Reduce the IIR filter to at most this many states.
+        Reduce the IIR filter to at most this many states, those of the delay included.
     N : int, optional
         Solve the paper's approximation E_N instead of the true problem. L must divide N.
     method : {"auto", "lmi", "riccati", "exchange"}
@@ -191,7 +192,8 @@ def solve(
     search : {"minimize", "bisect"}
         Whether γ is a variable of the LMI. "riccati" always bisects.
     solver : str, optional
-        Any SDP solver of cvxpy; Clarabel by default.
+        Any SDP solver of cvxpy. By default Clarabel solves an LMI, and the library's own
+        structured solver the programs of "exchange".
     solver_options : dict, optional
         Passed to the solver, over those derived from `tol` and `time_limit`.
     tol : float
@@ -228,10 +230,34 @@ SOLVE_KEYWORDS = tuple(inspect.signature(solve).parameters)[1:]
 DRIVER_KEYWORDS = tuple(inspect.signature(Driver).parameters)
 
 
-def discretize(G: Any, h: float, **keywords: Any) -> Design:
-    """The optimal digital filter for the analog G at the period h, in seconds.
+@known_keywords
+def discretize(
+    G: Any,
+    h: float | None = None,
+    *,
+    fs: float | None = None,
+    F: Any = None,
+    delay: float = 0,
+    upsample: int = 1,
+    hold: str | None = "zoh",
+    taps: int | None = None,
+    order: int | None = None,
+    N: int | None = None,
+    method: str = "auto",
+    search: str = "minimize",
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tol: float = 1e-3,
+    time_limit: float | None = None,
+    max_gain: float | None = None,
+    pin: Any = None,
+    pin_hz: Any = None,
+) -> Design:
+    """The digital filter of least worst-case error J from the analog G, by default through a hold.
 
-    It takes the keywords of `Problem` (F, delay, upsample, hold) and of `solve`.
+    This is for driving a D/A converter and for upsampling. To filter samples as G would, use
+    `fit`; to replace a controller, `redesign`. `Problem` describes the keywords up to `hold`, and
+    `solve` the rest.
 
     Examples
     --------
@@ -239,6 +265,6 @@ def discretize(G: Any, h: float, **keywords: Any) -> Design:
     >>> print(design.status, f"{design.filter.response(0).real:.3f}")
     optimal 0.667
     """
-    require_known(keywords, PROBLEM_KEYWORDS + SOLVE_KEYWORDS)
-    settings = {name: keywords.pop(name) for name in PROBLEM_KEYWORDS if name in keywords}
-    return solve(Problem(G, h, **settings), **keywords)
+    given = locals()
+    problem = Problem(G, h, **{name: given[name] for name in PROBLEM_KEYWORDS})
+    return solve(problem, **{name: given[name] for name in SOLVE_KEYWORDS})

@@ -1,4 +1,4 @@
-"""Example problem files, which ship with the package."""
+"""Example problem files, which ship with the package. `FILES` has their paths, by name."""
 
 from pathlib import Path
 

@@ -25,6 +25,7 @@ from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, product
 METHODS = ("zoh", "tustin", "foh", "impulse", "matched")
 # The other names of SciPy and python-control, and their two rectangular rules.
 ALIASES = {"bilinear": "tustin", "forward_diff": "euler", "backward_euler": "backward_diff"}
+CLASSIC = (*METHODS, "euler", "backward_diff", *ALIASES)
 WEIGHTS = {"tustin": 1.0, "backward_diff": 0.0}  # s = c (z − 1)/(z + weight)
 MAX_DEAD_PERIODS = 4096
 FAR = 1e3  # a zero this many times beyond Nyquist and every pole counts as infinite
@@ -236,7 +237,7 @@ def c2d(
     """
     h, method = (
         period(h, fs),
-        choice(method, "method", (*METHODS, "euler", "backward_diff", *ALIASES)),
+        choice(method, "method", CLASSIC),
     )
     method, delay = ALIASES.get(method, method), nonnegative_number(dead_time, "dead_time") / h
     if delay > MAX_DEAD_PERIODS:

@@ -55,7 +55,7 @@ def filter_of(subject: Any) -> DigitalFilter:
         return K
     if not isinstance(K := getattr(subject, "controller", subject), Controller):
         raise InputTypeError(
-            f"design must be a result of fit, discretize or redesign, or a DigitalFilter, not {type(K).__name__}"
+            f"design must be a Design, a like result or a DigitalFilter, not {type(K).__name__}"
         )
     if K.D.size > 1:
         raise InputError(

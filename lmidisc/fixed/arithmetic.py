@@ -77,7 +77,9 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
         offset, spread = _truncation(row)
         margin += whole * max(abs(own).sum(), abs(path).sum()) * bool(spread)
         mean, variance = mean + offset * whole * path.sum(), variance + spread * path @ path
-    return Effects(max(1 - bit * (1 + margin), 0) / gain, bit * math.sqrt(mean**2 + variance))
+    return Effects(
+        float(max(1 - bit * (1 + margin), 0) / gain), bit * math.sqrt(mean**2 + variance)
+    )
 
 
 def effects(values: Array, phases: int, bits: int, shift: int) -> Effects:

@@ -15,6 +15,7 @@ from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fixed.lattice import Lattice
 from lmidisc.lifting.lift import lift
 from lmidisc.problem import Problem
+from lmidisc.systems.balancing import triangle
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import Axis
 
@@ -61,9 +62,8 @@ def design_judge(problem: Problem, K: DigitalFilter, level: float) -> Judge:
     )
     angles = (theta[:, None] + 2 * np.pi * np.arange(L)) / L
     to_phases = np.exp(1j * angles[:, None, :] * np.arange(L)[:, None]) / (L * model.filter_scale)
-    R = np.linalg.qr(
-        np.concatenate([S[..., :L] @ to_phases * size[..., None], S @ wanted[..., None]], 2), "r"
-    )
+    parts = [S[..., :L] @ to_phases * size[..., None], S @ wanted[..., None]]
+    R = triangle(np.concatenate(parts, 2))
 
     def errors(values: Array) -> Array:
         offsets = (

@@ -77,9 +77,8 @@ def _matrices(design: Any, suffix: str, precision: str | int, name: str) -> tupl
     if precision not in ("float64", "float32"):
         raise InputError("a controller with several channels is exported in float64 or float32")
     exact = as_controller(design)
-    K: Any = exact._replace(
-        **{k: M.astype(precision).astype(float) for k, M in zip("ABCD", exact.ss)}
-    )
+    A, B, C, D = (M.astype(precision).astype(float) for M in exact.ss)
+    K: Any = Controller(A, B, C, D, exact.dt)
     rows, loop = (
         np.block([[K.A, K.B], [K.C, K.D]]),
         isinstance(design, Redesign) and design.with_filter(K),

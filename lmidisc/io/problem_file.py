@@ -1,26 +1,45 @@
-"""Problems as TOML files."""
+"""Problems as TOML files, for `solve` and for `fit`."""
 
+import inspect
+import math
+import os
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from lmidisc.arguments import positive_number, real_number, require_known
+import numpy as np
+
+from lmidisc.arguments import finite_array, positive_number
+from lmidisc.design.fit import fit
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
 from lmidisc.errors import InputError
-from lmidisc.files import PathLike, read_text
+from lmidisc.files import TYPOGRAPHY, PathLike, as_path, read_text
+from lmidisc.io.spelling import explained, quantity, respelt, roots
 from lmidisc.problem import Problem, bandlimit
 from lmidisc.systems.zpk import Zpk
 
 MAX_BYTES = 2**20
-PERIODS = ("h", "period", "sample_rate")
 BANDS = ("band", "band_hz")
-KEYS = ("G", *PERIODS, *PROBLEM_KEYWORDS, *SOLVE_KEYWORDS, *BANDS)
+FIT_KEYWORDS = tuple(inspect.signature(fit).parameters)
+DESIGN_KEYS = ("G", "h", *PROBLEM_KEYWORDS, *SOLVE_KEYWORDS, *BANDS)
+KEYS = tuple(dict.fromkeys((*DESIGN_KEYS, *FIT_KEYWORDS, "fit")))
+ALIASES = dict.fromkeys(("period", "ts", "dt", "sample_time", "sampling_period"), "h")
+ALIASES |= dict.fromkeys(("sample_rate", "samplerate", "sampling_rate", "rate", "fs_hz"), "fs")
+KINDS = dict.fromkeys(("h", "time_limit"), "seconds") | dict.fromkeys(("band", "pin"), "rad/s")
+KINDS |= dict.fromkeys(("fs", "band_hz", "pin_hz"), "Hz") | {"outside_db": "dB"}
+WORDS = ("hold", "method", "search", "solver", "solver_options", "error", "fit")
+MODELS = ("G", "F", "weight")
 FORMS = (
     ("num", "den"),
     ("zeros", "poles", "gain"),
     ("A", "B", "C", "D"),
     ("bandwidth_hz", "order"),
+    ("sos",),
+    ("data",),
 )
 OPTIONAL: dict[str, Any] = {"zeros": [], "D": 0, "order": 8}
+MODEL_ALIASES = {"numerator": "num", "denominator": "den", "z": "zeros", "p": "poles", "k": "gain"}
 
 
 class ProblemFile(NamedTuple):
@@ -31,71 +50,143 @@ class ProblemFile(NamedTuple):
     band: dict[str, Any]
 
 
-def _root(value: Any, name: str) -> complex:
-    if isinstance(value, list) and len(value) == 2:
-        return complex(*(real_number(part, name) for part in value))
-    try:
-        if isinstance(value, str):
-            return complex(value.replace(" ", "").replace("i", "j"))
-        return real_number(value, name)
-    except ValueError:
-        raise InputError(
-            f'{name} must be a finite number, [re, im] or "-1+2j", not {value!r:.40}'
-        ) from None
+def _in_radians(table: dict[str, Any], name: str) -> dict[str, Any]:
+    """Roots in rad/s. In Hz, positive real ones are corner frequencies, unless a pole is signed."""
+    given = {
+        key: roots(table.pop(key), f"each of the {key} of {name}", "Hz" if "_" in key else "rad/s")
+        for key in ("zeros", "poles", "zeros_hz", "poles_hz")
+        if key in table
+    }
+    signed = any(root.real < 0 for key in given if "_" in key for root in given[key])
+    for key, values in given.items():
+        if "_" in key:
+            values = [math.tau * (root if signed or root.imag else -root) for root in values]
+        table.setdefault(key.removesuffix("_hz"), []).extend(values)
+    return table
 
 
-def _model(table: Any, name: str) -> Any:
-    if not isinstance(table, dict):
-        return table
-    known = [key for form in FORMS for key in form]
+def _model_table(table: dict[str, Any], name: str) -> dict[str, Any]:
+    spelt = {key.lower() for key in table}
     for key in table:
-        if key in KEYS and not (key == "order" and "bandwidth_hz" in table):
+        proper = ALIASES.get(key.lower(), key.lower())
+        if proper in map(str.lower, KEYS) and not (proper == "order" and "bandwidth_hz" in spelt):
             raise InputError(f"{key!r} is inside the table [{name}]; move it above the first table")
-    require_known(table, known, f"key of [{name}]")
-    if not table:
+    matrices = spelt & {"c", "d"} or any(
+        np.ndim(np.array(table[k], object)) > 1 for k in table if k in "ABab"
+    )
+    aliases = MODEL_ALIASES | ({} if matrices else {"b": "num", "a": "den"})
+    known = [*(key for form in FORMS for key in form), "zeros_hz", "poles_hz"]
+    return _in_radians(respelt(table, known, aliases, f"key of [{name}]"), name)
+
+
+def _model(table: Any, name: str, path: PathLike) -> Any:
+    if isinstance(table, str) and name != "F" and as_path(table).suffix[1:].isalpha():
+        table = {"data": table}
+    if not isinstance(table, dict):
+        return quantity(table, name)
+    if not (table := _model_table(table, name)):
         raise InputError(f"[{name}] is empty; give {' or '.join(map(', '.join, FORMS))}")
     form = max(FORMS, key=lambda keys: len(set(keys) & set(table)))
     if extra := [key for key in table if key not in form]:
         raise InputError(f"[{name}] mixes two forms: {extra[0]!r} does not go with {form[0]!r}")
     if missing := [key for key in form if key not in table and key not in OPTIONAL]:
         raise InputError(f"[{name}] lacks {missing[0]!r}; give {', '.join(form)}")
-    parts: list[Any] = [table.get(key, OPTIONAL.get(key)) for key in form]
-    if "bandwidth_hz" in table:
-        return bandlimit(*parts)
-    if "poles" not in table:
-        return tuple(parts)
-    zeros, poles = (
-        tuple(_root(root, f"each of the {key} of {name}") for root in roots)
-        for key, roots in zip(form, (p if isinstance(p, list) else [p] for p in parts[:2]))
-    )
-    return Zpk(zeros, poles, parts[2])
+    table = OPTIONAL | table
+    if "data" in form:
+        return as_path(path).parent / as_path(table["data"])
+    if "poles" in form:
+        return Zpk(tuple(table["zeros"]), tuple(table["poles"]), quantity(table["gain"], "gain"))
+    kinds = {"bandwidth_hz": "Hz", "num": "seconds", "den": "seconds"}
+    parts = [
+        quantity(table[key], f"{key} of {name}", kinds.get(key, "a plain number")) for key in form
+    ]
+    if "sos" in form:
+        sos = np.atleast_2d(finite_array(parts[0], f"sos of {name}"))
+        if sos.shape[1:] != (6,):
+            raise InputError(f"each row of the sos of {name} must be [b0, b1, b2, a0, a1, a2]")
+        return sos
+    return bandlimit(*parts) if "bandwidth_hz" in form else tuple(parts)
 
 
-def _problem_file(data: dict[str, Any]) -> ProblemFile:
-    require_known(data, KEYS, "key")
-    models = {name: _model(data[name], name) for name in ("G", "F") if name in data}
-    if "G" not in models:
-        raise InputError("G is missing; add a table [G] with num and den, or poles and gain")
-    given = [key for key in PERIODS if key in data]
-    if len(given) != 1:
-        raise InputError("give exactly one of h (the period in seconds) and sample_rate (in Hz)")
-    value = positive_number(data[given[0]], given[0])
-    settings = {key: data[key] for key in PROBLEM_KEYWORDS if key in data} | models
+def _settings(table: Any, known: tuple[str, ...], path: PathLike) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError("fit must be a table [fit] of settings for the command lmidisc fit")
+    settings = respelt(table, known, ALIASES, "key")
+    for key, value in settings.items():
+        if key in MODELS:
+            settings[key] = _model(value, key, path)
+        elif key not in WORDS:
+            settings[key] = quantity(value, key, KINDS.get(key, "a plain number"))
     if settings.get("hold") is False or str(settings.get("hold", "")).lower() == "none":
         settings["hold"] = None
-    problem = Problem(h=1 / value if "sample_rate" in data else value, **settings)
-    keywords, band = ({k: data[k] for k in keys if k in data} for keys in (SOLVE_KEYWORDS, BANDS))
-    return ProblemFile(problem, keywords, band)
+    return settings
+
+
+def _parsed(text: str, path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.translate(TYPOGRAPHY) if not text.isascii() else text)
+    except (ValueError, RecursionError) as error:
+        if '"lmidisc design"' in text[:200]:
+            raise InputError(f"{path} is a saved design, not a problem file; use load") from None
+        raise InputError(f"{path} is not valid TOML: {explained(error, text)}") from None
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[dict[str, Any]]:
+    """The settings of a file. Every error names it."""
+    data = _parsed(read_text(path, MAX_BYTES), path)
+    try:
+        settings = _settings(data, KEYS, path)
+        if "G" not in settings:
+            raise InputError("G is missing; add a table [G] with num and den, or poles and gain")
+        if ("h" in settings) == ("fs" in settings):
+            raise InputError(
+                "give exactly one of h (the period in seconds) and fs or sample_rate (in Hz)"
+            )
+        if "fs" in settings:
+            settings["h"] = 1 / positive_number(settings.pop("fs"), "fs, the sample_rate,")
+        yield settings
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
 
 
 def read_problem(path: PathLike) -> ProblemFile:
-    """Read a problem file; every error names the file."""
-    text = read_text(path, MAX_BYTES)
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    try:
-        return _problem_file(data)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+    """Read a TOML problem file: the `Problem`, the keywords for `solve` and the band for `compare`.
+
+    Examples
+    --------
+    >>> from lmidisc.examples import FILES
+    >>> problem, keywords, band = read_problem(FILES["notch-fir"])
+    >>> problem.upsample, keywords
+    (2, {'taps': 48})
+    """
+    with _opened(path) as settings:
+        for key in [key for key in settings if key not in (*DESIGN_KEYS, "fit")]:
+            raise InputError(f"{key!r} is for lmidisc fit; use that, or move it into a table [fit]")
+        if isinstance(settings["G"], os.PathLike):
+            raise InputError("G is measured data, which only fit takes; use lmidisc fit")
+        given, keywords, band = (
+            {key: settings[key] for key in keys if key in settings}
+            for keys in (("G", "h", *PROBLEM_KEYWORDS), SOLVE_KEYWORDS, BANDS)
+        )
+        return ProblemFile(Problem(**given), keywords, band)
+
+
+def read_fit(path: PathLike) -> dict[str, Any]:
+    """The arguments of `fit`: those of the file that it takes, and over them its table [fit]."""
+    with _opened(path) as settings:
+        own = _settings(settings.pop("fit", {}), FIT_KEYWORDS, path)
+        if settings.get("upsample", 1) != 1 or "max_gain" in settings:
+            raise InputError(
+                "fit has no upsample or max_gain; use lmidisc design, or leave them out"
+            )
+        if "F" in settings and (settings | own).get("error", "magnitude") == "magnitude":
+            settings.pop("delay", None)  # it is there for J, and a magnitude has no use for it
+        return overridden({key: settings[key] for key in FIT_KEYWORDS if key in settings}, own)
+
+
+def overridden(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
+    """Arguments of `fit` with newer ones, each of which replaces its alternatives too."""
+    groups = [{"h", "fs"}, {"band", "band_hz"}, {"pin", "pin_hz"}, {"order", "taps", "within"}]
+    replaced = {key for group in groups if group & set(newer) for key in group}
+    return {key: value for key, value in settings.items() if key not in replaced} | newer

@@ -10,7 +10,7 @@ from lmidisc.arguments import Array, instance, whole_number
 from lmidisc.errors import InputError
 from lmidisc.lifting.plant import Estimation, Plant
 from lmidisc.lifting.segment import Segment, compressed, hold_interval, repeated, under_one_hold
-from lmidisc.problem import Problem
+from lmidisc.problem import Problem, problem_of
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.peak import leading_gains
 from lmidisc.systems.statespace import StateSpace, series, step_matrices
@@ -174,7 +174,7 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     >>> plant.A.shape, plant.D11.shape, plant.D12.shape
     ((6, 6), (4, 4), (4, 1))
     """
-    checked_N(problem, whole_number(N, "N"))
+    checked_N(problem := problem_of(problem), whole_number(N, "N"))
     N, L, chain = int(N), problem.upsample, Chain.of(problem)
     steps = round(problem.delay * N)
     if steps > MAX_PLANT_STATES:

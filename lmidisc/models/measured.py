@@ -1,5 +1,6 @@
 """Responses that are no model: measured points, and functions of frequency."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from lmidisc.arguments import Array, finite_array
 from lmidisc.errors import InputError
+from lmidisc.files import PathLike
+from lmidisc.models.spreadsheet import read_columns
 
 SMOOTH = 0.05  # two estimates of a slope this close show that the points resolve the curve
 
@@ -51,6 +54,21 @@ class Measured:
         return f"{len(self.w)} points from {low:.6g} to {high:.6g} Hz"
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A function of frequency as it is saved: its values at rising `w`. It may jump, or be zero."""
+
+    w: Array
+    values: Array
+
+    def __call__(self, w: Array) -> Array:
+        from scipy.interpolate import pchip_interpolate  # slow to import
+
+        w, parts = np.clip(w, self.w[0], self.w[-1]), (self.values.real, self.values.imag)
+        real, imaginary = (pchip_interpolate(self.w, part, w) for part in parts)
+        return np.asarray(real + 1j * imaginary if np.iscomplexobj(self.values) else real)
+
+
 def _one_of(given: dict[str, Any]) -> tuple[str, Any]:
     named = [(name, value) for name, value in given.items() if value is not None]
     if len(named) != 1:
@@ -68,7 +86,7 @@ def _column(values: Any, name: str, count: int | None = None) -> Array:
 
 
 def measured(
-    w: ArrayLike | None = None,
+    w: ArrayLike | PathLike | None = None,
     response: ArrayLike | None = None,
     *,
     hz: ArrayLike | None = None,
@@ -80,7 +98,7 @@ def measured(
     Parameters
     ----------
     w, hz : array
-        The frequencies, in rad/s or in Hz, in any order.
+        The frequencies, in rad/s or in Hz, in any order. Or the path of a CSV file, alone.
     response, db : array
         Complex values or plain magnitudes, or else magnitudes in dB.
     deg : array, optional
@@ -91,6 +109,11 @@ def measured(
     >>> print(measured(hz=[100, 1000, 10_000], db=[0, -3, -20]))
     3 points from 100 to 10000 Hz
     """
+    if isinstance(w, str | os.PathLike):
+        try:
+            return measured(**read_columns(w))
+        except InputError as error:
+            raise type(error)(f"{w}: {error}") from None
     name, given = _one_of({"w": w, "hz": hz})
     frequencies = _column(given, name) * (2 * np.pi if name == "hz" else 1)
     name, given = _one_of({"response": response, "db": db})

@@ -4,63 +4,67 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, choice, finite_array, instance
+from lmidisc.arguments import Array
+from lmidisc.bands.problem import BandProblem
 from lmidisc.check.cost import error_curve, error_gains, normalized
 from lmidisc.check.floor import floor_gains
-from lmidisc.design.result import Design
 from lmidisc.errors import InputError
-from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.filters.digital import as_filter
 from lmidisc.lifting.lift import lift
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
+from lmidisc.plot.subject import UNITS, Subject, subject_of
 from lmidisc.problem import Problem
 
-UNITS = {"rad/s": 1.0, "Hz": 2 * np.pi}
 DEPTH = 100  # decibels shown under the peak
+STOPBAND = 1e-3  # of G's peak: under it, an error in dB or a delay does not set the scale
 
 
-def _subjects(subject: Any, filters: dict[str, Any]) -> tuple[Problem, dict[str, DigitalFilter]]:
-    if isinstance(subject, Design):
-        subject, filters = subject.problem, {"optimal": subject.filter, **filters}
-    problem = instance(subject, "the first argument, unless it is a Design,", Problem)
-    return problem, {
-        name: K if isinstance(K, DigitalFilter) else as_filter(K, problem.h, problem.upsample)
-        for name, K in filters.items()
-    }
+def _decibels(values: Array) -> Array:
+    return np.asarray(20 * np.log10(abs(values) + 1e-300))
 
 
-def _frequencies(problem: Problem, band: Any, per: float, log: bool) -> Array:
-    nyquist, roots = np.pi / problem.h, np.array(problem.G.zeros + problem.G.poles, complex)
-    low = min([nyquist / 100, *(abs(roots[roots != 0]) / 5)])
-    edges = np.array([low, nyquist]) if band is None else finite_array(band, "band") * per
-    if edges.shape != (2,) or not 0 <= edges[0] < edges[1] or (log and edges[0] == 0):
-        raise InputError("band must be (low, high), and on a log axis low must be positive")
-    if band is None and not log:
-        edges[0] = 0
-    w = (np.geomspace if log else np.linspace)(edges[0], edges[1], 1500)
-    sharp = abs(roots.imag) * (1 + 1e-6)
-    return np.union1d(w, sharp[(edges[0] < sharp) & (sharp < edges[1])])
+def _degrees(values: Array) -> Array:
+    """Unwrapped, across any point where the response is infinite."""
+    phase, finite = np.full(len(values), np.nan), np.isfinite(values)
+    phase[finite] = np.degrees(np.unwrap(np.angle(values[finite])))
+    return phase
+
+
+def _finished(ax: Any, labels: list[str], w: Array, unit: str, log: bool) -> Any:
+    panels = list(np.atleast_1d(ax))
+    for panel, label in zip(panels, labels):
+        panel.set(xscale="log" if log else "linear", xlim=w[[0, -1]] / UNITS[unit])
+        finish(panel, f"frequency ({unit})" * (panel is panels[-1]), label)
+    return ax
+
+
+def _without_delay(label: str, shown: Subject) -> str:
+    return label + f"\ndelay of {shown.delay:.3g} removed" * bool(shown.delay)
 
 
 def response(
     subject: Any,
     *,
     hold: bool | None = None,
-    unit: str = "rad/s",
+    unit: str | None = None,
     band: Any = None,
+    band_hz: Any = None,
     log: bool = True,
     ax: Any = None,
     **filters: Any,
 ) -> Any:
-    """Magnitude and phase of the delayed G, beside a design's filter and any others.
+    """Magnitude and unwrapped phase of the analog system, beside a result's filter and any others.
 
     Parameters
     ----------
-    subject : Design or Problem
+    subject
+        A result of any verb, a `Problem`, a `Comparison` or a bare filter.
     hold : bool, optional
         Whether to include the hold's droop and lag; by default, if the problem has a hold.
-    unit : {"rad/s", "Hz"}
-    band : (low, high), optional
-        In `unit`; by default up to the Nyquist frequency.
+    unit : {"rad/s", "Hz"}, optional
+        By default Hz for a fit or with `band_hz`, and otherwise rad/s.
+    band, band_hz : (low, high), optional
+        In `unit`, or in Hz; by default up to the filter's Nyquist frequency.
     log : bool
         Whether the frequency axis is logarithmic.
     ax : optional
@@ -68,40 +72,112 @@ def response(
     **filters
         By their labels. The problem's delay is taken out of every phase.
     """
-    problem, named = _subjects(subject, filters)
-    unit = choice(unit, "unit", UNITS)
-    w = _frequencies(problem, band, UNITS[unit], log)
-    hold = problem.hold is not None if hold is None else hold
-    ax = new_axes(ax, 2)
-    panels, G = list(np.atleast_1d(ax)), problem.G.at(1j * w)
-    advance = np.exp(1j * w * problem.delay * problem.h)
-    curves = [("analog G", G, REFERENCE)] + [
-        (name, K.analog_response(w, hold) * advance, style(index))
-        for index, (name, K) in enumerate(named.items())
+    shown = subject_of(subject, filters)
+    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log)
+    curves = [
+        (name, values, style(k))
+        for k, (name, values) in enumerate(shown.responses(w, hold).items())
     ]
+    if shown.analog:
+        curves.insert(0, (f"analog {shown.name}", shown.analog(w), REFERENCE))
+    panels, first = list(np.atleast_1d(ax := new_axes(ax, 2))), curves[0][1]
     for name, values, look in curves:
-        panels[0].plot(w / UNITS[unit], 20 * np.log10(abs(values) + 1e-300), label=name, **look)
-        phase = np.angle(values, True)
-        phase[np.r_[False, abs(np.diff(phase)) > 270]] = np.nan  # no line across a wrap
-        for panel in panels[1:]:
+        panels[0].plot(w / UNITS[unit], _decibels(values), label=name, **look)
+        with np.errstate(all="ignore"):  # beside the first, so that all jump alike at a notch
+            phase = _degrees(first) + _degrees(values / first)
+        for panel in panels[1:] if np.iscomplexobj(values) else ():
             panel.plot(w / UNITS[unit], phase, **look)
-    peak, least = (f(20 * np.log10(abs(G) + 1e-300)) for f in (np.max, np.min))
-    top = max(line.get_ydata().max() for line in panels[0].lines)
-    bottom = max(panels[0].get_ylim()[0], peak - DEPTH, least - 20)
+    levels = _decibels(first[np.isfinite(first)])
+    top = max(np.nanmax(y[y < np.inf]) for y in (line.get_ydata() for line in panels[0].lines))
+    bottom = max(panels[0].get_ylim()[0], levels.max() - DEPTH, levels.min() - 20)
     panels[0].set_ylim(bottom, top + 0.05 * (top - bottom) + 0.01)
-    for panel, label in zip(panels, ("magnitude (dB)", "phase (degrees)")):
-        panel.set(xscale="log" if log else "linear", xlim=w[[0, -1]] / UNITS[unit])
-        finish(panel, f"frequency ({unit})" * (panel is panels[-1]), label)
-    return ax
+    return _finished(ax, ["magnitude (dB)", _without_delay("phase (degrees)", shown)], w, unit, log)
 
 
-def error_gain(subject: Any, *, unit: str = "rad/s", ax: Any = None, **filters: Any) -> Any:
-    """The worst-case error at each frequency, whose peak is J, beside the floor under it."""
-    problem, named = _subjects(subject, filters)
-    unit, model, ax = choice(unit, "unit", UNITS), lift(problem), new_axes(ax)
+def _scale_to(panel: Any, where: Array) -> None:
+    """Limits that suit the lines where they matter."""
+    values = np.concatenate([np.asarray(line.get_ydata())[where] for line in panel.lines])
+    if (values := values[np.isfinite(values)]).size:
+        margin = max(0.08 * np.ptp(values), 1e-3 * abs(values).max(), 1e-9)
+        panel.set_ylim(values.min() - margin, values.max() + margin)
+
+
+def deviation(
+    subject: Any,
+    *,
+    unit: str | None = None,
+    band: Any = None,
+    band_hz: Any = None,
+    log: bool = True,
+    ax: Any = None,
+    **filters: Any,
+) -> Any:
+    """The error from the delayed G in dB and in degrees; for a fit, over its band.
+
+    The arguments are those of `response`.
+    """
+    shown = subject_of(subject, filters)
+    if shown.analog is None or not shown.filters:
+        raise InputError("an error needs G and a filter; pass a result, or a Problem and filters")
+    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log, own=True)
+    G = shown.analog(w)
+    panels = list(np.atleast_1d(ax := new_axes(ax, 1 + np.iscomplexobj(G))))
+    matters = abs(G) >= STOPBAND * np.max(abs(G[np.isfinite(G)]))
+    if isinstance(shown.problem, BandProblem):
+        matters = np.any([(low <= w) & (w <= high) for low, high in shown.problem.bands], 0)
+        G = np.where(matters | (band is not None or band_hz is not None), G, np.nan)
+    for k, (name, values) in enumerate(shown.responses(w, None).items()):
+        with np.errstate(all="ignore"):
+            errors = _decibels(values / G), np.angle(values / G, True)
+        for panel, error in zip(panels, errors):
+            panel.plot(
+                w / UNITS[unit], error, label=name if panel is panels[0] else None, **style(k)
+            )
+    for panel in panels:
+        _scale_to(panel, matters)
+    return _finished(ax, ["error (dB)", _without_delay("error (degrees)", shown)], w, unit, log)
+
+
+def group_delay(
+    subject: Any,
+    *,
+    unit: str | None = None,
+    band: Any = None,
+    band_hz: Any = None,
+    log: bool = True,
+    ax: Any = None,
+    **filters: Any,
+) -> Any:
+    """The group delay in periods. The arguments are those of `response`."""
+    shown = subject_of(subject, filters)
+    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log, own=True)
+    step, ax = 1e-6 * (w + w[1]), new_axes(ax)
+    before, after = shown.responses(w, None), shown.responses(w + step, None)
+    curves = [(name, before[name], after[name], style(k)) for k, name in enumerate(before)]
+    if shown.analog and np.iscomplexobj(shown.analog(w)):
+        curves.insert(
+            0, (f"analog {shown.name}", shown.analog(w), shown.analog(w + step), REFERENCE)
+        )
+    with np.errstate(all="ignore"):
+        for name, here, there, look in curves:
+            ax.plot(w / UNITS[unit], np.angle(here / there) / step / shown.h, label=name, **look)
+    gains = np.nan_to_num(abs(curves[0][1]), posinf=0)
+    _scale_to(ax, (gains >= STOPBAND * gains.max()) & (w < 0.9 * np.pi / shown.h))
+    return _finished(ax, [_without_delay("group delay (periods)", shown)], w, unit, log)
+
+
+def error_gain(subject: Any, *, unit: str | None = None, ax: Any = None, **filters: Any) -> Any:
+    """The worst-case error at each frequency, whose peak is J, beside the floor under it.
+
+    For a fit it is `deviation`.
+    """
+    shown = subject_of(subject, filters)
+    if not isinstance(problem := shown.problem, Problem):
+        return deviation(subject, unit=unit, ax=ax, **filters)
+    unit, model, ax = shown.unit(unit), lift(problem), new_axes(ax)
     forms = {
         name: normalized(model, as_filter(K, problem.h, problem.upsample).form)
-        for name, K in named.items()
+        for name, K in shown.filters.items()
     }
     peaks = [error_curve(model, Q).frequencies for Q in forms.values()]
     theta = np.unique(np.concatenate([np.linspace(0, np.pi, 800), *peaks]))

@@ -8,42 +8,43 @@ from lmidisc.analysis.simulate import Simulation
 from lmidisc.analysis.sweep import Sweep
 from lmidisc.arguments import choice, instance
 from lmidisc.control.loop import StepResponse
-from lmidisc.design.result import Design
-from lmidisc.errors import InputError
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.design.fit_result import Fit
+from lmidisc.errors import InputError, InputTypeError
+from lmidisc.filters.controller import filter_of
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
 
+FLAT = 1.05  # a curve whose values are within this factor is drawn from zero
 SWEPT = {
     "upsample": "upsampling ratio L",
     "delay": "delay (periods)",
     "taps": "taps",
+    "order": "order",
     "h": "sampling period h (s)",
 }
 
 
 def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: Any = None) -> Any:
-    """A `Simulation` or a `StepResponse`. Call it again on the same axes to add another."""
+    """A `Simulation`, a `StepResponse` or a controller's step. Call it again to add another."""
+    run = run.step_response() if hasattr(run, "step_response") else run
     if isinstance(run, StepResponse):
         analog, digital, error = run.analog, run.digital, False
     else:
         analog, digital = instance(run, "run", Simulation).target, run.output
-    ax = new_axes(ax)
+    ax, outputs = new_axes(ax), digital.reshape(len(run.t), -1).T
     if not ax.lines:
-        ax.plot(run.t, analog, label="analog", **REFERENCE)
-    ax.plot(run.t, digital, label=label, **style(len(ax.lines) - 1))
+        ax.plot(run.t, analog, **REFERENCE)[0].set_label("analog")
+    for channel, values in enumerate(outputs, 1):
+        name = label + f", output {channel}" * (len(outputs) > 1)
+        ax.plot(run.t, values, label=name, **style(len(ax.lines) - len(outputs)))
     if error:
         ax.plot(run.t, run.error, label="error", **style(len(ax.lines) - 1))
     ax.set_xlim(run.t.min(), run.t.max())
     return finish(ax, "time (s)", "output")
 
 
-def _filter(subject: Any) -> DigitalFilter:
-    return instance(getattr(subject, "filter", subject), "the filter", DigitalFilter)
-
-
 def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
     """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn."""
-    (zeros, poles, _), ax = _filter(subject).zpk, new_axes(ax)
+    (zeros, poles, _), ax = filter_of(subject).zpk, new_axes(ax)
     circle, near = np.exp(2j * np.pi * np.linspace(0, 1, 400)), zeros[abs(zeros) <= 3]
     far = f" ({len(zeros) - len(near)} more far out)" * (len(near) < len(zeros))
     ax.plot(circle.real, circle.imag, color=REFERENCE["color"], label="unit circle")
@@ -55,7 +56,7 @@ def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
 
 def taps(subject: Any, *, ax: Any = None) -> Any:
     """The taps of an FIR design or filter."""
-    K = _filter(subject)
+    K = filter_of(subject)
     if K.taps is None:
         raise InputError("an IIR filter has no taps; use poles_zeros")
     ax = new_axes(ax)
@@ -66,15 +67,25 @@ def taps(subject: Any, *, ax: Any = None) -> Any:
 
 
 def costs(table: Sweep, against: str, *, label: str = "cost", ax: Any = None) -> Any:
-    """A sweep's cost against "upsample", "delay", "taps" or "h", beside its floor."""
+    """A sweep's cost against "upsample", "delay", "taps", "order" or "h", beside its floor."""
     against = choice(against, "column", SWEPT)
     rows = instance(table, "table", Sweep).rows
-    points = [(getattr(r, against), r.cost, r.design.floor) for r in rows if r.design]
+    points = [
+        (getattr(r, against), r.cost, getattr(r.design, "floor", r.lower_bound))
+        for r in rows
+        if r.design
+    ]
     if not points or any(point[0] is None for point in points):
         raise InputError(f"the sweep needs designs that succeeded, each with {against}")
     (x, cost, floor), ax = np.array(sorted(points)).T, new_axes(ax)
+    fits = any(isinstance(row.design, Fit) for row in rows)
     if not ax.lines:
-        ax.plot(x, floor, label="floor", **REFERENCE)
+        ax.plot(
+            x,
+            np.where(floor > 0, floor, np.nan if fits else 0),
+            label="lower bound" if fits else "floor",
+            **REFERENCE,
+        )
     ax.plot(x, cost, label=label, **style(len(ax.lines) - 1, marked=True))
     if x[0] > 0 and x[-1] >= 8 * x[0]:
         ax.set_xscale("log")
@@ -83,14 +94,24 @@ def costs(table: Sweep, against: str, *, label: str = "cost", ax: Any = None) ->
             ax.set_xticks([], minor=True)
     elif against != "h":
         ax.locator_params("x", integer=True)
-    ax.set_yscale("log" if cost.max() > 8 * floor.min() > 0 else "linear")
-    return finish(ax, SWEPT[against], "cost J")
+    ax.set_yscale("log" if cost.max() > 8 * (cost if fits else floor).min() > 0 else "linear")
+    shown = np.concatenate([line.get_ydata() for line in ax.lines])
+    ax.autoscale(axis="y")
+    if 0 < np.nanmax(shown) < FLAT * np.nanmin(shown):  # do not magnify what tol leaves open
+        ax.set_ylim(0, 1.2 * np.nanmax(shown))
+    return finish(ax, SWEPT[against], "cost" if fits else "cost J")
 
 
-def search(design: Design, *, ax: Any = None) -> Any:
+def search(design: Any, *, ax: Any = None) -> Any:
     """Every level that the search for γ tried, and what came of it."""
-    steps, ax = instance(design, "design", Design).history, new_axes(ax)
-    ax.axhline(design.gamma, label="optimum", **REFERENCE)
+    if not hasattr(design := getattr(design, "design", design), "history"):
+        raise InputTypeError(
+            f"design must be a Design or a like result, not {type(design).__name__}"
+        )
+    steps, ax = design.history, new_axes(ax)
+    ax.axhline(
+        design.gamma if hasattr(design, "gamma") else design.cost, label="optimum", **REFERENCE
+    )
     marks = {"feasible": "kv", "infeasible": "k^", "failed": "kx"}
     for verdict, mark in marks.items():
         points = [(k, s.gamma) for k, s in enumerate(steps, 1) if s.verdict == verdict and s.gamma]
@@ -99,4 +120,6 @@ def search(design: Design, *, ax: Any = None) -> Any:
     ax.set_xlim(0, len(steps) + 1)
     ax.locator_params("x", integer=True)
     ax.ticklabel_format(axis="y", useOffset=False)
+    if (levels := [step.gamma for step in steps if step.gamma]) and max(levels) > 30 * min(levels):
+        ax.set_yscale("log")
     return finish(ax, "attempt", "level γ")

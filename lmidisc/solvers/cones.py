@@ -185,7 +185,8 @@ class _Path:
     def __init__(self, program: ConeProgram) -> None:
         self.program, (q, _, h, equalities, P) = program, program
         self.hessian = None if P is None else P.T @ P
-        self.E, self.f = equalities or (np.zeros((0, len(q))), np.zeros(0))
+        none: tuple[Array, Array] = np.zeros((0, len(q))), np.zeros(0)
+        self.E, self.f = equalities or none
         self.z, self.nu = np.zeros(len(q)), np.zeros(len(self.f))
         self.s, self.y = h.copy(), np.eye(1, h.shape[1]).repeat(len(h), 0)
         # Start inside each cone by its own size, and equally near every boundary in s ∘ y.

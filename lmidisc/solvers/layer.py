@@ -277,7 +277,8 @@ class Solver:
         self.note = outcome.note
         if outcome.values is None:
             return None
-        y, dual = np.zeros(h.shape), outcome.duals[0] if outcome.duals else None
+        y = np.zeros(h.shape)
+        dual: Any = outcome.duals[0] if outcome.duals else None
         with contextlib.suppress(TypeError, ValueError):  # not every solver gives multipliers
             y[:, 0] = np.nan_to_num(
                 np.ravel(dual[0] if isinstance(dual, list) else dual).astype(float)

@@ -84,8 +84,8 @@ class Relaxation:
         for A in (np.hstack([-self.P, 0 * self.Q]), np.hstack([0 * self.P, -self.Q])):
             none = np.zeros(len(A))
             parts += [(A, none + 1 - floor, none, none)] * bool(A.any())
-        A, b, t, s = map(np.concatenate, zip(*parts))
-        return A, b, t, s
+        A, b, soft, hard = map(np.concatenate, zip(*parts))
+        return A, b, soft, hard
 
     def solved(
         self, driver: Driver, level: float, floor: float, margin: float, penalty: float

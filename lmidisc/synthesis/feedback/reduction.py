@@ -60,7 +60,7 @@ def _jacobian(left: Array, slopes: list[tuple[Array, Array]], right: Array) -> A
 
 def _inner_loop(plant: Plant) -> Plant:
     """The plant without the states that u never reaches, such as those of weights."""
-    reached = plant.B2.any(1)
+    reached = np.asarray(plant.B2.any(1))
     for _ in plant.A:
         reached = reached | plant.A[:, reached].any(1)
     kept = np.eye(len(reached))[reached]

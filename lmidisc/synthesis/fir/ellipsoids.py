@@ -38,9 +38,9 @@ class Ellipsoids:
         self._radii = np.sqrt(np.maximum(1 - np.sum(abs(R[:, L:, L]) ** 2, 1), THINNEST))
         R = R[:, :L] / self._radii[:, None, None]
         own = theta, R[..., :L] * self._size[..., None], R[..., L]
-        data = map(np.concatenate, zip(own, search.limits.cones(phi, taps, L)))
+        angles, rows, centres = map(np.concatenate, zip(own, search.limits.cones(phi, taps, L)))
         soft, (E, f) = np.arange(len(theta) + len(phi)) < len(theta), search.pins
-        self.program = TapProgram(*data, soft, len(taps), (E, f - E @ taps))
+        self.program = TapProgram(angles, rows, centres, soft, len(taps), (E, f - E @ taps))
 
     def _after(self, step: Array) -> Array:
         """e, after a step in the taps."""
