@@ -1,5 +1,6 @@
 """lmidisc beside directsd-python and slycot, which come with the extra lmidisc[bench]."""
 
+import contextlib
 import warnings
 from functools import partial
 from typing import Any
@@ -8,13 +9,14 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.timing import timed
-from lmidisc import Plant, Problem, cost, lifted_plant, solve
+from lmidisc import Plant, Problem, cost, lifted_plant, sdhinfsyn, solve
 from lmidisc.bench.results import machine
 from lmidisc.extras import require
 from lmidisc.systems.statespace import StateSpace, series, spectral_radius
 from lmidisc.systems.zpk import cascade
 from lmidisc.table import markdown_table
 from tests.cases import reference
+from tests.plants import fast_norm, random_plant
 
 TOL, N, NOISE = 1e-3, 12, 1e-4
 CASES = {
@@ -67,7 +69,7 @@ def sb10dd(problem: Problem) -> tuple[float, Any]:
     return high, best
 
 
-def main() -> bool:
+def filters() -> bool:
     cells, ratios = [["problem", "tool", "ms", "γ claimed", "true J"]], []
     for name, problem in CASES.items():
         tools, times = {"lmidisc": ours, "sdhinfreg": sdhinfreg, "sb10dd": sb10dd}, {}
@@ -77,16 +79,40 @@ def main() -> bool:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 tool(problem)
-                times[label], (gamma, K) = timed(partial(tool, problem), 9)
+                times[label], (gamma, K) = timed(partial(tool, problem), 15)
             true = "no filter" if K is None else f"{cost(problem, K):.6f}"
             cells.append([name, label, f"{1e3 * times[label]:.0f}", f"{gamma:.6f}", true])
         if "sdhinfreg" in times:
             ratios.append(times["sdhinfreg"] / times["lmidisc"])
-    mean = np.exp(np.mean(np.log(ratios)))
-    verdict = f"sdhinfreg's time over ours, geometric mean: {mean:.2f} (target: at least 2)"
+    verdict = f"sdhinfreg's time over ours: {np.round(ratios, 1)} (target: each at least 3)"
     print(machine(), markdown_table(cells), verdict, sep="\n\n")
-    return bool(mean >= 2)
+    return min(ratios) >= 3
+
+
+def plants(count: int = 50) -> bool:
+    """`sdhinfsyn` beside `sdhinfreg`, by the true norm of each controller."""
+    peer, speeds, norms = require("directsd", "bench").sdhinfreg, [], []
+    for seed in range(count):
+        P, nmeas, ncon, h = random_plant(seed)
+        seconds, found = timed(partial(sdhinfsyn, P, nmeas, ncon, h, tol=TOL), 3)
+        assert found.status == "optimal"
+        with warnings.catch_warnings(), contextlib.suppress(np.linalg.LinAlgError):
+            warnings.simplefilter("ignore")
+            theirs, (K, _) = timed(partial(peer, signal.StateSpace(*P), h, nmeas, ncon, TOL), 3)
+            speeds.append(theirs / seconds)
+            norms.append(
+                fast_norm(P, (K.A, K.B, K.C, K.D, h), N=16) / fast_norm(P, found.controller, N=16)
+            )
+    mean, worse = np.exp(np.mean(np.log(speeds))), np.array(norms) > 1.01
+    print(
+        f"\n{count} plants: sdhinfreg gave {len(norms)} controllers, {np.isinf(norms).sum()} unstable"
+    )
+    print(f"its norm over ours: least {min(norms):.5f}; over 1.01 on {worse.sum()}")
+    print(f"its time over ours, geometric mean: {mean:.2f} (target: at least 2)")
+    seconds, found = timed(partial(sdhinfsyn, *random_plant(3, 100)))
+    print(f"100 states: {found.status} in {seconds:.1f} s")
+    return bool(min(norms) >= 1 - TOL and mean >= 2 and found.status == "optimal")
 
 
 if __name__ == "__main__":
-    raise SystemExit(not main())
+    raise SystemExit(not all([filters(), plants()]))

@@ -1,31 +1,43 @@
 """The speed and memory targets. Exits with status 1 if one is missed."""
 
+import warnings
 from functools import partial
 from typing import Any
 
+from scipy import signal
+
 from benchmarks import textbook
 from benchmarks.timing import timed
-from lmidisc import solve
+from lmidisc import LmidiscWarning, Problem, bandlimit, solve
 from lmidisc.bench.results import machine
 from lmidisc.solvers.worker import Worker, peak_memory
 from lmidisc.table import markdown_table
 from tests.cases import reference
 
 
-def alone(name: str, changes: dict[str, Any], keywords: dict[str, Any]) -> tuple[float, float]:
+def resonator(taps: int) -> Problem:
+    return Problem(([5 / taps, 0], [1, 5 / taps, 0.04]), 1, F=([1], [1, 2, 1]), delay=2)
+
+
+def bandpass(order: int, edges: tuple[float, float], **settings: Any) -> Problem:
+    G = signal.butter(order, edges, "bandpass", analog=True, output="zpk")
+    return Problem(G, 1, delay=8, **settings)
+
+
+def alone(problem: Problem, keywords: dict[str, Any]) -> tuple[float, float]:
     """Seconds and peak gigabytes of one optimal design; meant for a fresh process."""
-    solve(reference("lead"), taps=2)  # imports
-    seconds, design = timed(partial(solve, reference(name, **changes), **keywords))
+    warnings.simplefilter("ignore", LmidiscWarning)  # of a large gain where F is small
+    seconds, design = timed(partial(solve, problem, **keywords))
     assert design.status == "optimal"
     return seconds, peak_memory() / 1e9
 
 
-def apart(name: str, changes: dict[str, Any], **keywords: Any) -> tuple[float, float]:
+def apart(problem: Problem, **keywords: Any) -> tuple[float, float]:
     from benchmarks import speed  # by its importable name, for the child
 
     worker = Worker()
     try:
-        return worker.call(speed.alone, (name, changes, keywords), 3600)
+        return worker.call(speed.alone, (problem, keywords), 3600)
     finally:
         worker.close()
 
@@ -43,12 +55,17 @@ def measurements() -> list[tuple[str, str, float, float]]:
     rows = [("N = 12 call / full-order LMI", f"{ours:.2f} s / {slow:.1f} s", ours / slow, 1 / 20)]
     T, gamma = timed(partial(textbook.fir, paper, 32))
     assert abs(gamma / solve(paper, taps=32).gamma - 1) < 2e-3, gamma
-    for taps, most in ((256, 1), (512, 4)):
-        seconds, memory = apart("resonator-fir256", {}, taps=taps)
+    for label, problem, taps, most in (
+        ("band-pass, L = 8", bandpass(6, (0.66, 1.32), upsample=8), 256, 0.2),
+        ("narrow band, steep F", bandpass(3, (0.5, 0.55), F=bandlimit(0.2), hold=None), 256, 0.2),
+        ("resonator", resonator(512), 512, 0.4),
+        ("resonator", resonator(2048), 2048, 3),
+    ):
+        seconds, memory = apart(problem, taps=taps)
         rows.append(
-            (f"{taps} taps / 32-tap LMI", f"{seconds:.1f} s / {T:.1f} s", seconds / T, most)
+            (f"{label}, {taps} taps / T", f"{seconds:.1f} s / {T:.1f} s", seconds / T, most)
         )
-    rows.append(("512 taps: memory, GB", "", memory, 2))
+    rows.append(("2048 taps: memory, GB", "", memory, 2))
     base = riccati_seconds()
     for label, changes, most in (
         ("delay 40 / 4", {"delay": 40}, 10),
@@ -57,7 +74,7 @@ def measurements() -> list[tuple[str, str, float, float]]:
         seconds = riccati_seconds(**changes)
         rows.append((label, f"{seconds * 1e3:.0f} ms / {base * 1e3:.0f} ms", seconds / base, most))
     for label, changes in (("delay 200", {"delay": 200}), ("L = 64", {"upsample": 64})):
-        seconds, memory = apart("elliptic", changes, method="riccati")
+        seconds, memory = apart(reference("elliptic", **changes), method="riccati")
         rows.append((f"{label}: memory, GB", f"{seconds:.2f} s", memory, 2))
     return rows
 

@@ -85,6 +85,7 @@ def suggestion(word: Any, known: Iterable[str]) -> str:
     word, spelling = str(word).lower(), {name.lower(): name for name in known}
     for name in difflib.get_close_matches(word, spelling, 3, 0.5):
         slip = difflib.SequenceMatcher(None, word, name).ratio() >= 0.72
+        slip |= len(word) == len(name) > 2 and sum(a != b for a, b in zip(word, name)) == 1
         if (slip or sorted(word) == sorted(name)) and word.endswith("hz") == name.endswith("hz"):
             return f" (did you mean {spelling[name]!r}?)"
     return ""

@@ -18,7 +18,7 @@ from lmidisc.files import as_path
 from lmidisc.fixed.rounding import checked_precision
 from lmidisc.io.export import SUFFIXES
 from lmidisc.io.problem_file import KINDS, overridden, read_fit, read_problem
-from lmidisc.io.spelling import quantity
+from lmidisc.io.spelling import PLAIN, quantity
 from lmidisc.plot.axes import figure_format, save_figure
 
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".frd", ".dat")
@@ -56,7 +56,9 @@ def _check_outputs(args: Any, suffixes: Sequence[str]) -> None:
 
 def _refuse_to_overwrite(path: Path, source: Any) -> None:
     if path.exists() and as_path(source).exists() and path.samefile(as_path(source)):
-        raise InputError(f"{path} is the input file, and would be overwritten; name another output")
+        raise InputError(
+            f"{path} is the input file, and would be overwritten; name another, of an --out format"
+        )
 
 
 def _is_saved(path: Any) -> bool:
@@ -71,8 +73,7 @@ def _solved(args: Any) -> Any:
 def _fitted(args: Any) -> Any:
     given = {key: getattr(args, key) for key in FIT_OPTIONS if getattr(args, key) is not None}
     given = {
-        k: v if k == "error" else quantity(v, k, KINDS.get(k, "a plain number"))
-        for k, v in given.items()
+        k: v if k == "error" else quantity(v, k, KINDS.get(k, PLAIN)) for k, v in given.items()
     }
     data = as_path(args.problem).suffix.lower() in DATA_SUFFIXES
     settings = overridden({"G": args.problem} if data else read_fit(args.problem), given)

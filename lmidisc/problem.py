@@ -167,7 +167,10 @@ class Problem:
         h = period(h, fs)
         hold = checked_hold(hold)
         G = _stable_model(
-            G, "G", h, "G must be stable; fit, redesign and c2d take integrators and such"
+            G,
+            "G",
+            h,
+            "G must be stable; fit, redesign, c2d and discretize_controller take integrators",
         )
         F = default_input_model(h) if F is None else _stable_model(F, "F", h, "F must be stable")
         if F.gain == 0:

@@ -17,7 +17,14 @@ LOOPS, BANDS = (
 
 
 def model(name):
-    entry = _reference["models"][name]
+    return _roots_and_gain(_reference["models"][name])
+
+
+def band_model(name):
+    return _roots_and_gain(BANDS[name]["G"])
+
+
+def _roots_and_gain(entry):
     zeros, poles = ([complex(*root) for root in entry[key]] for key in ("zeros", "poles"))
     return zeros, poles, entry["gain"]
 

@@ -62,7 +62,7 @@ def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
 
     Examples
     --------
-    >>> from lmidisc import c2d
+    >>> from lmidisc import Problem, c2d
     >>> G = ([1, 2], [1, 3])
     >>> round(cost(Problem(G, 1.0, F=([1], [1, 1])), c2d(G, 1.0)), 3)
     0.738

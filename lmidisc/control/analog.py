@@ -24,6 +24,7 @@ from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, probe_points
 
 ROLL_OFF = 1e4  # radians a period: the pole that an ideal derivative is given
 MAX_PADE = 14  # order; its roots are still accurate in double precision
+SHORT = 7  # periods: a dead time that this order follows up to the Nyquist frequency
 FELT = 0.05  # the loop gain down to which the phase of a dead time matters
 
 
@@ -129,6 +130,7 @@ class Loop:
     def late(self) -> StateSpace:
         """The dead time as a rational function, accurate wherever the loop feels it."""
         reach = self.frequencies[self.gains >= FELT * min(1, self.gains.max())][-1]
+        reach = max(reach, np.pi * (self.dead_time <= SHORT))
         order = min(math.ceil(2 + reach * self.dead_time / 2), MAX_PADE)
         return pade(self.dead_time, max(order, 4), len(self.C.D))
 

@@ -83,7 +83,7 @@ def synthesis(plant: Plant, method: str, quick: int, keywords: dict[str, Any]) -
         raise SolverError("no stable closed loop survived rounding; rescale the plant")
     lower = min(search.lower * search.scale, gamma)
     status = driver.status(gamma, lower, search.resolution * search.scale)
-    name = driver.solver.name if search.method == "lmi" else None
+    name = driver.solver.name if search.method == "lmi" else driver.solver_used
     history = tuple(driver.history)
     return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, history, search.method)
 

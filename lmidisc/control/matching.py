@@ -15,22 +15,22 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.arguments import Array
-from lmidisc.control.analog import Loop, pade, response
+from lmidisc.control.analog import MAX_PADE, SHORT, Loop, pade, response
 from lmidisc.control.sampled import require_sampled_stabilizable
 from lmidisc.filters.classic import invariant
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.systems.modes import parallel, split
-from lmidisc.systems.statespace import StateSpace, beside, series
+from lmidisc.systems.statespace import StateSpace, beside, series, static
 
 SLOW = 0.1  # of the crossover frequency: a slower pole of C is there for its gain
 RESONANT = 0.2  # and so is one with less damping than this
+HIGHEST = 0.95 * np.pi  # radians a period: at Nyquist a resonator cannot be controlled
 LEAK = 0.004  # ε, as a share of the crossover frequency
 DISTURBANCE = 0.2  # its peak effect on the output, beside a reference of one
 EFFORT = 0.8  # the weight of the control, over its peak in the analog loop
 MODEL = 0.05  # of a resonance's frequency: how far from it its error counts extra
-EXACT_LAG = 12  # periods of delay that are lifted; a longer one is designed for by Padé's formula
-PADE_ORDER = 8
+EXACT_DELAY = 20  # periods of computing delay that are lifted
 
 
 def _lag(rate: float, gains: Array) -> StateSpace:
@@ -51,7 +51,7 @@ class Matching:
 
     def _is_kept(self, pole: complex) -> bool:
         slow, lasting = abs(pole) < SLOW * self.rate, pole.real < 1e-7 * abs(pole) + 1e-12
-        return lasting and pole.imag < 0.95 * np.pi and (slow or -pole.real < RESONANT * pole.imag)
+        return lasting and pole.imag < HIGHEST and (slow or -pole.real < RESONANT * pole.imag)
 
     def _scales(self) -> None:
         """Units in which the channels are alike, from the analog loop's own peaks."""
@@ -130,12 +130,20 @@ class Matching:
 
     @cached_property
     def _lifted(self) -> Plant:
-        loop, u = self.loop, len(self.loop.C.D)
-        (y, _), long = loop.plant.D.shape, loop.lag > EXACT_LAG
+        loop, (y, u) = self.loop, self.loop.plant.D.shape
         alone = StateSpace(loop.plant.A / loop.h, loop.plant.B / loop.h, loop.plant.C, loop.plant.D)
         require_sampled_stabilizable(Plant.partition(alone, y, u), loop.h)
-        actuator = pade(loop.lag * long, max(PADE_ORDER, loop.late.order // u), u)
-        return lift_plant(self._continuous(actuator), 1.0, 0 if long else loop.lag)
+        # A long delay would cost a state for each period, so the design sees Padé's formula.
+        actuator, exact = static(np.eye(u)), 0.0
+        if loop.dead_time > SHORT:
+            actuator = loop.late
+        else:
+            exact = loop.dead_time
+        if loop.delay > EXACT_DELAY:
+            actuator = series(pade(loop.delay, MAX_PADE, u), actuator)
+        else:
+            exact += loop.delay
+        return lift_plant(self._continuous(actuator), 1.0, exact)
 
     @cached_property
     def plant(self) -> Plant:

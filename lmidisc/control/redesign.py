@@ -6,10 +6,10 @@ import numpy as np
 
 from lmidisc.arguments import choice, nonnegative_number, period, require_known, whole_number
 from lmidisc.control.analog import Loop, response
-from lmidisc.control.matching import Matching
+from lmidisc.control.matching import HIGHEST, RESONANT, Matching
 from lmidisc.control.redesigned import Redesign, SampledLoop
 from lmidisc.design.solve import DRIVER_KEYWORDS
-from lmidisc.errors import InfeasibleError, InputError, SolverError
+from lmidisc.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.extras import progress
 from lmidisc.filters.controller import Controller
 from lmidisc.synthesis.driver import Driver, Status
@@ -47,7 +47,7 @@ def _gains(matching: Matching) -> Gains:
     """C's gain at DC unless it is infinite, and at each damped resonance."""
     C, poles = matching.loop.C, np.linalg.eigvals(matching.kept.A).astype(complex)
     damped = poles[(poles.imag > 0) & (-poles.real > 1e-7 * poles.imag)]
-    theta = np.unique(damped.imag[-damped.real < 0.2 * damped.imag].round(14))
+    theta = np.unique(damped.imag[-damped.real < RESONANT * damped.imag].round(14))
     if np.all(abs(poles) > 1e-7 * matching.rate):
         theta = np.r_[0, theta]
     values = response(C, theta) / np.sinc(theta / (2 * np.pi))[:, None, None]
@@ -129,6 +129,29 @@ def _roots(parts: Parts) -> Zpk | None:
     return roots_of(parts.whole, True, np.r_[kept, np.linalg.eigvals(parts.free.A)])
 
 
+def _validate(matching: Matching, order: int | None) -> None:
+    loop, channels = matching.loop, len(matching.loop.C.D)
+    if loop.lag * channels > MAX_LAG_STATES:
+        raise InputError(
+            f"the delay and the dead time make {loop.lag * channels:.0f} states, beyond the limit "
+            f"of {MAX_LAG_STATES}; use a longer h. dead_time is in seconds, and delay in periods"
+        )
+    if order is not None and order < matching.kept.order:
+        raise InputError(
+            f"order {order} cannot hold the integrators, slow poles and resonators of C, which are "
+            f"kept; use order={matching.kept.order} or more"
+        )
+    for pole in (
+        p
+        for p in np.linalg.eigvals(loop.C.A)
+        if p.imag >= HIGHEST and -p.real < RESONANT / 10 * p.imag
+    ):
+        warn(
+            f"C resonates at {pole.imag / loop.h:.4g} rad/s, at or beyond the Nyquist frequency, so that "
+            "resonance is not kept; shorten h if the loop needs it"
+        )
+
+
 def redesign(
     C: Any,
     plant: Any,
@@ -184,17 +207,7 @@ def redesign(
         nonnegative_number(dead_time, "dead_time"),
         nonnegative_number(delay, "delay"),
     )
-    channels, matching = len(loop.C.D), Matching(loop)
-    if loop.lag * channels > MAX_LAG_STATES:
-        raise InputError(
-            f"the delay and the dead time make {loop.lag * channels:.0f} states, beyond the limit "
-            f"of {MAX_LAG_STATES}; use a longer h. dead_time is in seconds, and delay in periods"
-        )
-    if order is not None and order < matching.kept.order:
-        raise InputError(
-            f"order {order} cannot hold the integrators, slow poles and resonators of C, which are "
-            f"kept; use order={matching.kept.order} or more"
-        )
+    _validate(matching := Matching(loop), order)
     with driver, progress("redesigning") as driver.advance:
         _ = driver.solver_used  # one that is named but missing is refused at once
         best, bound = _full(matching, driver, method)

@@ -79,7 +79,7 @@ def sdhinfnorm(P: Any, K: Any, *, delay: float = 0) -> tuple[float, float]:
     --------
     >>> P = ([[-1]], [[1, 1]], [[1], [1]], 0)
     >>> print(f"{sdhinfnorm(P, ([-2], [1], 0.5))[0]:.3f}")
-    0.465
+    0.347
     """
     controller, delay, system = (
         as_controller(K),
@@ -135,7 +135,7 @@ def sdhinfsyn(
     >>> P = ([[1]], [[1, 1]], [[1], [1]], 0)
     >>> found = sdhinfsyn(P, 1, 1, 0.5)
     >>> print(found.status, f"{found.gamma:.2f}")
-    optimal 0.69
+    optimal 0.54
     """
     h, delay = period(h, fs), nonnegative_number(delay, "delay")
     plant = _read(P, nmeas, ncon, delay)

@@ -32,6 +32,8 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
         raise InputError("K is a multirate filter, but this loop has one rate; use upsample=1")
     if isinstance(K, DigitalFilter):
         system, dt = K.polyphase, K.dt
+    elif isinstance(K, Controller):
+        system, dt = K.ss, K.dt
     elif h and (has_rows_of_six(K) or isinstance(K, tuple | list) and len(K) == 2):
         system, dt = as_filter(K, h, 1).polyphase, h
     else:

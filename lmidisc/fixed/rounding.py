@@ -179,6 +179,12 @@ def _shortfall(subject: Any, exact: Array, rounded: Rounded) -> str | None:
     loop = isinstance(subject, ControllerDesign | Redesign)
     if not rounded.stable and (subject.stable if loop else exact.ndim == 1 or is_stable(exact)):
         return f"the {'loop' if loop else 'filter'} has become unstable"
+    if rounded.step and exact.ndim == 2 and is_stable(exact):
+        plain = np.round(exact / rounded.step) * rounded.step
+        if not is_stable(plain) and not (rounded.cost or math.inf) <= 2 * getattr(
+            subject, "cost", 0
+        ):
+            return "the filter would be unstable, so its poles were moved"
     if rounded.noise is None:
         return None
     if NOISY < rounded.noise < math.inf and not loop:

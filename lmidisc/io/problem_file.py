@@ -15,7 +15,7 @@ from lmidisc.design.fit import fit
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
 from lmidisc.errors import InputError
 from lmidisc.files import TYPOGRAPHY, PathLike, as_path, read_text
-from lmidisc.io.spelling import explained, quantity, respelt, roots
+from lmidisc.io.spelling import PLAIN, explained, quantity, respelt, roots
 from lmidisc.problem import Problem, bandlimit
 from lmidisc.systems.zpk import Zpk
 
@@ -97,9 +97,7 @@ def _model(table: Any, name: str, path: PathLike) -> Any:
     if "poles" in form:
         return Zpk(tuple(table["zeros"]), tuple(table["poles"]), quantity(table["gain"], "gain"))
     kinds = {"bandwidth_hz": "Hz", "num": "seconds", "den": "seconds"}
-    parts = [
-        quantity(table[key], f"{key} of {name}", kinds.get(key, "a plain number")) for key in form
-    ]
+    parts = [quantity(table[key], f"{key} of {name}", kinds.get(key, PLAIN)) for key in form]
     if "sos" in form:
         sos = np.atleast_2d(finite_array(parts[0], f"sos of {name}"))
         if sos.shape[1:] != (6,):
@@ -116,7 +114,7 @@ def _settings(table: Any, known: tuple[str, ...], path: PathLike) -> dict[str, A
         if key in MODELS:
             settings[key] = _model(value, key, path)
         elif key not in WORDS:
-            settings[key] = quantity(value, key, KINDS.get(key, "a plain number"))
+            settings[key] = quantity(value, key, KINDS.get(key, PLAIN))
     if settings.get("hold") is False or str(settings.get("hold", "")).lower() == "none":
         settings["hold"] = None
     return settings

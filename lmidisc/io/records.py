@@ -33,7 +33,7 @@ FIT = ("cost", "lower_bound", "error_db", "error_deg", "solver", "tol")
 VERDICT = ("cost", "margin", "certified", "stable", "spectral_radius")
 LOOP = ("sign", "dead_time", "delay", "h")
 SYNTHESIS = ("gamma", "lower_bound", "solver", "method")
-TABLE_POINTS = 4000  # at least, for a function
+TABLE_POINTS = 3000  # for a function: evenly spaced, and as many in logarithmic steps
 
 
 def _fields(source: Any, keys: tuple[str, ...]) -> Record:
@@ -140,7 +140,10 @@ def _response(record: Record | None) -> Any:
 
 def _fit_record(fit: Fit) -> Record:
     problem, mesh = fit.problem, Target(fit.problem).mesh(np.zeros(0, complex), 0, 4)
-    w = np.union1d(mesh, np.linspace(0, np.pi, TABLE_POINTS)) / problem.h
+    w = (
+        np.r_[mesh, np.linspace(0, np.pi, TABLE_POINTS), np.geomspace(1e-6, 1, TABLE_POINTS)]
+        / problem.h
+    )
     given = {key: _response_record(getattr(problem, key), np.unique(w)) for key in ("G", "weight")}
     record = {"problem": given | _fields(problem, (*BAND, "bands", "pins"))}
     return record | {"filter": _filter_record(fit.filter)} | _fields(fit, FIT) | _search_record(fit)

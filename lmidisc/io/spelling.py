@@ -12,14 +12,14 @@ _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 QUANTITY = re.compile(rf"([-+]?{_UNSIGNED})(?:/({_UNSIGNED})([kM]?))?([a-zA-Zµμ/]*)")
 PREFIXES = {"": 1, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
 PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-SECONDS = {"s": 1.0, "sec": 1.0}
+PLAIN = "no unit"
 # For each kind of quantity, the units that it may carry, and their size in its own.
 UNITS: dict[str, dict[str, float]] = {
-    "seconds": SECONDS,
+    "seconds": {"s": 1.0, "sec": 1.0},
     "Hz": {"hz": 1.0, "sps": 1.0, "s/s": 1.0, "rad/s": 1 / math.tau},
     "rad/s": {"rad/s": 1.0, "hz": math.tau},
     "dB": {"db": 1.0},
-    "a plain number": {},
+    PLAIN: {},
 }
 ADVICE = (  # for a line that is not TOML: what to look for, and how to write it
     (
@@ -62,7 +62,7 @@ def _scale(unit: str, kind: str) -> float | None:
     return None
 
 
-def quantity(value: Any, name: str, kind: str = "a plain number") -> Any:
+def quantity(value: Any, name: str, kind: str = PLAIN) -> Any:
     """Text such as "48 kHz", "48k" or "1/48000" as a number, in nested lists too."""
     if isinstance(value, list):
         return [quantity(item, name, kind) for item in value]
@@ -72,7 +72,7 @@ def quantity(value: Any, name: str, kind: str = "a plain number") -> Any:
     scale = found and _scale(found[4], kind)
     if not found or not scale or float(found[2] or 1) == 0:
         cure = "; for a rate, use fs" * (kind == "seconds" and "hz" in value.lower())
-        wanted = kind if kind.startswith("a ") else f"a number in {kind}"
+        wanted = "a real number" + ("" if kind == PLAIN else f", in {kind}")
         raise InputError(f"{name} must be {wanted}, not {value!r:.40}{cure}")
     number = float(found[1]) / (float(found[2] or 1) * PREFIXES[found[3] or ""])
     return number / round(1 / scale) if scale in PREFIXES.values() and scale < 1 else number * scale

@@ -84,7 +84,7 @@ def test_outputs(run):
         (HEAD, [], "G is missing"),
         (HEAD + "G = {poles = ['x'], gain = 1}", [], "poles of G"),
         ("h = = 1", [], "line 1"),
-        (b"# caf\xe9\n" + LEAD.encode(), [], "save it as UTF-8"),
+        (b"# \x01\xe9\n" + LEAD.encode(), [], "save it as UTF-8"),
         pytest.param(LEAD + "#" * 2**20, [], "1 MiB", id="large"),
         (LEAD, ["--out", "p.toml"], "--out format"),
         (LEAD, ["--out", "nowhere/k.h"], "folder"),

@@ -113,11 +113,11 @@ def test_rounding_reports_the_cost_of_the_rounded_coefficients(name, taps):
     assert rounded.cost != design.cost
 
 
-def test_rounding_warns_of_instability():
+def test_rounding_keeps_stability_and_warns_that_the_word_is_short():
     design = discretize(signal.butter(2, 1e-4, analog=True, output="zpk"), 1)
-    with pytest.warns(LmidiscWarning, match="12 bits, the filter has become unstable"):
+    with pytest.warns(LmidiscWarning, match="12 bits, the filter would be unstable.*more bits"):
         rounded = quantize(design, 12)
-    assert rounded.cost == np.inf and not rounded.stable
+    assert rounded.stable and 2 * design.cost < rounded.cost < np.inf
 
 
 def test_a_controller_is_judged_by_its_loop(tmp_path):
@@ -161,7 +161,7 @@ def test_version_1_files_open(file, taps):
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not a saved"),
         (lambda text: text.replace('"h": 0.1', '"h": 0.2'), "checksum"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "newer.*upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 3}), "newer.*upgrade"),
     ],
 )
 def test_a_bad_file_gets_a_clear_error(damage, words, tmp_path):
