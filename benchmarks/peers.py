@@ -104,9 +104,7 @@ def plants(count: int = 50) -> bool:
                 fast_norm(P, (K.A, K.B, K.C, K.D, h), N=16) / fast_norm(P, found.controller, N=16)
             )
     mean, worse = np.exp(np.mean(np.log(speeds))), np.array(norms) > 1.01
-    print(
-        f"\n{count} plants: sdhinfreg gave {len(norms)} controllers, {np.isinf(norms).sum()} unstable"
-    )
+    print(f"\n{count} plants: sdhinfreg solved {len(norms)}, {np.isinf(norms).sum()} unstably")
     print(f"its norm over ours: least {min(norms):.5f}; over 1.01 on {worse.sum()}")
     print(f"its time over ours, geometric mean: {mean:.2f} (target: at least 2)")
     seconds, found = timed(partial(sdhinfsyn, *random_plant(3, 100)))

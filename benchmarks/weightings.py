@@ -56,6 +56,7 @@ def main():
         ours, found = timed(partial(fit, MODELS[curve], fs=fs, band_hz=band, order=2 * len(sos)), 9)
         errors = [error(each, curve, fs, band) for each in (sos, found.filter.sos)]
         figures = [f"{x:.2g}" for x in errors] + [f"{1e3 * x:.0f}" for x in (seconds, ours)]
+        figures[2] = "cached" if peer == "pyfar" else figures[2]
         cells.append([curve, str(2 * len(sos)), peer, *figures])
         passed &= errors[1] < errors[0] and (peer == "pyfar" or ours <= seconds)
         quickest = min(quickest, seconds) if peer == "phonometry" else quickest
@@ -64,7 +65,7 @@ def main():
     )[0]
     print(machine(), markdown_table(cells), sep="\n\n")
     print(
-        f"\nthe RIAA biquad: {1e3 * biquad:.0f} ms, {biquad / quickest:.2f} of phonometry's quickest"
+        f"\nthe RIAA biquad: {1e3 * biquad:.0f} ms, {biquad / quickest:.2f} of phonometry's least"
     )
     return passed and biquad < quickest / 5
 

@@ -42,7 +42,15 @@ def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
 
 
 def floor_of(model: Estimation) -> Floor:
-    """The peaks of the two floors, in normalized units."""
+    """The peaks of the two floors, in normalized units. One that is plainly lower is left rough."""
     axis = Axis(model.poles, 2)
     mesh = axis.mesh(COARSE)
-    return Floor(*(search_peak(gains, axis, mesh=mesh).peak for gains in floor_gains(model)))
+    curves = [(gains, gains(mesh)) for gains in floor_gains(model)]
+    rival = np.cos(COARSE / 4) * max(values.max() for _, values in curves)
+    hold, sampler = (
+        search_peak(gains, axis, start=(mesh, values)).peak
+        if values.max() >= rival
+        else float(values.max())
+        for gains, values in curves
+    )
+    return Floor(hold, sampler)

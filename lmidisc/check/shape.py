@@ -63,6 +63,13 @@ def deviation(problem: Problem, K: DigitalFilter, w: Array) -> Deviation | None:
     return Deviation(decibels, float(abs(np.angle(ratio, True)).max()), w.min(), w.max())
 
 
+def gain_bound(K: DigitalFilter) -> float:
+    """A quick bound on |K|/L for a stable K: its Schur form's gain at DC, with no signs."""
+    form = K.form.triangular
+    settled = np.linalg.solve(np.eye(len(form.T)) - abs(form.T), abs(form.B).sum(1))
+    return float(abs(form.D).sum() + abs(form.C).sum(0) @ settled) / K.upsample
+
+
 def filter_peak(K: DigitalFilter) -> tuple[float, float]:
     """The peak of |K|/L for a stable K, and its frequency in rad/s."""
     form, L = K.form, K.upsample

@@ -147,7 +147,7 @@ def _validate(matching: Matching, order: int | None) -> None:
         if p.imag >= HIGHEST and -p.real < RESONANT / 10 * p.imag
     ):
         warn(
-            f"C resonates at {pole.imag / loop.h:.4g} rad/s, at or beyond the Nyquist frequency, so that "
+            f"C resonates at {pole.imag / loop.h:.4g} rad/s, at or beyond Nyquist, so that "
             "resonance is not kept; shorten h if the loop needs it"
         )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmidisc.check.shape import analog_peak, deviation, filter_peak, signal_points
+from lmidisc.check.shape import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
@@ -23,8 +23,7 @@ def _lost_shape(design: Design, order: int | None) -> str | None:
 
 def _excess_gain(design: Design) -> str | None:
     K, wanted = design.filter, analog_peak(design.problem.G)
-    # The sum of the taps' sizes bounds the gain, and spares most FIR filters the search.
-    if K.taps is not None and abs(K.taps).sum() <= EXCESS * wanted * K.upsample:
+    if gain_bound(K) <= EXCESS * wanted:  # which spares most filters the search
         return None
     peak, frequency = filter_peak(K)
     if not peak > EXCESS * wanted > 0:

@@ -190,7 +190,7 @@ def solve(
         "auto" takes the LMI while it is quick, or if an IIR design names a solver, and else
         "riccati" (IIR) or "exchange" (FIR). All reach the same optimum.
     search : {"minimize", "bisect"}
-        Whether γ is a variable of the LMI. "riccati" always bisects.
+        Whether γ is a variable of the LMI. "riccati" always narrows a bracket.
     solver : str, optional
         Any SDP solver of cvxpy. By default Clarabel solves an LMI, and the library's own
         structured solver the programs of "exchange".

@@ -125,22 +125,26 @@ class Curve(NamedTuple):
         return self.frequencies[_local_maxima(self.gains) & (self.gains > level)]
 
 
+def _between(end: float, values: Array) -> Array:
+    return np.concatenate(([end], values, [end]))  # numpy.pad takes ten times as long
+
+
 def _local_maxima(values: Array) -> Array:
-    padded = np.r_[-np.inf, values, -np.inf]
+    padded = _between(-np.inf, values)
     return (values >= padded[:-2]) & (values > padded[2:])
 
 
 def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -> Array:
     first, second = gains.T
-    best, step = first.max(), np.diff(phase)
+    best, step = first.max(), phase[1:] - phase[:-1]
     # A peak inside a cell is at most step/2 from an end, which then has cos(step/4) of it.
     reach = best * (1 + ACCURACY) * np.cos(step / 4)
     may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
     may_cross = np.maximum(second[:-1], second[1:]) > reach  # then the gain has kinks
 
     # Around a local maximum, the steepest slope bounds what a concave gain can still add.
-    width = np.diff(w)
-    slope, span = np.pad(abs(np.diff(first)) / width, 1), np.pad(width, 1)
+    width = w[1:] - w[:-1]
+    slope, span = _between(0, abs(first[1:] - first[:-1]) / width), _between(0, width)
     rise = np.maximum(slope[:-1], slope[1:]) * np.maximum(span[:-1], span[1:])
     goal = best if above is None else min(best, above)
     summit = _local_maxima(first) & (first + rise > goal) & (rise > ACCURACY * best)
@@ -154,20 +158,21 @@ def search_peak(
     gains: Callable[[Array], Array],
     axis: Axis,
     above: float | None = None,
-    mesh: Array | None = None,
+    start: tuple[Array, Array] | None = None,
 ) -> Curve:
     """Find the largest gain; `gains` gives the two leading singular values at frequencies.
 
-    With `above`, every local maximum over that level is located as well. `mesh` saves making
-    the first mesh again.
+    With `above`, every local maximum over that level is located as well. `start` is the first
+    mesh with its gains, if they are known.
     """
-    w = axis.mesh(COARSE) if mesh is None else mesh
-    values, phase = gains(w), axis.phase(w)
+    w, values = start or (w := axis.mesh(COARSE), gains(w))
+    phase = axis.phase(w)
     for _ in range(ROUNDS):
         split = _cells_to_split(w, phase, values, above)
         if not split.any():
             break
         new = _interior(w, np.where(split, PARTS, 1))
-        w, order = np.unique(np.r_[w, new], return_index=True)
-        values, phase = np.vstack([values, gains(new)])[order], np.r_[phase, axis.phase(new)][order]
+        w, order = np.unique(np.concatenate((w, new)), return_index=True)
+        values = np.concatenate((values, gains(new)))[order]
+        phase = np.concatenate((phase, axis.phase(new)))[order]
     return Curve(w, values[:, 0])

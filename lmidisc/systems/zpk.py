@@ -123,6 +123,8 @@ def _sections(model: Zpk, discrete: bool) -> list[Zpk]:
     each partial product but the whole peaks near one.
     """
     pool = [Zpk(tuple(zeros), tuple(poles), 1.0) for zeros, poles in _grouped(model)]
+    if len(pool) == 1:
+        return [pool[0]._replace(gain=model.gain)]
     points = probe_points(model.poles, discrete)
     logs = np.log(np.fmin([abs(section.at(points)) for section in pool], 1e30) + 1e-300)
     before, after, taken = np.zeros(len(points)), logs.sum(0), 0.0

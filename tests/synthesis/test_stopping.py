@@ -62,5 +62,5 @@ def test_the_child_ignores_the_folder_and_start_up_output(tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("solver", [s for s in ("CVXOPT", "SDPA") if not why_unavailable(s)])
 def test_a_misspelt_option_is_refused(solver):
-    with pytest.raises(InputError, match="max_itres.*did you mean"):
+    with pytest.raises(InputError, match="(?i)max_itres.*max_?iter"):
         solve(reference("lead"), solver=solver, solver_options={"max_itres": 1})

@@ -39,7 +39,7 @@ def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
         return bracket
     guess = Bracket(bracket.lower or min(level, bracket.upper / 2), bracket.upper, bracket.solution)
     unproven = 0 if bracket.lower else guess.lower
-    bracket = driver.bisect("riccati", probe, guess, tol / 2)
+    bracket = driver.bisect("riccati", probe, guess, tol / 8)
     bracket.lower *= bracket.lower != unproven
     search.check(bracket.solution)
     for step in tol / 4 * 4.0 ** np.arange(RAISES):

@@ -68,12 +68,29 @@ class CentralFilters:
         system = model.system
         self._free = system.outputs(model.free_rows)
         self._reached = system.outputs(np.delete(np.arange(len(system.D)), model.free_rows))
+        self._variances: list[tuple[float, float]] = []  # each level probed, and what step 3 left
         self._kalman = innovations(system, model.held, model.measured, kalman_steps(system))
 
     def typical_level(self) -> float:
         """The root-mean-square error of the least-squares filter: a guess at the size of γ."""
         system, held = self._kalman.applied(self._reached), self.model.held
         return abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1]) ** 0.5
+
+    def estimate(self) -> float:
+        """Where the variance of step 3 would reach one, from the two probes nearest to that.
+
+        The information 1/(γ² variance) is nearly linear in 1/γ². It is NaN with too few probes.
+        """
+        known = sorted(
+            (abs(np.log(v)), g**-2, (1 / v - 1) / g**2)
+            for g, v in self._variances
+            if 0 < v < np.inf
+        )
+        if len(known) < 2 or known[0][2] == known[1][2]:
+            return np.nan
+        (_, x, f), (_, y, g) = known[:2]
+        root = x - f * (y - x) / (g - f)
+        return float(root**-0.5) if root > 0 else np.nan
 
     def _without_free_rows(self, gamma: float) -> StateSpace | None:
         """Step 1: the held rows and samples, driven by v."""
@@ -107,6 +124,7 @@ class CentralFilters:
                 core = self._filter(system, -found.F.T, gains, gamma) if variance < 1 else None
         except (np.linalg.LinAlgError, FloatingPointError):
             return Trial(gamma, Verdict.FAILED, note="a singular innovation")
+        self._variances.append((gamma, variance))
         if core is None:
             return Trial(gamma, Verdict.INFEASIBLE, note="wrong inertia")
         if spectral_radius(core.A) >= 1:

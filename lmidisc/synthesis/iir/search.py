@@ -1,6 +1,7 @@
 """IIR synthesis: find the optimal level, and return the central filter just above it."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from lmidisc.systems.statespace import static
 
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
 CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for the filter's check
+GUESSES = 8  # levels that the secant may choose, before plain bisection takes over
 RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
 
 
@@ -33,7 +35,18 @@ class Found(NamedTuple):
 def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
     """Bisect with Riccati equations, from the floor, which is often the answer."""
     width, start = driver.tol / 2, max(floor, RESOLUTION)
-    return driver.bisect("riccati", central.probe, Bracket(start), width, [start * (1 + width)])
+    bracket = Bracket(start)
+
+    def levels() -> Iterator[float]:
+        yield start * (1 + width)
+        for _ in range(GUESSES):  # by the secant, but a full width from either end
+            guess, lower, upper = central.estimate(), bracket.lower, bracket.upper
+            if lower * (1 - 4 * width) < guess < upper:
+                yield min(max(guess, lower * (1 + width)), upper / (1 + width))
+            else:
+                yield math.sqrt(lower * upper) if upper < math.inf else 2 * lower
+
+    return driver.bisect("riccati", central.probe, bracket, width, levels())
 
 
 def _best_filter(
