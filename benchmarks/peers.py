@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from benchmarks.timing import timed
+from benchmarks.timing import in_turn, timed
 from lmidisc import Plant, Problem, cost, lifted_plant, sdhinfsyn, solve
 from lmidisc.bench.results import machine
 from lmidisc.extras import require
@@ -72,14 +72,14 @@ def sb10dd(problem: Problem) -> tuple[float, Any]:
 def filters() -> bool:
     cells, ratios = [["problem", "tool", "ms", "γ claimed", "true J"]], []
     for name, problem in CASES.items():
-        tools, times = {"lmidisc": ours, "sdhinfreg": sdhinfreg, "sb10dd": sb10dd}, {}
+        tools = {"lmidisc": ours, "sdhinfreg": sdhinfreg, "sb10dd": sb10dd}
         if problem.delay:
             del tools["sdhinfreg"]  # it has no delay
-        for label, tool in tools.items():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                tool(problem)
-                times[label], (gamma, K) = timed(partial(tool, problem), 15)
+        calls = [partial(tool, problem) for tool in tools.values()]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            results, times = [call() for call in calls], dict(zip(tools, in_turn(calls, 25)))
+        for label, (gamma, K) in zip(tools, results):
             true = "no filter" if K is None else f"{cost(problem, K):.6f}"
             cells.append([name, label, f"{1e3 * times[label]:.0f}", f"{gamma:.6f}", true])
         if "sdhinfreg" in times:

@@ -14,3 +14,9 @@ def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = action()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def in_turn(actions: list[Callable[[], Any]], repeats: int) -> list[float]:
+    """The median seconds of each call. They take turns, so that a busy spell slows all alike."""
+    rounds = [[timed(action)[0] for action in actions] for _ in range(repeats)]
+    return [statistics.median(seconds) for seconds in zip(*rounds)]

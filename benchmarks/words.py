@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from benchmarks.timing import timed
+from benchmarks.timing import in_turn
 from lmidisc import LmidiscWarning, cost, fit, quantize, solve
 from lmidisc.examples import example
 from lmidisc.table import markdown_table
@@ -49,7 +49,7 @@ def speeds():
             theirs = partial(signal.sosfilt, K.sos, np.kron(x, np.eye(1, K.upsample)[0]))
         else:
             theirs = partial(signal.upfirdn, K.taps, x, K.upsample)
-        yield name, timed(partial(K.apply, x), 9)[0], timed(theirs, 9)[0]
+        yield name, *in_turn([partial(K.apply, x), theirs], 9)
 
 
 if __name__ == "__main__":

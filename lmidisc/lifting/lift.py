@@ -55,7 +55,7 @@ class Chain(NamedTuple):
     @property
     def sample_row(self) -> Array:
         """The row that reads F w from the states of `target`."""
-        return np.pad(self.F.C, ((0, 0), (self.G.order, 0)))
+        return np.hstack([np.zeros((len(self.F.C), self.G.order)), self.F.C])
 
     def estimation(self, system: StateSpace, held: int, delay: int) -> Estimation:
         """Attach the scales to a lifted system whose last rows are the samples."""
@@ -96,7 +96,7 @@ def _with_hold(problem: Problem, chain: Chain, interval: Segment, accuracy: floa
 
     def finished(segment: Segment) -> Estimation:
         C = np.vstack([segment.C, chain.sample_row])
-        D = np.pad(segment.D, ((0, len(chain.F.D)), (0, 0)))
+        D = np.vstack([segment.D, np.zeros((len(chain.F.D), segment.D.shape[1]))])
         system = StateSpace(segment.A, segment.B, C, D)
         return chain.estimation(system, segment.held, int(problem.delay))
 

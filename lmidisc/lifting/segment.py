@@ -22,7 +22,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from lmidisc.arguments import Array
 from lmidisc.systems.balancing import narrowed
@@ -103,9 +102,9 @@ def joined(first: Segment, second: Segment) -> Segment:
     A = A₂ A₁,   B = [A₂ B₁, B₂],   C = [C₁; C₂ A₁],   D = [D₁, 0; C₂ B₁, D₂].
     """
     C = np.vstack([first.C, second.C @ first.A])
-    D = linalg.block_diag(first.D, second.D)
-    rows = len(first.D)
-    D[rows:, : first.B.shape[1]] = second.C @ first.B
+    (rows, columns), D = first.D.shape, np.zeros(np.add(first.D.shape, second.D.shape))
+    D[:rows, :columns], D[rows:, columns:] = first.D, second.D
+    D[rows:, :columns] = second.C @ first.B
     order = np.r_[: first.held, rows : rows + second.held, first.held : rows]
     order = np.r_[order, rows + second.held : len(D)]
     return Segment(

@@ -43,7 +43,7 @@ def gramian_factor(A: Array, B: Array) -> Array:
             return S
         if size > 1e100:
             break
-        S, A = narrowed(np.hstack([S, A @ S])), A @ A
+        S, A = narrowed(np.concatenate((S, A @ S), 1)), A @ A
     raise SolverError("a Gramian diverged: a pole lies within rounding error of the unit circle")
 
 

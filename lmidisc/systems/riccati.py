@@ -69,7 +69,7 @@ def _verified(system: StateSpace, sign: float, R: Array, X: Array) -> Stabilizin
             break
         # In this form an error in F enters only squared, which matters where X grows without bound.
         terms = closed.T @ X @ closed, sign * output.T @ output, F.T @ R @ F, -X
-        residual = np.sum(terms, axis=0)
+        residual = terms[0] + terms[1] + terms[2] + terms[3]
         size = 1e-6 + max(abs(M).max(initial=0.0) for M in terms)
         if abs(residual).max(initial=0.0) <= RESIDUAL * size:
             return Stabilizing(X, F, pivot)

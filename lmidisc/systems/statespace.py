@@ -106,6 +106,10 @@ def equilibrated(system: StateSpace) -> StateSpace:
 
 def spectral_radius(A: Array) -> float:
     """The largest modulus of an eigenvalue; 0 for an empty matrix."""
+    if 0 < len(A) < 32 and A.dtype == float and np.isfinite(A).all():
+        real, imaginary, _, _, failed = linalg.lapack.dgeev(A, 0, 0)  # NumPy's wrapper is slower
+        if not failed:
+            return float(np.hypot(real, imaginary).max())
     return float(abs(np.linalg.eigvals(A)).max(initial=0.0))
 
 

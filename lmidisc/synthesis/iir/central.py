@@ -112,10 +112,9 @@ class CentralFilters:
         reached = self._without_free_rows(gamma)
         if reached is None:
             return Trial(gamma, Verdict.FAILED, note="no solution to the bounded-real equation")
-        scales = np.r_[np.full(held, 1 / gamma), np.ones(measured)]
-        system = self._kalman.applied(reached).times(scales[:, None])
-        signs = -np.diag(np.r_[np.ones(held), np.zeros(measured)])
-        found = stabilizing_solution(system.transposed(), 1.0, signs)
+        is_held = np.arange(held + measured) < held
+        system = self._kalman.applied(reached).times(np.where(is_held, 1 / gamma, 1.0)[:, None])
+        found = stabilizing_solution(system.transposed(), 1.0, np.diag(-1.0 * is_held))
         if found is None:
             return Trial(gamma, Verdict.FAILED, note="no solution to the estimation equation")
         try:
