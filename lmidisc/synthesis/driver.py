@@ -1,5 +1,6 @@
 """The γ driver: the clock, the history and the bisection that every method shares."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -12,6 +13,7 @@ from lmidisc.arguments import Array, choice, positive_number
 from lmidisc.errors import InputError, InputTypeError, SolverError
 from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
 from lmidisc.solvers.simplex import simplex
+from lmidisc.solvers.threads import in_one_pool, one_pool
 from lmidisc.solvers.whitening import dense_interior_point, whitened
 from lmidisc.solvers.worker import Worker
 
@@ -110,11 +112,14 @@ class Driver:
         self._answered, self._worker = False, Worker()
         self._choice = solver, solver_options
         self._solver: Solver | None = None
+        self._held = contextlib.ExitStack()
 
     def __enter__(self) -> "Driver":
+        self._held.enter_context(one_pool())
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._held.close()
         self._worker.close()
         if self._solver is not None:
             self._solver.close()
@@ -152,7 +157,8 @@ class Driver:
             start = time.perf_counter()
             self._worker.start()
             self._deadline += time.perf_counter() - start
-            result: T = self._worker.call(function, arguments, max(self.remaining, 1e-3))
+            seconds = max(self.remaining, 1e-3)
+            result: T = self._worker.call(in_one_pool, (function, *arguments), seconds)
         except TimeoutError:
             return None
         return result

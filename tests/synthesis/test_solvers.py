@@ -1,8 +1,9 @@
 import cvxpy as cp
 import pytest
 
-from lmidisc import LmidiscError, SolverError, hinfsyn, solve
+from lmidisc import InputError, LmidiscError, SolverError, hinfsyn, solve
 from lmidisc.solvers.layer import installed_solvers, why_unavailable
+from lmidisc.solvers.threads import controls
 from lmidisc.synthesis.driver import Bracket, Driver, Trial, Verdict
 from tests import faulty_solvers as faulty
 from tests import oracle
@@ -109,3 +110,21 @@ def test_bisection_steps_around_failures():
     bracket = driver.bisect("mock", probe, Bracket(1.0, 5.0), 1e-4)
     assert bracket.lower < 1.7 <= bracket.upper <= bracket.lower * 1.0001
     assert driver.history[0].verdict == "failed"
+
+
+@pytest.mark.skipif(not controls(), reason="SciPy has no OpenBLAS of its own here")
+def test_a_design_holds_scipy_to_one_thread_and_gives_the_rest_back():
+    get, put = controls()
+    before = get()
+    put(3)
+    try:
+        first, second = Driver().__enter__(), Driver().__enter__()
+        first.__exit__()
+        assert get() == 1
+        second.__exit__()
+        assert get() == 3
+        with pytest.raises(InputError):
+            solve(reference("elliptic"), taps=400, method="lmi")
+        assert get() == 3
+    finally:
+        put(before)
