@@ -22,8 +22,13 @@ def step_error(result):
     return np.sqrt(np.mean((run.analog - run.digital) ** 2))
 
 
+def gain(system, point):
+    A, B, C, D = system[:4]
+    return np.linalg.norm(D + C @ np.linalg.solve(point * np.eye(len(A)) - A, B), 2)
+
+
 def main(count=200):
-    refused, unstable, seconds, ratios, peaks, extra = 0, 0, [], [], [], []
+    refused, unstable, seconds, ratios, peaks, extra, noise = 0, 0, [], [], [], [], []
     for seed in range(count):
         (C, plant, h, delay), start = random_loop(seed), time.perf_counter()
         try:
@@ -35,6 +40,7 @@ def main(count=200):
         seconds.append(time.perf_counter() - start)
         unstable += not settles(result, plant, delay)
         extra.append(len(result.controller.A) - result.loop.order)
+        noise.append(gain(result.controller, -1) / gain(result.loop.C, 1j * np.pi))
         if (tustin := result.with_filter(c2d(C, h, "tustin"))).stable:
             ratios.append(step_error(result) / step_error(tustin))
             peaks.append(result.peak_sensitivity / tustin.peak_sensitivity)
@@ -46,6 +52,8 @@ def main(count=200):
     mean = np.exp(np.mean(np.log(ratios)))
     print(f"step error over Tustin's: geometric mean {mean:.2f}, most {max(ratios):.2f}")
     print(f"peak sensitivity over Tustin's: most {max(peaks):.2f}")
+    median, high, most = np.percentile(noise, [50, 90, 100])
+    print(f"gain at Nyquist over C's: median {median:.1f}, 90% under {high:.1f}, most {most:.0f}")
     print(f"states beyond C's: median {np.median(extra):g}, most {max(extra)}")
     print(f"seconds: median {np.median(seconds):.2f}, most {max(seconds):.1f}")
     return not unstable and refused <= 0.02 * count

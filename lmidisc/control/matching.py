@@ -1,6 +1,7 @@
 """The sampled-data problem of matching an analog loop.
 
-    inputs:       a reference and a disturbance at the plant's input, each through 1/(s + ε);
+    inputs:       a reference and a disturbance at the plant's input, each through 1/(s + ε), and
+                  high-pass noise on the samples;
     errors:       the plant's output and its smoothed input, less those of the analog loop;
     measurement:  the sampled control error v = r + sign · y.
 
@@ -29,6 +30,7 @@ HIGHEST = 0.95 * np.pi  # radians a period: at Nyquist a resonator cannot be con
 LEAK = 0.004  # ε, as a share of the crossover frequency
 DISTURBANCE = 0.2  # its peak effect on the output, beside a reference of one
 EFFORT = 0.8  # the weight of the control, over its peak in the analog loop
+NOISE = 0.8  # at Nyquist; without it, a delay is bridged by a pole near z = −1, at a huge gain
 MODEL = 0.05  # of a resonance's frequency: how far from it its error counts extra
 EXACT_DELAY = 20  # periods of computing delay that are lifted
 
@@ -143,7 +145,15 @@ class Matching:
             actuator = series(pade(loop.delay, MAX_PADE, u), actuator)
         else:
             exact += loop.delay
-        return lift_plant(self._continuous(actuator), 1.0, exact)
+        return self._noisy(lift_plant(self._continuous(actuator), 1.0, exact))
+
+    def _noisy(self, lifted: Plant) -> Plant:
+        """With the noise NOISE · (1 − z⁻¹)/2 on v, as the first inputs."""
+        (A, B, C, D), y, e = lifted.ss, len(self.outputs), len(lifted.C1)
+        noise = np.eye(len(D), y, -e) * NOISE / 2 * self.outputs
+        A, B = linalg.block_diag(np.zeros((y, y)), A), linalg.block_diag(np.eye(y), B)
+        system = StateSpace(A, B, np.hstack([-noise, C]), np.hstack([noise, D]))
+        return Plant.partition(system, *lifted.D22.shape)
 
     @cached_property
     def plant(self) -> Plant:
@@ -160,7 +170,8 @@ class Matching:
         order = np.r_[:e, e + y : e + y + k, e : e + y]
         signs = np.r_[np.ones(e), -np.ones(k), np.ones(y)][:, None]
         C, D = C[order] * signs, D[order] * signs
-        C[e : e + k] += self.model.D @ C[e + k :]
+        for M in (C, D):
+            M[e : e + k] += self.model.D @ M[e + k :]
         loop = Plant.partition(StateSpace(A, B, C, D), y, u).closed_by(K)
         loop.C[e:, len(A) : len(A) + k] += np.eye(k)
         return loop

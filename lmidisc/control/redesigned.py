@@ -24,6 +24,7 @@ from lmidisc.systems.statespace import (
     Triangular,
     equilibrated,
     series,
+    spectral_radius,
     step_matrices,
     whole_and_fraction,
     with_delay,
@@ -227,6 +228,10 @@ class Redesign(Shown):
             peak = f"{sampled.peak_sensitivity:.3g}" if stable else "-"
             columns.append([name, str(K.order), verdict, overshoot, peak, f"{nyquist:.4g}"])
         bound = f"at least {self.lower_bound:.4g}"
-        return [*zip(*columns), ("cost", "0", f"{self.cost:.4g} ({bound})", "")]
+        rows = [*zip(*columns), ("cost", "0", f"{self.cost:.4g} ({bound})", "")]
+        growing = np.linalg.eigvals(loop.C.A).real.max(initial=0.0) > 1e-6
+        if spectral_radius(self.controller.A) > 1 + 1e-6 and not growing:
+            rows.append(("note", "", "unstable by itself, so it must not saturate", ""))
+        return rows
 
     _header = True

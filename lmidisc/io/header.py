@@ -76,7 +76,9 @@ def _notes(rounded: Rounded) -> list[str]:
     elif rounded.step:
         notes.append(f"Rounded to {rounded.precision} bits: multiples of {rounded.step!r}.")
     if rounded.cost is not None:
-        notes.append(f"Worst-case error of these coefficients: J = {rounded.cost:.6g}.")
+        notes.append(
+            f"The true cost of these coefficients, a worst-case error, is {rounded.cost:.6g}."
+        )
     return notes
 
 

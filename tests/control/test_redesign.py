@@ -8,7 +8,17 @@ import pytest
 from scipy.io import loadmat
 
 from benchmarks.loops import settles, step_error
-from lmidisc import InputError, c2d, discretize_controller, export, load, quantize, redesign, save
+from lmidisc import (
+    InputError,
+    LmidiscWarning,
+    c2d,
+    discretize_controller,
+    export,
+    load,
+    quantize,
+    redesign,
+    save,
+)
 from tests.cases import LOOPS
 from tests.loops import random_loop, simulated
 
@@ -46,12 +56,16 @@ def test_reference_loops(name):
     assert (
         result.lower_bound <= result.cost == pytest.approx(result.with_filter(result.filter).cost)
     )
+    nyquist = np.pi / case["h"]
+    assert abs(result.filter.response(nyquist)) < 6 * abs(C(1j * nyquist))
+    assert abs(result.filter.zpk[1]).max() <= 1 and "note" not in repr(result)
     for pole in C.poles():
         assert pole or 1 in result.filter.zpk[1]
         damped = abs(pole.imag) <= -pole.real
         assert damped or abs(result.filter.response(abs(pole))) >= 0.9 * abs(C(1j * abs(pole)))
     if "rms_step_error" in tustin:
-        peak = control.linfnorm(1 - closed)[0]
+        z = np.exp(1j * np.geomspace(1e-5, np.pi, 20_000))  # linfnorm misses the peak of pi-fast
+        peak = abs(1 / (1 + gain(z))).max()
         assert peak == pytest.approx(result.peak_sensitivity, rel=1e-4)
         assert error <= 1.2 * tustin["rms_step_error"] and peak <= 1.1 * tustin["peak_sensitivity"]
 
@@ -97,6 +111,17 @@ def test_an_ideal_pid_a_gain_and_positive_feedback():
     )
     assert step_error(result) < step_error(result.with_filter(c2d(C, 0.1, "backward_diff")))
     assert pytest.approx(2) == redesign(2, PI[1], 0.01, order=0).controller.D
+
+
+def test_the_summary_says_when_only_an_unstable_controller_bridges_the_delay():
+    C, plant, h, delay = random_loop(187)
+    result = redesign(C, plant, h, delay=delay)
+    assert abs(result.filter.zpk[1]).max() > 1.1 and "unstable by itself" in repr(result)
+
+
+def test_a_resonance_beyond_nyquist_is_given_up_with_a_warning():
+    with pytest.warns(LmidiscWarning, match="resonates at 40 rad/s.*shorten h"):
+        assert redesign(2 + s / (s**2 + 1600), PI[1], 0.1).stable
 
 
 def test_order():

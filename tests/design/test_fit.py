@@ -9,6 +9,7 @@ from benchmarks.fits import faults
 from lmidisc import (
     InfeasibleError,
     InputError,
+    SolverError,
     c2d,
     compare,
     cost,
@@ -19,6 +20,7 @@ from lmidisc import (
     save,
     sweep,
 )
+from tests import faulty_solvers as faulty
 from tests.band_oracle import judged
 from tests.cases import BANDS, band_model
 
@@ -209,3 +211,15 @@ def test_bad_input(keywords, error, cause):
 def test_data_with_nan_are_refused():
     with pytest.raises(InputError, match="NaN"):
         measured(hz=[1, 2, 3], db=[0, np.nan, 0])
+
+
+@pytest.mark.parametrize("size", [{"order": 2}, {"taps": 12, "error": "relative"}])
+def test_a_faulty_solver_cannot_spoil_a_fit(size):
+    best = audio(**size)
+    for factor in (0.5, 1.05):
+        found = audio(solver=faulty.Lying(factor), **size)
+        assert found.cost == pytest.approx(cost(best, found.filter), rel=1e-6)
+        assert found.lower_bound <= best.cost
+        assert found.status != "optimal" or found.cost <= best.cost * 1.001
+    with pytest.raises(SolverError, match="broke down"):
+        audio(solver=faulty.Raising(), **size)

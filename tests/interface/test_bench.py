@@ -117,3 +117,13 @@ def test_the_command_writes_a_report(tmp_path, capsys):
     assert {"results.csv", "profiles.png", "times.png"} < {p.name for p in tmp_path.iterdir()}
     assert main(["bench", "--sdpa", str(tmp_path / "files")]) == 0
     assert len(list((tmp_path / "files").glob("*.dat-s"))) == len(bench.suite("quick"))
+
+
+def test_the_large_tier_fits_and_its_new_kinds_have_the_reference_optimum():
+    tier = {instance.name: instance for instance in bench.suite("large")}
+    assert 6 <= len(tier) <= 10
+    for instance in tier.values():
+        instance.require_room()
+    small = [tier["large-fir-capped16"], tier["large-feedback12"]]
+    results = bench.run("cvxopt", instances=small, searches="minimize", time_limit=120)
+    assert [row.outcome for row in results] == ["solved"] * 2
