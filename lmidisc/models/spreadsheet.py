@@ -13,6 +13,8 @@ from lmidisc.files import TYPOGRAPHY, PathLike, read_text
 MAX_BYTES = 64 * 2**20
 NUMBER = re.compile(r"\(?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z°µ/]*)\)?", re.I)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+DECIMAL_COMMA = re.compile(r"\(?[-+]?(\d*|\d{1,3}(\.\d{3})+),\d")
+COMMENT = re.compile(r"\s*([*%!]|//|#(?!N/A|[A-Z/0]+[!?]))")  # but not an error such as #VALUE!
 PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}
 UNITS = re.compile(r"([kKMGm]?)(?i:hz)|([kKMG]?)|(?i:db\w*|deg|°)")
 COLUMNS = {  # what a heading may say, in the order in which it is tried
@@ -41,8 +43,10 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
     cell = re.sub(r"(?<=\d)[ '](?=\d{3}\b)", "", cell)
     if not decimal_comma and GROUPED.fullmatch(cell):
         cell = cell.replace(",", "")
-    elif "," in cell:
+    elif DECIMAL_COMMA.match(cell):
         cell = cell.replace(".", "").replace(",", ".")
+    if re.fullmatch(r"\([\d.]+\)", cell):  # a spreadsheet's way to write a negative number
+        cell = "-" + cell[1:-1]
     if not (found := NUMBER.fullmatch(cell)) or not (unit := UNITS.fullmatch(found[2])):
         return None
     return float(found[1]) * PREFIXES[unit[1] or unit[2] or ""]
@@ -142,9 +146,7 @@ def read_columns(path: PathLike) -> dict[str, Any]:
     headings = _headings(lines[:first], delimiter, width)
     columns = _columns(headings, width)
     last = max(k for k, row in enumerate(values) if row[:1] not in ([], [None]) or k == used[-1])
-    kept = [
-        k for k in range(first, last + 1) if rows[k] and not re.match(r"\s*([#*%!]|//)", lines[k])
-    ]
+    kept = [k for k in range(first, last + 1) if rows[k] and not COMMENT.match(lines[k])]
     for k in kept:
         if any(index >= len(values[k]) or values[k][index] is None for index in columns.values()):
             raise InputError(

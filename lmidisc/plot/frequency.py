@@ -16,6 +16,8 @@ from lmidisc.plot.subject import UNITS, Subject, subject_of
 from lmidisc.problem import Problem
 
 DEPTH = 100  # decibels shown under the peak
+STEEPEST = 160  # degrees that a phase may fall in one step, so that at a notch it always rises
+NOTCH = 3  # points within which two jumps of the phase are the same
 STOPBAND = 1e-3  # of G's peak: under it, an error in dB or a delay does not set the scale
 
 
@@ -26,8 +28,21 @@ def _decibels(values: Array) -> Array:
 def _degrees(values: Array) -> Array:
     """Unwrapped, across any point where the response is infinite."""
     phase, finite = np.full(len(values), np.nan), np.isfinite(values)
-    phase[finite] = np.degrees(np.unwrap(np.angle(values[finite])))
+    angles = np.angle(values[finite], True)
+    steps = (np.diff(angles) + STEEPEST) % 360 - STEEPEST
+    phase[finite] = np.cumsum(np.r_[angles[:1], steps])
     return phase
+
+
+def _beside(phase: Array, reference: Array) -> Array:
+    """With whole turns taken out at the start, and after each notch that the two share."""
+    turns = np.nan_to_num(np.round((phase - reference) / 360))
+    result = phase - 360 * turns[1]
+    for k in np.flatnonzero(np.diff(reference) > STEEPEST).tolist():
+        before, after = max(k - NOTCH, 0), min(k + 1 + NOTCH, len(phase) - 1)
+        if abs(phase[after] - phase[before]) > 90:
+            result[k + 1 :] -= 360 * (turns[after] - turns[before])
+    return np.asarray(result)
 
 
 def _finished(ax: Any, labels: list[str], w: Array, unit: str, log: bool) -> Any:
@@ -83,13 +98,13 @@ def response(
     panels, first = list(np.atleast_1d(ax := new_axes(ax, 2))), curves[0][1]
     for name, values, look in curves:
         panels[0].plot(w / UNITS[unit], _decibels(values), label=name, **look)
-        with np.errstate(all="ignore"):  # beside the first, so that all jump alike at a notch
-            phase = _degrees(first) + _degrees(values / first)
+        phase = _beside(_degrees(values), _degrees(first))
         for panel in panels[1:] if np.iscomplexobj(values) else ():
             panel.plot(w / UNITS[unit], phase, **look)
     levels = _decibels(first[np.isfinite(first)])
     top = max(np.nanmax(y[y < np.inf]) for y in (line.get_ydata() for line in panels[0].lines))
-    bottom = max(panels[0].get_ylim()[0], levels.max() - DEPTH, levels.min() - 20)
+    margin = 20 if shown.upsample == 1 else DEPTH  # images lie far under G
+    bottom = max(panels[0].get_ylim()[0], levels.max() - DEPTH, levels.min() - margin)
     panels[0].set_ylim(bottom, top + 0.05 * (top - bottom) + 0.01)
     return _finished(ax, ["magnitude (dB)", _without_delay("phase (degrees)", shown)], w, unit, log)
 

@@ -97,3 +97,10 @@ def test_the_plots_of_a_controller():
 def test_a_flat_cost_is_drawn_flat():
     table = sweep([reference("elliptic", delay=m) for m in (3, 4, 5)], method="riccati")
     assert plot.costs(table, "delay").get_ylim()[0] == 0
+
+
+def test_a_filter_does_not_inherit_the_phase_jumps_of_G(paper):
+    analog, optimal, flat = plot.response(paper, hold=False, late=[0, 0, 0, 0, 1])[1].lines
+    assert abs(flat.get_ydata()).max() < 1e-9
+    assert np.sum(np.diff(analog.get_ydata()) > 170) == 2
+    assert abs(optimal.get_ydata() - analog.get_ydata())[-50] < 90

@@ -34,6 +34,10 @@ FILES = {
         "sep=;\nFrequenz;Pegel (dB);Phase (°)\n",
         lambda *r: plain(*r).replace(",", ";").replace(".", ",") + ";",
     ),
+    "commas and spaces": table("Hz, dB, deg\n", lambda *r: ", ".join(map(str, r))),
+    "decimal commas and spaces": table("", lambda *r: " ".join(map(str, r)).replace(".", ",")),
+    "decimal commas and tabs": table("", lambda *r: "\t".join(map(str, r)).replace(".", ",")),
+    "negatives in brackets": table("Hz,dB,deg\n", lambda f, db, deg: f"{f},({-db}),({-deg})"),
     "thousands": table("Hz,dB,deg\n", lambda f, db, deg: f'"{f:,.1f}",{db},{deg}'),
     "spaces": table(
         "* Measured\n* Freq(Hz) SPL(dB) Phase(degrees)\n", lambda *r: "  ".join(map(str, r))
@@ -71,6 +75,7 @@ def test_each_layout_gives_the_same_data(name, encoding, end, tmp_path):
         (FILES["headed"].replace("-3.25", "NaN"), "line 3 .*NaN"),
         (FILES["headed"].replace("-0.5,-10.0", "nan,nan"), "line 2 "),
         (FILES["headed"].replace("-24.5,-86.0", ","), "line 5 "),
+        (FILES["headed"].replace("1500.0", "#DIV/0!"), "line 3 "),
         ("Hz,dB\n1,2\n", "too few points"),
         ("", "too few points"),
         (FILES["bare"] + "100,-1,0\n", "two values at 100 Hz"),

@@ -20,6 +20,7 @@ from lmidisc.systems.statespace import static
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
 CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for the filter's check
 GUESSES = 8  # levels that the secant may choose, before plain bisection takes over
+CREEPS = 2  # of those, the ones that may be a bare step up: more show that it is misled
 RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
 
 
@@ -39,9 +40,11 @@ def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
 
     def levels() -> Iterator[float]:
         yield start * (1 + width)
+        creeps = 0
         for _ in range(GUESSES):  # by the secant, but a full width from either end
             guess, lower, upper = central.estimate(), bracket.lower, bracket.upper
-            if lower * (1 - 4 * width) < guess < upper:
+            creeps += guess < lower * (1 + width)
+            if lower * (1 - 4 * width) < guess < upper and creeps <= CREEPS:
                 yield min(max(guess, lower * (1 + width)), upper / (1 + width))
             else:
                 yield math.sqrt(lower * upper) if upper < math.inf else 2 * lower
