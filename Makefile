@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
 
-.PHONY: demo test benchmarks
+.PHONY: demo test installs benchmarks weightings
 
 demo: $(VENV)/.core
 	@$(RUN) lmidisc demo
@@ -14,10 +14,16 @@ test: $(VENV)/.dev
 	$(RUN) mypy
 	$(RUN) pytest -q -n auto --maxprocesses 4
 
+installs: $(VENV)/.dev
+	$(RUN) tests.installs
+
 benchmarks: $(VENV)/.bench
-	$(RUN) benchmarks.speed
-	$(RUN) benchmarks.peers
-	$(RUN) benchmarks.agreement
+	@missed=0; for name in speed peers words fits loops forms agreement; do \
+		$(RUN) benchmarks.$$name || missed=1; done; exit $$missed
+
+# Its peers need Python 3.13: make weightings PYTHON=python3.13 VENV=.venv313
+weightings: $(VENV)/.bench
+	$(RUN) benchmarks.weightings
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

@@ -43,7 +43,8 @@ def main(count=300):
             print(f"seed {seed}: {wrong}, {found.lower_bound:.4g} ≤ {found.cost:.4g} ≈ {cost:.4g}")
     print(f"{count} targets; faults: {counts or 'none'}")
     print(f"seconds of search: median {np.median(seconds):.3f}, most {max(seconds):.2f}")
+    return counts.pop("not optimal", 0) <= 0.02 * count and not counts
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    raise SystemExit(not main(*map(int, sys.argv[1:])))
