@@ -78,7 +78,7 @@ def filters() -> bool:
         calls = [partial(tool, problem) for tool in tools.values()]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            results, times = [call() for call in calls], dict(zip(tools, in_turn(calls, 25)))
+            results, times = [call() for call in calls], dict(zip(tools, in_turn(calls, 9)))
         for label, (gamma, K) in zip(tools, results):
             true = "no filter" if K is None else f"{cost(problem, K):.6f}"
             cells.append([name, label, f"{1e3 * times[label]:.0f}", f"{gamma:.6f}", true])

@@ -18,5 +18,10 @@ def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def in_turn(actions: list[Callable[[], Any]], repeats: int) -> list[float]:
     """The median seconds of each call. They take turns, so that a busy spell slows all alike."""
-    rounds = [[timed(action)[0] for action in actions] for _ in range(repeats)]
+
+    def turn(action: Callable[[], Any]) -> float:
+        time.sleep(0.2)  # until the BLAS threads of the last one have stopped spinning
+        return timed(action, 3)[0]
+
+    rounds = [[turn(action) for action in actions] for _ in range(repeats)]
     return [statistics.median(seconds) for seconds in zip(*rounds)]

@@ -49,7 +49,7 @@ def speeds():
             theirs = partial(signal.sosfilt, K.sos, np.kron(x, np.eye(1, K.upsample)[0]))
         else:
             theirs = partial(signal.upfirdn, K.taps, x, K.upsample)
-        yield name, *in_turn([partial(K.apply, x), theirs], 9)
+        yield name, *in_turn([partial(K.apply, x), theirs], 5)
 
 
 if __name__ == "__main__":
