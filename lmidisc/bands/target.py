@@ -22,6 +22,7 @@ STEP = 0.2  # of the mesh, as a share of the distance to the nearest root
 RIPPLE = 4  # points for each ripple that the unknowns can make across a band
 BEND = 0.01  # a function is resolved where its logarithm is this near to straight lines
 MOST_KNOTS = 20_000
+NEEDLE = 0.01  # of the spacing of measured points: no narrower resonance can come from the data
 
 
 class Sample(NamedTuple):
@@ -76,6 +77,10 @@ class Target:
         with np.errstate(all="ignore"):
             flat = self.edges.ravel()
             self._at_edges = abs(self.wanted(flat) * self.exact(flat))
+            if not isinstance(problem.G, Zpk) and not self._at_edges.all():
+                # No filter is zero beside an ideal stopband, so the passbands set the limit there.
+                inside = np.concatenate([np.linspace(low, high, 99) for low, high in self.edges])
+                self._at_edges[self._at_edges == 0] = abs(self.wanted(inside)).max()
         self._validate()
 
     def exact(self, theta: Array) -> Array:
@@ -131,6 +136,14 @@ class Target:
             elif problem.error == "absolute":
                 weight[inside] *= abs(self.exact(theta[inside])) * self.droop(theta[inside])
         return Sample(theta, inside, wanted, weight, ceiling)
+
+    def has_needle(self, poles: Array) -> bool:
+        """Whether a pole is far sharper than the data can show, and only trims a noisy point."""
+        if not isinstance(G := self.problem.G, Measured):
+            return False
+        theta = G.w * self.problem.h
+        spacing = np.interp(abs(np.angle(poles)), theta, np.gradient(theta), 0, 0)
+        return bool(np.any(1 - abs(poles) < NEEDLE * spacing * (poles.imag != 0)))
 
     def _knots(self, response: Response | None, name: str) -> Array:
         """Angles that resolve G or the weight. A jump ends up between two that nearly touch."""

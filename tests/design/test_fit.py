@@ -223,3 +223,35 @@ def test_a_faulty_solver_cannot_spoil_a_fit(size):
         assert found.status != "optimal" or found.cost <= best.cost * 1.001
     with pytest.raises(SolverError, match="broke down"):
         audio(solver=faulty.Raising(), **size)
+
+
+def test_an_ideal_low_pass_agrees_with_remez():
+    edges = [(0, 1), (1.4, np.pi)]
+    found = fit(lambda w: (w < 1.2) + 0j, 1, band=edges, taps=41, error="absolute", delay=20)
+    taps = signal.remez(41, np.ravel(edges), [1, 0], fs=2 * np.pi, grid_density=128)
+    assert found.status == "optimal" and found.cost == pytest.approx(cost(found, taps), rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_data_of_an_equalizer_is_fitted_as_well_as_its_model(seed):
+    rng = np.random.default_rng(seed)
+    w, gain, Q = 2e3 * np.pi * 10 ** rng.uniform(-1, 1, 4), *rng.uniform(0.6, 1.8, (2, 4))
+    zeros, poles = (
+        np.concatenate([np.roots([1, a, b]) for a, b in zip(w * g / Q, w**2)])
+        for g in (gain, 1 / gain)
+    )
+    hz = np.geomspace(*AUDIO, 600)
+    data = measured(hz=hz, response=abs(signal.freqs_zpk(zeros, poles, 1, 2 * np.pi * hz)[1]))
+    found, best = audio(data, order=8), audio((zeros, poles, 1))
+    assert found.status == "optimal" and found.cost <= 1.01 * best.cost + 1e-3
+
+
+def test_a_slope_over_four_decades_takes_few_steps():
+    found = fit(lambda w: (1 + w) ** -0.5, fs=48_000, band_hz=(1, 22_000), order=12)
+    assert found.status == "optimal" and found.cost < 1e-3 and len(found.history) < 30
+
+
+def test_noise_in_the_data_gives_no_needle_poles():
+    noisy = 20 * np.log10(abs(VALUES)) + 0.1 * np.random.default_rng(0).normal(size=len(HZ))
+    found = audio(measured(hz=HZ, db=noisy), order=8)
+    assert found.cost < 0.3 and abs(found.filter.zpk[1]).max() < 1 - 1e-6

@@ -61,19 +61,29 @@ class RootBasis:
         alpha, beta = linalg.eigvals(pencil[:n] @ null, null[:n], homogeneous_eigvals=True)
         return _paired((beta + alpha) / np.where(beta == alpha, 1e-17 * beta, beta - alpha))
 
+    def _spectrum(self, c: Array) -> tuple[Array, Array]:
+        """The zeros in s of the real part, and which of them are on the axis."""
+        n, A, B, C = len(self._B), self._A, self._B, c[1:] / (2 * c[0])
+        H = np.zeros((2 * n, 2 * n))
+        H[:n, :n], H[n:, n:] = A, -A.T
+        H -= np.outer(np.r_[B, -C], np.r_[C, B])
+        s = np.linalg.eigvals(H).astype(complex)
+        return s, abs(s.real) <= 1e-10 * abs(s) + 1e-16 * abs(H).max(initial=0.0)
+
     def spectral_zeros(self, c: Array) -> tuple[Array | None, Array]:
         """The roots in z of the minimum-phase factor of the real part, and where that is zero.
 
         They are eigenvalues of the positive-real lemma's Hamiltonian matrix. It has none on the
         axis if and only if the lemma's LMI is strictly feasible; otherwise the roots are None.
         """
-        n, A, B, C = len(self._B), self._A, self._B, c[1:] / (2 * c[0])
-        H = np.zeros((2 * n, 2 * n))
-        H[:n, :n], H[n:, n:] = A, -A.T
-        H -= np.outer(np.r_[B, -C], np.r_[C, B])
-        s = np.linalg.eigvals(H).astype(complex)
-        crossing = abs(s.real) <= 1e-10 * abs(s) + 1e-16 * abs(H).max(initial=0.0)
+        s, crossing = self._spectrum(c)
         stable = s[s.real < 0]
-        if crossing.any() or len(stable) != n:
+        if crossing.any() or len(stable) != len(self._B):
             return None, np.sort(2 * np.arctan(s.imag[crossing & (s.imag >= 0)]))
         return _paired((1 + stable) / (1 - stable)), np.zeros(0)
+
+    def nearest_factor(self, c: Array) -> Array:
+        """The same roots, with a real one in place of each change of sign; or the current ones."""
+        s, crossing = self._spectrum(c)
+        s = np.r_[s[~crossing & (s.real < 0)], -s.imag[crossing & (s.imag > 0)]]
+        return _paired((1 + s) / (1 - s)) if len(s) == len(self._B) else self.roots

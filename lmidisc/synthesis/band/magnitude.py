@@ -29,6 +29,8 @@ BOLD = 6  # a step first tries for a level this many times under the cost
 NEAR = 2  # but not once the cost is within this factor of a level that was out of reach
 MAX_ROUNDS = 150
 PATIENCE = 10  # rounds without progress
+SETTLING = 0.01  # the gain of a round under which the peaks of earlier rounds are kept
+KEPT = 300  # of those
 CUTS = 6  # solves in one round, each with the dips of the last one added
 
 
@@ -177,7 +179,12 @@ class MagnitudeSearch:
         shape = self._stepped(before.cost)
         if shape is None:
             return Trial(before.cost, Verdict.FAILED, note="no step was found")
-        self.current, self._earlier = check(target, shape), before.peaks
+        if target.has_needle(shape.poles):
+            return Trial(before.cost, Verdict.FAILED, note="a pole is sharper than the data")
+        self.current = check(target, shape)
+        # Near the end, an error that a few peaks set leaves the rest free to spring up again.
+        settling = self.current.cost > (1 - SETTLING) * self.progress.upper
+        self._earlier = np.r_[self._earlier[-KEPT:] if settling else [], before.peaks]
         if self.current.excess > max(1e-3, before.excess / 2):
             self.penalty = min(self.penalty * 10, PENALTY**2)
         self.progress.offer(self.current)

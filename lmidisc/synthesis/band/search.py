@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -16,11 +15,15 @@ from lmidisc.filters.classic import matched_roots
 from lmidisc.synthesis.band.magnitude import MagnitudeSearch
 from lmidisc.synthesis.band.phase import PhaseSearch
 from lmidisc.synthesis.band.progress import Progress
+from lmidisc.synthesis.band.relocation import relocated
 from lmidisc.synthesis.band.taps import InMagnitude, WithPhase, minimum_phase
 from lmidisc.synthesis.driver import Driver
+from lmidisc.systems.zpk import Zpk
 
 INSIDE = 0.9  # the modulus given to a root on the axis beyond Nyquist
 BY_ROOTS = (8, 24)  # taps up to which a magnitude design is quicker by its roots, and can fall back
+# With data, a bound this near the cost after the first or the second start ends the search.
+GOOD = {True: 0.98, False: 0.85}
 ROUGH = 0.03  # the gain of a round under which a trial start has shown what it can do
 TRIAL_ROUNDS = (25, 6)  # for a design, and for one delay of a scan
 
@@ -84,20 +87,34 @@ def _long_magnitude(progress: Progress, taps: int) -> None:
 def _settle(progress: Progress, search: MagnitudeSearch | InMagnitude) -> None:
     """A looser bound is better than none."""
     if not progress.optimal and progress.upper < np.inf and progress.driver.remaining > 0:
-        any(search.prove(share * progress.upper) for share in (0.003, 0.01, 0.1, 0.5))
+        any(search.prove(share * progress.upper) for share in (0.003, 0.01, 0.03, 0.1, 0.5))
 
 
-def _magnitude(progress: Progress, zeros: int, poles: int, patience: int = 2) -> None:
-    """Each start in turn; if all stall, the optimum of the order below as one more."""
+def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) -> Iterator[Checked]:
+    """A model's own roots; those of least squares; the rest; then the optimum of a lower order."""
+    target, own = progress.target, starts(progress.target, zeros, poles)
+    model = isinstance(target.problem.G, Zpk)
+    if model:
+        yield next(own)
+    for resonant in (True, False) if poles else ():
+        yield (start := relocated(progress, zeros, poles, resonant))
+        if not model and progress.best:
+            best = progress.confirm()
+            for around in (best, start._replace(peaks=best.peaks)):  # the start's basis is tamer
+                _settle(progress, MagnitudeSearch(progress, around))
+            if progress.lower > GOOD[resonant] * progress.upper:
+                return
+    yield from own
+    if depth and zeros and poles:
+        simpler = Progress(*progress.context)
+        _magnitude(simpler, zeros - 1, poles - 1, (depth - 1) * model)
+        if simpler.best:
+            yield check(target, _padded(simpler.best.shape, zeros, poles))
 
-    def below() -> Iterator[Checked]:
-        if patience and zeros:
-            simpler = Progress(*progress.context)
-            _magnitude(simpler, zeros - 1, max(poles - 1, 0), patience - 1)
-            if simpler.best:
-                yield check(progress.target, _padded(simpler.best.shape, zeros, poles))
 
-    for start in chain(starts(progress.target, zeros, poles), below()):
+def _magnitude(progress: Progress, zeros: int, poles: int, depth: int = 2) -> None:
+    """From each start in turn, until one ends at the optimum."""
+    for start in _magnitude_starts(progress, zeros, poles, depth):
         progress.offer(start)
         MagnitudeSearch(progress, start).run()
         if progress.best:
@@ -129,7 +146,7 @@ class BandSearch:
         if not self.poles and self.zeros >= BY_ROOTS[0]:
             _long_magnitude(progress, self.zeros + 1)
         if self.poles or (self.zeros < BY_ROOTS[1] and not (progress.optimal or progress.finished)):
-            _magnitude(progress, self.zeros, self.poles, patience=2 * bool(self.poles))
+            _magnitude(progress, self.zeros, self.poles)
         return progress
 
     @cached_property
@@ -140,7 +157,7 @@ class BandSearch:
         steps, guide = len(self.driver.history), Progress(self.target, self.driver)
         with contextlib.suppress(InputError):  # an absolute error allows a G with zeros
             guide = Progress(Target(plain), self.driver)
-            MagnitudeSearch(guide, next(starts(guide.target, self.zeros, self.poles))).run()
+            MagnitudeSearch(guide, next(_magnitude_starts(guide, self.zeros, self.poles, 0))).run()
         del self.driver.history[steps:]  # their levels are in other units
         return guide
 
