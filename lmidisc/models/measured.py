@@ -14,7 +14,18 @@ from lmidisc.errors import InputError
 from lmidisc.files import PathLike
 from lmidisc.models.spreadsheet import read_columns
 
-SMOOTH = 0.05  # two estimates of a slope this close show that the points resolve the curve
+STEEPER = 3.0  # than its chord, the most that a cubic's ends can be if it is not to overshoot
+
+
+def _tamed(x: Array, y: Array, slopes: Array) -> Array:
+    """A spline's slopes, limited by the flatter side, so that it does not ring at a step.
+
+    Two chords count on each side, or a peak between two points would be cut off.
+    """
+    chords = np.pad(abs(np.diff(y.T) / np.diff(x)).T, ((2, 2), (0, 0)), "edge")
+    pairs = np.maximum(chords[:-1], chords[1:])
+    limit = STEEPER * np.minimum(pairs[:-2], pairs[2:])
+    return np.asarray(np.clip(slopes, -limit, limit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +38,7 @@ class Measured:
 
     @cached_property
     def _curve(self) -> Callable[[Array], Array]:
-        """A cubic spline where the points are smooth, and one that cannot overshoot elsewhere."""
+        """A cubic spline in the logarithm of the response."""
         from scipy import interpolate  # slow to import
 
         def roughness(x: Array) -> float:
@@ -37,10 +48,7 @@ class Measured:
         scale: Any = np.log if in_logs else np.asarray
         x, phase = scale(self.w), 0 * self.w if self.phase is None else self.phase
         y = np.column_stack([self.decibels * np.log(10) / 20, phase])
-        slopes, chords = interpolate.CubicSpline(x, y)(x, 1), abs(np.diff(y.T) / np.diff(x)).T
-        steepest = np.maximum(np.vstack([chords[:1], chords]), np.vstack([chords, chords[-1:]]))
-        smooth = abs(slopes - np.gradient(y, x, axis=0, edge_order=2)) <= SMOOTH * steepest
-        slopes = np.where(smooth, slopes, interpolate.PchipInterpolator(x, y)(x, 1))
+        slopes = _tamed(x, y, interpolate.CubicSpline(x, y)(x, 1))
         spline = interpolate.CubicHermiteSpline(x, y, slopes)
         return lambda w: np.exp(spline(scale(np.clip(w, self.w[0], self.w[-1]))) @ [1, 1j])
 

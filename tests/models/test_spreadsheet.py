@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from lmidisc import InputError, LmidiscWarning, measured
 
@@ -91,3 +92,12 @@ def test_positive_gains_with_no_unit_are_doubtful(tmp_path):
     (tmp_path / "data.csv").write_text("10,1\n20,0.7\n30,0.1\n")
     with pytest.warns(LmidiscWarning, match="read as dB"):
         assert measured(tmp_path / "data.csv").phase is None
+
+
+def test_the_curve_follows_a_resonance_and_does_not_ring_at_a_step():
+    w, dense = (np.geomspace(0.1, 10, count) for count in (200, 9000))
+    sharp, exact = ((1 + 0.3j * x - x * x) / (1 + 0.1j * x - x * x) for x in (w, dense))
+    spline = np.exp(CubicSpline(np.log(w), np.log(sharp))(np.log(dense)))
+    assert abs(measured(w, sharp)(dense) - exact).max() <= 1.01 * abs(spline - exact).max()
+    step = measured(w, np.where(w < 1, 1, 0.1))(dense)
+    assert 0.1 - 1e-12 <= step.min() < step.max() <= 1 + 1e-12

@@ -31,6 +31,9 @@ MAX_ROUNDS = 150
 PATIENCE = 10  # rounds without progress
 SETTLING = 0.01  # the gain of a round under which the peaks of earlier rounds are kept
 KEPT = 300  # of those
+SETBACKS = 2  # steps that raise the cost, after which the mesh is the finer one of a thorough check
+WORTH = 0.9  # of the best cost: what a filter must reach to be kept with a needle of a pole
+NEEDLES = 4  # rounds that gain little with such a pole, after which a search ends
 CUTS = 6  # solves in one round, each with the dips of the last one added
 
 
@@ -124,6 +127,7 @@ class MagnitudeSearch:
 
     def __init__(self, progress: Progress, start: Checked) -> None:
         self.progress, self.current, self.penalty = progress, start, PENALTY
+        self._needles = self._setbacks = 0
         self._blocked = 0.0  # the last level that was out of a step's reach
         self._earlier, self._gain = np.zeros(0), np.inf  # the last peaks, and the last promise
 
@@ -179,15 +183,19 @@ class MagnitudeSearch:
         shape = self._stepped(before.cost)
         if shape is None:
             return Trial(before.cost, Verdict.FAILED, note="no step was found")
-        if target.has_needle(shape.poles):
-            return Trial(before.cost, Verdict.FAILED, note="a pole is sharper than the data")
-        self.current = check(target, shape)
+        self.current = check(target, shape, thorough=self._setbacks >= SETBACKS)
+        self._setbacks += self.current.cost > before.cost and before.admissible
         # Near the end, an error that a few peaks set leaves the rest free to spring up again.
         settling = self.current.cost > (1 - SETTLING) * self.progress.upper
         self._earlier = np.r_[self._earlier[-KEPT:] if settling else [], before.peaks]
         if self.current.excess > max(1e-3, before.excess / 2):
             self.penalty = min(self.penalty * 10, PENALTY**2)
-        self.progress.offer(self.current)
+        if not target.has_needle(shape.poles) or self.current.cost < WORTH * self.progress.upper:
+            self.progress.offer(self.current)
+        elif self.current.cost > (1 - SETTLING) * before.cost:
+            self._needles += 1
+            if self._needles == NEEDLES:
+                return Trial(before.cost, Verdict.FAILED, note="a pole is sharper than the data")
         return Trial(
             self.current.cost, Verdict.FEASIBLE, note=f"{len(self.current.mesh)} frequencies"
         )

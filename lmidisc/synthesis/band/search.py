@@ -12,6 +12,7 @@ from lmidisc.bands.target import Target
 from lmidisc.check.band_error import DECIBELS, Checked, Shape, check
 from lmidisc.errors import InputError
 from lmidisc.filters.classic import matched_roots
+from lmidisc.models.measured import Measured
 from lmidisc.synthesis.band.magnitude import MagnitudeSearch
 from lmidisc.synthesis.band.phase import PhaseSearch
 from lmidisc.synthesis.band.progress import Progress
@@ -87,7 +88,9 @@ def _long_magnitude(progress: Progress, taps: int) -> None:
 def _settle(progress: Progress, search: MagnitudeSearch | InMagnitude) -> None:
     """A looser bound is better than none."""
     if not progress.optimal and progress.upper < np.inf and progress.driver.remaining > 0:
-        any(search.prove(share * progress.upper) for share in (0.003, 0.01, 0.03, 0.1, 0.5))
+        gaps = [share * progress.upper for share in (0.003, 0.01, 0.03, 0.1, 0.5)]
+        past_goal = progress.upper - 1.001 * progress.goal
+        any(search.prove(gap) for gap in sorted(gaps + [past_goal] * (past_goal > 0)))
 
 
 def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) -> Iterator[Checked]:
@@ -104,7 +107,10 @@ def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) ->
                 _settle(progress, MagnitudeSearch(progress, around))
             if progress.lower > GOOD[resonant] * progress.upper:
                 return
-    yield from own
+    for start in own:
+        yield start
+        if isinstance(target.problem.G, Measured) and poles and progress.best:
+            return  # what gap is left is due to noise, and no other start closes it
     if depth and zeros and poles:
         simpler = Progress(*progress.context)
         _magnitude(simpler, zeros - 1, poles - 1, (depth - 1) * model)
