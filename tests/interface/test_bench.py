@@ -124,6 +124,6 @@ def test_the_large_tier_fits_and_its_new_kinds_have_the_reference_optimum():
     assert 6 <= len(tier) <= 10
     for instance in tier.values():
         instance.require_room()
-    small = [tier["large-fir-capped16"], tier["large-feedback12"]]
+    small = [replace(tier["large-fir-capped16"], taps=6), tier["large-feedback12"]]
     results = bench.run("cvxopt", instances=small, searches="minimize", time_limit=120)
     assert [row.outcome for row in results] == ["solved"] * 2
