@@ -62,5 +62,7 @@ def test_the_child_ignores_the_folder_and_start_up_output(tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("solver", [s for s in ("CVXOPT", "SDPA") if not why_unavailable(s)])
 def test_a_misspelt_option_is_refused(solver):
-    with pytest.raises(InputError, match="(?i)max_itres.*max_?iter"):
+    # SDPA's own name is too unlike the typo for a guess, so its options are listed.
+    hint = {"CVXOPT": "did you mean", "SDPA": "choose from maxIteration"}[solver]
+    with pytest.raises(InputError, match=f"max_itres.*{hint}"):
         solve(reference("lead"), solver=solver, solver_options={"max_itres": 1})
