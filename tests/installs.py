@@ -24,9 +24,14 @@ def run(*command, cwd):
     return done.stdout
 
 
+def fenced(text):
+    """The language and the content of each code block of a page."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
 def blocks(kind):
-    text = (ROOT / "README.md").read_text("utf-8")
-    return "".join(re.findall(rf"^```{kind}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    found = fenced((ROOT / "README.md").read_text("utf-8"))
+    return "".join(block for language, block in found if language == kind)
 
 
 def check(source, folder):

@@ -28,11 +28,8 @@ def seen(target: Array, samples: Array) -> tuple[Array, Array]:
 
 def unseen(target: Array, samples: Array) -> Array:
     """The target on the inputs that give no samples, one matrix a frequency."""
-    visible = samples.conj().swapaxes(1, 2)
-    size = np.linalg.norm(visible, axis=1, keepdims=True)
-    single = size.shape[2] == 1 and size.all()
-    visible = visible / size if single else np.linalg.qr(visible)[0]
-    return target - target @ visible @ visible.conj().swapaxes(1, 2)
+    visible, size = seen(target, samples)
+    return target - visible[..., None] * (samples / size[..., None])
 
 
 def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:

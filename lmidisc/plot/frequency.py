@@ -96,9 +96,10 @@ def response(
     if shown.analog:
         curves.insert(0, (f"analog {shown.name}", shown.analog(w), REFERENCE))
     panels, first = list(np.atleast_1d(ax := new_axes(ax, 2))), curves[0][1]
+    reference = _degrees(first)
     for name, values, look in curves:
         panels[0].plot(w / UNITS[unit], _decibels(values), label=name, **look)
-        phase = _beside(_degrees(values), _degrees(first))
+        phase = _beside(_degrees(values), reference)
         for panel in panels[1:] if np.iscomplexobj(values) else ():
             panel.plot(w / UNITS[unit], phase, **look)
     levels = _decibels(first[np.isfinite(first)])

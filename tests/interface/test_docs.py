@@ -16,6 +16,7 @@ from nbclient import NotebookClient
 import lmidisc
 from lmidisc import bench, plot
 from lmidisc.io.problem_file import read_problem
+from tests.installs import fenced
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -30,7 +31,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     text, names, printed = page.read_text("utf-8"), {}, ""
-    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for kind, block in fenced(text):
         if kind == "python":
             exec(block, names)
             printed = capsys.readouterr().out
