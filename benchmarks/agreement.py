@@ -1,7 +1,7 @@
 """LMI against Riccati and the alias-sum oracle, on 200 seeded random problems."""
 
 from lmidisc import solve
-from lmidisc.extras import progress
+from lmidisc.base.extras import progress
 from tests import oracle
 from tests.cases import random_problem
 

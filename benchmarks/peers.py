@@ -10,11 +10,11 @@ from scipy import signal
 
 from benchmarks.timing import in_turn, timed
 from lmidisc import Plant, Problem, cost, lifted_plant, sdhinfsyn, solve
+from lmidisc.base.extras import require
+from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.extras import require
 from lmidisc.systems.statespace import StateSpace, series, spectral_radius
 from lmidisc.systems.zpk import cascade
-from lmidisc.table import markdown_table
 from tests.cases import reference
 from tests.plants import fast_norm, random_plant
 

@@ -9,9 +9,9 @@ from scipy import signal
 from benchmarks import textbook
 from benchmarks.timing import timed
 from lmidisc import LmidiscWarning, Problem, bandlimit, solve
+from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
 from lmidisc.solvers.worker import Worker, peak_memory
-from lmidisc.table import markdown_table
 from tests.cases import reference
 
 

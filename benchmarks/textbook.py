@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 
 from lmidisc import Problem
+from lmidisc.design.size import lmi_model
 from lmidisc.lifting.plant import Estimation
-from lmidisc.synthesis.size import lmi_model
 from lmidisc.systems.balancing import balanced
 from lmidisc.systems.statespace import beside, delay_line, series, static
 

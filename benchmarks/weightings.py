@@ -7,9 +7,9 @@ from scipy import signal
 
 from benchmarks.timing import timed
 from lmidisc import fit
+from lmidisc.base.extras import require
+from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.extras import require
-from lmidisc.table import markdown_table
 from tests.cases import band_model
 
 A = band_model("a-weighting-44k1-order6")

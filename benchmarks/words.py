@@ -8,8 +8,8 @@ from scipy import signal
 
 from benchmarks.timing import in_turn
 from lmidisc import LmidiscWarning, cost, fit, quantize, solve
+from lmidisc.base.table import markdown_table
 from lmidisc.examples import example
-from lmidisc.table import markdown_table
 from tests.cases import band_model, reference
 
 

@@ -9,24 +9,30 @@ import importlib
 from typing import Any
 
 from lmidisc.analysis.compare import Comparison, compare
-from lmidisc.analysis.norm import hinfnorm
-from lmidisc.analysis.simulate import Simulation, simulate, worst_case_input
+from lmidisc.analysis.cost import cost
+from lmidisc.analysis.hinfnorm import hinfnorm
 from lmidisc.analysis.sweep import sweep
-from lmidisc.check.cost import cost
-from lmidisc.control.controller import ControllerDesign, discretize_controller, longest_period
+from lmidisc.base.errors import (
+    InfeasibleError,
+    InputError,
+    LmidiscError,
+    LmidiscWarning,
+    SolverError,
+)
 from lmidisc.control.hinfsyn import Synthesis, hinfsyn
-from lmidisc.control.redesign import redesign
-from lmidisc.control.redesigned import Redesign
-from lmidisc.control.sampled import sdhinfnorm, sdhinfsyn
-from lmidisc.design.fit import fit
-from lmidisc.design.fit_result import Fit
-from lmidisc.design.instance import sdp
+from lmidisc.control.redesign.call import redesign
+from lmidisc.control.redesign.result import Redesign
+from lmidisc.control.sdhinfsyn import sdhinfnorm, sdhinfsyn
+from lmidisc.control.small_gain import ControllerDesign, discretize_controller, longest_period
 from lmidisc.design.result import Design
+from lmidisc.design.sdp import sdp
+from lmidisc.design.simulation import Simulation, simulate, worst_case_input
 from lmidisc.design.solve import discretize, solve
 from lmidisc.design.tap_count import fewest_taps
-from lmidisc.errors import InfeasibleError, InputError, LmidiscError, LmidiscWarning, SolverError
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fitting.fit import fit
+from lmidisc.fitting.result import Fit
 from lmidisc.fixed.rounding import quantize
 from lmidisc.io.export import export
 from lmidisc.io.problem_file import read_problem
@@ -34,9 +40,9 @@ from lmidisc.io.sdpa import write_sdpa
 from lmidisc.io.storage import load, save
 from lmidisc.lifting.lift import lifted_plant
 from lmidisc.lifting.plant import Plant
-from lmidisc.models.measured import measured
-from lmidisc.problem import Problem, bandlimit
-from lmidisc.synthesis.driver import Status
+from lmidisc.lifting.problem import Problem, bandlimit
+from lmidisc.measurements.measured import measured
+from lmidisc.results.status import Status
 
 __version__ = "0.1.0"
 __all__ = [

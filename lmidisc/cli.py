@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from lmidisc import __version__, compare, export, fit, load, plot, save, solve
-from lmidisc.arguments import choice
+from lmidisc.base.arguments import choice
+from lmidisc.base.disk import as_path
+from lmidisc.base.errors import FileError, InputError, LmidiscError
+from lmidisc.base.extras import require
 from lmidisc.bench.command import add_arguments, run_command
-from lmidisc.errors import FileError, InputError, LmidiscError
 from lmidisc.examples import FILES
-from lmidisc.extras import require
-from lmidisc.files import as_path
 from lmidisc.fixed.rounding import checked_precision
 from lmidisc.io.export import SUFFIXES
 from lmidisc.io.problem_file import KINDS, overridden, read_fit, read_problem

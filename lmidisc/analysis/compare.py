@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.analysis.rivals import band_rivals, rivals
-from lmidisc.arguments import Array
-from lmidisc.bands.problem import BandProblem, checked_bands
-from lmidisc.bands.target import Target
-from lmidisc.check.band_error import band_cost, plain_errors, shape_of
-from lmidisc.check.cost import filter_cost
-from lmidisc.check.floor import RESOLUTION
-from lmidisc.check.shape import band_points, deviation
-from lmidisc.design.fit_result import Fit
+from lmidisc.base.arguments import Array, checked_taps
+from lmidisc.base.errors import InputError, withholding
+from lmidisc.base.frequencies import checked_bands
+from lmidisc.base.table import Cells, Table
+from lmidisc.design.decibels import band_points, deviation
 from lmidisc.design.result import Design
-from lmidisc.design.solve import checked_taps, solve
-from lmidisc.errors import InputError, withholding
+from lmidisc.design.rivals import rivals
+from lmidisc.design.solve import solve
 from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.check import band_cost, plain_errors, shape_of
+from lmidisc.fitting.result import Fit
+from lmidisc.fitting.rivals import band_rivals
+from lmidisc.fitting.target import Target
+from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem, problem_of
-from lmidisc.table import Cells, Table
+from lmidisc.lifting.problem import Problem, problem_of
 
 
 @dataclass(frozen=True)

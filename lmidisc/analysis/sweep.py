@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import choice, require_known
-from lmidisc.design.fit import fit
-from lmidisc.design.fit_result import Fit
+from lmidisc.base.arguments import choice, require_known
+from lmidisc.base.errors import InputTypeError
+from lmidisc.base.extras import progress
+from lmidisc.base.table import Table, cell
 from lmidisc.design.result import Design
 from lmidisc.design.solve import discretize, solve
-from lmidisc.errors import InputTypeError
-from lmidisc.extras import progress
-from lmidisc.problem import Problem
-from lmidisc.table import Table, cell
+from lmidisc.fitting.fit import fit
+from lmidisc.fitting.result import Fit
+from lmidisc.lifting.problem import Problem
 
 VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit}
 KEYWORDS = {key: None for verb in VERBS.values() for key in inspect.signature(verb).parameters}

@@ -3,14 +3,14 @@
 import json
 from typing import Any
 
+from lmidisc.base.disk import as_path, make_folder
+from lmidisc.base.errors import InputError
 from lmidisc.bench.report import write_report
 from lmidisc.bench.runner import chosen_instances, run
 from lmidisc.bench.suite import Instance
 from lmidisc.design.solve import Constraints
-from lmidisc.errors import InputError
-from lmidisc.files import as_path, make_folder
 from lmidisc.io.problem_file import read_problem
-from lmidisc.synthesis.driver import SEARCHES
+from lmidisc.solvers.driver import SEARCHES
 
 
 def _solver_options(settings: list[str]) -> dict[str, dict[str, Any]]:

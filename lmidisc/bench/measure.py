@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 from lmidisc.bench.suite import AnyInstance
-from lmidisc.design.instance import Sdp
+from lmidisc.design.sdp import Sdp
+from lmidisc.results.bracket import Bracket, Trial
+from lmidisc.results.status import Verdict
+from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.worker import peak_memory
-from lmidisc.synthesis.driver import Bracket, Driver, Trial, Verdict
 
 # Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
 BELOW, ABOVE = 1 / 1.7, 2.3
@@ -28,7 +30,7 @@ def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dic
 
 def measure(search: str, reference: float) -> dict[str, Any]:
     """Solve the prepared instance. Returns the fields of its row."""
-    from lmidisc.synthesis.lmi import LevelLmi  # imports cvxpy
+    from lmidisc.lmi.level import LevelLmi  # imports cvxpy
 
     posed, driver = _prepared.pop()
     lmi, outcomes = posed.lmi, []

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import instance
+from lmidisc.base.arguments import instance
+from lmidisc.base.disk import PathLike, make_folder, write_file
+from lmidisc.base.errors import MissingExtraError
+from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import Results, Row
-from lmidisc.errors import MissingExtraError
-from lmidisc.files import PathLike, make_folder, write_file
 from lmidisc.plot.axes import finish, new_axes, save_figure, style
-from lmidisc.table import markdown_table
 
 FACTORS = (1, 2, 4, 10, 100)
 

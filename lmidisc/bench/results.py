@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.errors import FileError, InputError
-from lmidisc.files import read_text
-from lmidisc.table import Cells, Table
+from lmidisc.base.arguments import Array
+from lmidisc.base.disk import read_text
+from lmidisc.base.errors import FileError, InputError
+from lmidisc.base.table import Cells, Table
 
 JOURNAL_VERSION = 1
 SHIFT = 1.0  # seconds, in the geometric mean

@@ -7,15 +7,15 @@ import pickle
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from lmidisc.arguments import choice, instance, positive_number, require_known
+from lmidisc.base.arguments import choice, instance, positive_number, require_known
+from lmidisc.base.disk import PathLike, as_path
+from lmidisc.base.errors import InputError, SolverError, warn
+from lmidisc.base.extras import progress
 from lmidisc.bench.measure import measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
 from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, suite
-from lmidisc.errors import InputError, SolverError, warn
-from lmidisc.extras import progress
-from lmidisc.files import PathLike, as_path
+from lmidisc.solvers.driver import SEARCHES, Driver
 from lmidisc.solvers.worker import STARTUP_SECONDS, Worker, peak_memory
-from lmidisc.synthesis.driver import SEARCHES, Driver
 
 
 class Job(NamedTuple):

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import choice, instance
+from lmidisc.base.arguments import checked_taps, choice, instance
+from lmidisc.base.disk import PathLike
+from lmidisc.base.errors import SolverError, withholding
 from lmidisc.control.hinfsyn import hinfsyn
-from lmidisc.design.instance import Sdp, sdp, sdp_model
-from lmidisc.design.solve import Constraints, checked_taps, solve
-from lmidisc.errors import SolverError, withholding
+from lmidisc.design.sdp import Sdp, sdp, sdp_model
+from lmidisc.design.solve import Constraints, solve
 from lmidisc.examples import example
-from lmidisc.files import PathLike
+from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.io.sdpa import write_posed, write_sdpa
 from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.plant import Plant
-from lmidisc.problem import Problem, bandlimit
-from lmidisc.synthesis.feedback.state import FeedbackSearch
-from lmidisc.synthesis.size import require_room
+from lmidisc.lifting.problem import Problem, bandlimit
+from lmidisc.solvers.room import require_room
 from lmidisc.systems.statespace import StateSpace, step_matrices
 
 QUICK = ("iir-order2", "iir-L4", "fir-taps4")
@@ -104,7 +104,7 @@ class FeedbackInstance:
 
     def posed(self) -> Sdp:
         """The SDP, in the coordinates that `hinfsyn` starts from."""
-        from lmidisc.synthesis.feedback.lmi import FeedbackLmi  # imports cvxpy
+        from lmidisc.feedback.lmi import FeedbackLmi  # imports cvxpy
 
         search = FeedbackSearch(self._plant())
         search.prove(0.0)

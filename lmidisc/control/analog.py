@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.control.loop import checked_sign, closed_loop, require_stable_loop
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
+from lmidisc.control.step import checked_sign, closed_loop, require_stable_loop
 from lmidisc.models.conversion import accurate_poles
 from lmidisc.models.reading import analog_model, analog_system, is_siso
 from lmidisc.systems.statespace import (

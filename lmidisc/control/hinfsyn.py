@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, choice, require_known, whole_number
-from lmidisc.design.solve import DRIVER_KEYWORDS
-from lmidisc.errors import InputError, SolverError
-from lmidisc.extras import progress
+from lmidisc.base.arguments import Array, choice, require_known, whole_number
+from lmidisc.base.errors import InputError, SolverError
+from lmidisc.base.extras import progress
+from lmidisc.feedback.search import METHODS, output_feedback
 from lmidisc.filters.controller import Controller
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import read_model, realization
-from lmidisc.synthesis.driver import Driver, Status, Step
-from lmidisc.synthesis.feedback.search import METHODS, output_feedback
-from lmidisc.synthesis.size import QUICK_SIDE
+from lmidisc.results.status import Status, Step
+from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
+from lmidisc.solvers.room import QUICK_SIDE
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace
 

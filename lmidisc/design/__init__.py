@@ -1,1 +1,1 @@
-"""The calls that make a filter, and their results."""
+"""`solve` and `discretize`: the filter of least sampled-data error."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmidisc.check.shape import analog_peak, deviation, filter_peak, gain_bound, signal_points
+from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape

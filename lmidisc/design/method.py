@@ -4,17 +4,18 @@ from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
-from lmidisc.arguments import choice
-from lmidisc.errors import InputError, warn
+from lmidisc.base.arguments import choice
+from lmidisc.base.errors import InputError, warn
+from lmidisc.design.fir.limits import Limits
+from lmidisc.design.fir.search import fir_by_exchange, fir_by_lmi
+from lmidisc.design.fir.space import TapSearch
+from lmidisc.design.iir.search import Found, iir_by_lmi, iir_by_riccati
+from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.filters.classic import CLASSIC
 from lmidisc.lifting.plant import Estimation
-from lmidisc.problem import Problem
-from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
-from lmidisc.synthesis.fir.limits import Limits
-from lmidisc.synthesis.fir.search import fir_by_exchange, fir_by_lmi
-from lmidisc.synthesis.fir.taps import TapSearch
-from lmidisc.synthesis.iir.search import Found, iir_by_lmi, iir_by_riccati
-from lmidisc.synthesis.size import QUICK_SIDE, lmi_model, lmi_side, require_room
+from lmidisc.lifting.problem import Problem
+from lmidisc.solvers.driver import TIGHTEST_TOL, Driver
+from lmidisc.solvers.room import QUICK_SIDE, require_room
 
 NAMES = ("auto", "lmi", "riccati", "exchange")
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from lmidisc.arguments import positive_number
-from lmidisc.check.certificate import Certificate, certify
-from lmidisc.check.shape import deviation, signal_points
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import positive_number
+from lmidisc.base.errors import InputError
+from lmidisc.base.table import Shown
+from lmidisc.design.certificate import Certificate, certify
+from lmidisc.design.decibels import deviation, signal_points
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem, input_model_in_words
-from lmidisc.synthesis.driver import Status, Step
-from lmidisc.table import Shown
+from lmidisc.lifting.problem import Problem, input_model_in_words
+from lmidisc.results.status import Status, Step
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",

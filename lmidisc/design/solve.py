@@ -7,33 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import known_keywords, positive_number, whole_number
-from lmidisc.bands.problem import checked_pins
-from lmidisc.check.cost import error_curve, filter_cost
-from lmidisc.check.floor import ZERO, Floor, floor_of
-from lmidisc.check.shape import deviation, signal_points
+from lmidisc.base.arguments import checked_taps, known_keywords, positive_number, whole_number
+from lmidisc.base.errors import InputError, SolverError, advise
+from lmidisc.base.extras import progress
+from lmidisc.base.frequencies import checked_pins
 from lmidisc.design.cautions import caution
+from lmidisc.design.decibels import deviation, signal_points
+from lmidisc.design.fir.limits import Limits
+from lmidisc.design.iir.reduction import reductions
+from lmidisc.design.iir.search import Found
 from lmidisc.design.method import RUN, Job, Method, Route, best_iir, checked_name, choose_route
 from lmidisc.design.result import Design
-from lmidisc.errors import InputError, SolverError, advise
-from lmidisc.extras import progress
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.error import error_curve, filter_cost
+from lmidisc.lifting.floor import ZERO, Floor, floor_of
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
-from lmidisc.problem import Problem, problem_of
-from lmidisc.synthesis.driver import Driver, Status
-from lmidisc.synthesis.fir.limits import Limits
-from lmidisc.synthesis.iir.reduction import reductions
-from lmidisc.synthesis.iir.search import Found
+from lmidisc.lifting.problem import Problem, problem_of
+from lmidisc.results.status import Status
+from lmidisc.solvers.driver import Driver
 
-MAX_TAPS = 4096
 ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to rounding
-
-
-def checked_taps(taps: Any, name: str = "taps") -> int:
-    """Validate a tap count."""
-    return whole_number(taps, name, 1, MAX_TAPS, "use fewer, or an IIR filter (taps=None)")
 
 
 class Constraints(NamedTuple):
@@ -227,7 +222,6 @@ def solve(
 
 PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]
 SOLVE_KEYWORDS = tuple(inspect.signature(solve).parameters)[1:]
-DRIVER_KEYWORDS = tuple(inspect.signature(Driver).parameters)
 
 
 @known_keywords

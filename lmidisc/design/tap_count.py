@@ -1,33 +1,20 @@
 """The fewest taps that reach a cost."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-from lmidisc.arguments import positive_number, require_known
-from lmidisc.check.floor import ZERO
+from lmidisc.base.arguments import checked_taps, positive_number, require_known
+from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise, withholding
+from lmidisc.base.extras import progress
+from lmidisc.design.fir.search import reaches
+from lmidisc.design.fir.space import TapSearch
 from lmidisc.design.result import ADVICE, Design
-from lmidisc.design.solve import DRIVER_KEYWORDS, Constraints, checked_taps, solve
-from lmidisc.errors import InfeasibleError, InputError, SolverError, advise, withholding
-from lmidisc.extras import progress
+from lmidisc.design.solve import Constraints, solve
+from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem, problem_of
-from lmidisc.synthesis.driver import TIGHTEST_TOL, Driver
-from lmidisc.synthesis.fir.search import reaches
-from lmidisc.synthesis.fir.taps import TapSearch
-
-
-def least_count(enough: Callable[[int], bool], most: int) -> int | None:
-    """The first count that is enough, by doubling and bisection."""
-    short, long = 0, min(8, most)
-    while not enough(long):
-        if long == most:
-            return None
-        short, long = long, min(2 * long, most)
-    while long - short > 1:
-        middle = (short + long) // 2
-        short, long = (short, middle) if enough(middle) else (middle, long)
-    return long
+from lmidisc.lifting.problem import Problem, problem_of
+from lmidisc.results.bracket import least_count
+from lmidisc.solvers.driver import DRIVER_KEYWORDS, TIGHTEST_TOL, Driver
 
 
 def _goal(iir: Design, cost: float | None, within: float | None) -> float:

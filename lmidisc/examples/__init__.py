@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from lmidisc.arguments import choice
+from lmidisc.base.arguments import choice
 from lmidisc.io.problem_file import read_problem
-from lmidisc.problem import Problem
+from lmidisc.lifting.problem import Problem
 
 FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.peak import Axis
 from lmidisc.systems.statespace import StateSpace, series, static
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, product

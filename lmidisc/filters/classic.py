@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, choice, nonnegative_number, period, positive_number
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array, choice, nonnegative_number, period, positive_number
+from lmidisc.base.errors import InputError
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, from_roots
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.conversion import checked_cascade
-from lmidisc.models.reading import analog_model, analog_system, is_siso, lasting_poles
-from lmidisc.problem import warn_of_rate_for_period
+from lmidisc.models.reading import (
+    analog_model,
+    analog_system,
+    is_siso,
+    lasting_poles,
+    warn_of_rate_for_period,
+)
 from lmidisc.systems.statespace import (
     StateSpace,
     each_channel,
@@ -244,3 +249,8 @@ def c2d(
         raise InputError(f"dead_time is in seconds, and may be {MAX_DEAD_PERIODS} periods at most")
     convert = _one_channel if is_siso(G, "G") else _several_channels
     return convert(G, h, method, _warping(prewarp, h, method), delay)
+
+
+def outwards(centre: int, reach: int) -> list[int]:
+    """The delays within `reach` samples of `centre` at which to try a filter, nearest first."""
+    return sorted(range(max(centre - reach, 0), centre + reach + 1), key=lambda d: abs(d - centre))

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from lmidisc.arguments import Array
-from lmidisc.errors import InputError, InputTypeError
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.reading import has_rows_of_six, read_model, realization

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.arguments import Array, finite_array
-from lmidisc.errors import InputError, warn
-from lmidisc.extras import require
+from lmidisc.base.arguments import Array, finite_array
+from lmidisc.base.errors import InputError, warn
+from lmidisc.base.extras import require
 from lmidisc.filters.biquads import biquads, from_biquads, section_values, telling_angles
 from lmidisc.filters.factoring import factored
 from lmidisc.filters.polyphase import Polyphase

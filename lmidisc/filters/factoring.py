@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.filters.biquads import ON_CIRCLE, telling_angles
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models import precise

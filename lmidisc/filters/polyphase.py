@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.statespace import (
     CHUNK,

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from lmidisc.arguments import Array, finite_array, whole_number
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array, finite_array, whole_number
+from lmidisc.base.errors import InputError
 from lmidisc.filters.polyphase import Polyphase
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.filters.biquads import is_stable, section_values, telling_angles
 
 FORMATS = {"q15": 16, "q31": 32}  # and their bits

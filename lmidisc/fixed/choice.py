@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.bands.problem import BandProblem
-from lmidisc.bands.target import Target
-from lmidisc.check.band_error import DECIBELS
-from lmidisc.check.floor import seen, unseen
+from lmidisc.base.arguments import Array
 from lmidisc.filters.biquads import telling_angles
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.check import DECIBELS
+from lmidisc.fitting.target import Target
 from lmidisc.fixed.lattice import Lattice
+from lmidisc.lifting.floor import seen, unseen
 from lmidisc.lifting.lift import lift
-from lmidisc.problem import Problem
+from lmidisc.lifting.problem import Problem
 from lmidisc.systems.balancing import triangle
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import Axis

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 
 EXACT = 1e-14  # of the sum of the coefficients' sizes, for each: a value that is rounding
 REPEATS = 2  # of a root at ±1 that are kept; each more doubles the rounding error

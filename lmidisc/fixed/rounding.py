@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array, choice, whole_number
-from lmidisc.check.cost import cost
-from lmidisc.control.controller import ControllerDesign
-from lmidisc.control.redesigned import Redesign
-from lmidisc.design.fit_result import Fit
+from lmidisc.analysis.cost import cost
+from lmidisc.base.arguments import Array, choice, whole_number
+from lmidisc.base.errors import InputError, warn
+from lmidisc.control.redesign.result import Redesign
+from lmidisc.control.small_gain import ControllerDesign
 from lmidisc.design.result import Design
-from lmidisc.errors import InputError, warn
 from lmidisc.filters.biquads import from_biquads, is_stable
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.fitting.result import Fit
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order, effects, rescaled
 from lmidisc.fixed.choice import (
     Judge,

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import choice, instance
-from lmidisc.control.redesigned import Redesign
-from lmidisc.errors import InputError, warn
-from lmidisc.files import PathLike, as_path, write_file
+from lmidisc.base.arguments import choice, instance
+from lmidisc.base.disk import PathLike, as_path, write_file
+from lmidisc.base.errors import InputError, warn
+from lmidisc.control.redesign.result import Redesign
 from lmidisc.filters.controller import Controller, as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fixed.rounding import Rounded, checked_precision, quantize

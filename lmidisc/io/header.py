@@ -5,7 +5,7 @@ from string import Template
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.filters.controller import Controller
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order
 from lmidisc.fixed.rounding import Rounded

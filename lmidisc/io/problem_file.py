@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import finite_array, positive_number
-from lmidisc.design.fit import fit
+from lmidisc.base.arguments import finite_array, positive_number
+from lmidisc.base.disk import TYPOGRAPHY, PathLike, as_path, read_text
+from lmidisc.base.errors import InputError
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
-from lmidisc.errors import InputError
-from lmidisc.files import TYPOGRAPHY, PathLike, as_path, read_text
+from lmidisc.fitting.fit import fit
 from lmidisc.io.spelling import PLAIN, explained, quantity, respelt, roots
-from lmidisc.problem import Problem, bandlimit
+from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.systems.zpk import Zpk
 
 MAX_BYTES = 2**20

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lmidisc.design.instance import Sdp, sdp
-from lmidisc.files import PathLike, write_file
-from lmidisc.problem import Problem
+from lmidisc.base.disk import PathLike, write_file
+from lmidisc.design.sdp import Sdp, sdp
+from lmidisc.lifting.problem import Problem
 
 
 def _entries(data: dict[str, Any]) -> tuple[list[int], list[str]]:

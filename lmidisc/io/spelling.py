@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lmidisc.arguments import real_number, require_known
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import real_number, require_known
+from lmidisc.base.errors import InputError
 
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 QUANTITY = re.compile(rf"([-+]?{_UNSIGNED})(?:/({_UNSIGNED})([kM]?))?([a-zA-Zµμ/]*)")

@@ -9,9 +9,9 @@ import json
 import re
 from typing import Any
 
-from lmidisc.errors import InputError, InputTypeError
-from lmidisc.files import PathLike, read_text, write_file
-from lmidisc.io.records import KINDS
+from lmidisc.base.disk import PathLike, read_text, write_file
+from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.results.records import KINDS
 
 FORMAT, VERSION = "lmidisc design", 2
 MAX_BYTES = 64 * 2**20

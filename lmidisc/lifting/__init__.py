@@ -1,1 +1,1 @@
-"""From a problem to a discrete plant at the period h: exactly, or as the paper does."""
+"""The sampled-data problem, its discrete equivalent, and the error of a filter in it."""

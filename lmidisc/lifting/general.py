@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmidisc.errors import InputError
+from lmidisc.base.errors import InputError
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.segment import compressed, joined, stretch
 from lmidisc.systems.statespace import (

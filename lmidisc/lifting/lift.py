@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array, instance, whole_number
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array, instance, whole_number
+from lmidisc.base.errors import InputError
 from lmidisc.lifting.plant import Estimation, Plant
+from lmidisc.lifting.problem import Problem, problem_of
 from lmidisc.lifting.segment import Segment, compressed, hold_interval, repeated, under_one_hold
-from lmidisc.problem import Problem, problem_of
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.peak import leading_gains
 from lmidisc.systems.statespace import StateSpace, series, step_matrices

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace, Triangular, beside, delay_line, series, static
 
 

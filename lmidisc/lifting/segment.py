@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.statespace import StateSpace
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
 from lmidisc.models import precise
 from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
 from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, probe_points, roots_of

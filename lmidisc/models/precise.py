@@ -9,7 +9,7 @@ from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace
 
 MAX_ORDER = 120  # about 20 s

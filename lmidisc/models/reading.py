@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array, finite_array, positive_number
-from lmidisc.errors import InputError, InputTypeError
+from lmidisc.base.arguments import Array, finite_array, positive_number
+from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.models.conversion import checked_cascade, checked_realization, checked_roots
 from lmidisc.systems.modes import without_copies
 from lmidisc.systems.statespace import StateSpace, beside, series, static
@@ -16,6 +16,8 @@ FORMS = (
     "(num, den), (zeros, poles, gain), (A, B, C, D), an sos array, a SciPy or python-control "
     "system, or a number"
 )
+
+MAX_ORDER = 100  # of an analog model that is designed for
 
 
 class Fraction(NamedTuple):
@@ -309,3 +311,13 @@ def _discrete(name: str, dt: float | bool) -> InputError:
 def lasting_poles(model: Zpk) -> list[complex]:
     """The poles of an analog model on or right of the imaginary axis, up to rounding."""
     return [p for p in model.poles if p.real >= -1e-12 * abs(p)]
+
+
+def warn_of_rate_for_period(model: Zpk, h: float) -> None:
+    """Warn if every pole is so far above the Nyquist frequency that h looks like a rate."""
+    slowest = min((abs(p) for p in model.poles if p), default=0.0)
+    if h > 1 and slowest * h > 1e4:
+        warn(
+            f"every pole is at least {slowest * h / np.pi:.3g} times the Nyquist frequency. "
+            f"h is the period in seconds: for a sample rate of {h:g} Hz, pass fs={h:g} or h=1/{h:g}"
+        )

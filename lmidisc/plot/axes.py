@@ -3,9 +3,9 @@
 import io
 from typing import Any
 
-from lmidisc.arguments import choice
-from lmidisc.extras import require
-from lmidisc.files import PathLike, as_path, write_file
+from lmidisc.base.arguments import choice
+from lmidisc.base.disk import PathLike, as_path, write_file
+from lmidisc.base.extras import require
 
 SUFFIXES = (".png", ".svg", ".pdf")
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#777777")

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.arguments import Array
-from lmidisc.bands.problem import BandProblem
-from lmidisc.check.cost import error_curve, error_gains, normalized
-from lmidisc.check.floor import floor_gains
-from lmidisc.errors import InputError
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import as_filter
+from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.lifting.error import error_curve, error_gains, normalized
+from lmidisc.lifting.floor import floor_gains
 from lmidisc.lifting.lift import lift
+from lmidisc.lifting.problem import Problem
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
 from lmidisc.plot.subject import UNITS, Subject, subject_of
-from lmidisc.problem import Problem
 
 DEPTH = 100  # decibels shown under the peak
 STEEPEST = 160  # degrees that a phase may fall in one step, so that at a notch it always rises

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.analysis.simulate import Simulation
 from lmidisc.analysis.sweep import Sweep
-from lmidisc.arguments import choice, instance
-from lmidisc.control.loop import StepResponse
-from lmidisc.design.fit_result import Fit
-from lmidisc.errors import InputError, InputTypeError
+from lmidisc.base.arguments import choice, instance
+from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.control.step import StepResponse
+from lmidisc.design.simulation import Simulation
 from lmidisc.filters.controller import filter_of
+from lmidisc.fitting.result import Fit
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
 
 FLAT = 1.05  # a curve whose values are within this factor is drawn from zero

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lmidisc.analysis.compare import Comparison
-from lmidisc.arguments import Array, choice, finite_array, suggestion
-from lmidisc.bands.problem import BandProblem, response_at
+from lmidisc.base.arguments import Array, choice, finite_array, suggestion
+from lmidisc.base.errors import InputError
 from lmidisc.control.analog import response
-from lmidisc.control.controller import ControllerDesign
-from lmidisc.control.redesigned import Redesign
-from lmidisc.errors import InputError
+from lmidisc.control.redesign.result import Redesign
+from lmidisc.control.small_gain import ControllerDesign
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
-from lmidisc.problem import Problem
+from lmidisc.fitting.band_problem import BandProblem, response_at
+from lmidisc.lifting.problem import Problem
 from lmidisc.systems.zpk import Zpk
 
 UNITS = {"rad/s": 1.0, "Hz": 2 * np.pi}

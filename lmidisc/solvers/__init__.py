@@ -1,1 +1,1 @@
-"""The one door to cvxpy's solvers, and the child process that can stop them."""
+"""Solvers, cvxpy's and our own, and the driver that runs a search for γ on them."""

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 
 MAX_ITERATIONS = 70
 BOUNDARY = 0.99  # the share of the way to the boundary that a step may go

@@ -19,8 +19,8 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
-from lmidisc.arguments import Array, require_known, suggestion
-from lmidisc.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
+from lmidisc.base.arguments import Array, require_known, suggestion
+from lmidisc.base.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
 from lmidisc.solvers.cones import Answer, ConeProgram
 from lmidisc.solvers.worker import Worker
 

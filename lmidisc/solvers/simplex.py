@@ -6,7 +6,7 @@ is less than cvxpy or `scipy.optimize.linprog` needs to set it up.
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 
 BOX = 1e9  # every unknown starts between ±BOX, which gives a first vertex
 NUDGE = 1e-11  # of the cost, in every unknown: it breaks the ties on which the method could cycle

@@ -11,7 +11,7 @@ block Toeplitz plus block Hankel. It takes 4 L² sums for each lag, not a produc
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.solvers.cones import Scaling
 from lmidisc.systems.fourier import Fourier
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
 
 RIDGE = 1e-13  # a direction this much weaker than the others is rounding

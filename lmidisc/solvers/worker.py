@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lmidisc.errors import SolverError
+from lmidisc.base.errors import SolverError
 
 # The package is found where the parent found it, whatever else is on the path.
 _START = """

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from lmidisc.arguments import Array
-from lmidisc.errors import SolverError
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import SolverError
 from lmidisc.systems.statespace import StateSpace
 
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 
 
 class Fourier:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace, equilibrated
 
 SAME = 1e-5  # poles this close, relatively, may be one repeated pole: it has a third of the digits

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import CHUNK
 
 COARSE = 0.8  # phase step of the first mesh: its best point is within cos(0.2), or 2%, of the peak

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace, spectral_radius
 
 RESIDUAL = 1e-9

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 
 CHUNK = 2**21  # complex numbers held at once in a batch over frequencies or times
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from lmidisc.arguments import Array
+from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated, series, static
 
 EPS = np.finfo(float).eps

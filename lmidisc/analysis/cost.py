@@ -1,0 +1,37 @@
+"""`cost`: the true cost of any filter."""
+
+from typing import Any
+
+from lmidisc.filters.digital import as_filter
+from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.check import band_cost
+from lmidisc.fitting.target import Target
+from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.lift import lift
+from lmidisc.lifting.problem import problem_of
+
+
+def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
+    """The worst-case error J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖ of any filter, to 1e-6.
+
+    Parameters
+    ----------
+    problem : Problem or Design
+        Or a `Fit`, and then the cost is that fit's own error over its band.
+    K
+        A filter at the period h/L: a `DigitalFilter`, a discrete SciPy or python-control system,
+        a tuple with `dt` last, `sos`, `(b, a)` or FIR taps. An unstable one costs infinity.
+    N : int, optional
+        Return the norm of the paper's approximation E_N instead.
+
+    Examples
+    --------
+    >>> from lmidisc import Problem, c2d
+    >>> G = ([1, 2], [1, 3])
+    >>> round(cost(Problem(G, 1.0, F=([1], [1, 1])), c2d(G, 1.0)), 3)
+    0.738
+    """
+    if isinstance(band := getattr(problem, "problem", problem), BandProblem):
+        return band_cost(Target(band), as_filter(K, band.h, 1)).cost
+    model = lift(problem := problem_of(problem), N)
+    return filter_cost(model, as_filter(K, problem.h, problem.upsample).form)

@@ -1,1 +1,0 @@
-"""Band designs: the validated problem, and its target once the roots on the axis are taken out."""

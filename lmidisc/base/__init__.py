@@ -1,0 +1,1 @@
+"""What everything uses: errors, checks of arguments, late imports, tables and atomic files."""

@@ -1,1 +1,0 @@
-"""What is verified apart from any solver: the cost, the floor, the certificate."""

@@ -1,0 +1,1 @@
+"""`redesign`: the digital controller whose loop best matches an analog one."""

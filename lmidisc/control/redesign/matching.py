@@ -1,0 +1,203 @@
+"""The sampled-data problem of matching an analog loop.
+
+    inputs:       a reference and a disturbance at the plant's input, each through 1/(s + ε), and
+                  high-pass noise on the samples;
+    errors:       the plant's output and its smoothed input, less those of the analog loop;
+    measurement:  the sampled control error v = r + sign · y.
+
+The poles of C that the loop relies on form an internal model x⁺ = Φ x + Γ v, which every digital
+controller contains. It is a factor M of the controller, and so belongs to the plant while the rest
+is designed. Its state is compared with C's own, so that the optimum has no wish to cancel it.
+"""
+
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.control.analog import MAX_PADE, SHORT, Loop, pade, response
+from lmidisc.control.sdhinfsyn import require_sampled_stabilizable
+from lmidisc.filters.classic import invariant
+from lmidisc.lifting.general import lift_plant
+from lmidisc.lifting.plant import Plant
+from lmidisc.systems.modes import parallel, split
+from lmidisc.systems.statespace import StateSpace, beside, series, static
+
+SLOW = 0.1  # of the crossover frequency: a slower pole of C is there for its gain
+RESONANT = 0.2  # and so is one with less damping than this
+HIGHEST = 0.95 * np.pi  # radians a period: at Nyquist a resonator cannot be controlled
+LEAK = 0.004  # ε, as a share of the crossover frequency
+DISTURBANCE = 0.2  # its peak effect on the output, beside a reference of one
+EFFORT = 0.8  # the weight of the control, over its peak in the analog loop
+NOISE = 0.8  # at Nyquist; without it, a delay is bridged by a pole near z = −1, at a huge gain
+MODEL = 0.05  # of a resonance's frequency: how far from it its error counts extra
+EXACT_DELAY = 20  # periods of computing delay that are lifted
+
+
+def _lag(rate: float, gains: Array) -> StateSpace:
+    """diag(gains) / (s + rate)."""
+    identity = np.eye(len(gains))
+    return StateSpace(-rate * identity, identity, np.diag(gains), 0 * identity)
+
+
+class Matching:
+    """The generalized plant of one loop."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.loop, self.rate = loop, min(loop.crossover, 1.0)
+        kept, self._rest = split(loop.C, self._is_kept)
+        noise = 1e-13 * abs(loop.C.A).max(initial=0.0)
+        self.kept = kept._replace(A=np.where(abs(kept.A) < noise, 0, kept.A))
+        self._scales()
+
+    def _is_kept(self, pole: complex) -> bool:
+        slow, lasting = abs(pole) < SLOW * self.rate, pole.real < 1e-7 * abs(pole) + 1e-12
+        return lasting and pole.imag < HIGHEST and (slow or -pole.real < RESONANT * pole.imag)
+
+    def _scales(self) -> None:
+        """Units in which the channels are alike, from the analog loop's own peaks."""
+        loop = self.loop
+        w = loop.frequencies[loop.frequencies <= np.pi]
+        C, P = response(loop.C, w), response(series(loop.late, loop.plant), w)
+        S = np.linalg.inv(np.eye(P.shape[1]) - loop.sign * P @ C)
+        coupling = np.maximum(abs(P @ C @ S).max(0), 1e-3 * np.eye(P.shape[1]))
+        self.outputs = linalg.matrix_balance(coupling, permute=False, separate=True)[1][0]
+        effect, effort = S @ P / self.outputs[:, None], C @ S * self.outputs
+        self.disturbances = DISTURBANCE / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
+        self.efforts = EFFORT / (np.linalg.norm(effort, axis=2).max(0) + 1e-300)
+        # Near its pole, each kept state is scaled to about width / (s − pole) times the error.
+        A, B = self.kept.A, self.kept.B * self.outputs
+        turning = np.sqrt(abs(np.pad(np.diag(A, 1) * np.diag(A, -1), 1)))
+        widths = (turning[:-1] + turning[1:])[: len(A)]
+        widths = np.where(widths > LEAK * self.rate, MODEL * widths, LEAK * self.rate)
+        power = (
+            np.diag(linalg.solve_continuous_lyapunov(A - np.diag(widths), -B @ B.T))
+            if A.size
+            else widths
+        )
+        self.states = np.sqrt(widths / 2 / (abs(power) + 1e-300))
+
+    def _continuous(self, actuator: StateSpace) -> Plant:
+        """Inputs [w; u]. Outputs: the errors, then v and the scaled kept states of the analog C."""
+        loop, (y, u), k = self.loop, self.loop.plant.D.shape, self.kept.order
+        C = parallel(self.kept, self._rest)
+        C = StateSpace(
+            C.A,
+            C.B,
+            np.vstack([C.C, self.states[:, None] * np.eye(k, C.order)]),
+            np.pad(C.D, ((0, k), (0, 0))),
+        )
+        blocks = {
+            "r": _lag(LEAK * self.rate, self.outputs),
+            "d": _lag(LEAK * self.rate, self.disturbances),
+            "C": C,
+            "late": loop.late,
+            "analog": loop.plant,
+            "actuator": actuator,
+            "digital": loop.plant,
+            "effort": _lag(np.pi, np.pi * self.efforts),
+        }
+        whole = reduce(beside, blocks.values())
+        outputs = np.eye(len(whole.D) + y + 2 * u)  # every block's output, and then [w; u]
+        sizes = [len(block.D) for block in blocks.values()] + [y, u]
+        r, d, control, late, analog, held, digital, effort, w1, w2, command = np.split(
+            outputs, np.cumsum(sizes)
+        )
+        inputs = np.vstack(
+            [w1, w2, r + loop.sign * analog, control[:u], late + d, command, held + d, held - late]
+        )
+        results = np.vstack(
+            [
+                (digital - analog) / self.outputs[:, None],
+                effort,
+                r + loop.sign * digital,
+                control[u:],
+            ]
+        )
+        A, B, C_, D = whole
+        n, m = len(A), len(D)
+        signals = np.linalg.solve(np.eye(m) - D @ inputs[:, :m], np.hstack([C_, D @ inputs[:, m:]]))
+        signals = np.vstack([signals, np.eye(y + 2 * u, n + y + 2 * u, n)])
+        flow, out = B @ inputs @ signals, results @ signals
+        return Plant.partition(
+            StateSpace(A + flow[:, :n], flow[:, n:], out[:, :n], out[:, n:]), y + k, u
+        )
+
+    @cached_property
+    def model(self) -> StateSpace:
+        """The internal model, whose outputs are its states, in the units of v."""
+        A, B, _, _ = self.kept
+        return invariant(StateSpace(A, self.states[:, None] * B, np.eye(len(A)), 0 * B), "foh")
+
+    @cached_property
+    def _lifted(self) -> Plant:
+        loop, (y, u) = self.loop, self.loop.plant.D.shape
+        alone = StateSpace(loop.plant.A / loop.h, loop.plant.B / loop.h, loop.plant.C, loop.plant.D)
+        require_sampled_stabilizable(Plant.partition(alone, y, u), loop.h)
+        # A long delay would cost a state for each period, so the design sees Padé's formula.
+        actuator, exact = static(np.eye(u)), 0.0
+        if loop.dead_time > SHORT:
+            actuator = loop.late
+        else:
+            exact = loop.dead_time
+        if loop.delay > EXACT_DELAY:
+            actuator = series(pade(loop.delay, MAX_PADE, u), actuator)
+        else:
+            exact += loop.delay
+        return self._noisy(lift_plant(self._continuous(actuator), 1.0, exact))
+
+    def _noisy(self, lifted: Plant) -> Plant:
+        """With the noise NOISE · (1 − z⁻¹)/2 on v, as the first inputs."""
+        (A, B, C, D), y, e = lifted.ss, len(self.outputs), len(lifted.C1)
+        noise = np.eye(len(D), y, -e) * NOISE / 2 * self.outputs
+        A, B = linalg.block_diag(np.zeros((y, y)), A), linalg.block_diag(np.eye(y), B)
+        system = StateSpace(A, B, np.hstack([-noise, C]), np.hstack([noise, D]))
+        return Plant.partition(system, *lifted.D22.shape)
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The discrete plant from [w; u] to the errors and v. It judges any controller."""
+        y, lifted = len(self.loop.plant.D), self._lifted
+        rows = len(lifted.C1) + y
+        return Plant.partition(lifted.ss.outputs(slice(rows)), y, lifted.B2.shape[1])
+
+    def augmented_by(self, K: StateSpace) -> StateSpace:
+        """The closed loop of the augmented problem, for a controller whose first states are M's."""
+        lifted, (y, k) = self._lifted, self.model.B.T.shape
+        e, u = len(lifted.C1), len(K.D)
+        A, B, C, D = lifted.ss
+        order = np.r_[:e, e + y : e + y + k, e : e + y]
+        signs = np.r_[np.ones(e), -np.ones(k), np.ones(y)][:, None]
+        C, D = C[order] * signs, D[order] * signs
+        for M in (C, D):
+            M[e : e + k] += self.model.D @ M[e + k :]
+        loop = Plant.partition(StateSpace(A, B, C, D), y, u).closed_by(K)
+        loop.C[e:, len(A) : len(A) + k] += np.eye(k)
+        return loop
+
+    @cached_property
+    def factor(self) -> StateSpace:
+        """M = I + G (zI − Φ)⁻¹ Γ, where G is a regulator's gain, so that M⁻¹ is stable."""
+        Phi, Gamma, _, _ = self.model
+        y, gain = Gamma.shape[1], np.zeros(Gamma.T.shape)
+        if Phi.size:
+            B, R = Gamma * self.outputs, np.eye(y)
+            X = linalg.solve_discrete_are(Phi, B, 25 * np.eye(len(Phi)), R)
+            gain = self.outputs[:, None] * np.linalg.solve(R + B.T @ X @ B, B.T @ X @ Phi)
+        return StateSpace(Phi, Gamma, gain, np.eye(y))
+
+    @cached_property
+    def augmented(self) -> Plant:
+        """That plant with M after the sampler, and the error of M's state beside the others."""
+        (Phi, Gamma, gain, _), lifted = self.factor, self._lifted
+        e, y, k = len(lifted.C1), len(gain), len(Phi)
+        after = StateSpace(
+            Phi,
+            np.pad(Gamma, ((0, 0), (e, k))),
+            np.vstack([np.zeros((e, k)), np.eye(k), gain]),
+            linalg.block_diag(
+                np.eye(e), np.block([[self.model.D, -np.eye(k)], [np.eye(y), np.zeros((y, k))]])
+            ),
+        )
+        return Plant.partition(series(lifted.ss, after), y, lifted.B2.shape[1])

@@ -1,0 +1,147 @@
+"""Sampled-data H∞ analysis and synthesis for any continuous generalized plant."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array, nonnegative_number, period
+from lmidisc.base.errors import InputError
+from lmidisc.control.hinfsyn import MAX_STATES, Synthesis, partitioned, synthesis
+from lmidisc.feedback.state import require_stabilizable
+from lmidisc.filters.controller import as_controller
+from lmidisc.lifting.general import lift_plant
+from lmidisc.lifting.plant import Plant
+from lmidisc.models.reading import analog_system
+from lmidisc.systems.modes import weakest_mode
+from lmidisc.systems.norm import peak_gain
+from lmidisc.systems.statespace import equilibrated, step_matrices
+
+ALIASED = 1e-5  # poles this near to a multiple of the sampling frequency apart count as aliases
+NEARBY = (0.9, 1.1, 0.8, 1.2, 0.95, 1.05)  # periods to offer in place of a pathological one
+
+
+def _aliasing(A: Array, h: float) -> float:
+    """How near two lasting poles are to being a multiple of the sampling frequency apart."""
+    poles = np.linalg.eigvals(A) * h
+    poles = poles[poles.real > -1e-9]
+    turns = np.subtract.outer(poles, poles) / (2j * np.pi)
+    return float(abs(turns - turns.real.round())[abs(turns.real) > 0.5].min(initial=1.0))
+
+
+def require_sampled_stabilizable(plant: Plant, h: float) -> None:
+    """Refuse a plant that no controller stabilizes, or none at this period."""
+    p = Plant.partition(equilibrated(plant.ss), *plant.D22.shape)
+    require_stabilizable(p, discrete=False)
+    if _aliasing(p.A, h) > ALIASED:
+        return
+    Phi, step, _ = step_matrices(p.A, p.B2, h)
+    if min(weakest_mode(Phi, step, True)[0], weakest_mode(Phi.T, p.C2.T, True)[0]) < 100 * ALIASED:
+        better = max(NEARBY, key=lambda share: min(_aliasing(p.A, share * h), 0.09))
+        raise InputError(
+            f"the period h = {h:.6g} s is pathological: two undamped or unstable poles "
+            f"look alike once sampled, so no controller stabilizes it. Use h = {better * h:.4g}"
+        )
+
+
+def _read(P: Any, nmeas: int, ncon: int, delay: float) -> Plant:
+    plant = partitioned(analog_system(P, "P"), nmeas, ncon)
+    if plant.D21.any():
+        raise InputError(
+            "a disturbance feeds straight into the sampler (D21 is not zero), which makes the norm "
+            "infinite. Pass it through a strictly proper anti-aliasing filter first"
+        )
+    if len(plant.A) + delay * ncon > MAX_STATES:
+        raise InputError(f"P and its delay have over {MAX_STATES} states; shorten the delay")
+    return plant
+
+
+def sdhinfnorm(P: Any, K: Any, *, delay: float = 0) -> tuple[float, float]:
+    """The L²-induced norm from w to e when u = Hold K Sample y, and where it is reached.
+
+    Parameters
+    ----------
+    P
+        A continuous plant from [w; u] to [e; y], in which w does not feed through to y.
+    K
+        A discrete controller with its period `dt`. Its shape gives the sizes of y and u.
+    delay : float
+        The periods, whole or not, from a sample to the change of the held input.
+
+    Returns
+    -------
+    norm : float
+        Infinite if the loop is unstable.
+    frequency : float
+        In rad/s, up to the Nyquist frequency; the worst input also holds its aliases.
+
+    Examples
+    --------
+    >>> P = ([[-1]], [[1, 1]], [[1], [1]], 0)
+    >>> print(f"{sdhinfnorm(P, ([-2], [1], 0.5))[0]:.3f}")
+    0.347
+    """
+    controller, delay, system = (
+        as_controller(K),
+        nonnegative_number(delay, "delay"),
+        analog_system(P, "P"),
+    )
+    ncon, nmeas = controller.D.shape
+    if nmeas >= len(system.D) or ncon >= system.D.shape[1]:
+        raise InputError(
+            f"the shapes do not match: K has {nmeas} inputs and {ncon} outputs, so P needs more "
+            "than that many outputs and inputs, but it has {} and {}".format(*system.D.shape)
+        )
+    plant = _read(system, nmeas, ncon, delay)
+    try:
+        loop = lift_plant(plant, controller.dt, delay).closed_by(controller.ss)
+    except np.linalg.LinAlgError:
+        raise InputError("the loop is ill-posed: I − D22 K(∞) is singular; add a delay") from None
+    norm, angle = peak_gain(loop)
+    return max(norm, float(np.linalg.norm(plant.D11, 2))), angle / controller.dt
+
+
+def sdhinfsyn(
+    P: Any,
+    nmeas: int,
+    ncon: int,
+    h: float | None = None,
+    *,
+    fs: float | None = None,
+    delay: float = 0,
+    method: str = "auto",
+    **keywords: Any,
+) -> Synthesis:
+    """The discrete controller u = K y that minimizes `sdhinfnorm`, between the samples too.
+
+    Parameters
+    ----------
+    P
+        A continuous plant from [w; u] to [e; y], stable or not; w must not feed through to y.
+    nmeas, ncon : int
+        The sizes of y and u, which come last.
+    h, fs : float
+        The sampling period in seconds, or else the rate in Hz.
+    delay : float
+        The computing delay in periods, whole or not. The controller does not contain it.
+    method : {"auto", "lmi", "riccati"}
+        "auto" takes Riccati equations, which are quicker on any lifted plant, and the LMI if a
+        solver is named or the equations leave a gap.
+    **keywords
+        `search`, `solver`, `solver_options`, `tol` and `time_limit`, as `solve` takes them.
+
+    Examples
+    --------
+    >>> P = ([[1]], [[1, 1]], [[1], [1]], 0)
+    >>> found = sdhinfsyn(P, 1, 1, 0.5)
+    >>> print(found.status, f"{found.gamma:.2f}")
+    optimal 0.54
+    """
+    h, delay = period(h, fs), nonnegative_number(delay, "delay")
+    plant = _read(P, nmeas, ncon, delay)
+    require_sampled_stabilizable(plant, h)
+    found = synthesis(lift_plant(plant, h, delay), method, 0, keywords)
+    direct = float(np.linalg.norm(plant.D11, 2))  # the gain at infinite frequency
+    return replace(
+        found, gamma=max(found.gamma, direct), lower_bound=max(found.lower_bound, direct)
+    )

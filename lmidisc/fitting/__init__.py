@@ -1,0 +1,1 @@
+"""`fit` and `fir`: the filter of least error over a band."""

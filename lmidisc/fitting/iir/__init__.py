@@ -1,0 +1,1 @@
+"""Fits that move poles and zeros."""

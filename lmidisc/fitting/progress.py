@@ -1,0 +1,83 @@
+"""The state of one band design: the best checked filter, and the best proven bound."""
+
+import numpy as np
+
+from lmidisc.fitting.check import Checked, check
+from lmidisc.fitting.target import Target
+from lmidisc.solvers.driver import Driver
+
+NO_GAP_DB = 1e-5  # a gap this small counts as none
+NO_GAP = 10 ** (NO_GAP_DB / 20) - 1  # the same as a ratio
+
+
+def resolution(target: Target) -> float:
+    """The gap that counts as none, in the units of the cost."""
+    sample = target.at(target.mesh(np.zeros(0, complex), 4))
+    if target.problem.error == "magnitude":
+        return NO_GAP_DB * float(sample.weight.max())
+    return NO_GAP * float((sample.weight * abs(sample.wanted))[sample.inside].max())
+
+
+class Progress:
+    """`goal` is a cost that the user asks for. The search ends once it is out of reach."""
+
+    def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
+        self.target, self.driver, self.context, self.goal = target, driver, (target, driver), goal
+        self.lower, self.resolution = 0.0, min(resolution(target), goal)
+        self._offers: list[tuple[Checked, bool]] = []  # best first, and whether it is confirmed
+
+    @property
+    def best(self) -> Checked | None:
+        """The cheapest filter that obeys the limits."""
+        return self._offers[0][0] if self._offers else None
+
+    @property
+    def upper(self) -> float:
+        """Its cost."""
+        return self._offers[0][0].cost if self._offers else np.inf
+
+    @property
+    def gap(self) -> float:
+        """The gap that is allowed under that cost."""
+        return self.upper * self.driver.tol / (1 + self.driver.tol) + 0.999 * self.resolution
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the best filter is within that gap of the bound."""
+        return self.upper - self.lower <= self.gap < np.inf
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is optimal and, with no bound, far under the resolution."""
+        return self.optimal and (self.lower > 0 or self.upper <= self.resolution / 20)
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is no reason to go on."""
+        if self.closed:
+            self.confirm()
+        return self.closed or self.lower > self.goal or self.driver.remaining <= 0
+
+    def offer(self, found: Checked, confirmed: bool = False) -> None:
+        """Keep a filter. One that is over the ceiling is scaled down, if no pin objects."""
+        if not found.admissible and not self.target.pins.size and found.excess < np.inf:
+            shape = found.shape.times(np.exp(-found.excess))
+            if found.cost < self.upper:
+                found = check(self.target, shape, confirmed)
+        if found.admissible:
+            self._offers = sorted([*self._offers, (found, confirmed)], key=lambda x: x[0].cost)
+            if confirmed and found.cost < self.lower * (1 - 1e-6) - self.resolution / 10:
+                self.lower = 0.0  # a filter under the bound discredits it
+
+    def confirm(self) -> Checked:
+        """Check thoroughly, until the best filter has been so. Returns the last one checked."""
+        latest = self._offers[0][0]
+        while self._offers and not self._offers[0][1]:
+            latest = check(self.target, self._offers.pop(0)[0].shape, thorough=True)
+            self.offer(latest, confirmed=True)
+        return latest
+
+    def prove(self, bound: float) -> None:
+        """Take in a lower bound. One above a checked filter is rounding, or else is void."""
+        if self.lower < bound <= self.upper * (1 + 1e-4):
+            self.lower = min(bound, self.upper)

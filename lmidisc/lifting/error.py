@@ -1,0 +1,40 @@
+"""The true cost of a filter."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.peak import Axis, Curve, gains_of, search_peak
+
+
+def normalized(model: Estimation, K: Polyphase) -> Polyphase:
+    """A filter in the user's units, in those of the model."""
+    return K.times(1 / model.filter_scale)
+
+
+def error_response(model: Estimation, Q: Polyphase, theta: Array) -> Array:
+    """The lifted error at each frequency, for the normalized filter Q."""
+    error, samples = model.response(theta)
+    error[:, model.held_rows] -= Q.response(theta)[..., None] * samples
+    return error
+
+
+def error_gains(model: Estimation, Q: Polyphase) -> Callable[[Array], Array]:
+    """The function from frequencies to the leading singular values of the error."""
+    return gains_of(lambda theta: error_response(model, Q, theta), model.system.D.size)
+
+
+def error_curve(model: Estimation, Q: Polyphase, above: float | None = None) -> Curve:
+    """The gain of the error over frequency, with its peak found exactly; infinite if unstable."""
+    if np.any(abs(Q.poles) >= 1 - 1e-14):
+        return Curve(np.zeros(1), np.full(1, np.inf))
+    axis = Axis(np.r_[model.poles, Q.poles], max(model.delay, Q.lags))
+    return search_peak(error_gains(model, Q), axis, above)
+
+
+def filter_cost(model: Estimation, K: Polyphase) -> float:
+    """J in the user's units, for K̃ in the user's units."""
+    return model.cost_scale * error_curve(model, normalized(model, K)).peak

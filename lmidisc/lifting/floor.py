@@ -1,0 +1,56 @@
+"""The floor: the error that no filter avoids, however long or late (Parrott's bound)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.peak import COARSE, Axis, gains_of, search_peak
+
+RESOLUTION = 1e-11  # the lowest level that is searched, relative to ‖G F‖
+ZERO = 10 * RESOLUTION  # an error this small counts as none
+
+
+class Floor(NamedTuple):
+    """The norms of the target outside the hold's range, and of what the sampler cannot see."""
+
+    hold: float
+    sampler: float
+
+
+def seen(target: Array, samples: Array) -> tuple[Array, Array]:
+    """The target on the unit input that gives the largest sample, and that sample's size."""
+    size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
+    return (target @ samples.conj().swapaxes(1, 2))[..., 0] / size, size
+
+
+def unseen(target: Array, samples: Array) -> Array:
+    """The target on the inputs that give no samples, one matrix a frequency."""
+    visible, size = seen(target, samples)
+    return target - visible[..., None] * (samples / size[..., None])
+
+
+def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
+    """The hold's and the sampler's floor as functions of frequency."""
+    parts = [
+        lambda theta: model.response(theta)[0][:, model.free_rows],
+        lambda theta: unseen(*model.response(theta)),
+    ]
+    return [gains_of(part, model.system.D.size) for part in parts]
+
+
+def floor_of(model: Estimation) -> Floor:
+    """The peaks of the two floors, in normalized units. One that is plainly lower is left rough."""
+    axis = Axis(model.poles, 2)
+    mesh = axis.mesh(COARSE)
+    curves = [(gains, gains(mesh)) for gains in floor_gains(model)]
+    rival = np.cos(COARSE / 4) * max(values.max() for _, values in curves)
+    hold, sampler = (
+        search_peak(gains, axis, start=(mesh, values)).peak
+        if values.max() >= rival
+        else float(values.max())
+        for gains, values in curves
+    )
+    return Floor(hold, sampler)

@@ -1,0 +1,156 @@
+"""What all the bounded-real LMIs share: their blocks, and the two SDPs made from each.
+
+The discrete bounded-real lemma (Gahinet and Apkarian, 1994): a stable (A, B, C, D) has
+norm at most γ if and only if some P makes
+
+    diag(P, γ² I) − [A B]ᵀ P [A B] − [C D]ᵀ [C D] ⪰ 0.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property, partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.results.bracket import Bracket, Trial
+from lmidisc.results.status import Verdict
+from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.layer import Claim, Outcome
+from lmidisc.systems.balancing import gramian_factor, narrowed
+from lmidisc.systems.statespace import StateSpace
+
+
+def _clean(M: Array) -> Array:
+    """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
+    return np.where(abs(M) > 1e-13 * abs(M).max(initial=0.0), M, 0.0)
+
+
+def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = None) -> Any:
+    """The bounded-real matrix with `level` for γ², on the columns of `basis` in (x, w)."""
+    A, B, C, D = system
+    n = system.order
+    N = np.eye(n + B.shape[1]) if basis is None else basis
+    state, following, output = _clean(N[:n]), _clean(np.hstack([A, B]) @ N), np.hstack([C, D]) @ N
+    supply = level * _clean(N[n:].T @ N[n:]) - output.T @ output
+    return supply + state.T @ P @ state - following.T @ P @ following if n else supply
+
+
+def lyapunov_variable(n: int, name: str) -> Any:
+    """A symmetric matrix variable; cvxpy has none of size zero."""
+    return cp.Variable((n, n), symmetric=True, name=name) if n else np.zeros((0, 0))
+
+
+def mirrored(corner: Any, below: Any, last: Any) -> Any:
+    """The symmetric matrix [[corner, belowᵀ], [below, last]]."""
+    return cp.bmat([[corner, below.T], [below, last]])
+
+
+def slowness_basis(system: StateSpace, spared: int = 0) -> Array:
+    """Columns in (x, w) that stretch slow modes, which dissipate little in one step.
+
+    The first `spared` states are left alone.
+    """
+    basis, n = np.eye(system.order + system.B.shape[1]), system.order
+    if spared < n:
+        basis[spared:n, spared:n] = narrowed(gramian_factor(system.A, np.eye(n))[spared:])
+    return basis
+
+
+def kernel_basis(rows: Array, basis: Array) -> Array:
+    """The combinations of the columns of `basis` that `rows` maps to zero."""
+    return np.asarray(basis @ linalg.null_space(rows @ basis, 1e-11))
+
+
+class LevelLmi(ABC):
+    """Matrix inequalities that are affine in their variables and in level = (γ / unit)^power."""
+
+    unit: float
+    power = 2
+    balanced = True
+    outcome: Outcome  # of the latest solve
+
+    @abstractmethod
+    def matrices(self, level: Any) -> list[Any]:
+        """The matrices that must be positive semidefinite."""
+
+    def solution(self, outcome: Outcome, gamma: float) -> Any:
+        """What to keep of a solve, while the variables hold its values."""
+        return None
+
+    def _posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
+        blocks = [(M + M.T) / 2 for M in self.matrices(level) if M.size]
+        cones = [M - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
+        return cp.Problem(objective, [*cones, *rest])
+
+    @cached_property
+    def minimization(self) -> cp.Problem:
+        """The SDP whose optimal value is the least level."""
+        level = cp.Variable(name="level")
+        return self._posed(cp.Minimize(level), level, 0)
+
+    @cached_property
+    def _feasibility(self) -> cp.Problem:
+        """The widest margin at a given level. It is always feasible, and compiled once."""
+        margin = cp.Variable(name="margin")
+        return self._posed(cp.Maximize(margin), cp.Parameter(), margin, margin <= 1)
+
+    def _solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
+        unknowns = sum(variable.size for variable in problem.variables())
+        size = unknowns * sum(cone.size for cone in problem.constraints)
+        hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
+        self._latest = problem
+        self.outcome = driver.solver.solve(problem, driver.tol, driver.remaining, size, hints)
+        return self.outcome
+
+    def _least_eigenvalue(self) -> float:
+        """Over all the matrices, at the values of the latest solve."""
+        problem = self._latest
+        margin = problem.objective.value if isinstance(problem.objective, cp.Maximize) else 0.0
+        blocks = [cone.expr.value for cone in problem.constraints if isinstance(cone, cp.PSD)]
+        return float(min(np.linalg.eigvalsh(M)[0] for M in blocks) + margin)
+
+    def violation(self) -> float:
+        """By how much the latest solution breaks the inequalities, recomputed here."""
+        return max(0.0, -self._least_eigenvalue())
+
+    def minimize(self, driver: Driver) -> Trial:
+        """One solve with γ as a variable."""
+        problem = self.minimization
+        outcome = self._solved(problem, driver)
+        if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
+            return Trial(math.nan, Verdict.FAILED, note=outcome.note)
+        gamma = self.unit * max(float(problem.objective.value), 0.0) ** (1 / self.power)
+        verdict = Verdict.FAILED if outcome.claim is Claim.TIME_LIMIT else Verdict.FEASIBLE
+        return Trial(gamma, verdict, self.solution(outcome, gamma), outcome.note)
+
+    def probe(self, driver: Driver, gamma: float) -> Trial:
+        """One solve at a fixed γ. Only a converged solve can call it infeasible."""
+        problem = self._feasibility
+        problem.parameters()[0].value = (gamma / self.unit) ** self.power
+        outcome = self._solved(problem, driver)
+        if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
+            return Trial(gamma, Verdict.FAILED, note=outcome.note)
+        margin, least = float(problem.objective.value), self._least_eigenvalue()
+        converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        verdict = Verdict.FAILED
+        if least > 0 or (converged and margin > 0 and least > -1e-5):
+            verdict = Verdict.FEASIBLE
+        elif converged and margin <= 0 and least > 2 * margin - 1e-4:
+            verdict = Verdict.INFEASIBLE
+        return Trial(
+            gamma, verdict, self.solution(outcome, gamma), f"{outcome.note}, margin {margin:.1e}"
+        )
+
+    def search(self, driver: Driver, search: str, lower: float, upper: float = math.inf) -> Bracket:
+        """The solver's opinion of the optimal level, which is known to be in [lower, upper]."""
+        if search == "bisect":
+            probe, width = partial(self.probe, driver), driver.tol / 3
+            first = [lower * (1 + width)] + ([upper * (1 + width)] if upper < math.inf else [])
+            return driver.bisect("lmi", probe, Bracket(lower), width, first)
+        bracket = Bracket(lower)
+        bracket.update(driver.attempt("lmi", partial(self.minimize, driver)))
+        return bracket

@@ -1,0 +1,1 @@
+"""Measured frequency responses, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""What every result shares: its base class, its status, and the bracket of a search."""

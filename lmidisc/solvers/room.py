@@ -1,0 +1,17 @@
+"""How large an LMI a general solver can take."""
+
+from lmidisc.base.errors import InputError
+
+MAX_SIDE = 90
+BYTES = 220  # for each entry of the dense block that a cone needs, in cvxpy and the solver
+QUICK_SIDE = 24  # up to here, `auto` takes the LMI
+
+
+def require_room(side: int, cure: str) -> None:
+    """Refuse an LMI that would not fit in memory."""
+    if side > MAX_SIDE:
+        gigabytes = BYTES * (side * (side + 1) / 2) ** 2 / 1e9
+        raise InputError(
+            f"this LMI is too large: a matrix of size {side} needs about {gigabytes:,.0f} GB of "
+            f"memory, and the limit is size {MAX_SIDE}. {cure}"
+        )

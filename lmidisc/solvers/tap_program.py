@@ -1,0 +1,138 @@
+"""Bounds on the frequency response of FIR taps: the cone programs of every FIR exchange."""
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InfeasibleError
+from lmidisc.solvers.cones import ConeProgram, Scaling, factored
+from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.trigonometric import TrigonometricRows
+from lmidisc.solvers.whitening import independent
+
+Equalities = tuple[Array, Array]
+PADDING = 0.01  # of tol
+SETTLED = 1e-9  # the share of a least sum of squares that its last correction may be
+
+
+def pin_rows(theta: Array, values: Array, count: int, pins: str) -> Equalities:
+    """Orthonormal E and f such that E taps = f gives K(e^(jθ)) these values."""
+    rows = np.exp(-1j * np.outer(theta, np.arange(count)))
+    E, f = np.vstack([rows.real, rows.imag]), np.r_[values.real, values.imag]
+    basis, levels = independent(E, f)
+    if abs(E @ (levels @ basis) - f).max(initial=0.0) > 1e-9 * abs(f).max(initial=0.0):
+        real = abs(np.sin(theta)) < 1e-9
+        if np.any(abs(values.imag[real]) > 1e-9 * abs(values[real])):
+            raise InfeasibleError(
+                f"{pins} cannot all hold: a real filter is real at the Nyquist frequency, and the "
+                "delayed G is not. Leave that pin out"
+            )
+        raise InfeasibleError(
+            f"{pins} cannot all hold with {count} free taps: each needs two, or one at DC. "
+            "Use more taps or fewer pins"
+        )
+    return basis, levels
+
+
+class TapProgram:
+    """|Rᵢ H(θᵢ) − cᵢ| ≤ 1, where H is the response of a step in the taps, with E step = f.
+
+    R is (angles, rows, phases). The `soft` bounds are the ones to be made small.
+    """
+
+    def __init__(
+        self,
+        theta: Array,
+        R: Array,
+        centres: Array,
+        soft: Array,
+        count: int,
+        equalities: Equalities | None = None,
+        real: bool = False,
+    ) -> None:
+        self.soft, self._count = soft, count
+        self._unit = 1 / (np.median(np.linalg.norm(R[soft], axis=(1, 2))) or 1.0)
+        self._rows = TrigonometricRows(theta, R * self._unit, 1.0 * soft, count, real)
+        self._centres = self._rows.in_real_form(centres)
+        E, f = equalities or (np.zeros((0, count)), np.zeros(0))
+        self._E, self._f = np.pad(E, ((0, 0), (0, 1))), f / self._unit
+
+    def _offsets(self, z: Array) -> Array:
+        return np.asarray(self._rows.forward(z)[:, 1:] - self._centres)
+
+    def distances(self, step: Array) -> Array:
+        """How far out the step lies in each bound; one is the surface."""
+        return np.asarray(np.linalg.norm(self._offsets(np.r_[step / self._unit, 0]), axis=1))
+
+    def minimax(self, driver: Driver, accuracy: float) -> tuple[Array, Array] | None:
+        """The step with the least soft distance, and weights for `least_squares` from its duals."""
+        h = np.column_stack([~self.soft, -self._centres])
+        equalities = (self._E, self._f) if len(self._f) else None
+        cost = np.eye(1, self._count + 1, self._count)[0]
+        if not (
+            answer := driver.cone_program(ConeProgram(cost, self._rows, h, equalities), accuracy)
+        ):
+            return None
+        weights = np.maximum(answer.y[:, 0], 0) * np.where(self.soft, 1, max(answer.z[-1], 0))
+        return answer.z[:-1] * self._unit, weights
+
+    def nearest(self, driver: Driver, accuracy: float, M: Array, x: Array) -> Array | None:
+        """The step inside every bound that makes |x + M step| least."""
+        size = np.linalg.norm(x) or 1.0
+        P = np.pad(M * (self._unit / size), ((0, 0), (0, 1)))
+        h = np.column_stack([np.ones(len(self.soft)), -self._centres])
+        equalities = np.vstack([self._E, np.eye(1, len(P.T), self._count)]), np.r_[self._f, 0]
+        program = ConeProgram(x / size @ P, self._rows, h, equalities, P)
+        answer = driver.cone_program(program, accuracy)
+        return None if answer is None else answer.z[:-1] * self._unit
+
+    def _by_normal_equations(self, weights: Array) -> Array | None:
+        """Quick, but it squares the condition number; None unless refinement settles."""
+        width, z = self._centres.shape[1] + 1, np.zeros(self._count + 1)
+        N = self._rows.normal(Scaling(weights**-0.5, np.eye(1, width).repeat(len(weights), 0)))
+        try:
+            solve = factored(N, self._E, exact=True)
+        except np.linalg.LinAlgError:
+            return None
+        for attempt in range(5):
+            offsets = self._offsets(z)
+            slope = self._rows.adjoint(np.pad(weights[:, None] * offsets, ((0, 0), (1, 0))))
+            change = solve(-slope, self._f - self._E @ z)[0]
+            z = z + change
+            if attempt and abs(slope @ change) <= SETTLED * weights @ (offsets**2).sum(1):
+                return z[:-1]
+        return None
+
+    def by_qr(self, weights: Array) -> Array:
+        """The same step in its scaled units, from dense rows: slow, but sound at any condition."""
+        root, E = np.sqrt(weights)[:, None], self._E[:, :-1]
+        A = (self._rows.dense()[:, 1:, :-1] * root[..., None]).reshape(-1, self._count)
+        start, free = self._f @ E, linalg.null_space(E) if len(E) else None
+        b, A = (self._centres * root).ravel() - A @ start, A if free is None else A @ free
+        x = linalg.lstsq(A, b, cond=1e-15, lapack_driver="gelsy")[0] if A.size else np.zeros(0)
+        return np.asarray(start + (x if free is None else free @ x))
+
+    def least_squares(self, driver: Driver, weights: Array) -> Array | None:
+        """The step with the least Σ weightᵢ distanceᵢ², apart from any solver, if time allows."""
+        z = self._by_normal_equations(weights) if self._rows.structured else None
+        if z is None:
+            z = driver.stoppable(4 * self._centres.size * self._count**2, self.by_qr, weights)
+        return None if z is None else z * self._unit
+
+    def padded(self, weights: Array, tol: float) -> Array:
+        """The weights with a floor. It costs a bound little of `tol`, and spares it digits."""
+        return np.asarray(
+            weights + PADDING * tol * weights[self.soft].sum() / len(weights) + 1e-300
+        )
+
+    def bound(self, driver: Driver, weights: Array, room: float = 1.0) -> float:
+        """A soft distance that no step beats, even if the hard bounds are `room` in place of one.
+
+        Any step within them has Σ weightᵢ distanceᵢ² ≤ t² Σ soft weights + room² Σ hard weights.
+        """
+        weights = self.padded(weights, driver.tol)
+        if (step := self.least_squares(driver, weights)) is None:
+            return 0.0
+        least = weights @ self.distances(step) ** 2
+        least -= room**2 * weights[~self.soft].sum()
+        return float(np.sqrt(max(least, 0) / weights[self.soft].sum()))

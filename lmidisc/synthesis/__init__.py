@@ -1,1 +1,0 @@
-"""What every family shares: the γ driver, the LMI blocks, conditioning and size limits."""

@@ -1,1 +1,0 @@
-"""Band designs: the best filter in magnitude, and the best with phase."""
