@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.base.arguments import Array, finite_array
+from lmidisc.base.arguments import Array, finite_array, nonnegative_number
 from lmidisc.base.disk import PathLike
-from lmidisc.base.errors import InputError
-from lmidisc.measurements.spreadsheet import read_columns
+from lmidisc.base.errors import InputError, warn
+from lmidisc.measurements.reader import read_response_file
+from lmidisc.models.reading import analog_model
 
+SAME_FREQUENCY = 1e-9  # relative; closer points of two measurements are one
 STEEPER = 3.0  # than its chord, the most that a cubic's ends can be if it is not to overshoot
 
 
@@ -28,13 +30,15 @@ def _tamed(x: Array, y: Array, slopes: Array) -> Array:
     return np.asarray(np.clip(slopes, -limit, limit))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Measured:
     """Gains in dB, and perhaps unwrapped phases in radians, at rising frequencies `w` in rad/s."""
 
     w: Array
     decibels: Array
     phase: Array | None
+    source: str = ""  # the columns and units of a file
+    __array_ufunc__ = None  # so that a NumPy number leaves `number / data` to us
 
     @cached_property
     def _curve(self) -> Callable[[Array], Array]:
@@ -50,16 +54,85 @@ class Measured:
         y = np.column_stack([self.decibels * np.log(10) / 20, phase])
         slopes = _tamed(x, y, interpolate.CubicSpline(x, y)(x, 1))
         spline = interpolate.CubicHermiteSpline(x, y, slopes)
-        return lambda w: np.exp(spline(scale(np.clip(w, self.w[0], self.w[-1]))) @ [1, 1j])
+        return lambda w: spline(scale(np.clip(w, self.w[0], self.w[-1])))
 
     def __call__(self, w: Array) -> Array:
         """The response between the points. Beyond them it stays at the last value."""
-        values = self._curve(w)
+        values = np.exp(self._logarithm(w))
         return values.real if self.phase is None else values
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         low, high = self.w[[0, -1]] / (2 * np.pi)
-        return f"{len(self.w)} points from {low:.6g} to {high:.6g} Hz"
+        source = f": {self.source}" if self.source else ""
+        return f"{len(self.w)} points from {low:.6g} to {high:.6g} Hz{source}"
+
+    def _logarithm(self, w: Array) -> Array:
+        """ln G at these frequencies, with the phase unwrapped as the points have it."""
+        return self._curve(w) @ [1, 1j]
+
+    def _combined(self, other: Any, own_power: int, other_power: int) -> "Measured":
+        """self^own_power · other^other_power, where both are known."""
+        w = self.w
+        if isinstance(other, str | os.PathLike):
+            other = measured(other)
+        if isinstance(other, Measured):
+            w = np.union1d(w, other.w)
+            w = w[(w >= max(self.w[0], other.w[0])) & (w <= min(self.w[-1], other.w[-1]))]
+            w = w[np.diff(w, prepend=-np.inf) > SAME_FREQUENCY * w]
+            if len(w) < 3:
+                raise InputError(
+                    f"the data do not overlap: one has {self}, and the other {other}. Check their "
+                    "units of frequency, or measure a common band"
+                )
+            logs, has_phase = other._logarithm(w), other.phase is not None
+        else:
+            if callable(other) and not any(hasattr(other, key) for key in ("num", "A", "zeros")):
+                values = called(other, w, "the function")
+            else:
+                values = analog_model(other, "the other factor", improper=True).at(1j * w)
+            if not np.all(np.isfinite(values) & (values != 0)):
+                raise InputError("the other factor is zero or infinite at a measured frequency")
+            logs = np.log(abs(values)) + 1j * np.unwrap(np.angle(values))
+            has_phase = np.iscomplexobj(values)
+        logs = own_power * self._logarithm(w) + other_power * logs
+        phase = logs.imag if has_phase and self.phase is not None else None
+        return Measured(w, logs.real * 20 / np.log(10), phase)
+
+    def __mul__(self, other: Any) -> "Measured":
+        return self._combined(other, 1, 1)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> "Measured":
+        return self._combined(other, 1, -1)
+
+    def __rtruediv__(self, other: Any) -> "Measured":
+        return self._combined(other, -1, 1)
+
+    def smoothed(self, octaves: float) -> "Measured":
+        """Each point from the straight line that best fits a window this wide around it.
+
+        The line is in dB over log frequency. Inside the data that is the usual fractional-octave
+        mean; at their ends, unlike a mean, it does not bend a slope.
+        """
+        start = int(self.w[0] == 0)  # DC has no octave, and stays
+        x = np.log2(self.w[start:])
+        widths = np.gradient(x)
+        curves = np.array([self.decibels, 0 * self.w if self.phase is None else self.phase])
+        lows = np.searchsorted(x, x - octaves / 2 * (1 + SAME_FREQUENCY))
+        highs = np.searchsorted(x, x + octaves / 2 * (1 + SAME_FREQUENCY))
+
+        def mean(values: Array) -> Array:
+            sums, spans = (np.r_[0, np.cumsum(v * widths)] for v in (values, np.ones(len(x))))
+            return np.asarray((sums[highs] - sums[lows]) / (spans[highs] - spans[lows]))
+
+        centre = mean(x)
+        spread = np.where(highs - lows > 1, mean(x * x) - centre**2, np.inf)
+        for curve in curves[:, start:]:
+            slope = (mean(x * curve) - centre * mean(curve)) / np.maximum(spread, SAME_FREQUENCY)
+            curve[:] = mean(curve) + slope * (x - centre)
+        source = ", ".join(filter(None, [self.source, f"smoothed over {octaves:.3g} octaves"]))
+        return Measured(self.w, curves[0], None if self.phase is None else curves[1], source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,34 +167,68 @@ def _column(values: Any, name: str, count: int | None = None) -> Array:
 
 
 def measured(
-    w: ArrayLike | PathLike | None = None,
+    w: ArrayLike | PathLike | Measured | None = None,
     response: ArrayLike | None = None,
     *,
     hz: ArrayLike | None = None,
     db: ArrayLike | None = None,
     deg: ArrayLike | None = None,
+    column: str | int | None = None,
+    smooth: float | None = None,
 ) -> Measured:
     """A measured response, as G or `weight` for `fit`. Between the points it is interpolated.
 
     Parameters
     ----------
     w, hz : array
-        The frequencies, in rad/s or in Hz, in any order. Or the path of a CSV file, alone.
+        The frequencies, in rad/s or in Hz, in any order. Or else the path of a file, or
+        data to be smoothed.
     response, db : array
         Complex values or plain magnitudes, or else magnitudes in dB.
     deg : array, optional
         The phases in degrees, wrapped or not.
+    column : str or int, optional
+        Which of a file's responses to take: a heading, "S11" and the like, or a number from 1.
+    smooth : float, optional
+        The width in octaves, such as 1/3, over which the gain in dB and the phase are averaged.
+
+    Returns
+    -------
+    Measured
+        Printing it tells the columns and units that were read. It can be multiplied and divided by
+        other data, a model or a number: ``fit(target / data, ...)`` is an equalizer.
 
     Examples
     --------
     >>> print(measured(hz=[100, 1000, 10_000], db=[0, -3, -20]))
     3 points from 100 to 10000 Hz
     """
-    if isinstance(w, str | os.PathLike):
-        try:
-            return measured(**read_columns(w))
-        except InputError as error:
-            raise type(error)(f"{w}: {error}") from None
+    octaves = 0.0 if smooth is None else nonnegative_number(smooth, "smooth, in octaves,")
+    is_file = isinstance(w, str | os.PathLike)
+    if column is not None and not is_file:
+        raise InputError("column chooses among the columns of a file; give its path, or no column")
+    if isinstance(w, str | os.PathLike | Measured):
+        if any(value is not None for value in (response, hz, db, deg)):
+            raise InputError("a file or data have their own values; leave out hz, db and the like")
+        data = w if isinstance(w, Measured) else _from_file(w, column)
+    else:
+        data = _from_arrays(w, response, hz, db, deg)
+    return data.smoothed(octaves) if octaves else data
+
+
+def _from_file(path: PathLike, column: str | int | None) -> Measured:
+    try:
+        reading, doubts = read_response_file(path, column)
+        data = _from_arrays(None, None, reading.hz, reading.decibels, reading.degrees)
+    except InputError as error:
+        message = str(error) if str(error).startswith(str(path)) else f"{path}: {error}"
+        raise type(error)(message) from None
+    for doubt in dict.fromkeys(doubts):
+        warn(f"{path}: {doubt}")
+    return replace(data, source=reading.source)
+
+
+def _from_arrays(w: Any, response: Any, hz: Any, db: Any, deg: Any) -> Measured:
     name, given = _one_of({"w": w, "hz": hz})
     frequencies = _column(given, name) * (2 * np.pi if name == "hz" else 1)
     name, given = _one_of({"response": response, "db": db})

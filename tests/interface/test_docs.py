@@ -5,7 +5,7 @@ import os
 import re
 import subprocess
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -73,8 +73,6 @@ def test_imports_run_one_way():
         graph[module] = {name for name in imported if name.split(".")[0] == "lmidisc"}
         assert all(layer(name) <= layer(module) for name in graph[module]), module
     TopologicalSorter(graph).prepare()
-
-
 
 
 def test_no_package_reads_the_private_names_of_another():

@@ -1,0 +1,229 @@
+"""From a table's columns to one response: which is the frequency, the gain and its phase."""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.errors import InputError
+from lmidisc.measurements.columns import Column, columns_of, is_monotonic
+from lmidisc.measurements.headings import DECIBELS, DEGREES, LINEAR, RADIANS, Meaning, Role
+from lmidisc.measurements.layout import Sheet, sheet_of
+from lmidisc.measurements.traces import Reading, Trace, in_decibels, named, several
+
+SAME_DB = 0.05  # two columns that agree this well are one response, printed to few digits
+INPUT, OUTPUT = {"in", "input"}, {"out", "output"}
+# ngspice's wrdata gives each number a place for its sign, and ends it with a space.
+WRDATA = re.compile(r"([ -]\d\.\d{6,}e[-+]\d{2,3} )+")
+
+
+def _described(role: str, column: Column, unit: str, stated: bool) -> str:
+    return f"{role} from {column.name!r} in {unit}" + " (assumed)" * (not stated)
+
+
+class Responses:
+    """The responses in one table."""
+
+    def __init__(self, sheet: Sheet, wrdata: bool) -> None:
+        self.doubts, self.columns = sheet.doubts, columns_of(sheet)
+        self.frequency = self._frequency()
+        self._wrdata = wrdata
+        self._name_by_place()
+        self.hz, unit, stated = self.frequency.in_units(Role.FREQUENCY)
+        self._source = _described("frequency", self.frequency, unit.name, stated)
+
+    def _having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.meaning.role in roles]
+
+    def _frequency(self) -> Column:
+        if headed := self._having(Role.FREQUENCY):
+            return headed[0]
+        free = self._having(Role.UNKNOWN)
+        if not free:
+            names = ", ".join(repr(column.name) for column in self.columns)
+            raise InputError(f"none of its columns ({names}) is a frequency; head one with Hz")
+        rising = [c for c in free if is_monotonic(c.raw) and c.raw.min() >= 0]
+        if len(self.columns) > 2 and free[0].counts_rows and free[1:2] and free[1] in rising:
+            if not free[0].heading:
+                self.doubts.append("its first column is taken for an index; head the columns")
+            free[0].meaning = Meaning(Role.ASIDE)
+            return free[1]
+        if rising and free[0] not in rising:
+            self.doubts.append(
+                f"{free[0].name!r} is taken for the frequency, though it is not in order and "
+                f"{rising[0].name!r} is; head the columns"
+            )
+        elif any(c.heading and c.index < free[0].index and not c.counts_rows for c in self.columns):
+            self.doubts.append(f"{free[0].name!r} is taken for the frequency; head it with Hz")
+        return free[0]
+
+    def _name_by_place(self) -> None:
+        """Give roles to the columns whose headings have none."""
+        groups: list[list[Column]] = [[]]  # a simulator repeats the frequency before each vector
+        for column in self.columns:
+            if column is self.frequency or np.array_equal(column.raw, self.frequency.raw):
+                column.meaning = column.meaning._replace(role=Role.FREQUENCY)
+                groups.append([])
+            elif column.meaning.role is not Role.ASIDE:
+                groups[-1].append(column)
+        for group in groups:
+            pairs = [(a, b) for a, b in zip(group, group[1:]) if a.heading == b.heading]
+            for real, imaginary in pairs:
+                simulated = len(group) == 2 and (self._wrdata or len(groups) > 2)
+                if re.match(r"(?i)[vi]\(", real.heading) or simulated:
+                    signal = real.meaning.signal | {str(real.index)}
+                    real.meaning = Meaning(Role.REAL, signal=signal)
+                    imaginary.meaning = Meaning(Role.IMAGINARY, signal=signal)
+        rest = [column for group in groups for column in group]
+        if [column.heading for column in self.columns[:2]] == ["frequency", "raw"]:  # AutoEq
+            for column in rest:
+                column.meaning = Meaning(Role.GAIN, DECIBELS, frozenset([column.heading]))
+        if len(rest) < 2 or self._having(Role.PHASE, Role.REAL) or rest[1].heading:
+            return
+        if rest[1].meaning.role is not Role.UNKNOWN:
+            return
+        if rest[0].heading:
+            self.doubts.append(f"{rest[1].name} has no heading and is left out; head it if a phase")
+            rest[1].meaning = Meaning(Role.ASIDE)
+            return
+        rest[1].meaning = Meaning(Role.PHASE)
+        if 0 < abs(rest[1].raw).max() <= np.pi:
+            unit = RADIANS if self._wrdata else DEGREES  # ngspice's own default
+            rest[1].meaning = Meaning(Role.PHASE, unit)
+            self.doubts.append(
+                f"{rest[1].name} is read as a phase in {unit.name}, but its small numbers could "
+                "be degrees, radians or an imaginary part; head the columns"
+            )
+
+    def _phase_of(self, gain: Column, rivals: list[Column]) -> Column | None:
+        """The phase of the same signal; or else the nearest that no other gain claims."""
+        phases = self._having(Role.PHASE)
+        claimed = {c.meaning.signal for c in rivals} - {gain.meaning.signal, frozenset()}
+        own = [phase for phase in phases if phase.meaning.signal == gain.meaning.signal]
+        free = own or [phase for phase in phases if phase.meaning.signal not in claimed]
+        return min(
+            free, key=lambda c: (c.index < gain.index, abs(c.index - gain.index)), default=None
+        )
+
+    def _polar(self, gain: Column) -> Reading:
+        values, unit, stated = gain.in_units(Role.GAIN)
+        source = f"{self._source}, {_described('gain', gain, unit.name, stated)}"
+        if unit.scale != "dB":
+            values = in_decibels(values, self.hz, source) / (2 if unit.scale == "power" else 1)
+        elif not stated and values.min() > 0 and not gain.meaning.loss:
+            self.doubts.append(
+                f"it names no unit for {gain.name!r}, so the gains are read as dB; head them dB "
+                "or linear"
+            )
+        if gain.meaning.loss:
+            if values.max() <= 0:
+                self.doubts.append(
+                    f"{gain.name!r} is a loss, so its sign is changed, but it is negative "
+                    "throughout; if it is a gain, head it so"
+                )
+            values = -values
+            source += " with its sign changed"
+        if not (phase := self._phase_of(gain, self._having(Role.GAIN))):
+            return Reading(self.hz, values, None, source)
+        degrees, unit, stated = phase.in_units(Role.PHASE)
+        source += f", {_described('phase', phase, unit.name, stated)}"
+        return Reading(self.hz, values, degrees, source)
+
+    def _cartesian(self, real: Column) -> Reading:
+        after = sorted(
+            self._having(Role.IMAGINARY),
+            key=lambda c: (
+                c.meaning.signal != real.meaning.signal,
+                abs(c.index - real.index - 0.5),
+            ),
+        )
+        if not after:
+            raise InputError(f"{real.name!r} is a real part, but no column is the imaginary one")
+        parts = []
+        for column in (real, after[0]):
+            column.meaning = column.meaning._replace(unit=column.meaning.unit or LINEAR)
+            parts.append(column.in_units(Role.GAIN)[0])
+        source = (
+            f"{self._source}, real and imaginary parts from {real.name!r} and {after[0].name!r}"
+        )
+        return Reading.of_complex(self.hz, parts[0] + 1j * parts[1], source)
+
+    def _trace(self, column: Column) -> Trace:
+        read = self._cartesian if column.meaning.role is Role.REAL else self._polar
+        return Trace(column.name, partial(read, column), column.index + 1)
+
+    def _ratio(self, output: Column, source: Column) -> Reading:
+        top, bottom = self._trace(output).read(), self._trace(source).read()
+        degrees = top.degrees
+        two_phases = len(self._having(Role.PHASE, Role.REAL)) > 1
+        if two_phases and degrees is not None and bottom.degrees is not None:
+            degrees = degrees - bottom.degrees
+        about = f"{top.source}, divided by {source.name!r}"
+        return Reading(self.hz, top.decibels - bottom.decibels, degrees, about)
+
+    def _agree(self, first: Column, second: Column) -> bool:
+        """Whether two columns are one response in two forms."""
+        count = len(self.doubts)
+        try:
+            a, b = (self._trace(column).read().decibels for column in (first, second))
+        except InputError:
+            return False
+        finally:
+            del self.doubts[count:]
+        return bool(np.median(abs(a - b)) < SAME_DB and abs(a - b).max() < 20 * SAME_DB)
+
+    def _candidates(self) -> list[Column]:
+        """The columns that could be the gain, once what the headings say has been used."""
+        gains = self._having(Role.GAIN, Role.REAL)
+        unnamed = self._having(Role.UNKNOWN)
+        if not gains:
+            return unnamed
+        # A column with no unit before the first gain may be another channel of the same thing.
+        gains += [
+            c
+            for c in unnamed
+            if c.heading
+            and c.index < gains[0].index
+            and not c.meaning.unknown
+            and not c.counts_rows
+        ]
+        in_db = [c for c in gains if c.meaning.unit == DECIBELS]
+        if in_db:  # beside a gain in dB, volts are the level of the stimulus
+            volts = [c for c in gains if c.meaning.unit and c.meaning.unit.name.endswith("V")]
+            gains = in_db + [c for c in gains if c not in in_db and c not in volts]
+        with_phase = [c for c in gains if c.meaning.role is Role.GAIN and self._phase_of(c, gains)]
+        if len(with_phase) == 1 and not self._having(Role.REAL):
+            return with_phase
+        return gains[:1] + [c for c in gains[1:] if not self._agree(gains[0], c)]
+
+    def chosen(self, column: Any) -> Reading:
+        """The response that `column` names, or else the one that the headings point to."""
+        if column is not None:
+            options = self._having(Role.GAIN, Role.REAL, Role.UNKNOWN, Role.ASIDE)
+            return named(list(map(self._trace, options)), column).read()
+        gains = self._having(Role.GAIN, Role.REAL, Role.UNKNOWN)
+        inputs = [c for c in gains if c.meaning.signal & INPUT and not c.meaning.signal & OUTPUT]
+        outputs = [c for c in gains if c.meaning.signal & OUTPUT and not c.meaning.signal & INPUT]
+        others = [c for c in self._having(Role.GAIN) if c not in inputs + outputs]
+        if len(inputs) == len(outputs) == 1 and not others:
+            return self._ratio(outputs[0], inputs[0])
+        candidates = self._candidates()
+        if not candidates:
+            raise InputError("it has no column of gains; head one with dB, or name it with column=")
+        traces = list(map(self._trace, candidates))
+        if len(traces) > 1:
+            self.doubts.append(several(traces))
+        first = candidates[0]
+        if first.meaning.role is Role.REAL:  # an unheaded pair is a simulator's only by its looks
+            self.doubts += ["two columns are read as real and imaginary parts; head them"] * (
+                not first.heading and not self._wrdata
+            )
+        return traces[0].read()
+
+
+def read_table(text: str, column: Any) -> tuple[Reading, list[str]]:
+    """The response in a table, and what is doubtful about it."""
+    wrdata = all(WRDATA.fullmatch(line) for line in text.strip("\n").split("\n")[-3:])
+    responses = Responses(sheet_of(text), wrdata)
+    return responses.chosen(column), responses.doubts

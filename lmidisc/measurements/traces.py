@@ -1,0 +1,80 @@
+"""The responses that a file holds, and the choice of one of them."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array, suggestion
+from lmidisc.base.errors import InputError, InputTypeError
+
+
+class Reading(NamedTuple):
+    """One response, and in `source` the columns and units that it was read from."""
+
+    hz: Array
+    decibels: Array
+    degrees: Array | None
+    source: str
+
+    @classmethod
+    def of_complex(cls, hz: Array, values: Array, source: str) -> "Reading":
+        """From real and imaginary parts."""
+        return cls(hz, in_decibels(abs(values), hz, source), np.angle(values, True), source)
+
+
+class Trace(NamedTuple):
+    """A response that could be read, by its name, and by the number of its column from 1."""
+
+    name: str
+    read: Callable[[], Reading]
+    column: int = 0
+
+
+def in_decibels(magnitudes: Array, hz: Array, source: str) -> Array:
+    """20 log₁₀ of magnitudes, which must be positive."""
+    if magnitudes.min() <= 0:
+        raise InputError(
+            f"a magnitude is {magnitudes.min():g} at {hz[magnitudes.argmin()]:g} Hz ({source}), "
+            "but all must be positive. Head the column dB if it is in dB, or delete that row"
+        )
+    return np.asarray(20 * np.log10(magnitudes))
+
+
+def listed(traces: list[Trace]) -> str:
+    """Their names, for a message."""
+    return ", ".join(repr(trace.name) for trace in traces[:16]) + ", …" * (len(traces) > 16)
+
+
+def several(traces: list[Trace]) -> str:
+    """The warning for a file in which the first of several responses is taken."""
+    return (
+        f"several columns could be the gain: {listed(traces)}. The first is taken; choose with "
+        "column=, or --column on the command line"
+    )
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", name).strip().lower()
+
+
+def named(traces: list[Trace], column: Any) -> Trace:
+    """The trace with this name, with or without its unit; this part of a name; or this number."""
+    if isinstance(column, bool) or not isinstance(column, str | int | np.integer):
+        raise InputTypeError(f"column must be a heading, or a number from 1, not {column!r}")
+    wanted = _plain(str(column))
+    tests: list[Callable[[Trace], bool]] = [
+        lambda trace: _plain(trace.name) == wanted,
+        lambda trace: _plain(re.sub(r"[(\[].*", "", trace.name)) == wanted,
+        lambda trace: f" {wanted} " in f" {_plain(trace.name)} ",
+    ]
+    if str(column).isdecimal():
+        tests = [lambda trace: trace.column == int(column) > 0]
+    for test in tests:
+        if len(found := list(filter(test, traces))) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"column={column!r} could be any of {listed(found)}; give one in full")
+    hint = suggestion(column, [trace.name for trace in traces])
+    raise InputError(f"it has no column of gains {column!r}{hint}; choose from {listed(traces)}")
