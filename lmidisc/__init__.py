@@ -11,6 +11,7 @@ from typing import Any
 from lmidisc.analysis.compare import Comparison, compare
 from lmidisc.analysis.cost import cost
 from lmidisc.analysis.hinfnorm import hinfnorm
+from lmidisc.analysis.simulate import simulate
 from lmidisc.analysis.sweep import sweep
 from lmidisc.base.errors import (
     InfeasibleError,
@@ -19,16 +20,18 @@ from lmidisc.base.errors import (
     LmidiscWarning,
     SolverError,
 )
-from lmidisc.control.hinfsyn import Synthesis, hinfsyn
 from lmidisc.control.redesign.call import redesign
 from lmidisc.control.redesign.result import Redesign
-from lmidisc.control.sdhinfsyn import sdhinfnorm, sdhinfsyn
-from lmidisc.control.small_gain import ControllerDesign, discretize_controller, longest_period
+from lmidisc.control.small_gain.call import discretize_controller, longest_period
+from lmidisc.control.small_gain.result import ControllerDesign
+from lmidisc.control.synthesis.hinfsyn import hinfsyn
+from lmidisc.control.synthesis.result import Synthesis
+from lmidisc.control.synthesis.sdhinfsyn import sdhinfnorm, sdhinfsyn
 from lmidisc.design.result import Design
 from lmidisc.design.sdp import sdp
-from lmidisc.design.simulation import Simulation, simulate, worst_case_input
 from lmidisc.design.solve import discretize, solve
 from lmidisc.design.tap_count import fewest_taps
+from lmidisc.design.worst_case import worst_case_input
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.fit import fit
@@ -42,6 +45,7 @@ from lmidisc.lifting.lift import lifted_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.measurements.measured import measured
+from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status
 
 __version__ = "0.1.0"

@@ -1,6 +1,7 @@
 """The optimal filter beside the classic ones and the user's own."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,16 @@ from lmidisc.design.decibels import band_points, deviation
 from lmidisc.design.result import Design
 from lmidisc.design.rivals import rivals
 from lmidisc.design.solve import solve
+from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.band_problem import BandProblem
-from lmidisc.fitting.check import band_cost, plain_errors, shape_of
-from lmidisc.fitting.result import Fit
-from lmidisc.fitting.rivals import band_rivals
-from lmidisc.fitting.target import Target
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.lift import lift
-from lmidisc.lifting.problem import Problem, problem_of
+from lmidisc.lifting.picture import problem_view
+from lmidisc.lifting.problem import HasProblem, Problem, problem_of
+from lmidisc.results.result import Contender, Result, result_of
+from lmidisc.results.view import View, Viewable
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,21 @@ class Entry:
     magnitude_db: float | None
     phase_deg: float | None
     note: str
-    filter: DigitalFilter = field(repr=False)
+    filter: Any = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(Table[Entry]):
+class Comparison(Table[Entry], Viewable):
     """A table of `Entry` rows, found by name: ``comparison["tustin"].cost``."""
 
     problem: Problem | BandProblem | None = None
+    result: Result | None = None  # in whose measure the costs are, unless that is J
+
+    def view(self) -> View:
+        filters = {row.name: filter_of(row.filter) for row in self}
+        if self.result:
+            return replace(self.result.view(), filters=filters)
+        return problem_view(problem_of(self.problem), filters)
 
     def cells(self) -> Cells:
         headings = {
@@ -58,9 +66,9 @@ class Comparison(Table[Entry]):
             "magnitude_db": "max dB error",
             "phase_deg": "max degrees",
         }
-        if isinstance(self.problem, BandProblem):
-            unit = " (dB)" * (self.problem.error == "magnitude")
-            headings |= {"cost": f"cost{unit}", "ratio": "cost / fit's"}
+        if self.result:
+            unit = " (dB)" * (getattr(self.problem, "error", "") == "magnitude")
+            headings |= {"cost": f"cost{unit}", "ratio": f"cost / {self.rows[0].name}'s"}
         head, *body = super().cells()
         short = ("ratio", "magnitude_db", "phase_deg")
         rows = [
@@ -77,42 +85,29 @@ def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
     if not isinstance(design, Design) or design.problem != problem or design.N is not None:
         return False
-    free = not (design.max_gain or design.pin)
+    free = not (design.max_gain or design.pin or design.given)
     return free and design.status == "optimal" and design.filter.length == taps
 
 
-def _in_band(found: Fit, filters: dict[str, Any]) -> Comparison:
-    """A fit beside its rivals, in its own cost."""
-    target, h = Target(found.problem), found.problem.h
+def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
+    """A result beside the classic filters of its problem and the given ones."""
+    judged: list[tuple[str, Result, int | None, str]] = [
+        ("given" if result.given else result.label, result, None, "")
+    ]
+    for name, K, delay, note in [
+        *result.contenders(),
+        *(Contender(*item) for item in filters.items()),
+    ]:
+        judged.append((name, result.with_filter(K), delay, note))
     rows: list[Entry] = []
-    entries = [("fit", found.filter, None, ""), *band_rivals(target)]
-    entries += [(name, as_filter(K, h, 1), None, "") for name, K in filters.items()]
-    for name, K, delay, note in entries:
-        checked, name = (
-            band_cost(target, K),
-            name + " (given)" * any(name == row.name for row in rows),
-        )
-        J, errors = (
-            (found.cost, (found.error_db, found.error_deg))
-            if not rows
-            else (checked.cost, plain_errors(target, checked))
-        )
-        notes = [
-            note,
-            "leaves out G's roots on the axis, which it misses" * bool(shape_of(target, K)[1].size),
-        ]
+    for name, other, delay, note in judged:
+        name += " (given)" * any(name == row.name for row in rows)
+        ratio = other.cost / (result.cost or 1e-300) if math.isfinite(result.cost) else math.nan
+        notes = "; ".join(filter(None, [note, other.remark()]))
         rows.append(
-            Entry(
-                name,
-                J,
-                J / (found.cost or 1e-300),
-                delay,
-                *errors,
-                "; ".join(filter(None, notes)),
-                K,
-            )
+            Entry(name, other.cost, ratio, delay, *other.shape_errors(), notes, other.held())
         )
-    return Comparison(tuple(rows), found.problem)
+    return Comparison(tuple(rows), getattr(result, "problem", None), result)
 
 
 def compare(
@@ -130,8 +125,8 @@ def compare(
 
     Parameters
     ----------
-    problem : Problem, Design or Fit
-        A fit is compared in its own cost, over its own band.
+    problem : Problem, or any result
+        A fit or a controller is compared in its own cost.
     taps : int, optional
         Add the optimal FIR filter, the truncated impulse response and a least-squares fit.
     band, band_hz : (low, high), optional
@@ -147,13 +142,19 @@ def compare(
     >>> table["tustin"].delay, table["tustin"].cost > table["optimal"].cost
     (0, True)
     """
-    if isinstance(problem, Fit):
+    result = result_of(problem)
+    if result and not isinstance(result, HasProblem):
         if any(value is not None for value in (taps, band, band_hz)):
-            raise InputError("a fit is compared at its own size and band; give those to fit")
-        return _in_band(problem, filters)
-    if isinstance(design := problem, Design):
-        plain = _is_optimum(design, design.problem, None)
-        filters = {"optimal" if plain else "designed": design, **filters}
+            raise InputError(
+                "a fit or a controller is compared at its own size and band; give those to fit"
+            )
+        return _in_own_measure(result, filters)
+    if result:
+        plain = _is_optimum(result, problem_of(result), None)
+        filters = {
+            "given" if result.given else "optimal" if plain else "designed": result,
+            **filters,
+        }
     problem = problem_of(problem)
     taps = None if taps is None else checked_taps(taps)
     w, model, dt = _band_points(problem, band, band_hz), lift(problem), problem.h / problem.upsample

@@ -9,6 +9,7 @@ from lmidisc.fitting.target import Target
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of
+from lmidisc.results.result import result_of
 
 
 def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
@@ -17,7 +18,7 @@ def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
     Parameters
     ----------
     problem : Problem or Design
-        Or a `Fit`, and then the cost is that fit's own error over its band.
+        Or any other result, and then the cost is in that result's own measure.
     K
         A filter at the period h/L: a `DigitalFilter`, a discrete SciPy or python-control system,
         a tuple with `dt` last, `sos`, `(b, a)` or FIR taps. An unstable one costs infinity.
@@ -31,7 +32,9 @@ def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
     >>> round(cost(Problem(G, 1.0, F=([1], [1, 1])), c2d(G, 1.0)), 3)
     0.738
     """
-    if isinstance(band := getattr(problem, "problem", problem), BandProblem):
-        return band_cost(Target(band), as_filter(K, band.h, 1)).cost
+    if N is None and (result := result_of(problem)):
+        return result.with_filter(K).cost
+    if isinstance(problem, BandProblem):
+        return band_cost(Target(problem), as_filter(K, problem.h, 1)).cost
     model = lift(problem := problem_of(problem), N)
     return filter_cost(model, as_filter(K, problem.h, problem.upsample).form)

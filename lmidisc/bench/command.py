@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from lmidisc.base.disk import as_path, make_folder
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, warn
 from lmidisc.bench.report import write_report
 from lmidisc.bench.runner import chosen_instances, run
 from lmidisc.bench.suite import Instance
@@ -31,6 +31,12 @@ def _solver_options(settings: list[str]) -> dict[str, dict[str, Any]]:
 def run_command(args: Any) -> None:
     """Run, list or write out the instances."""
     instances = list(args.instances)
+    typed = getattr(args, "typed", set()) | ({"option"} if args.option else set())
+    idle = {"tier"} if args.instances or args.problems else set()
+    if args.list or args.sdpa:
+        idle |= {"solvers", "searches", "option", "time_limit", "memory_gb", "out"}
+    for name in sorted(typed & idle):
+        warn(f"--{name.replace('_', '-')} has no effect beside the other options")
     for path in args.problems:
         problem, keywords, _ = read_problem(path)
         name = as_path(path).stem

@@ -9,7 +9,7 @@ import numpy as np
 from lmidisc.base.arguments import checked_taps, choice, instance
 from lmidisc.base.disk import PathLike
 from lmidisc.base.errors import SolverError, withholding
-from lmidisc.control.hinfsyn import hinfsyn
+from lmidisc.control.synthesis.hinfsyn import hinfsyn
 from lmidisc.design.sdp import Sdp, sdp, sdp_model
 from lmidisc.design.solve import Constraints, solve
 from lmidisc.examples import example

@@ -1,16 +1,31 @@
 """The result of a design, and how it is shown."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Any
 
-from lmidisc.base.arguments import positive_number
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmidisc.base.arguments import Array, positive_number
 from lmidisc.base.errors import InputError
-from lmidisc.base.table import Shown
 from lmidisc.design.certificate import Certificate, certify
-from lmidisc.design.decibels import deviation, signal_points
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.design.decibels import analog_peak, deviation, filter_peak, signal_points
+from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.lifting.ellipsoids import Ellipsoids
+from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
-from lmidisc.lifting.problem import Problem, input_model_in_words
+from lmidisc.lifting.picture import problem_view
+from lmidisc.lifting.problem import HasProblem, Problem, input_model_in_words
+from lmidisc.lifting.simulation import Circuit, simulate_chain
+from lmidisc.plot.frequency import response
+from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
+from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
+from lmidisc.results.view import View
+from lmidisc.systems.peak import Axis
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",
@@ -21,15 +36,19 @@ ADVICE = {
     "order": "the order: a higher order lowers the cost",
     "search": "the search, which ended with a gap; see history",
     "rounding": "rounding: the error is already under a millionth of the target",
+    "filter": "the given filter: the problem's own optimum is lower, or obeys other limits",
     "nothing": "nothing: the error is zero, up to rounding",
 }
+GAIN_SLACK = 4.001e-4  # how far above max_gain our own filters may be
+PIN_SLACK = 1e-6  # of G's peak: a miss of a pin that counts as none
+ROUND_ENOUGH = 1e-3  # the thinnest ellipsoid that still guides a rounding
 NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
 IN_DECIBELS = "J is an absolute error; for the best filter in decibels, use fit"
 DIGITAL_OUTPUT = "this is for a D/A converter; to filter samples, use fit, or else hold=None"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Shown):
+class Design(Result, HasProblem):
     """A filter and what is known about it.
 
     Attributes
@@ -74,9 +93,99 @@ class Design(Shown):
     tol: float
     max_gain: float | None = None
     pin: tuple[float, ...] = ()
+    given: bool = False
+
+    label = "optimal"
+    errs_relatively = False
+
+    @property
+    def h(self) -> float:
+        """The sampling period in seconds."""
+        return self.problem.h
+
+    @property
+    def level(self) -> float:
+        return self.gamma
+
+    @property
+    def least_cost(self) -> tuple[str, float]:
+        return "floor", self.floor
+
+    def missed(self) -> str:
+        K, problem = self.filter, self.problem
+        if self.max_gain and filter_peak(K)[0] > self.max_gain * (1 + GAIN_SLACK):
+            return "max_gain"
+        pins = np.array(self.pin)
+        wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
+        reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
+        if pins.size and np.any(abs(reached - wanted) > PIN_SLACK * analog_peak(problem.G)):
+            return "a pin"
+        return ""
+
+    def fit_arguments(self) -> dict[str, Any]:
+        return {"G": self.problem.G, "h": self.h}
+
+    def with_filter(self, K: Any) -> "Design":
+        """The same problem, judged with K: taps, sos, (b, a), a system or a `DigitalFilter`."""
+        K = as_filter(K, self.h, self.problem.upsample)
+        model = lift(self.problem)
+        cost = filter_cost(model, K.form)
+        norm = cost if self.N is None else filter_cost(lift(self.problem, self.N), K.form)
+        other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, history=(), given=True)
+        bound = bound_beside(norm, self.lower_bound, self.floor)
+        own = self.filter.taps
+        fits = (
+            own is None or bound <= self.floor or (K.taps is not None and len(K.taps) <= len(own))
+        )
+        stable = math.isfinite(cost)
+        obeys = stable and fits and not other.missed()
+        status = verdict_on(
+            norm, bound, self.tol, ZERO * model.cost_scale, stable=stable, obeys=obeys
+        )
+        return replace(
+            other,
+            lower_bound=min(bound, cost),
+            status=status,
+            limit=self.limit if status is Status.OPTIMAL else "filter",
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the magnitude and the phase beside those of G."""
+        return response(self, ax=ax)
+
+    def view(self) -> View:
+        return problem_view(self.problem, {"given" if self.given else self.label: self.filter})
+
+    def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:
+        problem = self.problem
+        circuit = Circuit(
+            problem.G, problem.h, problem.delay, problem.hold, problem.F if through_F else None
+        )
+        return simulate_chain(circuit, self.filter, u, t)
+
+    def stand_in(self, level: float) -> StandIn:
+        """The distance in the ellipsoids of a level above the floor."""
+        model = lift(self.problem)
+        form = self.filter.form
+        L = model.phases
+        theta = Axis(np.r_[model.poles, form.poles], max(model.delay, form.lags)).mesh(1.0)
+        nothing = Polyphase.from_taps(np.zeros(1), L)
+        shapes = Ellipsoids(model, nothing, theta, level / model.cost_scale, ROUND_ENOUGH)
+        angles = (theta[:, None] + 2 * np.pi * np.arange(L)) / L
+        to_phases = np.exp(1j * angles[:, None, :] * np.arange(L)[:, None])
+        rows = shapes.rows @ to_phases / (L * model.filter_scale)
+
+        def errors(values: Array) -> Array:
+            aliases = values.reshape(len(values), len(theta), L).transpose(1, 2, 0)
+            distances = np.linalg.norm(rows @ aliases - shapes.centres[..., None], axis=1)
+            return np.asarray(np.sqrt(distances.T**2 + 1 - shapes.radii**2))
+
+        return StandIn(angles.ravel(), errors)
 
     def certificate(self, gamma: float | None = None) -> Certificate:
         """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""
+        if math.isinf(self.cost):
+            raise InputError("the filter is unstable, so no level bounds its cost")
         model = lift(self.problem)
         if gamma is None:
             gamma = max(1.001 * self.cost, 1e-8 * model.cost_scale)
@@ -91,7 +200,7 @@ class Design(Shown):
         gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
         off = deviation(problem, K, signal_points(problem))
         cells = [
-            ("status", f"{self.status}{model} ({how})"),
+            ("status", f"{self.status}{model} ({'a given filter' if self.given else how})"),
             ("cost", f"{self.cost:.6g}"),
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
@@ -101,6 +210,7 @@ class Design(Shown):
             ("exact at", ", ".join(f"{w:g} rad/s" for w in self.pin)),
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),
+            ("misses", self.missed() if self.given and math.isfinite(self.cost) else ""),
             ("limited by", ADVICE[self.limit]),
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):

@@ -14,6 +14,7 @@ from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.room import require_room
+from lmidisc.solvers.steps import raised_levels
 from lmidisc.systems.statespace import spectral_radius
 
 METHODS = ("auto", "lmi", "riccati")
@@ -42,10 +43,11 @@ def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
     guess = Bracket(bracket.lower or min(level, bracket.upper / 2), bracket.upper, bracket.solution)
     unproven = 0 if bracket.lower else guess.lower
     bracket = driver.bisect("riccati", probe, guess, tol / 8)
-    bracket.lower *= bracket.lower != unproven
+    if bracket.lower == unproven:  # it was only a guess
+        bracket.lower = 0.0
     search.check(bracket.solution)
-    for step in tol / 4 * 4.0 ** np.arange(RAISES):
-        if search.upper <= (level := bracket.upper * (1 + step)) or driver.remaining <= 0:
+    for level in raised_levels(bracket.upper, tol / 4, RAISES):
+        if search.upper <= level or driver.remaining <= 0:
             break
         search.check(driver.attempt("riccati", partial(probe, level)).solution)
     return bracket
@@ -65,9 +67,9 @@ def _by_riccati(search: FeedbackSearch, driver: Driver) -> None:
         if search.closed(tol) or driver.remaining <= 0:
             return
         search.solved = search.conditioned(0.0) if balance else search.plant
-        lower = _bisected(search, search.solved, driver).lower
-        if search.lower < lower <= search.upper * (1 + 1e-6) < math.inf:
-            search.lower = min(lower, search.upper)
+        refused = _bisected(search, search.solved, driver).lower
+        if math.isfinite(search.upper):
+            search.bracket.prove(refused)
     for size in REGULARIZERS:
         if search.closed(tol) or driver.remaining <= 0:
             return

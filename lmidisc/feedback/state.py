@@ -9,28 +9,15 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError, SolverError
 from lmidisc.feedback.bound import causal_bound, frequency_bound
+from lmidisc.feedback.stabilizable import FAULTS, require_stabilizable
 from lmidisc.lifting.plant import Plant
+from lmidisc.results.bracket import Bracket
 from lmidisc.systems.balancing import balancing, gramian_factors
-from lmidisc.systems.modes import weakest_mode
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.riccati import stabilizing_solution
 from lmidisc.systems.statespace import StateSpace, equilibrated, spectral_radius, static
-from lmidisc.systems.zpk import root_text
 
-UNMOVED = 1e-11  # a margin of `weakest_mode` that is rounding
-FAULTS = (
-    "the plant is not stabilizable: {} cannot be moved by the controls; add an actuator",
-    "the plant is not detectable, so it cannot be stabilized: {} does not show in the "
-    "measurements; add a sensor",
-)
-
-
-def require_stabilizable(plant: Plant, discrete: bool = True) -> None:
-    """Refuse a plant that no controller stabilizes."""
-    for fault, A, B in zip(FAULTS, (plant.A, plant.A.T), (plant.B2, plant.C2.T)):
-        margin, pole = weakest_mode(A, B, discrete)
-        if margin < UNMOVED:
-            raise InputError(fault.format(f"its pole at {'sz'[discrete]} = {root_text(pole)}"))
+ROUNDING = 1e-11  # of the plant's gain within two steps: a gap that counts as none
 
 
 def _stabilizing_gain(plant: Plant, fault: str) -> Array:
@@ -71,10 +58,27 @@ class FeedbackSearch:
         self.plant = p = Plant.partition(equilibrated(scaled), *self._shape)
         require_stabilizable(p)
         self.solved = p  # the form of the plant that gave the best central controller
-        self.K: StateSpace = static(0 * p.D22.T)
-        self.upper, self.lower, self.method, self._floor = math.inf, 0.0, "riccati", False
+        self.method = "riccati"
+        self._has_floor = False
         natural = np.linalg.norm(p.C1) * np.linalg.norm(p.B1) + np.linalg.norm(p.D11)
-        self.resolution = 1e-11 * float(natural)
+        self.resolution = ROUNDING * float(natural)
+        self.bracket = Bracket(0.0, solution=static(0 * p.D22.T), resolution=self.resolution)
+
+    @property
+    def K(self) -> StateSpace:
+        """The best controller."""
+        K: StateSpace = self.bracket.solution
+        return K
+
+    @property
+    def upper(self) -> float:
+        """The norm of its closed loop."""
+        return self.bracket.upper
+
+    @property
+    def lower(self) -> float:
+        """The best proven bound."""
+        return self.bracket.lower
 
     @cached_property
     def _youla(self) -> tuple[StateSpace, StateSpace]:
@@ -89,28 +93,25 @@ class FeedbackSearch:
 
     def closed(self, tol: float) -> bool:
         """Whether the best controller is optimal."""
-        return self.upper <= self.lower * (1 + tol) + self.resolution
+        return self.bracket.closed(tol)
 
     def check(self, K: StateSpace | None) -> None:
         """Keep K if its closed loop is the best so far."""
         if K is not None and all(np.isfinite(M).all() for M in K):
-            norm = peak_gain(self.plant.closed_by(K))[0]
-            if norm < self.upper:
-                self.K, self.upper = K, norm
-                if norm < self.lower * (1 - 1e-5):  # a controller under the bound discredits it
-                    self.lower, self._floor = 0.0, False
+            self.bracket.offer(peak_gain(self.plant.closed_by(K))[0], K)
+            self._has_floor &= self.lower > 0
 
     def prove(self, goal: float) -> None:
         """Raise the lower bound, with no more work than it takes to reach `goal`."""
         factors = self._youla
         if math.isinf(self.upper):
             raise SolverError("no stable closed loop survived rounding; rescale the plant")
-        systems, bound = (self.plant.closed_by(self.K), *factors), self.lower
-        if not self._floor:
-            bound, self._floor = max(bound, frequency_bound(*systems)), True
-        if bound < goal:
-            bound = max(bound, causal_bound(*systems, goal))
-        self.lower = min(bound, self.upper) if bound <= self.upper * (1 + 1e-5) else 0.0
+        systems = self.plant.closed_by(self.K), *factors
+        if not self._has_floor:
+            self.bracket.prove(frequency_bound(*systems))
+            self._has_floor = True
+        if self.lower < goal:
+            self.bracket.prove(causal_bound(*systems, goal))
 
     def conditioned(self, negligible: float) -> Plant:
         """The plant balanced inside its best closed loop, without what is `negligible` there."""

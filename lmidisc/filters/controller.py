@@ -2,12 +2,14 @@
 
 from typing import Any, NamedTuple
 
-from lmidisc.base.arguments import Array
-from lmidisc.base.errors import InputError, InputTypeError
-from lmidisc.filters.digital import DigitalFilter, as_filter
+import numpy as np
+
+from lmidisc.base.arguments import Array, finite_array
+from lmidisc.base.errors import ChannelsError, InputError, InputTypeError
+from lmidisc.filters.digital import DigitalFilter, as_filter, unwrapped
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
-from lmidisc.systems.statespace import StateSpace
+from lmidisc.systems.statespace import StateSpace, static
 
 
 class Controller(NamedTuple):
@@ -25,16 +27,26 @@ class Controller(NamedTuple):
         return StateSpace(*self[:4])
 
 
+def _is_coefficients(K: Any) -> bool:
+    """Whether K is taps, sections or (b, a), none of which has a period of its own."""
+    if isinstance(K, np.ndarray) or has_rows_of_six(K):
+        return True
+    taps = isinstance(K, list) and all(map(np.isscalar, K))
+    return taps or isinstance(K, tuple | list) and len(K) == 2
+
+
 def as_controller(K: Any, h: float | None = None) -> Controller:
     """Read a single-rate discrete system, or a result that holds one; of the period h, if given."""
-    K = getattr(K, "controller", None) or getattr(K, "filter", K)
+    K = unwrapped(K)
     if isinstance(K, DigitalFilter) and K.upsample > 1:
         raise InputError("K is a multirate filter, but this loop has one rate; use upsample=1")
     if isinstance(K, DigitalFilter):
         system, dt = K.polyphase, K.dt
     elif isinstance(K, Controller):
         system, dt = K.ss, K.dt
-    elif h and (has_rows_of_six(K) or isinstance(K, tuple | list) and len(K) == 2):
+    elif h and isinstance(K, np.ndarray) and K.ndim == 2 and not has_rows_of_six(K):
+        system, dt = static(finite_array(K, "K")), h
+    elif h and _is_coefficients(K):
         system, dt = as_filter(K, h, 1).polyphase, h
     else:
         model = read_model(K, "K", discrete=True)
@@ -53,14 +65,27 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
 
 def filter_of(subject: Any) -> DigitalFilter:
     """A filter, that of a result, or a controller with one channel."""
-    if isinstance(K := getattr(subject, "filter", subject), DigitalFilter):
+    K = unwrapped(subject)
+    if isinstance(K, DigitalFilter):
         return K
-    if not isinstance(K := getattr(subject, "controller", subject), Controller):
+    if not isinstance(K, Controller):
         raise InputTypeError(
-            f"design must be a Design, a like result or a DigitalFilter, not {type(K).__name__}"
+            f"design must be a Design, a like result or a DigitalFilter, not {type(K).__name__}; "
+            "for your own coefficients, pass result.with_filter(coefficients)"
         )
     if K.D.size > 1:
-        raise InputError(
+        raise ChannelsError(
             "this takes a controller with one channel; export writes the matrices of several"
         )
     return DigitalFilter(Polyphase(K.ss), K.dt)
+
+
+def controller_like(K: Any, own: Controller) -> Controller:
+    """Read K as a controller that can take the place of `own`."""
+    other = as_controller(K, own.dt)
+    if other.D.shape != own.D.shape:
+        raise InputError(
+            f"the shapes do not match: K is {other.D.shape}, outputs by inputs, but the loop "
+            f"needs {own.D.shape}"
+        )
+    return other

@@ -1,5 +1,6 @@
 """The digital filter that users get, in each form that other software takes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +31,19 @@ class _Default(int):
 
 
 LAST_AXIS = _Default(-1)
+
+
+class Holder(ABC):
+    """Something that stands for its filter or controller wherever one is asked for."""
+
+    @abstractmethod
+    def held(self) -> Any:
+        """That filter or controller."""
+
+
+def unwrapped(K: Any) -> Any:
+    """The filter or controller of a result; anything else as it is."""
+    return K.held() if isinstance(K, Holder) else K
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -236,7 +250,8 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
     if isinstance(K, tuple | list) and len(K) == 2 and not all(map(np.isscalar, K)):
         b, a = (np.atleast_1d(finite_array(part, "K")) for part in K)  # in z⁻¹, as lfilter has them
         K = np.pad(b, (0, max(len(a) - len(b), 0))), np.pad(a, (0, max(len(b) - len(a), 0))), True
-    flat = isinstance(K, list) and all(map(np.isscalar, K))
+    flat = isinstance(K, list | tuple) and all(map(np.isscalar, K))
+    flat = flat and not (isinstance(K, tuple) and 2 <= len(K) <= 5)  # those are systems
     if flat or np.isscalar(K) or isinstance(K, np.ndarray):
         taps = np.atleast_1d(finite_array(K, "K"))
         if not taps.size or taps.ndim > 1:
@@ -257,15 +272,18 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
 
 def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:
     """Read K as a filter that runs at h/L on samples upsampled by L."""
-    if isinstance(getattr(K, "filter", None), DigitalFilter):
-        K = K.filter
+    K = unwrapped(K)
     form, dt = (K.form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
     if dt is not True and abs(dt * upsample / h - 1) > 1e-9:
         raise InputError(
             f"K runs at the period dt = {dt:g} s, but the problem needs h/L = {h / upsample:g} s"
         )
     if form.phases == upsample:
-        return K if isinstance(K, DigitalFilter) else DigitalFilter(form, h / upsample)
+        if isinstance(K, DigitalFilter):
+            return K
+        sections = isinstance(K, np.ndarray | list) and has_rows_of_six(K)
+        roots = from_biquads(_sections(K))[1] if sections else None
+        return DigitalFilter(form, h / upsample, None, roots)
     if form.phases > 1:
         form = Polyphase(K.ss)
     return DigitalFilter(form.split(upsample), h / upsample, form.lags + 1)

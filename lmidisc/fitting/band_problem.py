@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from lmidisc.base.arguments import Array, checked_hold, choice, real_number
 from lmidisc.base.errors import InputError
 from lmidisc.base.frequencies import checked_bands, checked_pins
+from lmidisc.filters.digital import DigitalFilter
 from lmidisc.measurements.measured import Measured, called, measured
 from lmidisc.models.reading import MAX_ORDER, analog_model, warn_of_rate_for_period
+from lmidisc.results.view import View
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
 ERRORS = ("magnitude", "relative", "absolute")
@@ -46,6 +49,19 @@ class BandProblem:
     def has_phase(self) -> bool:
         """Whether G has a phase. A function has one if it returns complex numbers."""
         return np.iscomplexobj(response_at(self.G, np.linspace(*self.bands[0], 5)[1:], "G"))
+
+    def view(self, filters: dict[str, DigitalFilter]) -> View:
+        """These filters beside G."""
+        G = self.G
+        return View(
+            filters,
+            self.h,
+            analog=partial(response_at, G, name="G"),
+            corners=G.zeros + G.poles if isinstance(G, Zpk) else (),
+            delay=self.delay,
+            hold=bool(self.hold),
+            bands=self.bands,
+        )
 
 
 def _looks_like_data(G: Any) -> bool:

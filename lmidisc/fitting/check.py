@@ -61,14 +61,20 @@ class Checked(NamedTuple):
         return self.excess <= ALLOWED and self.cost < np.inf
 
 
+def weighted_error(target: Target, sample: Sample, values: Array) -> Array:
+    """The error of K₁ with these values, in the units of the cost."""
+    if target.problem.error == "magnitude":
+        error = DECIBELS * abs(np.log(abs(values / sample.wanted)))
+    else:
+        error = abs(values - sample.wanted)
+    return np.asarray(error * sample.weight)
+
+
 def _curves(target: Target, sample: Sample, values: Array) -> Array:
     """The weighted error in the bands, and the excess outside them; −∞ elsewhere."""
     with np.errstate(all="ignore"):
-        if target.problem.error == "magnitude":
-            error = DECIBELS * abs(np.log(abs(values / sample.wanted)))
-        else:
-            error = abs(values - sample.wanted)
-        curves = np.array([error * sample.weight, np.log(abs(values) / sample.ceiling)])
+        excess = np.log(abs(values) / sample.ceiling)
+        curves = np.array([weighted_error(target, sample, values), excess])
     curves[0, sample.weight == 0] = curves[1, sample.ceiling == np.inf] = -np.inf
     return np.where(np.isnan(curves), np.inf, curves)
 

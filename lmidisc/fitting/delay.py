@@ -66,7 +66,7 @@ def best_delay(search: BandSearch, low: float, high: float) -> Progress:
     if search.poles:
         cost(min(found, key=lambda d: found[d].upper))  # once from every start
     chosen = min(found.values(), key=lambda progress: progress.upper)
-    chosen.lower = min(search.bound_at_any_delay(), chosen.upper)
+    chosen.bracket.lower = min(search.bound_at_any_delay(), chosen.upper)
     return chosen
 
 

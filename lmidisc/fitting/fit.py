@@ -114,7 +114,8 @@ class _Job:
         def enough(size: int) -> bool:
             if size < self.least:
                 return False
-            for self.driver.tol in (tol, max(tol / 100, TIGHTEST_TOL)):  # for a close call
+            for accuracy in (tol, max(tol / 100, TIGHTEST_TOL)):  # the second for a close call
+                self.driver.tol = accuracy
                 try:
                     tried[size] = found = self.search(size, within)
                 except InfeasibleError:  # too small for the pins

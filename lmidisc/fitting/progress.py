@@ -4,10 +4,12 @@ import numpy as np
 
 from lmidisc.fitting.check import Checked, check
 from lmidisc.fitting.target import Target
+from lmidisc.results.bracket import Bracket
 from lmidisc.solvers.driver import Driver
 
 NO_GAP_DB = 1e-5  # a gap this small counts as none
-NO_GAP = 10 ** (NO_GAP_DB / 20) - 1  # the same as a ratio
+NO_GAP = 1e-12  # of the target's peak, for a relative or an absolute error: rounding
+BENDING = 1e-4  # how far under a bound a filter may be by what is allowed on the ceiling and pins
 
 
 def resolution(target: Target) -> float:
@@ -23,7 +25,8 @@ class Progress:
 
     def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
         self.target, self.driver, self.context, self.goal = target, driver, (target, driver), goal
-        self.lower, self.resolution = 0.0, min(resolution(target), goal)
+        self.resolution = min(resolution(target), goal)
+        self.bracket = Bracket(0.0, resolution=self.resolution / 10)  # of the confirmed filters
         self._offers: list[tuple[Checked, bool]] = []  # best first, and whether it is confirmed
 
     @property
@@ -35,6 +38,11 @@ class Progress:
     def upper(self) -> float:
         """Its cost."""
         return self._offers[0][0].cost if self._offers else np.inf
+
+    @property
+    def lower(self) -> float:
+        """The best proven bound."""
+        return min(self.bracket.lower, self.upper)
 
     @property
     def gap(self) -> float:
@@ -66,8 +74,8 @@ class Progress:
                 found = check(self.target, shape, confirmed)
         if found.admissible:
             self._offers = sorted([*self._offers, (found, confirmed)], key=lambda x: x[0].cost)
-            if confirmed and found.cost < self.lower * (1 - 1e-6) - self.resolution / 10:
-                self.lower = 0.0  # a filter under the bound discredits it
+            if confirmed:
+                self.bracket.offer(found.cost, found, BENDING)
 
     def confirm(self) -> Checked:
         """Check thoroughly, until the best filter has been so. Returns the last one checked."""
@@ -78,6 +86,5 @@ class Progress:
         return latest
 
     def prove(self, bound: float) -> None:
-        """Take in a lower bound. One above a checked filter is rounding, or else is void."""
-        if self.lower < bound <= self.upper * (1 + 1e-4):
-            self.lower = min(bound, self.upper)
+        """Take in a lower bound."""
+        self.bracket.prove(bound, BENDING)

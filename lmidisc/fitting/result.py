@@ -1,14 +1,37 @@
 """The result of `fit`, and how it is shown."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lmidisc.base.table import Shown
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.base.errors import InputError
+from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.check import (
+    ALLOWED,
+    Checked,
+    band_cost,
+    plain_errors,
+    shape_of,
+    weighted_error,
+)
+from lmidisc.fitting.progress import resolution
+from lmidisc.fitting.rivals import band_rivals
+from lmidisc.fitting.target import Sample, Target
+from lmidisc.lifting.simulation import Circuit, simulate_chain
+from lmidisc.plot.frequency import response_and_error
+from lmidisc.results.result import Contender, Result, StandIn, bound_beside, verdict_on
+from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
+from lmidisc.results.view import View
+from lmidisc.systems.zpk import Zpk
 
+ON_CIRCLE = 1e-9  # a root this near to the unit circle may be one of G's own
 POOR = 0.1  # a relative error that another delay usually cuts several times
 
 
@@ -17,7 +40,7 @@ def _hertz(w: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Shown):
+class Fit(Result):
     """A filter that follows G over a band, and what is known about it.
 
     Attributes
@@ -51,6 +74,93 @@ class Fit(Shown):
     history: tuple[Step, ...]
     solver: str | None
     tol: float
+    given: bool = False
+
+    label = "fit"
+
+    @property
+    def h(self) -> float:
+        """The sampling period in seconds."""
+        return self.problem.h
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target(self.problem)
+
+    @cached_property
+    def _checked(self) -> Checked:
+        return band_cost(self._target, self.filter)
+
+    def _holds(self, K: DigitalFilter) -> bool:
+        """Whether K is no larger than this filter, so that the bound speaks of it."""
+        return K.order <= self.filter.order and (self.filter.taps is None or K.taps is not None)
+
+    def missed(self) -> str:
+        return "a pin, or the limit outside the band" if self._checked.excess > ALLOWED else ""
+
+    def fit_arguments(self) -> dict[str, Any]:
+        problem, K = self.problem, self.filter
+        same = ("G", "h", "error", "delay", "weight", "hold", "outside_db")
+        size = {"order": K.order} if K.taps is None else {"taps": len(K.taps)}
+        limits = {"band": problem.bands, "pin": problem.pins or None, "tol": self.tol}
+        return {key: getattr(problem, key) for key in same} | size | limits
+
+    def remark(self) -> str:
+        lacking = shape_of(self._target, self.filter)[1].size
+        return "leaves out G's roots on the axis, which it misses" if lacking else super().remark()
+
+    def with_filter(self, K: Any) -> "Fit":
+        """The same problem, judged with K: taps, sos, (b, a), a system or a `DigitalFilter`."""
+        K = as_filter(K, self.h, 1)
+        target = self._target
+        checked = band_cost(target, K)
+        lacking = shape_of(target, K)[1].size
+        growing = K.taps is None and np.any(abs(K.zpk[1]) > 1 + ON_CIRCLE)
+        lasting = np.any(abs(checked.shape.poles) >= 1) and not lacking
+        stable = not (growing or lasting)
+        cost = checked.cost if stable else math.inf
+        bound = bound_beside(cost, self.lower_bound, 0.0)
+        obeys = checked.admissible and not lacking and (not bound or self._holds(K))
+        status = verdict_on(cost, bound, self.tol, resolution(target), stable=stable, obeys=obeys)
+        errors = plain_errors(target, checked)
+        return Fit(self.problem, K, cost, bound, status, *errors, (), None, self.tol, given=True)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the response beside G, and under it the error."""
+        return response_and_error(self, ax)
+
+    def view(self) -> View:
+        return self.problem.view({"given" if self.given else self.label: self.filter})
+
+    def contenders(self) -> Iterator[Contender]:
+        return (Contender(*rival) for rival in band_rivals(self._target))
+
+    def shape_errors(self) -> tuple[float, float | None]:
+        return self.error_db, self.error_deg
+
+    def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:
+        problem = self.problem
+        if through_F or not isinstance(problem.G, Zpk) or problem.delay < 0:
+            raise InputError(
+                "a fit is simulated beside a model G, with no lead and no F. To run the filter "
+                "alone, use filter.apply"
+            )
+        return simulate_chain(
+            Circuit(problem.G, problem.h, problem.delay, problem.hold), self.filter, u, t
+        )
+
+    def stand_in(self, level: float) -> StandIn:
+        """The fit's own error, on a mesh."""
+        target, K = self._target, self.filter
+        roots = np.zeros(0, complex) if K.taps is not None else np.r_[K.zpk[:2]]
+        theta = target.mesh(roots, K.order + 1, 2)
+        exact = target.exact(theta)
+        sample = target.at(theta)
+        kept = (sample.weight > 0) & (abs(exact) > ON_CIRCLE) & (abs(exact) < 1 / ON_CIRCLE)
+        sample = Sample(*(part[kept] for part in sample))
+        return StandIn(
+            sample.theta, lambda values: weighted_error(target, sample, values / exact[kept])
+        )
 
     @property
     def delay(self) -> float:
@@ -69,13 +179,14 @@ class Fit(Shown):
         phase = "" if self.error_deg is None else f" and {self.error_deg:.3g} degrees"
         bands = ", ".join(f"{_hertz(low)} to {_hertz(high)} Hz" for low, high in problem.bands)
         cells = [
-            ("status", f"{self.status}" + (f" ({self.solver})" if self.solver else "")),
+            self._status_cell(self.solver),
             ("cost", f"{self.cost:.4g}{unit} (the largest {kind} error)"),
             ("lower bound", f"{self.lower_bound:.4g}{unit}"),
             ("filter", f"{K.size}, rate {1 / K.dt:.8g} Hz, delay {self.delay:.4g}"),
             ("off G by", f"up to {self.error_db:.3g} dB{phase}, from {bands}"),
             ("exact at", ", ".join(f"{_hertz(pin)} Hz" for pin in problem.pins)),
             ("hold", "its droop is made up" if problem.hold else ""),
+            ("misses", self.missed() if self.given else ""),
             ("note", self._note()),
         ]
         return [row for row in cells if row[1]]

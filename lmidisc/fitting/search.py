@@ -19,6 +19,7 @@ from lmidisc.fitting.progress import Progress
 from lmidisc.fitting.target import Target
 from lmidisc.measurements.measured import Measured
 from lmidisc.solvers.driver import Driver
+from lmidisc.systems.spectral import spectral_factor
 from lmidisc.systems.zpk import Zpk
 
 INSIDE = 0.9  # the modulus given to a root on the axis beyond Nyquist
@@ -78,9 +79,9 @@ def _long_magnitude(progress: Progress, taps: int) -> None:
     sample = target.at(theta)
     used = sample.weight > 0
     logs = np.interp(theta, theta[used], np.log(abs(sample.wanted[used])))
-    cepstrum = np.fft.irfft(np.minimum(logs, np.log(sample.ceiling + 1e-300)))[:size]
-    ideal = np.fft.irfft(np.exp(np.fft.rfft(np.r_[cepstrum[0], 2 * cepstrum[1:]], 2 * size)))
-    search = InMagnitude(progress, minimum_phase(ideal[:taps] * np.hanning(2 * taps + 1)[taps:-1]))
+    gains = np.minimum(np.exp(logs), sample.ceiling)
+    ideal = spectral_factor(gains**2 + 1e-300, taps)
+    search = InMagnitude(progress, minimum_phase(ideal * np.hanning(2 * taps + 1)[taps:-1]))
     search.run()
     _settle(progress, search)
 

@@ -1,86 +1,15 @@
 """Choose a rounding: descend over nearby whole numbers, on a quick stand-in for the cost."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.filters.biquads import telling_angles
-from lmidisc.filters.digital import DigitalFilter
-from lmidisc.fitting.band_problem import BandProblem
-from lmidisc.fitting.check import DECIBELS
-from lmidisc.fitting.target import Target
 from lmidisc.fixed.lattice import Lattice
-from lmidisc.lifting.floor import seen, unseen
-from lmidisc.lifting.lift import lift
-from lmidisc.lifting.problem import Problem
-from lmidisc.systems.balancing import triangle
+from lmidisc.results.result import StandIn
 from lmidisc.systems.fourier import Fourier
-from lmidisc.systems.peak import Axis
 
 POWERS = (4, 16, 64)  # of the norms that lead up to the peak; the peak alone traps a descent
 SWEEPS = 8  # over all the coefficients, for each power
 WORK = 2e8  # responses at one frequency: some seconds
-
-
-class Judge(NamedTuple):
-    """From responses at the `angles`, one row a filter, to errors whose peak tracks the cost."""
-
-    angles: Array
-    errors: Callable[[Array], Array]
-
-
-def band_judge(problem: BandProblem, K: DigitalFilter) -> Judge:
-    """A fit's own error."""
-    target = Target(problem)
-    theta = target.mesh(
-        np.zeros(0, complex) if K.taps is not None else np.r_[K.zpk[:2]], K.order + 1, 2
-    )
-    exact = target.exact(theta)
-    sample = target.at(theta)
-    kept = (sample.weight > 0) & (abs(exact) > 1e-9) & (abs(exact) < 1e9)
-    wanted, weight = (sample.wanted * exact)[kept], sample.weight[kept]
-    if problem.error == "magnitude":
-        return Judge(
-            theta[kept], lambda values: weight * DECIBELS * abs(np.log(abs(values / wanted)))
-        )
-    return Judge(theta[kept], lambda values: weight * abs((values - wanted) / exact[kept]))
-
-
-def design_judge(problem: Problem, K: DigitalFilter, level: float) -> Judge:
-    """The distance in the ellipsoids of a level above the floor, which is one where J meets it."""
-    model, L = lift(problem), problem.upsample
-    theta = Axis(np.r_[model.poles, K.form.poles], max(model.delay, K.form.lags)).mesh(1.0)
-    target, samples = model.response(theta)
-    (wanted, size), U = seen(target, samples), unseen(target, samples)
-    squares, vectors = np.linalg.eigh(U @ U.conj().swapaxes(1, 2))
-    gamma = level / model.cost_scale
-    S = (
-        vectors.conj().swapaxes(1, 2)
-        / np.sqrt(np.maximum(gamma**2 - squares, 1e-3 * gamma**2))[..., None]
-    )
-    angles = (theta[:, None] + 2 * np.pi * np.arange(L)) / L
-    to_phases = np.exp(1j * angles[:, None, :] * np.arange(L)[:, None]) / (L * model.filter_scale)
-    parts = [S[..., :L] @ to_phases * size[..., None], S @ wanted[..., None]]
-    R = triangle(np.concatenate(parts, 2))
-
-    def errors(values: Array) -> Array:
-        offsets = (
-            R[..., :L] @ values.reshape(len(values), len(theta), L).transpose(1, 2, 0) - R[..., L:]
-        )
-        return np.asarray(np.linalg.norm(offsets, axis=1).T)
-
-    return Judge(angles.ravel(), errors)
-
-
-def relative_judge(K: DigitalFilter) -> Judge:
-    """The relative change of the response, which is what a loop feels."""
-    theta = telling_angles(
-        K.form.poles if K.upsample == 1 else np.zeros(0, complex), (K.order + 1) * K.upsample
-    )
-    exact = K.response(theta / K.dt)
-    return Judge(theta, lambda values: abs(values / exact - 1))
 
 
 def _stable(rows: Array) -> Array:
@@ -99,7 +28,7 @@ def stabilized(denominator: Lattice, exact: Array) -> Lattice:
     return denominator._replace(nearest=rows[np.linalg.norm(rows - exact, axis=1).argmin()])
 
 
-def descended(lattices: list[Lattice], step: float, largest: float, judge: Judge) -> list[Array]:
+def descended(lattices: list[Lattice], step: float, largest: float, judge: StandIn) -> list[Array]:
     """Whole coefficients of a lower error, none over `largest`.
 
     The lattices are an FIR filter's, or else those of a numerator and a denominator by turns.

@@ -6,27 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.analysis.cost import cost
 from lmidisc.base.arguments import Array, choice, whole_number
 from lmidisc.base.errors import InputError, warn
-from lmidisc.control.redesign.result import Redesign
-from lmidisc.control.small_gain import ControllerDesign
-from lmidisc.design.result import Design
 from lmidisc.filters.biquads import from_biquads, is_stable
-from lmidisc.filters.controller import filter_of
-from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.filters.controller import Controller, as_controller, filter_of
+from lmidisc.filters.digital import DigitalFilter, Holder, as_filter, unwrapped
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.fitting.result import Fit
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order, effects, rescaled
-from lmidisc.fixed.choice import (
-    Judge,
-    band_judge,
-    descended,
-    design_judge,
-    relative_judge,
-    stabilized,
-)
+from lmidisc.fixed.choice import descended, stabilized
 from lmidisc.fixed.lattice import Lattice, lattice
+from lmidisc.results.result import Result, StandIn, result_of
+from lmidisc.results.status import Status
+from lmidisc.systems.statespace import spectral_radius
 
 WORTH = 1e-3  # the share by which plain rounding must raise the cost before we search
 NOISY = 10 ** (-50 / 20)  # of full scale: rounding noise that we warn of
@@ -34,7 +25,7 @@ SPOILT = 0.03  # the error, as a share of the response, that we warn of if it al
 
 
 @dataclass(frozen=True, eq=False)
-class Rounded:
+class Rounded(Holder):
     """A filter's taps or second-order sections after rounding.
 
     Attributes
@@ -52,6 +43,8 @@ class Rounded:
         For those formats: the largest input that cannot overflow anywhere, over full scale.
     noise : float or None
         Likewise, the rms error that the arithmetic adds at the output, with its offset.
+    result : Result or None
+        The full result of the rounded filter, as `with_filter` gives it.
     """
 
     precision: str | int
@@ -64,6 +57,10 @@ class Rounded:
     shift: int | None = None
     max_input: float | None = None
     noise: float | None = None
+    result: Result | None = field(default=None, repr=False)
+
+    def held(self) -> DigitalFilter:
+        return self.filter
 
 
 def checked_precision(precision: Any) -> str | int:
@@ -120,28 +117,26 @@ def _step(values: Array, precision: str | int) -> tuple[float, int]:
     return step, top - 1
 
 
+def judge_of(subject: Any) -> Result | None:
+    """The result that gives rounded coefficients their cost, if there is one."""
+    result = result_of(subject)
+    return result if result and result.can_judge else None
+
+
 def _judged(subject: Any, values: Array, precision: str | int, step: float | None) -> Rounded:
-    K, stable = filter_of(subject), values.ndim == 1 or is_stable(values)
+    exact = filter_of(subject)
+    stable = values.ndim == 1 or is_stable(values)
     if values.ndim == 1:
-        result = as_filter(values, K.dt * K.upsample, K.upsample)
+        K = as_filter(values, exact.dt * exact.upsample, exact.upsample)
     else:
         system, roots = from_biquads(values)
-        result = DigitalFilter(Polyphase(system).split(K.upsample), K.dt, None, roots)
-    J = None
-    if isinstance(subject, ControllerDesign | Redesign):
-        loop = subject.with_filter(result)
-        J, stable = loop.cost, loop.stable
-    elif isinstance(subject, Design | Fit):
-        J = cost(subject.problem, result) if stable or isinstance(subject, Fit) else math.inf
-    return Rounded(precision, J, bool(stable), step, values, result)
-
-
-def _judge(subject: Any, level: float) -> Judge:
-    if isinstance(subject, Fit):
-        return band_judge(subject.problem, subject.filter)
-    if isinstance(subject, Design):
-        return design_judge(subject.problem, subject.filter, level)
-    return relative_judge(subject.filter)
+        K = DigitalFilter(Polyphase(system).split(exact.upsample), exact.dt, None, roots)
+    if not (result := judge_of(subject)):
+        return Rounded(precision, None, bool(stable), step, values, K)
+    judged = result.with_filter(K)
+    if result.closes_loop:
+        stable = judged.status is not Status.UNSTABLE
+    return Rounded(precision, judged.cost, bool(stable), step, values, K, result=judged)
 
 
 def _chosen(subject: Any, exact: Array, precision: str | int) -> Rounded:
@@ -153,11 +148,13 @@ def _chosen(subject: Any, exact: Array, precision: str | int) -> Rounded:
         return _judged(subject, np.reshape(polynomials, exact.shape) * step + 0.0, precision, step)
 
     best = judged([item.nearest for item in lattices])
-    for _ in range(2 if isinstance(subject, Design) else 1):  # its stand-in depends on the level
+    for _ in range(
+        1 if best.cost is None or subject.errs_relatively else 2
+    ):  # J's stand-in has a level
         if best.cost is None or best.cost <= subject.cost * (1 + WORTH) and best.stable:
             break
         with np.errstate(all="ignore"):
-            judge = _judge(subject, best.cost if best.cost < math.inf else 2 * subject.cost)
+            judge = subject.stand_in(best.cost if best.cost < math.inf else 2 * subject.cost)
             chosen = descended(lattices, step, largest, judge)
         other = judged(chosen)
         if (not other.stable, other.cost) >= (not best.stable, best.cost):
@@ -176,24 +173,27 @@ def _in_words(rounded: Rounded, bits: int) -> Rounded:
 
 def _shortfall(subject: Any, exact: Array, rounded: Rounded) -> str | None:
     """How the word is too short, if it is."""
-    loop = isinstance(subject, ControllerDesign | Redesign)
-    if not rounded.stable and (subject.stable if loop else exact.ndim == 1 or is_stable(exact)):
+    result = judge_of(subject)
+    loop = bool(result and result.closes_loop)
+    before = result.cost if result else 0.0
+    was_stable = (
+        subject.status is not Status.UNSTABLE if loop else exact.ndim == 1 or is_stable(exact)
+    )
+    if was_stable and not rounded.stable:
         return f"the {'loop' if loop else 'filter'} has become unstable"
     if rounded.step and exact.ndim == 2 and is_stable(exact):
         plain = np.round(exact / rounded.step) * rounded.step
-        if not is_stable(plain) and not (rounded.cost or math.inf) <= 2 * getattr(
-            subject, "cost", 0
-        ):
+        if not is_stable(plain) and not (rounded.cost or math.inf) <= 2 * before:
             return "the filter would be unstable, so its poles were moved"
     if rounded.noise is None:
         return None
     if NOISY < rounded.noise < math.inf and not loop:
         return f"the arithmetic adds noise at {20 * math.log10(rounded.noise):.0f} dB of full scale"
-    K, before = filter_of(subject), getattr(subject, "cost", 0.0)
+    K = filter_of(subject)
     if rounded.cost is None or rounded.cost > 2 * before or before == math.inf:
-        w = relative_judge(K).angles / K.dt
+        w = StandIn.relative_to(K).angles / K.dt
         wanted = K.response(w)
-        floor = abs(wanted) if isinstance(subject, Fit) or loop else abs(wanted).max()
+        floor = abs(wanted) if result and result.errs_relatively else abs(wanted).max()
         error = (
             abs(rounded.filter.response(w) - wanted)
             / np.maximum(floor, 1e-3 * np.median(abs(wanted)) + 1e-300)
@@ -201,6 +201,29 @@ def _shortfall(subject: Any, exact: Array, rounded: Rounded) -> str | None:
         if error > SPOILT:
             return f"the response is off by up to {error:.0%}"
     return None
+
+
+def has_several_channels(subject: Any) -> bool:
+    """Whether it is a controller that no one filter can hold."""
+    K = unwrapped(subject)
+    return isinstance(K, Controller) and K.D.size > 1
+
+
+def _in_matrices(subject: Any, precision: str | int) -> Rounded:
+    """A controller with several channels. Its coefficients are [A, B; C, D]."""
+    if precision not in ("float64", "float32"):
+        raise InputError("a controller with several channels is exported in float64 or float32")
+    exact = as_controller(subject)
+    A, B, C, D = (M.astype(precision).astype(float) for M in exact.ss)
+    K: Any = Controller(A, B, C, D, exact.dt)
+    rows = np.block([[A, B], [C, D]])
+    if not (result := judge_of(subject)):
+        return Rounded(precision, None, spectral_radius(A) < 1, None, rows, K)
+    judged = result.with_filter(K)
+    stable = judged.status is not Status.UNSTABLE
+    if not stable and result.status is not Status.UNSTABLE:
+        warn(f"rounded to {precision}, the loop has become unstable; use float64")
+    return Rounded(precision, judged.cost, stable, None, rows, K, result=judged)
 
 
 def quantize(design: Any, precision: str | int = "float32") -> Rounded:
@@ -211,7 +234,8 @@ def quantize(design: Any, precision: str | int = "float32") -> Rounded:
 
     Parameters
     ----------
-    design : Fit, Design, Redesign, ControllerDesign or DigitalFilter
+    design : any result, or a DigitalFilter
+        A controller with several channels is rounded as matrices, to "float32" or "float64".
     precision : "float32", "float64", "q15", "q31" or int
         An integer is the length of a signed fixed-point word. All coefficients share one binary
         point, placed so that the largest fits. "q15" and "q31" are CMSIS-DSP's formats, for which
@@ -224,7 +248,10 @@ def quantize(design: Any, precision: str | int = "float32") -> Rounded:
     >>> round(quantize(design, 16).cost / design.cost, 3)
     1.0
     """
-    precision, K = checked_precision(precision), filter_of(design)
+    precision = checked_precision(precision)
+    if has_several_channels(design):
+        return _in_matrices(design, precision)
+    K = filter_of(design)
     exact = K.sos if K.taps is None else K.taps
     if precision in FORMATS:
         exact = rescaled(exact) if exact.ndim == 2 else exact

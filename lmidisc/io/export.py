@@ -7,11 +7,10 @@ import numpy as np
 
 from lmidisc.base.arguments import choice, instance
 from lmidisc.base.disk import PathLike, as_path, write_file
-from lmidisc.base.errors import InputError, warn
-from lmidisc.control.redesign.result import Redesign
-from lmidisc.filters.controller import Controller, as_controller, filter_of
+from lmidisc.base.errors import InputError
+from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.fixed.rounding import Rounded, checked_precision, quantize
+from lmidisc.fixed.rounding import Rounded, checked_precision, has_several_channels, quantize
 from lmidisc.io.header import (
     MATRIX_EQUATION,
     SECTION_EQUATION,
@@ -19,7 +18,6 @@ from lmidisc.io.header import (
     c_header,
     matrix_header,
 )
-from lmidisc.systems.statespace import spectral_radius
 
 SUFFIXES = (".csv", ".npz", ".mat", ".h", ".coe")
 WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for CMSIS-DSP
@@ -72,33 +70,16 @@ def _binary(arrays: dict[str, Any], suffix: str) -> bytes:
     return buffer.getvalue()
 
 
-def _matrices(design: Any, suffix: str, precision: str | int, name: str) -> tuple[Any, Rounded]:
-    """The file of a controller with several channels, and its cost as written."""
-    if precision not in ("float64", "float32"):
-        raise InputError("a controller with several channels is exported in float64 or float32")
-    exact = as_controller(design)
-    A, B, C, D = (M.astype(precision).astype(float) for M in exact.ss)
-    K: Any = Controller(A, B, C, D, exact.dt)
-    rows, loop = (
-        np.block([[K.A, K.B], [K.C, K.D]]),
-        isinstance(design, Redesign) and design.with_filter(K),
-    )
-    rounded = Rounded(
-        precision,
-        loop.cost if loop else None,
-        loop.stable if loop else spectral_radius(K.A) < 1,
-        None,
-        rows,
-        K,
-    )
-    if loop and design.stable and not loop.stable:
-        warn(f"rounded to {precision}, the loop has become unstable; use float64")
+def _matrices(rounded: Rounded, suffix: str, name: str) -> str | bytes:
+    """The file of a controller with several channels."""
+    K = as_controller(rounded)
     if suffix == ".h":
-        return matrix_header(K, name, precision == "float32"), rounded
+        return matrix_header(K, name, rounded.precision == "float32")
     if suffix != ".csv":
-        return _binary(K._asdict(), suffix), rounded
+        return _binary(K._asdict(), suffix)
     about = f"# {MATRIX_EQUATION}; {len(K.A)} states; period {K.dt!r} s"
-    return "\n".join([about, *(",".join(map(repr, row)) for row in rows.tolist())]) + "\n", rounded
+    rows = (",".join(map(repr, row)) for row in rounded.coefficients.tolist())
+    return "\n".join([about, *rows]) + "\n"
 
 
 def export(
@@ -133,21 +114,18 @@ def export(
     precision = checked_precision(
         ("float32" if cmsis else "float64") if precision is None else precision
     )
-    controller = getattr(design, "controller", design)
-    several = isinstance(controller, Controller) and controller.D.size > 1
+    several = has_several_channels(design) and not cmsis
     if suffix == ".coe" and (several or filter_of(design).taps is None):
         raise InputError("a .coe file holds an FIR filter; design one with taps, or export a .h")
-    if several and not cmsis:
-        content, rounded = _matrices(design, suffix, precision, name)
+    exact = None if several else filter_of(design)
+    rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
+    if exact is None:
+        content = _matrices(rounded, suffix, name)
+    elif suffix in (".npz", ".mat"):
+        content = _binary(_arrays(rounded, exact), suffix)
+    elif suffix == ".h":
+        content = c_header(rounded, name, cmsis)
     else:
-        rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
-        if suffix in (".npz", ".mat"):
-            content = _binary(_arrays(rounded, filter_of(design)), suffix)
-        else:
-            content = (
-                c_header(rounded, name, cmsis)
-                if suffix == ".h"
-                else (_csv if suffix == ".csv" else _coe)(rounded)
-            )
+        content = _csv(rounded) if suffix == ".csv" else _coe(rounded)
     write_file(path, content)
     return rounded

@@ -1,5 +1,6 @@
 """A filter as a C header."""
 
+import hashlib
 import re
 from string import Template
 
@@ -15,6 +16,7 @@ SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-
 TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
 
 MATRIX_EQUATION = "[next state; output] = [A, B; C, D] [state; input]"
+LONGEST_NAME = 48
 TYPES = {
     "f64": ("double", "{:.16e}"),
     "f32": ("float", "{:.8e}f"),
@@ -24,9 +26,19 @@ TYPES = {
 
 
 def identifier(name: str) -> str:
-    """A C identifier made from any text. Nothing else of a name reaches the header."""
-    word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48]
+    """A C identifier made from any text. Nothing else of a name reaches the header.
+
+    If letters are lost, because they are not ASCII or there are too many, a digest stands for them.
+    """
+    whole = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
+    word = whole[:LONGEST_NAME]
+    if word != whole or any(ord(letter) > 127 for letter in name):
+        word = f"{word}_{_digest(name)}".lstrip("_")
     return word if word[:1].isalpha() else f"filter_{word}".rstrip("_")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
 
 
 def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, int, list[str]]:
@@ -87,11 +99,13 @@ def _numbers(values: Array, word: str) -> str:
 
 
 def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) -> str:
+    # With the content in the guard, two filters of one name clash, rather than one going missing.
+    guard = "LMIDISC_${NAME}_H_" + _digest("".join(body)).upper()
     text = [
         f"/* $name: a digital filter from lmidisc, with the output period {dt:.12g} s.",
         *(f" * {note}" for note in notes),
         " */",
-        "#ifndef LMIDISC_${NAME}_H\n#define LMIDISC_${NAME}_H\n",
+        f"#ifndef {guard}\n#define {guard}\n#define LMIDISC_${{NAME}}_H\n",
         *["#include <stdint.h>\n"] * (word in FORMATS),
         *body,
         "#endif\n",

@@ -2,10 +2,11 @@
 
 import inspect
 import math
-import os
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,30 +16,51 @@ from lmidisc.base.disk import TYPOGRAPHY, PathLike, as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
 from lmidisc.fitting.fit import fit
-from lmidisc.io.spelling import PLAIN, explained, quantity, respelt, roots
+from lmidisc.io.spelling import (
+    PLAIN,
+    SINGLE_QUOTES,
+    explained,
+    plainly_typed,
+    quantity,
+    respelt,
+    roots,
+)
 from lmidisc.lifting.problem import Problem, bandlimit
+from lmidisc.measurements.measured import Measured, measured
 from lmidisc.systems.zpk import Zpk
 
 MAX_BYTES = 2**20
 BANDS = ("band", "band_hz")
-FIT_KEYWORDS = tuple(inspect.signature(fit).parameters)
+DATA_KEYS = ("column", "smooth")  # of G, if it is measured
+FIT_KEYWORDS = (*inspect.signature(fit).parameters, *DATA_KEYS, "target")
 DESIGN_KEYS = ("G", "h", *PROBLEM_KEYWORDS, *SOLVE_KEYWORDS, *BANDS)
 KEYS = tuple(dict.fromkeys((*DESIGN_KEYS, *FIT_KEYWORDS, "fit")))
 ALIASES = dict.fromkeys(("period", "ts", "dt", "sample_time", "sampling_period"), "h")
 ALIASES |= dict.fromkeys(("sample_rate", "samplerate", "sampling_rate", "rate", "fs_hz"), "fs")
 KINDS = dict.fromkeys(("h", "time_limit"), "seconds") | dict.fromkeys(("band", "pin"), "rad/s")
 KINDS |= dict.fromkeys(("fs", "band_hz", "pin_hz"), "Hz") | {"outside_db": "dB"}
-WORDS = ("hold", "method", "search", "solver", "solver_options", "error", "fit")
-MODELS = ("G", "F", "weight")
+WORDS = (
+    "hold",
+    "method",
+    "search",
+    "solver",
+    "solver_options",
+    "error",
+    "fit",
+    "column",
+    "minimize",
+    "phase",
+)
+MODELS = ("G", "F", "weight", "target", "prefilter", "postfilter")
 FORMS = (
     ("num", "den"),
     ("zeros", "poles", "gain"),
     ("A", "B", "C", "D"),
     ("bandwidth_hz", "order"),
     ("sos",),
-    ("data",),
+    ("data", "column", "smooth"),
 )
-OPTIONAL: dict[str, Any] = {"zeros": [], "D": 0, "order": 8}
+OPTIONAL: dict[str, Any] = {"zeros": [], "D": 0, "order": 8, "column": None, "smooth": None}
 MODEL_ALIASES = {"numerator": "num", "denominator": "den", "z": "zeros", "p": "poles", "k": "gain"}
 
 
@@ -48,6 +70,27 @@ class ProblemFile(NamedTuple):
     problem: Problem
     keywords: dict[str, Any]
     band: dict[str, Any]
+
+
+class DataFile(NamedTuple):
+    """A measured response that a problem names, with the keywords of `measured`."""
+
+    path: Path
+    column: str | int | None = None
+    smooth: float | None = None
+
+    def read(self) -> Measured:
+        """Its data."""
+        return measured(self.path, column=self.column, smooth=self.smooth)
+
+
+def _beside(problem: PathLike, name: Any) -> Path:
+    """The file of this name, from the problem's folder; as typed, or else in plain characters."""
+    if isinstance(name, str) and re.search(r"[\0-\x1f]", name):
+        raise InputError(f"the path {name!r} has an escape in it; {SINGLE_QUOTES}")
+    typed = as_path(problem).parent / as_path(name)
+    plain = as_path(problem).parent / as_path(name.translate(TYPOGRAPHY))
+    return plain if plain.exists() and not typed.exists() else typed
 
 
 def _in_radians(table: dict[str, Any], name: str) -> dict[str, Any]:
@@ -69,7 +112,8 @@ def _model_table(table: dict[str, Any], name: str) -> dict[str, Any]:
     spelt = {key.lower() for key in table}
     for key in table:
         proper = ALIASES.get(key.lower(), key.lower())
-        if proper in map(str.lower, KEYS) and not (proper == "order" and "bandwidth_hz" in spelt):
+        own = proper in DATA_KEYS or (proper == "order" and "bandwidth_hz" in spelt)
+        if proper in map(str.lower, KEYS) and not own:
             raise InputError(f"{key!r} is inside the table [{name}]; move it above the first table")
     matrices = spelt & {"c", "d"} or any(
         np.ndim(np.array(table[k], object)) > 1 for k in table if k in "ABab"
@@ -80,8 +124,14 @@ def _model_table(table: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def _model(table: Any, name: str, path: PathLike) -> Any:
-    if isinstance(table, str) and name != "F" and as_path(table).suffix[1:].isalpha():
+    if (
+        isinstance(table, str)
+        and name != "F"
+        and re.fullmatch(r"\.[a-zA-Z]\w*", as_path(table).suffix)
+    ):
         table = {"data": table}
+    if name == "target" and table == "flat":
+        return table
     if not isinstance(table, dict):
         return quantity(table, name)
     if not (table := _model_table(table, name)):
@@ -93,7 +143,8 @@ def _model(table: Any, name: str, path: PathLike) -> Any:
         raise InputError(f"[{name}] lacks {missing[0]!r}; give {', '.join(form)}")
     table = OPTIONAL | table
     if "data" in form:
-        return as_path(path).parent / as_path(table["data"])
+        smooth = quantity(table["smooth"], "smooth")
+        return DataFile(_beside(path, table["data"]), table["column"], smooth)
     if "poles" in form:
         return Zpk(tuple(table["zeros"]), tuple(table["poles"]), quantity(table["gain"], "gain"))
     kinds = {"bandwidth_hz": "Hz", "num": "seconds", "den": "seconds"}
@@ -122,10 +173,12 @@ def _settings(table: Any, known: tuple[str, ...], path: PathLike) -> dict[str, A
 
 def _parsed(text: str, path: PathLike) -> dict[str, Any]:
     try:
-        return tomllib.loads(text.translate(TYPOGRAPHY) if not text.isascii() else text)
+        return tomllib.loads(plainly_typed(text))
     except (ValueError, RecursionError) as error:
         if '"lmidisc design"' in text[:200]:
             raise InputError(f"{path} is a saved design, not a problem file; use load") from None
+        if "=" not in text and len(re.findall(r"(?m)^\W*\d", text)) > 2:
+            raise InputError(f"{path} looks like measured data; give it to fit") from None
         raise InputError(f"{path} is not valid TOML: {explained(error, text)}") from None
 
 
@@ -161,7 +214,7 @@ def read_problem(path: PathLike) -> ProblemFile:
     with _opened(path) as settings:
         for key in [key for key in settings if key not in (*DESIGN_KEYS, "fit")]:
             raise InputError(f"{key!r} is for lmidisc fit; use that, or move it into a table [fit]")
-        if isinstance(settings["G"], os.PathLike):
+        if isinstance(settings["G"], DataFile):
             raise InputError("G is measured data, which only fit takes; use lmidisc fit")
         given, keywords, band = (
             {key: settings[key] for key in keys if key in settings}

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lmidisc.base.arguments import real_number, require_known
+from lmidisc.base.disk import TYPOGRAPHY
 from lmidisc.base.errors import InputError
 
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -21,6 +22,11 @@ UNITS: dict[str, dict[str, float]] = {
     "dB": {"db": 1.0},
     PLAIN: {},
 }
+SINGLE_QUOTES = r"put a Windows path in single quotes, as 'C:\data\x.csv', or use forward slashes"
+# A string in any kind of quotes, a comment, or else one character.
+TOKEN = re.compile(
+    r"""(?m)"[^"\n]*"|'[^'\n]*'|[“”„"][^“”"\n]*[“”"]|‘.*?’(?=\s*([,\]}#]|$))|#.*|."""
+)
 ADVICE = (  # for a line that is not TOML: what to look for, and how to write it
     (
         r"\bpi\b|π|\*|\^",
@@ -37,6 +43,19 @@ ADVICE = (  # for a line that is not TOML: what to look for, and how to write it
     (r"=[\s\[]*[-+\d.e]*\s*[a-df-zA-Zµ]", 'put words and units in quotes, as "zoh" or "48 kHz"'),
     (r"^[^=\[]*:", "write key = value"),
 )
+
+
+def plainly_typed(text: str) -> str:
+    """TOML without a word processor's quotes, dashes and spaces. Inside a string they stay."""
+
+    def plain(token: re.Match[str]) -> str:
+        typed = token[0]
+        if len(typed) == 1 or typed[0] == "#":
+            return typed.translate(TYPOGRAPHY)
+        quote = "'" if typed[0] in "'‘" else '"'
+        return quote + typed[1:-1] + quote
+
+    return text if text.isascii() else TOKEN.sub(plain, text)
 
 
 def respelt(
@@ -68,7 +87,9 @@ def quantity(value: Any, name: str, kind: str = PLAIN) -> Any:
         return [quantity(item, name, kind) for item in value]
     if not isinstance(value, str):
         return value
-    found = QUANTITY.fullmatch(re.sub(r"(?<![\d.])\s+|\s+(?![\d.])", "", value))
+    found = QUANTITY.fullmatch(
+        re.sub(r"(?<![\d.])\s+|\s+(?![\d.])", "", value.translate(TYPOGRAPHY))
+    )
     scale = found and _scale(found[4], kind)
     if not found or not scale or float(found[2] or 1) == 0:
         cure = "; for a rate, use fs" * (kind == "seconds" and "hz" in value.lower())
@@ -86,7 +107,9 @@ def roots(values: Any, name: str, kind: str) -> list[complex]:
             if isinstance(value, list) and len(value) == 2:
                 found.append(complex(*(real_number(quantity(x, name, kind), name) for x in value)))
             elif isinstance(value, str) and re.search("[ij]", value):
-                text = re.sub(r"\+/?-", "±", value.replace(" ", "")).replace("i", "j")
+                text = re.sub(r"\+/?-", "±", value.translate(TYPOGRAPHY).replace(" ", "")).replace(
+                    "i", "j"
+                )
                 text = re.sub(r"j([\d.e]+)$", r"\1j", text)
                 found += [complex(text.replace("±", sign)) for sign in "+-"[: 1 + ("±" in text)]]
             else:
@@ -104,5 +127,7 @@ def explained(error: Exception, text: str) -> str:
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1].strip()
     code = re.sub(r'"[^"]*"|#.*', "", line)
     advice = next((f": {cure}" for pattern, cure in ADVICE if re.search(pattern, code)), "")
+    if re.search(r'"[^"]*\\[^"]*"', line):
+        advice = f": {SINGLE_QUOTES}"
     where = "That line" if number else f"The last, line {len(lines)},"
     return f"{error}. {where} is {line[:80]!r}{advice}"

@@ -1,20 +1,64 @@
 """Results as versioned JSON. Python writes each float with enough digits to restore every bit.
 
 Version 1 holds a `Design` with no constraints, and is still written for one, so that every release
-reads it. Version 2 holds any result, and names its `kind`.
+reads it. Version 2 holds any result, and names its `kind`. Version 3 adds keys without which an
+older release would misread a result, and is written only where one of them is used.
 """
 
 import hashlib
 import json
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from lmidisc.base.disk import PathLike, read_text, write_file
 from lmidisc.base.errors import InputError, InputTypeError
-from lmidisc.results.records import KINDS
+from lmidisc.control.redesign.record import read_redesign_record, redesign_record
+from lmidisc.control.redesign.result import Redesign
+from lmidisc.control.small_gain.record import certified_record, read_certified_record
+from lmidisc.control.small_gain.result import ControllerDesign
+from lmidisc.control.synthesis.record import read_synthesis_record, synthesis_record
+from lmidisc.control.synthesis.result import Synthesis
+from lmidisc.design.record import design_record, read_design_record
+from lmidisc.design.result import Design
+from lmidisc.fitting.record import fit_record, read_fit_record
+from lmidisc.fitting.result import Fit
+from lmidisc.results.records import Record
+from lmidisc.results.result import Result
 
-FORMAT, VERSION = "lmidisc design", 2
+FORMAT = "lmidisc design"
+VERSION = 3
+SINCE_3 = {"given", "discrete plant", "goal", "chain", "mask", "disturbance"}
 MAX_BYTES = 64 * 2**20
+
+
+class Kind(NamedTuple):
+    """The name of a class of results in a file, and its way to a record and back."""
+
+    name: str
+    written: Callable[[Any], Record]
+    read: Callable[[Record], Result]
+
+
+KINDS: dict[type, Kind] = {
+    Design: Kind("design", design_record, read_design_record),
+    Fit: Kind("fit", fit_record, read_fit_record),
+    ControllerDesign: Kind("controller design", certified_record, read_certified_record),
+    Redesign: Kind("redesign", redesign_record, read_redesign_record),
+    Synthesis: Kind("synthesis", synthesis_record, read_synthesis_record),
+}
+
+
+def _keys(record: Record) -> set[str]:
+    inner = (_keys(value) for value in record.values() if isinstance(value, dict))
+    return set(record).union(*inner)
+
+
+def _version(kind: Kind, body: Record) -> int:
+    """The lowest that holds it, so that as many releases as possible read it."""
+    if _keys(body) & SINCE_3:
+        return 3
+    return 1 if kind.name == "design" and not {"max_gain", "pin"} & set(body) else 2
 
 
 def _checksum(body: Any) -> str:
@@ -24,17 +68,18 @@ def _checksum(body: Any) -> str:
 def save(design: Any, path: PathLike) -> None:
     """Write a result of `discretize`, `fit`, `redesign` or the like as JSON, atomically.
 
-    `load` restores it exactly, except that a function given to `fit` becomes a table of values.
+    `load` restores it exactly, except that a function given to `fit` becomes a table of values,
+    and those given as `subject_to` and `minimize` are left out.
     """
-    kind = next((name for name in KINDS if isinstance(design, KINDS[name].result)), None)
+    kind = next((KINDS[base] for base in type(design).__mro__ if base in KINDS), None)
     if kind is None:
-        names = ", ".join(kind.result.__name__ for kind in KINDS.values())
+        names = ", ".join(result.__name__ for result in KINDS)
         raise InputTypeError(
             f"design must be a {names}, not {type(design).__name__}; a bare filter can be exported"
         )
-    body = KINDS[kind].written(design)
-    version = 1 if kind == "design" and not (design.max_gain or design.pin) else VERSION
-    body |= {"kind": kind} if version > 1 else {}
+    body = kind.written(design)
+    version = _version(kind, body)
+    body |= {"kind": kind.name} if version > 1 else {}
     record = {"format": FORMAT, "version": version, "design": body, "sha256": _checksum(body)}
     write_file(path, json.dumps(record, indent=1, allow_nan=False) + "\n")
 
@@ -58,10 +103,11 @@ def load(path: PathLike) -> Any:
             f"{path} has format version {version}, newer than the version {VERSION} that this "
             "lmidisc reads; upgrade lmidisc"
         )
-    if version not in (1, VERSION) or record.get("sha256") != _checksum(record.get("design")):
+    if version not in (1, 2, VERSION) or record.get("sha256") != _checksum(record.get("design")):
         raise InputError(f"{path} is damaged: its version or checksum is wrong; {cure}")
     try:
         body = record["design"]
-        return KINDS[body.get("kind", "design")].read(body)
+        named = {kind.name: kind for kind in KINDS.values()}
+        return named[body.get("kind", "design")].read(body)
     except (AttributeError, KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error!r}); {cure}") from None

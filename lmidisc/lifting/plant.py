@@ -88,6 +88,16 @@ class Estimation:
         return slice(0, self.held)
 
     @property
+    def phases(self) -> int:
+        """L, the outputs of the filter."""
+        return self.held
+
+    def reach(self, theta: Array) -> Array:
+        """How each output of the filter shows in the target's rows, one matrix a frequency."""
+        rows = self.target_rows.stop
+        return np.broadcast_to(np.eye(rows, self.held), (len(theta), rows, self.held))
+
+    @property
     def free_rows(self) -> slice:
         """The rest of the target."""
         return slice(self.held, len(self.system.D) - self.measured)

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.base.arguments import checked_hold, period, positive_number, real_number, whole_number
+from lmidisc.base.arguments import (
+    Array,
+    checked_hold,
+    period,
+    positive_number,
+    real_number,
+    whole_number,
+)
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.models.reading import MAX_ORDER, analog_model, lasting_poles, warn_of_rate_for_period
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
@@ -173,9 +180,20 @@ class Problem:
             object.__setattr__(self, name, value)
         warn_of_rate_for_period(G, h)
 
+    def chain_at(self, w: Array) -> Array:
+        """The response of the analog filters before the sampler and after the hold, together."""
+        return np.ones(np.shape(w))
+
+
+class HasProblem:
+    """A result that stands for its `Problem` wherever one is asked for."""
+
+    problem: Problem
+
 
 def problem_of(subject: Any) -> Problem:
     """A problem, or that of a design."""
-    if not isinstance(problem := getattr(subject, "problem", subject), Problem):
+    problem = subject.problem if isinstance(subject, HasProblem) else subject
+    if not isinstance(problem, Problem):
         raise InputTypeError(f"problem must be a Problem or a Design, not {type(subject).__name__}")
     return problem

@@ -183,7 +183,10 @@ def meaning_of(heading: str) -> Meaning:
     if after and unit_of(after[2]) and not unit_of(name):
         name = after[1]
         marked.append(after[2])
-    units, roles, signal, unknown = [], [], [], []
+    units: list[Unit] = []
+    roles: list[Role] = []
+    signal: list[str] = []
+    unknown: list[str] = []
     for text in marked:
         if unit := unit_of(text):
             units.append(unit)

@@ -106,6 +106,7 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
     size = 1.0 if "version" in keywords else {"S": 1.0, "Z": ohms, "Y": 1 / ohms}[kind]
 
     def read(name: str, first: Array, second: Array) -> Reading:
+        values: Array
         if form == "RI":
             values = first + 1j * second
         else:

@@ -17,6 +17,7 @@ FORMS = (
     "system, or a number"
 )
 
+MAX_DEGREE = 400  # of an analog polynomial that is factored
 MAX_ORDER = 100  # of an analog model that is designed for
 
 
@@ -66,6 +67,8 @@ def _roots(values: Any, name: str) -> tuple[complex, ...]:
     if roots.ndim > 1:
         raise InputError(f"{name} must be a flat list: the system must be SISO")
     paired = conjugate_pairs(roots)
+    if np.array_equal(np.sort(np.array(paired, complex)), np.sort(roots.astype(complex))):
+        return paired
     rest = list(roots)
     for root in paired[: len(roots)]:
         nearest = int(np.argmin(abs(np.array(rest) - root)))
@@ -253,6 +256,11 @@ def _without_noise(top: Array, bottom: Array, poles: Array) -> Array:
 
 def _factored(form: Fraction, discrete: bool) -> Zpk:
     top, bottom = form
+    if not discrete and (degree := max(len(top), len(bottom)) - 1) > MAX_DEGREE:
+        raise InputError(
+            f"a polynomial of degree {degree} is beyond the limit of {MAX_DEGREE}, and its roots "
+            f"would be lost in rounding; reduce the model's order to {MAX_ORDER} or less"
+        )
     poles = np.roots(bottom)
     if not discrete:
         top = _without_noise(top, bottom, poles)

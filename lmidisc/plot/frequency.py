@@ -6,14 +6,9 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.filters.digital import as_filter
-from lmidisc.fitting.band_problem import BandProblem
-from lmidisc.lifting.error import error_curve, error_gains, normalized
-from lmidisc.lifting.floor import floor_gains
-from lmidisc.lifting.lift import lift
-from lmidisc.lifting.problem import Problem
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
-from lmidisc.plot.subject import UNITS, Subject, subject_of
+from lmidisc.plot.subjects import UNITS, drawn_frequencies, unit_for, view_of
+from lmidisc.results.view import ErrorGains, View
 
 DEPTH = 100  # decibels shown under the peak
 STEEPEST = 160  # degrees that a phase may fall in one step, so that at a notch it always rises
@@ -53,7 +48,7 @@ def _finished(ax: Any, labels: list[str], w: Array, unit: str, log: bool) -> Any
     return ax
 
 
-def _without_delay(label: str, shown: Subject) -> str:
+def _without_delay(label: str, shown: View) -> str:
     return label + f"\ndelay of {shown.delay:.3g} removed" * bool(shown.delay)
 
 
@@ -87,8 +82,9 @@ def response(
     **filters
         By their labels. The problem's delay is taken out of every phase.
     """
-    shown = subject_of(subject, filters)
-    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log)
+    shown = view_of(subject, filters)
+    unit = unit_for(shown, unit, band_hz)
+    w = drawn_frequencies(shown, band, band_hz, unit, log)
     curves = [
         (name, values, style(k))
         for k, (name, values) in enumerate(shown.responses(w, hold).items())
@@ -132,15 +128,16 @@ def deviation(
 
     The arguments are those of `response`.
     """
-    shown = subject_of(subject, filters)
+    shown = view_of(subject, filters)
     if shown.analog is None or not shown.filters:
         raise InputError("an error needs G and a filter; pass a result, or a Problem and filters")
-    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log, own=True)
+    unit = unit_for(shown, unit, band_hz)
+    w = drawn_frequencies(shown, band, band_hz, unit, log, own=True)
     G = shown.analog(w)
     panels = list(np.atleast_1d(ax := new_axes(ax, 1 + np.iscomplexobj(G))))
     matters = abs(G) >= STOPBAND * np.max(abs(G[np.isfinite(G)]))
-    if isinstance(shown.problem, BandProblem):
-        matters = np.any([(low <= w) & (w <= high) for low, high in shown.problem.bands], 0)
+    if shown.bands:
+        matters = np.any([(low <= w) & (w <= high) for low, high in shown.bands], 0)
         G = np.where(matters | (band is not None or band_hz is not None), G, np.nan)
     for k, (name, values) in enumerate(shown.responses(w, None).items()):
         with np.errstate(all="ignore"):
@@ -165,8 +162,9 @@ def group_delay(
     **filters: Any,
 ) -> Any:
     """The group delay in periods. The arguments are those of `response`."""
-    shown = subject_of(subject, filters)
-    w = shown.frequencies(band, band_hz, unit := shown.unit(unit, band_hz), log, own=True)
+    shown = view_of(subject, filters)
+    unit = unit_for(shown, unit, band_hz)
+    w = drawn_frequencies(shown, band, band_hz, unit, log, own=True)
     step, ax = 1e-6 * (w + w[1]), new_axes(ax)
     before, after = shown.responses(w, None), shown.responses(w + step, None)
     curves = [(name, before[name], after[name], style(k)) for k, name in enumerate(before)]
@@ -183,26 +181,36 @@ def group_delay(
 
 
 def error_gain(subject: Any, *, unit: str | None = None, ax: Any = None, **filters: Any) -> Any:
-    """The worst-case error at each frequency, whose peak is J, beside the floor under it.
+    """The worst-case error at each frequency, whose peak is the cost, beside a level under it.
 
     For a fit it is `deviation`.
     """
-    shown = subject_of(subject, filters)
-    if not isinstance(problem := shown.problem, Problem):
+    shown = view_of(subject, filters)
+    if shown.error_gains is None:
         return deviation(subject, unit=unit, ax=ax, **filters)
-    unit, model, ax = shown.unit(unit), lift(problem), new_axes(ax)
-    forms = {
-        name: normalized(model, as_filter(K, problem.h, problem.upsample).form)
-        for name, K in shown.filters.items()
-    }
-    peaks = [error_curve(model, Q).frequencies for Q in forms.values()]
-    theta = np.unique(np.concatenate([np.linspace(0, np.pi, 800), *peaks]))
-    w = theta / problem.h / UNITS[unit]
-    floor = np.maximum(*(gains(theta)[:, 0] for gains in floor_gains(model)))
-    ax.plot(w, model.cost_scale * floor, label="floor", **REFERENCE)
-    for index, (name, Q) in enumerate(forms.items()):
-        ax.plot(
-            w, model.cost_scale * error_gains(model, Q)(theta)[:, 0], label=name, **style(index)
-        )
-    ax.set(xlim=w[[0, -1]], ylim=(0, None))
-    return finish(ax, f"frequency ({unit})", "error gain (peak = J)")
+    return draw_gains(shown.error_gains(shown.filters), unit_for(shown, unit), ax)
+
+
+def draw_gains(gains: ErrorGains, unit: str, ax: Any) -> Any:
+    """The picture of `error_gain`."""
+    ax = new_axes(ax)
+    w = gains.w / UNITS[unit]
+    ax.plot(w, gains.floor, label=gains.floor_label, **REFERENCE)
+    for index, (name, curve) in enumerate(gains.curves.items()):
+        ax.plot(w, curve, label=name, **style(index))
+    top = max(line.get_ydata().max() for line in ax.lines)
+    ax.set(xlim=w[[0, -1]], ylim=(0, 1.05 * top or None))
+    if w[0] > 0:
+        ax.set_xscale("log")
+    return finish(ax, f"frequency ({unit})", gains.label)
+
+
+def response_and_error(subject: Any, ax: Any) -> Any:
+    """On two axes, the magnitude beside G's and the error in dB."""
+    panels = np.atleast_1d(ax := new_axes(ax, 2))
+    response(subject, ax=panels[0])
+    for panel in panels[1:2]:
+        limits = panels[0].get_xlim()
+        deviation(subject, ax=panel).set_xlim(limits)
+        panels[0].set_xlabel("")
+    return ax

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.analysis.sweep import Sweep
 from lmidisc.base.arguments import choice, instance
 from lmidisc.base.errors import InputError, InputTypeError
-from lmidisc.control.step import StepResponse
-from lmidisc.design.simulation import Simulation
+from lmidisc.base.table import Table
 from lmidisc.filters.controller import filter_of
-from lmidisc.fitting.result import Fit
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
+from lmidisc.results.result import result_of
+from lmidisc.results.runs import Simulation, StepResponse
 
 FLAT = 1.05  # a curve whose values are within this factor is drawn from zero
 SWEPT = {
@@ -25,7 +24,8 @@ SWEPT = {
 
 def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: Any = None) -> Any:
     """A `Simulation`, a `StepResponse` or a controller's step. Call it again to add another."""
-    run = run.step_response() if hasattr(run, "step_response") else run
+    if result := result_of(run):
+        run = result.step_response()
     if isinstance(run, StepResponse):
         analog, digital, error = run.analog, run.digital, False
     else:
@@ -66,19 +66,18 @@ def taps(subject: Any, *, ax: Any = None) -> Any:
     return finish(ax, f"tap (one every {K.dt:.4g} s)", "coefficient")
 
 
-def costs(table: Sweep, against: str, *, label: str = "cost", ax: Any = None) -> Any:
+def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) -> Any:
     """A sweep's cost against "upsample", "delay", "taps", "order" or "h", beside its floor."""
     against = choice(against, "column", SWEPT)
-    rows = instance(table, "table", Sweep).rows
-    points = [
-        (getattr(r, against), r.cost, getattr(r.design, "floor", r.lower_bound))
-        for r in rows
-        if r.design
-    ]
+    rows: tuple[Any, ...] = instance(table, "table", Table).rows
+    if not all(hasattr(row, "design") for row in rows):
+        raise InputTypeError(f"table must be a Sweep, not {type(table).__name__}")
+    rows = tuple(row for row in rows if row.design)
+    points = [(getattr(row, against), row.cost, row.design.least_cost[1]) for row in rows]
     if not points or any(point[0] is None for point in points):
         raise InputError(f"the sweep needs designs that succeeded, each with {against}")
     (x, cost, floor), ax = np.array(sorted(points)).T, new_axes(ax)
-    fits = any(isinstance(row.design, Fit) for row in rows)
+    fits = any(row.design.least_cost[0] != "floor" for row in rows)
     if not ax.lines:
         ax.plot(
             x,
@@ -104,14 +103,12 @@ def costs(table: Sweep, against: str, *, label: str = "cost", ax: Any = None) ->
 
 def search(design: Any, *, ax: Any = None) -> Any:
     """Every level that the search for γ tried, and what came of it."""
-    if not hasattr(design := getattr(design, "design", design), "history"):
+    if not result_of(design):
         raise InputTypeError(
             f"design must be a Design or a like result, not {type(design).__name__}"
         )
     steps, ax = design.history, new_axes(ax)
-    ax.axhline(
-        design.gamma if hasattr(design, "gamma") else design.cost, label="optimum", **REFERENCE
-    )
+    ax.axhline(design.level, label="optimum", **REFERENCE)
     marks = {"feasible": "kv", "infeasible": "k^", "failed": "kx"}
     for verdict, mark in marks.items():
         points = [(k, s.gamma) for k, s in enumerate(steps, 1) if s.verdict == verdict and s.gamma]

@@ -8,10 +8,11 @@ class Status(StrEnum):
     """What the library's own check found. The cost is true under every status."""
 
     OPTIMAL = "optimal"  # within 1 + tol of a proven lower bound
-    SUBOPTIMAL = "suboptimal"  # reduced to a lower order, at a higher cost
+    SUBOPTIMAL = "suboptimal"  # reduced in order, asked for at a level, or given, at a higher cost
     TIME_LIMIT = "time_limit"  # the best found in the time allowed
     LOCAL = "local"  # no small change improves it, but a better filter may exist
     INACCURATE = "inaccurate"  # the search ended, but could not close the gap to tol
+    UNSTABLE = "unstable"  # the filter, or the loop that it closes
 
 
 class Verdict(StrEnum):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from lmidisc.base.arguments import Array, choice, positive_number
 from lmidisc.base.errors import InputError, InputTypeError, SolverError
-from lmidisc.results.bracket import Bracket, Trial
+from lmidisc.results.bracket import Bracket, Trial, meets
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
 from lmidisc.solvers.simplex import simplex
@@ -188,7 +188,7 @@ class Driver:
 
     def status(self, achieved: float, lower_bound: float, resolution: float) -> Status:
         """Judge a checked norm against a proven bound; a gap under `resolution` is none."""
-        if achieved <= lower_bound * (1 + self.tol) + resolution:
+        if meets(achieved, lower_bound, self.tol, resolution):
             return Status.OPTIMAL
         return Status.TIME_LIMIT if self.remaining <= 0 else Status.INACCURATE
 

@@ -1,51 +1,46 @@
-"""Keep SciPy's BLAS to one thread while a design runs.
+"""Keep all but NumPy's BLAS to one thread while a design runs.
 
 The wheels of NumPy and SciPy each bring their own OpenBLAS, and the idle threads of one spin while
-the other works. A loop that calls both then takes three to six times as long. NumPy's keeps its
-threads. threadpoolctl could do this, but two calls do not justify a required dependency.
+the other works. A loop that calls both then takes three to six times as long.
 """
 
 import contextlib
-import ctypes
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import scipy.linalg
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 _lock = threading.Lock()
-_found: list[int] = []  # the thread count that each running design found; the first is the user's
+_limits: list[Any] = []  # one for each running design; the first remembers the user's own counts
 
 
 @cache
-def controls() -> tuple[Any, Any] | None:
-    """The functions that get and set the thread count, if SciPy has an OpenBLAS of its own."""
-    package = Path(scipy.__file__).parent
-    for folder in (package.with_name("scipy.libs"), package / ".dylibs"):
-        for path in folder.glob("*openblas*"):
-            with contextlib.suppress(OSError, AttributeError):
-                library = ctypes.CDLL(str(path))
-                own = "scipy_" * hasattr(library, "scipy_openblas_get_num_threads")
-                get, put = (library[f"{own}openblas_{verb}_num_threads"] for verb in ("get", "set"))
-                return get, put
-    return None
+def other_pools() -> ThreadpoolController:
+    """The BLAS libraries beside NumPy's. Where one library serves all, there are none."""
+    pools = ThreadpoolController().select(user_api="blas")
+    paths = [pool["filepath"] for pool in pools.info()]
+    others = [
+        path
+        for path in paths
+        if "numpy" not in Path(path).parent.as_posix().rsplit("site-packages", 1)[-1]
+    ]
+    return pools.select(filepath=others if len(others) < len(paths) else [])
 
 
 @contextlib.contextmanager
 def one_pool() -> Iterator[None]:
-    """The count is put back when the last of any designs that overlap has ended."""
-    get, put = controls() or (lambda: 1, lambda count: None)
+    """The counts are put back when the last of any designs that overlap has ended."""
     with _lock:
-        _found.append(get())
-        put(1)
+        _limits.append(other_pools().limit(limits=1))
     try:
         yield
     finally:
         with _lock:
-            put(_found.pop())
+            _limits.pop().restore_original_limits()
 
 
 def in_one_pool(function: Callable[..., T], *arguments: Any) -> T:

@@ -86,3 +86,18 @@ def whitening(factor: Array) -> tuple[Array, Array]:
     U, values, _ = np.linalg.svd(factor)
     values = np.maximum(values, 1e-13 * values.max(initial=0.0) or 1.0)
     return (U / values).T, U * values
+
+
+def residualized(system: StateSpace, order: int) -> StateSpace:
+    """Let the states past `order` settle at once, which keeps the DC gain.
+
+    With x₂ = (I − A₂₂)⁻¹ (A₂₁ x₁ + B₂ u) put into the other equations (Liu and Anderson, 1989).
+    """
+    A, B, C, D = system
+    kept = np.s_[:order]
+    fast = np.s_[order:]
+    into = np.hstack([A[fast, kept], B[fast]])
+    settled = np.linalg.lstsq(np.eye(len(A) - order) - A[fast, fast], into)[0]
+    M = np.block([[A[kept, kept], B[kept]], [C[:, kept], D]])
+    M = M + np.vstack([A[kept, fast], C[:, fast]]) @ settled
+    return StateSpace(M[kept, kept], M[kept, fast], M[fast, kept], M[fast, fast])

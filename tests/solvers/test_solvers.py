@@ -6,7 +6,7 @@ from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.layer import installed_solvers, why_unavailable
-from lmidisc.solvers.threads import controls
+from lmidisc.solvers.threads import other_pools
 from tests import faulty_solvers as faulty
 from tests import oracle
 from tests.cases import reference
@@ -114,9 +114,10 @@ def test_bisection_steps_around_failures():
     assert driver.history[0].verdict == "failed"
 
 
-@pytest.mark.skipif(not controls(), reason="SciPy has no OpenBLAS of its own here")
+@pytest.mark.skipif(not other_pools().info(), reason="SciPy has no OpenBLAS of its own here")
 def test_a_design_holds_scipy_to_one_thread_and_gives_the_rest_back():
-    get, put = controls()
+    pool = other_pools().lib_controllers[0]
+    get, put = pool.get_num_threads, pool.set_num_threads
     before = get()
     put(3)
     try:
@@ -126,7 +127,7 @@ def test_a_design_holds_scipy_to_one_thread_and_gives_the_rest_back():
         second.__exit__()
         assert get() == 3
         with pytest.raises(InputError):
-            solve(reference("elliptic"), taps=400, method="lmi")
+            solve(reference("elliptic"), taps=400, method="lmi", solver="scs")
         assert get() == 3
     finally:
         put(before)

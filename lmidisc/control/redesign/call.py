@@ -7,10 +7,11 @@ import numpy as np
 from lmidisc.base.arguments import choice, nonnegative_number, period, require_known, whole_number
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.base.extras import progress
-from lmidisc.control.analog import Loop, response
+from lmidisc.control.loop import Loop, response
 from lmidisc.control.redesign.matching import HIGHEST, RESONANT, Matching
 from lmidisc.control.redesign.reduction import Gains, Parts, Reduction
-from lmidisc.control.redesign.result import Redesign, SampledLoop
+from lmidisc.control.redesign.result import Redesign
+from lmidisc.control.sampled_loop import SampledLoop
 from lmidisc.feedback.riccati import central_controller
 from lmidisc.feedback.search import METHODS, output_feedback
 from lmidisc.filters.controller import Controller

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.control.analog import MAX_PADE, SHORT, Loop, pade, response
-from lmidisc.control.sdhinfsyn import require_sampled_stabilizable
+from lmidisc.control.loop import MAX_PADE, SHORT, Loop, pade, response
+from lmidisc.feedback.stabilizable import require_sampled_stabilizable
 from lmidisc.filters.classic import invariant
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
@@ -44,7 +44,8 @@ def _lag(rate: float, gains: Array) -> StateSpace:
 class Matching:
     """The generalized plant of one loop."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, disturbance: float = 1.0) -> None:
+        self._disturbance = disturbance
         self.loop, self.rate = loop, min(loop.crossover, 1.0)
         kept, self._rest = split(loop.C, self._is_kept)
         noise = 1e-13 * abs(loop.C.A).max(initial=0.0)
@@ -64,7 +65,9 @@ class Matching:
         coupling = np.maximum(abs(P @ C @ S).max(0), 1e-3 * np.eye(P.shape[1]))
         self.outputs = linalg.matrix_balance(coupling, permute=False, separate=True)[1][0]
         effect, effort = S @ P / self.outputs[:, None], C @ S * self.outputs
-        self.disturbances = DISTURBANCE / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
+        self.disturbances = (
+            DISTURBANCE * self._disturbance / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
+        )
         self.efforts = EFFORT / (np.linalg.norm(effort, axis=2).max(0) + 1e-300)
         # Near its pole, each kept state is scaled to about width / (s − pole) times the error.
         A, B = self.kept.A, self.kept.B * self.outputs

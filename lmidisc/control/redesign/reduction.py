@@ -12,7 +12,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Plant
-from lmidisc.systems.balancing import balancing, gramian_factors, triangle
+from lmidisc.systems.balancing import balancing, gramian_factors, residualized, triangle
 from lmidisc.systems.modes import parallel, split
 from lmidisc.systems.statespace import StateSpace, Triangular, spectral_radius
 
@@ -188,17 +188,10 @@ class Reduction:
 
     def _starts(self, order: int) -> Iterator[StateSpace]:
         """The leading balanced states, with the others at their steady state, or else dropped."""
-        (A, B, C, D), kept, rest = (
-            self._ordered,
-            np.s_[:order],
-            np.s_[order:],
-        )
-        if order < len(A):
-            into, out = np.hstack([A[rest, kept], B[rest]]), np.vstack([A[kept, rest], C[:, rest]])
-            M = np.block([[A[kept, kept], B[kept]], [C[:, kept], D]])
-            M += out @ np.linalg.lstsq(np.eye(len(A) - order) - A[rest, rest], into)[0]
-            yield StateSpace(M[kept, kept], M[kept, rest], M[rest, kept], M[rest, rest])
-        yield StateSpace(A[kept, kept], B[kept], C[:, kept], D)
+        if order < self.most:
+            yield residualized(self._ordered, order)
+        kept = np.eye(order, self.most)
+        yield self._ordered.projected(kept, kept.T)
 
     def candidates(self, order: int, *more: StateSpace) -> Iterator[Parts]:
         """Stabilizing controllers with this many free states, from our starts and any `more`."""

@@ -1,6 +1,8 @@
 """The result of `redesign`: a controller, and what it does in the exact sampled loop."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,98 +10,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmidisc.base.arguments import Array, whole_number
-from lmidisc.base.errors import ChannelsError, InputError
-from lmidisc.base.table import Shown
-from lmidisc.control.analog import MAX_PADE, Loop, largest, pade, response
+from lmidisc.base.errors import ChannelsError
+from lmidisc.control.loop import Loop, largest, response
 from lmidisc.control.redesign.matching import Matching
-from lmidisc.control.step import StepResponse, advanced, checked_times, closed_loop
+from lmidisc.control.sampled_loop import (
+    SampledLoop,
+    analog_step,
+    checked_times,
+    simulate_loops,
+)
 from lmidisc.filters.classic import bilinear
-from lmidisc.filters.controller import Controller, as_controller
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.controller import Controller, controller_like
+from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.plot.series import time_response
+from lmidisc.results.result import Contender, Result, bound_beside, verdict_on
+from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
+from lmidisc.results.view import View
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.peak import Axis, gains_of, search_peak
 from lmidisc.systems.statespace import (
-    StateSpace,
     Triangular,
-    equilibrated,
     series,
     spectral_radius,
-    step_matrices,
-    whole_and_fraction,
-    with_delay,
 )
 from lmidisc.systems.zpk import Zpk
-
-
-class SampledLoop:
-    """A controller in the loop at the sampling instants, with the whole delay exact."""
-
-    def __init__(self, loop: Loop, K: StateSpace) -> None:
-        self.loop, self.K, (A, B, C, _) = loop, K, loop.plant
-        self._whole, self._fraction = whole_and_fraction(loop.lag)
-        early, (Phi, late, _) = (
-            step_matrices(A, B, self._fraction)[:2],
-            step_matrices(A, B, 1 - self._fraction),
-        )
-        inputs = np.hstack([late, Phi @ early[1]]) if self._fraction else late
-        self._undelayed = StateSpace(Phi @ early[0], inputs, C, np.zeros((len(C), inputs.shape[1])))
-        plant = with_delay(self._undelayed, B.shape[1], loop.lag)
-        rows = np.r_[: len(A), plant.order : plant.order + B.shape[1]]
-        self.closed = equilibrated(closed_loop(K, plant, loop.sign).outputs(rows))
-        self.poles = np.linalg.eigvals(self.closed.A)
-        self.radius = float(abs(self.poles).max())
-
-    @cached_property
-    def peak_sensitivity(self) -> float:
-        """The peak of (I − sign · P K)⁻¹."""
-        if self.radius >= 1:
-            return np.inf
-        (y, u), P, K = self.loop.plant.D.shape, Triangular(self._undelayed), Triangular(self.K)
-
-        def sensitivity(theta: Array) -> Array:
-            z = np.exp(1j * (theta + 1e-11))[:, None, None]  # off the poles on the circle
-            values = P.response(z.ravel())
-            values = values[..., :u] + (values[..., u:] / z if self._fraction else 0)
-            gain = self.loop.sign * values / z**self._whole @ K.response(z.ravel())
-            return np.asarray(np.linalg.inv(np.eye(y) - gain))
-
-        return search_peak(gains_of(sensitivity, y * y), Axis(self.poles)).peak
-
-    def step(self, t: Array, reference: Array) -> tuple[Array, Array]:
-        """The plant's output, and the held command before the dead time, at these times."""
-        plant, index = self.loop.plant, np.floor(t + 1e-9).astype(int)
-        A, B, C, D = self.closed
-        rows = Triangular(StateSpace(A, B @ reference[:, None], C, D @ reference[:, None])).run(
-            np.ones((index.max() + 1, 1))
-        )
-        x, commands = (
-            rows[index, : plant.order],
-            np.pad(rows[:, plant.order :], ((self._whole + 1, 0), (0, 0))),
-        )
-        first = np.clip(t - index, 0, self._fraction)
-        x = advanced(plant, x, commands[index], first) if self._fraction else x
-        x = advanced(plant, x, commands[index + 1], t - index - first)
-        held = np.floor(t - self.loop.delay + 1e-9).astype(int) + self._whole + 1
-        return x @ plant.C.T, commands[np.maximum(held, 0)]
-
-
-def analog_step(loop: Loop, t: Array, reference: Array) -> tuple[Array, Array]:
-    """The same for the analog loop. The first pass through the dead time is an exact shift."""
-    n, (y, u) = loop.plant.order, loop.plant.D.shape
-    # With the dead time after the plant, its input and output are those of the loop, but earlier.
-    sensor = pade(loop.dead_time, MAX_PADE, y)
-    closed = equilibrated(closed_loop(loop.C, series(loop.plant, sensor), loop.sign))
-    output = closed.outputs(slice(sensor.order, sensor.order + n))
-
-    def run(system: StateSpace, times: Array) -> Array:
-        inputs = np.tile(reference, (len(times), 1))
-        states = advanced(system, np.zeros((len(times), system.order)), inputs, times)
-        return np.asarray(states @ system.C.T + inputs @ system.D.T)
-
-    y_values = run(output, np.maximum(t - loop.dead_time, 0)) @ loop.plant.C.T
-    return y_values, run(closed.outputs(slice(-u, None)), t)
 
 
 def _overshoot(outputs: Array) -> str:
@@ -109,7 +44,7 @@ def _overshoot(outputs: Array) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Redesign(Shown):
+class Redesign(Result):
     """A digital controller that stands in for an analog one, and what is known about its loop.
 
     Attributes
@@ -133,6 +68,31 @@ class Redesign(Shown):
     history: tuple[Step, ...]
     loop: Loop = field(repr=False)
     known_roots: Zpk | None = field(default=None, repr=False)
+    given: bool = False
+    disturbance: float = 1.0
+    tol: float = 1e-3
+
+    label = "ours"
+    closes_loop = True
+
+    def held(self) -> DigitalFilter | Controller:
+        return self.controller if self.controller.D.size > 1 else self.filter
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the step responses of both loops."""
+        return time_response(self, label="given" if self.given else "digital", ax=ax)
+
+    def view(self) -> View:
+        return self.loop.view({"given" if self.given else "digital": self.filter})
+
+    def contenders(self) -> Iterator[Contender]:
+        return self.loop.classics()
+
+    def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:
+        def sampled(times: Array, references: Array) -> Array:
+            return self._sampled.step(times, references)[0][:, 0]
+
+        return simulate_loops(self.loop, sampled, u, t, through_F)
 
     @cached_property
     def _sampled(self) -> SampledLoop:
@@ -167,15 +127,21 @@ class Redesign(Shown):
 
     def with_filter(self, K: Any) -> "Redesign":
         """The same loop, judged with another digital controller such as ``c2d(C, h, "tustin")``."""
-        other = as_controller(K, self.h)
-        if other.D.shape != self.controller.D.shape:
-            raise InputError(
-                f"the shapes do not match: K is {other.D.shape}, outputs by inputs, but the loop "
-                f"needs {self.controller.D.shape}"
-            )
-        cost = peak_gain(Matching(self.loop).plant.closed_by(other.ss))[0]
-        roots = getattr(K, "known_roots", None)
-        return Redesign(other, cost, self.lower_bound, Status.SUBOPTIMAL, (), self.loop, roots)
+        other = controller_like(K, self.controller)
+        stable = SampledLoop(self.loop, other.ss).radius < 1
+        cost = math.inf
+        if stable:
+            cost = peak_gain(Matching(self.loop, self.disturbance).plant.closed_by(other.ss))[0]
+        return replace(
+            self,
+            controller=other,
+            cost=cost,
+            lower_bound=bound_beside(cost, self.lower_bound, 0.0),
+            status=verdict_on(cost, self.lower_bound, self.tol, stable=stable),
+            history=(),
+            known_roots=getattr(unwrapped(K), "known_roots", None),
+            given=True,
+        )
 
     def step_response(self, t: ArrayLike | None = None, channel: int = 0) -> StepResponse:
         """Both loops at the times `t`, in seconds, for a unit step in one channel's reference.
@@ -217,8 +183,9 @@ class Redesign(Shown):
             ["", "order", "stable", "overshoot", "peak sensitivity", "gain at Nyquist"],
             self._analog_column(t, reference),
         ]
-        for name, K in (("ours", self.controller.ss), ("Tustin", bilinear(loop.C))):
-            sampled = self._sampled if name == "ours" else SampledLoop(loop, K)
+        own = "given" if self.given else self.label
+        for name, K in ((own, self.controller.ss), ("Tustin", bilinear(loop.C))):
+            sampled = self._sampled if name == own else SampledLoop(loop, K)
             stable, nyquist = (
                 sampled.radius < 1,
                 largest(Triangular(K).response(-np.ones(1) + 1e-12j))[0],

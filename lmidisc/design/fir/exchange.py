@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.design.fir.cuts import Ellipsoids
+from lmidisc.design.fir.cuts import Cuts
 from lmidisc.design.fir.space import Candidate, TapSearch
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
@@ -37,9 +37,9 @@ class Exchange:
         ]
         self._added, self._peaks = np.zeros(0), np.zeros(0)
 
-    def _cuts(self, gamma: float) -> tuple[Ellipsoids, Array]:
+    def _cuts(self, gamma: float) -> tuple[Cuts, Array]:
         theta, phi = np.union1d(self._base, self._added), np.union1d(self._fast, self._peaks)
-        return Ellipsoids(self.search, self._latest.taps, theta, phi, gamma), theta
+        return Cuts(self.search, self._latest.taps, theta, phi, gamma), theta
 
     def _add(self, candidate: Candidate, level: float) -> None:
         self._added = np.union1d(self._added, candidate.curve.summits(level))

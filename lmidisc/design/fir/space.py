@@ -12,10 +12,12 @@ from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import error_curve
 from lmidisc.lifting.floor import RESOLUTION, seen
 from lmidisc.lifting.plant import Estimation
+from lmidisc.results.bracket import Bracket
 from lmidisc.solvers.driver import Driver
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import Axis, Curve
 
+ABOVE_CEILING = 0.05  # how far under the bound a filter in the slack above the ceiling may be
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
 
 
@@ -116,24 +118,33 @@ class TapSearch:
     """The state of one FIR design: the best checked filter, and the best proven bound."""
 
     def __init__(self, model: Estimation, count: int, lower: float, limits: Limits, driver: Driver):
-        self.lower, self.limits, self.pins = (
-            max(lower, RESOLUTION),
-            limits,
-            limits.equalities(count),
-        )
+        self.bracket = Bracket(max(lower, RESOLUTION), floor=RESOLUTION)
+        self.limits = limits
+        self.pins = limits.equalities(count)
         self.space = space = TapSpace(model, count)
-        self.best = self.least_squares = self._candidate(space.pinned(*self.pins))
-        if not self.obeys(self.best):
-            self.best = self._candidate(limits.lowest(space.count, driver))
+        self.least_squares = self.check(space.pinned(*self.pins))
+        if not self.obeys(self.least_squares):
+            self.check(limits.lowest(space.count, driver))
 
     def _candidate(self, taps: Array) -> Candidate:
         E, f = self.pins
         taps = taps + (f - E @ taps) @ E  # what a solver leaves of the pins
         curve = error_curve(self.space.model, self.space.filter(taps), self.lower)
-        gain = self.limits.gain(taps)
-        if curve.peak < self.lower * (1 - 1e-5) and gain.peak <= self.limits.ceiling:
-            self.lower = RESOLUTION  # a filter under the bound discredits it
-        return Candidate(taps, curve, gain)
+        return Candidate(taps, curve, self.limits.gain(taps))
+
+    def _slack(self, candidate: Candidate) -> float:
+        return ABOVE_CEILING if candidate.gain.peak > self.limits.ceiling else 0.0
+
+    @property
+    def best(self) -> Candidate:
+        """The cheapest filter that obeys the limits."""
+        best: Candidate = self.bracket.solution
+        return best
+
+    @property
+    def lower(self) -> float:
+        """The best proven bound."""
+        return self.bracket.lower
 
     def obeys(self, candidate: Candidate) -> bool:
         """Whether a filter is within the ceiling."""
@@ -142,7 +153,7 @@ class TapSearch:
     @property
     def upper(self) -> float:
         """The norm of the best filter."""
-        return self.best.curve.peak
+        return self.bracket.upper
 
     def typical_level(self) -> float:
         """A guess at the size of γ."""
@@ -151,8 +162,8 @@ class TapSearch:
     def check(self, taps: Array) -> Candidate:
         """Find the true norm of a filter, and keep the filter if it is the best."""
         candidate = self._candidate(taps)
-        if candidate.curve.peak < self.upper and self.obeys(candidate):
-            self.best, self.lower = candidate, min(self.lower, candidate.curve.peak)
+        if self.obeys(candidate):
+            self.bracket.offer(candidate.curve.peak, candidate, self._slack(candidate))
         return candidate
 
     def towards(self, other: Candidate, limit: float = np.inf) -> Array:
@@ -167,10 +178,5 @@ class TapSearch:
         return np.asarray(best.taps + share * (other.taps - best.taps))
 
     def prove(self, bound: float) -> None:
-        """Take in a lower bound. One above a checked filter is rounding, or else is void.
-
-        A filter in the slack above the ceiling may be a little under the bound.
-        """
-        room = 0.05 if self.best.gain.peak > self.limits.ceiling else 1e-6
-        if self.lower < bound <= self.upper * (1 + room):
-            self.lower = min(bound, self.upper)
+        """Take in a lower bound."""
+        self.bracket.prove(bound, self._slack(self.best))

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.balancing import balanced, balancing, gramian_factor
+from lmidisc.systems.balancing import balanced, balancing, gramian_factor, residualized
 from lmidisc.systems.statespace import StateSpace, series, static
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 
@@ -27,18 +27,6 @@ def pruned(Q: Polyphase, level: float) -> Polyphase:
         whole = balanced(Q.expanded(), negligible)
         return Polyphase(whole) if whole.order < Q.order else Q
     return Q
-
-
-def _residualized(system: StateSpace, order: int) -> StateSpace:
-    """Let the states past `order` settle at once, which keeps the DC gain."""
-    A, B, C, D = system
-    kept, fast = np.s_[:order], np.s_[order:]
-    settled = np.linalg.solve(
-        np.eye(len(A) - order) - A[fast, fast], np.hstack([A[fast, kept], B[fast]])
-    )
-    M = np.block([[A[kept, kept], B[kept]], [C[:, kept], D]])
-    M = M + np.vstack([A[kept, fast], C[:, fast]]) @ settled
-    return StateSpace(M[kept, kept], M[kept, fast], M[fast, kept], M[fast, fast])
 
 
 def _inverse_shape(G: Zpk) -> StateSpace:
@@ -71,4 +59,4 @@ def reductions(model: Estimation, G: Zpk, Q: Polyphase, order: int) -> Iterator[
         for size in sorted({min(n, len(values)) for n in (order, max(order - 1, 0))}, reverse=True):
             yield Polyphase(full.projected(left[:size], right[:, :size]))
             with contextlib.suppress(np.linalg.LinAlgError):
-                yield Polyphase(_residualized(full.projected(left, right), size))
+                yield Polyphase(residualized(full.projected(left, right), size))

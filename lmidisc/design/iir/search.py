@@ -17,12 +17,14 @@ from lmidisc.lifting.plant import Estimation
 from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.steps import raised_levels
 from lmidisc.systems.statespace import static
 
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
 CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for the filter's check
 GUESSES = 8  # levels that the secant may choose, before plain bisection takes over
 CREEPS = 2  # of those, the ones that may be a bare step up: more show that it is misled
+LOWEST_GUESS = 1e-6  # of the target: where to start raising the level if none was feasible
 RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
 
 
@@ -58,25 +60,30 @@ def _best_filter(
     model: Estimation, central: CentralFilters, bracket: Bracket, driver: Driver
 ) -> tuple[float, Polyphase]:
     """Check the bracket's filter. If rounding has spoilt it, try filters at higher levels."""
-    level, Q, step = bracket.upper, bracket.solution, driver.tol / 4
-    best = math.inf, Polyphase(static(np.zeros((model.held, 1))))
-    for _ in range(RAISES):
+    best = Bracket(0.0, solution=Polyphase(static(np.zeros((model.phases, 1)))))
+
+    def is_good(Q: Polyphase | None, level: float, allowed: float) -> bool:
         if Q is not None:
             Q = pruned(Q, level)
-            best = min(best, (error_curve(model, Q).peak, Q), key=lambda pair: pair[0])
-        if best[0] <= level * (1 + step) + RESOLUTION < math.inf:
-            return best
-        if math.isinf(level):
-            level, step = max(bracket.lower, 1e-6), 1.0
-        level, step = level * (1 + step), min(step * 4, 10)
+            best.offer(error_curve(model, Q).peak, Q)
+        return best.upper <= allowed + RESOLUTION < math.inf
+
+    level, Q, rise = bracket.upper, bracket.solution, driver.tol / 4
+    if math.isinf(level):
+        level, rise = max(bracket.lower, LOWEST_GUESS), 1.0
+    for higher in raised_levels(level, rise, RAISES):
+        if is_good(Q, level, higher):
+            return best.upper, best.solution
+        level = higher
         Q = driver.attempt("riccati", partial(central.probe, level)).solution
-    return error_curve(model, best[1]).peak, best[1]
+    return error_curve(model, best.solution).peak, best.solution
 
 
 def _found(norm: float, Q: Polyphase, gamma: float, lower: float, floor: float) -> Found:
-    # A filter under a level that was called infeasible discredits those verdicts.
-    lower = min(lower if RESOLUTION < lower <= norm * (1 + 1e-7) else floor, norm)
-    return Found(Q, norm, min(max(gamma, lower), norm), lower)
+    """`lower` is the highest level that the equations refused."""
+    bracket = Bracket(lower if lower > RESOLUTION else floor, floor=floor)
+    bracket.offer(norm, Q)
+    return Found(Q, norm, min(max(gamma, bracket.lower), norm), bracket.lower)
 
 
 def iir_by_riccati(model: Estimation, floor: float, driver: Driver) -> Found:

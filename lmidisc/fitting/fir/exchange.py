@@ -13,31 +13,17 @@ from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.tap_program import TapProgram, pin_rows
 from lmidisc.solvers.whitening import independent
+from lmidisc.systems.spectral import fft_size, spectral_factor
 
 MAX_ROUNDS = 60
 PATIENCE = 6  # rounds without progress
 WIDEST = 0.03  # the first margin on both sides of P outside the bands, as a share of the ceiling
-DECAY = 25  # nepers by which a cepstrum falls within its FFT
-MOST_POINTS = 2**22  # of that FFT
-
-
-def _fft_size(count: int, floor: float) -> int:
-    """Where P dips to `floor` of its peak, a zero is some 2 sqrt(floor) / count inside."""
-    points = np.clip(DECAY * count / (2 * np.sqrt(floor)), 2**15, MOST_POINTS)
-    return 2 * int(fft.next_fast_len(int(points / 2), True))
-
-
-def _spectral_factor(power: Array, count: int) -> Array:
-    """The minimum-phase taps with this squared gain, given evenly from 0 to π, by the cepstrum."""
-    cepstrum = fft.irfft(np.log(power))[: len(power) - 1]
-    cepstrum[0] /= 2
-    return np.asarray(fft.irfft(np.exp(fft.rfft(cepstrum, 2 * len(cepstrum))))[:count])
 
 
 def minimum_phase(taps: Array) -> Shape:
     """A filter of nearly the same gain, whose zeros are well inside the circle."""
-    power = abs(fft.rfft(taps, _fft_size(len(taps), WIDEST))) ** 2
-    return Shape.of_taps(_spectral_factor(power + 1e-28 * power.max(), len(taps)))
+    power = abs(fft.rfft(taps, fft_size(len(taps), WIDEST))) ** 2
+    return Shape.of_taps(spectral_factor(power + 1e-28 * power.max(), len(taps)))
 
 
 class TapExchange(ABC):
@@ -138,7 +124,7 @@ class InMagnitude(TapExchange):
 
     def _factor(self, step: Array, theta: Array, low: Array) -> tuple[Array, bool]:
         """The taps of P, and whether the whole step was taken: P must stay near or above `low`."""
-        size = _fft_size(self.count, self._margin)
+        size = fft_size(self.count, self._margin)
         values, angles = fft.rfft(self.current.shape.taps, size), 2 * np.pi * fft.rfftfreq(size)
         power, change = abs(values) ** 2, 2 * (fft.rfft(step, size) * values.conj()).real
         fall = -change / (power - np.minimum(np.interp(angles, theta, low) / 4, power / 2))
@@ -146,7 +132,7 @@ class InMagnitude(TapExchange):
         dips = (fall > 0.9) & (padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])
         self._added = np.union1d(self._added, angles[dips])
         share = 1 / max(fall.max(), 1.0)
-        return _spectral_factor(power + share * change, self.count), share == 1
+        return spectral_factor(power + share * change, self.count), share == 1
 
     def _proof(self, level: float) -> Trial:
         program, tol = self._program(self._theta(), level, 0.0), self.driver.tol

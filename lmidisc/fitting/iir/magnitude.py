@@ -22,6 +22,7 @@ from lmidisc.fitting.target import Target
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.steps import shortened
 
 POWER = DECIBELS / 2  # dB for each neper of a squared gain
 FLOOR = 0.01  # under p and q in a step: no root reaches the circle, and the basis stays good
@@ -36,6 +37,7 @@ KEPT = 300  # of those
 SETBACKS = 2  # steps that raise the cost, after which the mesh is the finer one of a thorough check
 WORTH = 0.9  # of the best cost: what a filter must reach to be kept with a needle of a pole
 NEEDLES = 4  # rounds that gain little with such a pole, after which a search ends
+HALVINGS = 12  # of a step after which p or q still dips
 CUTS = 6  # solves in one round, each with the dips of the last one added
 
 
@@ -160,25 +162,31 @@ class MagnitudeSearch:
 
     def _stepped(self, cost: float) -> Shape | None:
         """The next filter. Where p or q dips under zero between the angles, those are added."""
-        (shape, bases, theta), share = self._around(), 1.0
-        for attempt in range(CUTS + 12):
-            if attempt < CUTS:
-                program = Relaxation(self.progress.target, shape, bases, theta)
-                if (step := self._step(program, self._level(cost), cost)) is None:
-                    return None
-                x = step
-            else:  # a shorter step is nearer to p = q = 1
-                share *= 0.9 if attempt == CUTS else 0.5
-            c = program.coefficients(share * x)
-            if min(c[0][0], c[1][0]) <= 0:
-                continue
-            (zeros, dips), (poles, more) = (b.spectral_zeros(v) for b, v in zip(bases, c))
-            if zeros is not None and poles is not None:
-                return program.with_gain(Shape(np.ones(1), zeros, poles), share * x)
-            for ends in (dips, more):
+        shape, bases, theta = self._around()
+        dips: list[Array] = []
+
+        def factored_after(share: float) -> Shape | None:
+            p, q = program.coefficients(share * step)
+            if min(p[0], q[0]) <= 0:
+                return None
+            zeros, under_p = bases[0].spectral_zeros(p)
+            poles, under_q = bases[1].spectral_zeros(q)
+            dips[:] = under_p, under_q
+            if zeros is None or poles is None:
+                return None
+            return program.with_gain(Shape(np.ones(1), zeros, poles), share * step)
+
+        for _ in range(CUTS):
+            program = Relaxation(self.progress.target, shape, bases, theta)
+            if (found := self._step(program, self._level(cost), cost)) is None:
+                return None
+            step = found
+            if whole := factored_after(1.0):
+                return whole
+            for ends in dips:
                 ends = np.r_[ends, ends[-1:]] if len(ends) % 2 else ends
                 theta = np.r_[theta, np.linspace(ends[::2], ends[1::2], 9).ravel()]
-        return None
+        return shortened(factored_after, HALVINGS, 0.9)  # a shorter step is nearer to p = q = 1
 
     def _round(self) -> Trial:
         before, target = self.current, self.progress.target

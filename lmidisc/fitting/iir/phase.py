@@ -19,9 +19,11 @@ from lmidisc.fitting.progress import Progress
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.cones import ConeProgram, DenseRows
+from lmidisc.solvers.steps import shortened
 from lmidisc.solvers.whitening import independent
 
 FLOOR = 0.05  # under Re d in a step
+HALVINGS = 8  # of a step that would move a pole out of the circle
 MAX_ROUNDS = 120
 PATIENCE = 3  # rounds without progress
 MARGIN = 1e-3  # under the ceiling, for the peaks between the angles
@@ -79,13 +81,15 @@ class PhaseSearch:
         program = self._program(theta, carrier[:, None] * functions, d, now, level)
         if not (answer := self.driver.cone_program(program, 1e-5)):
             return None
-        for share in 0.5 ** np.arange(8):  # shorter, if Re d dips between the angles
+
+        def if_stable(share: float) -> tuple[Array, Array, Array] | None:
             a, b = np.split(share * answer.z[:-1], [len(functions.T)])
             poles = bottom.zeros(np.r_[1 - mean @ b, b]) if b.size else shape.poles
-            if np.all(abs(poles) < 1):
-                break
-        else:
+            return (a, b, poles) if np.all(abs(poles) < 1) else None
+
+        if not (step := shortened(if_stable, HALVINGS)):  # Re d may dip between the angles
             return None
+        a, b, poles = step
         values = now / carrier  # the current numerator, in the same basis
         real = np.vstack([functions.real, functions.imag])
         sizes = np.linalg.norm(real, axis=0)

@@ -5,43 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.base.arguments import Array, nonnegative_number, period
+from lmidisc.base.arguments import nonnegative_number, period
 from lmidisc.base.errors import InputError
-from lmidisc.control.hinfsyn import MAX_STATES, Synthesis, partitioned, synthesis
-from lmidisc.feedback.state import require_stabilizable
+from lmidisc.control.synthesis.hinfsyn import MAX_STATES, partitioned, synthesis
+from lmidisc.control.synthesis.result import Synthesis
+from lmidisc.feedback.stabilizable import require_sampled_stabilizable
 from lmidisc.filters.controller import as_controller
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import analog_system
-from lmidisc.systems.modes import weakest_mode
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.statespace import equilibrated, step_matrices
-
-ALIASED = 1e-5  # poles this near to a multiple of the sampling frequency apart count as aliases
-NEARBY = (0.9, 1.1, 0.8, 1.2, 0.95, 1.05)  # periods to offer in place of a pathological one
-
-
-def _aliasing(A: Array, h: float) -> float:
-    """How near two lasting poles are to being a multiple of the sampling frequency apart."""
-    poles = np.linalg.eigvals(A) * h
-    poles = poles[poles.real > -1e-9]
-    turns = np.subtract.outer(poles, poles) / (2j * np.pi)
-    return float(abs(turns - turns.real.round())[abs(turns.real) > 0.5].min(initial=1.0))
-
-
-def require_sampled_stabilizable(plant: Plant, h: float) -> None:
-    """Refuse a plant that no controller stabilizes, or none at this period."""
-    p = Plant.partition(equilibrated(plant.ss), *plant.D22.shape)
-    require_stabilizable(p, discrete=False)
-    if _aliasing(p.A, h) > ALIASED:
-        return
-    Phi, step, _ = step_matrices(p.A, p.B2, h)
-    if min(weakest_mode(Phi, step, True)[0], weakest_mode(Phi.T, p.C2.T, True)[0]) < 100 * ALIASED:
-        better = max(NEARBY, key=lambda share: min(_aliasing(p.A, share * h), 0.09))
-        raise InputError(
-            f"the period h = {h:.6g} s is pathological: two undamped or unstable poles "
-            f"look alike once sampled, so no controller stabilizes it. Use h = {better * h:.4g}"
-        )
 
 
 def _read(P: Any, nmeas: int, ncon: int, delay: float) -> Plant:
@@ -143,5 +116,8 @@ def sdhinfsyn(
     found = synthesis(lift_plant(plant, h, delay), method, 0, keywords)
     direct = float(np.linalg.norm(plant.D11, 2))  # the gain at infinite frequency
     return replace(
-        found, gamma=max(found.gamma, direct), lower_bound=max(found.lower_bound, direct)
+        found,
+        gamma=max(found.gamma, direct),
+        lower_bound=max(found.lower_bound, direct),
+        direct=direct,
     )

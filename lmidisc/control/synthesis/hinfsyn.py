@@ -1,6 +1,5 @@
 """Discrete-time H∞ synthesis for any generalized plant."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,34 +7,17 @@ import numpy as np
 from lmidisc.base.arguments import Array, choice, require_known, whole_number
 from lmidisc.base.errors import InputError, SolverError
 from lmidisc.base.extras import progress
+from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.feedback.search import METHODS, output_feedback
 from lmidisc.filters.controller import Controller
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import read_model, realization
-from lmidisc.results.status import Status, Step
 from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
 from lmidisc.solvers.room import QUICK_SIDE
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace
 
 MAX_STATES = 400
-
-
-@dataclass(frozen=True, eq=False)
-class Synthesis:
-    """A controller, with `gamma` the checked H∞ norm of its stable closed loop.
-
-    `status` is "optimal" if that is within `tol` of `lower_bound`, which owes nothing to a solver.
-    `method` is "lmi" or "riccati", and `solver` is None if no SDP solver was needed.
-    """
-
-    controller: Controller = field(repr=False)
-    gamma: float
-    lower_bound: float
-    status: Status
-    solver: str | None
-    history: tuple[Step, ...] = field(repr=False)
-    method: str = "lmi"
 
 
 def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
@@ -85,7 +67,17 @@ def synthesis(plant: Plant, method: str, quick: int, keywords: dict[str, Any]) -
     status = driver.status(gamma, lower, search.resolution * search.scale)
     name = driver.solver.name if search.method == "lmi" else driver.solver_used
     history = tuple(driver.history)
-    return Synthesis(Controller(*K, plant.dt), gamma, lower, status, name, history, search.method)
+    return Synthesis(
+        Controller(*K, plant.dt),
+        gamma,
+        lower,
+        status,
+        name,
+        history,
+        search.method,
+        plant,
+        tol=driver.tol,
+    )
 
 
 def hinfsyn(P: Any, nmeas: int, ncon: int, *, method: str = "auto", **keywords: Any) -> Synthesis:

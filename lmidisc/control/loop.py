@@ -1,6 +1,7 @@
-"""The analog loop that `redesign` is to match. Time is in periods, and so is every model here."""
+"""The analog loop that a digital one is to match. Every model here has its time in periods."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,12 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.control.step import checked_sign, closed_loop, require_stable_loop
+from lmidisc.filters.classic import c2d
+from lmidisc.filters.digital import DigitalFilter
 from lmidisc.models.conversion import accurate_poles
 from lmidisc.models.reading import analog_model, analog_system, is_siso
+from lmidisc.results.result import Contender
+from lmidisc.results.view import View
 from lmidisc.systems.statespace import (
     StateSpace,
     Triangular,
@@ -20,7 +24,7 @@ from lmidisc.systems.statespace import (
     series,
     static,
 )
-from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs, probe_points
+from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, probe_points, root_text
 
 ROLL_OFF = 1e4  # radians a period: the pole that an ideal derivative is given
 MAX_PADE = 14  # order; its roots are still accurate in double precision
@@ -68,6 +72,42 @@ def largest(values: Array) -> Array:
     return np.asarray(np.linalg.norm(values, 2, (1, 2)))
 
 
+def checked_sign(sign: Any) -> int:
+    """Validate the sign of the feedback."""
+    if not isinstance(sign, int | float | np.number) or sign not in (1, -1):
+        raise InputError(f"sign must be -1 (negative feedback) or +1, not {sign!r}")
+    return int(sign)
+
+
+def require_stable_loop(poles: Array, C: StateSpace, plant: StateSpace) -> None:
+    """Refuse an analog loop with these poles unless it is stable, and name a cancellation."""
+    worst, size = complex(poles[poles.real.argmax()]), abs(poles).max()
+    if worst.real < -1e-12 * abs(worst) - EPS * size:
+        return
+    cure = "C must stabilize the plant. Check sign: -1 is negative feedback"
+    for name, system in (("C", C), ("the plant", plant)):
+        distances = abs(np.linalg.eigvals(system.A) - worst)
+        if distances.min(initial=np.inf) <= 1e-6 * abs(worst) + 1e-7 * size * (
+            abs(worst) < 1e-7 * size
+        ):
+            cure = (
+                f"it is a pole of {name} that a zero cancels, so feedback cannot move it. If the "
+                "cancellation is only in how the model is written, remove the common factor"
+            )
+    worst = worst if abs(worst) > 1e-7 * size else 0j
+    raise InputError(f"the analog loop is unstable, with a pole at s = {root_text(worst)}; {cure}")
+
+
+def closed_loop(controller: StateSpace, plant: StateSpace, sign: int) -> StateSpace:
+    """From r to [the plant's states; u], with u = controller (r + sign · y), y = plant u."""
+    A, B, C, _ = series(controller, plant)
+    n, total = plant.order, len(A)
+    readout = np.vstack(
+        [np.eye(n, total), np.hstack([sign * controller.D @ plant.C, controller.C])]
+    )
+    return StateSpace(A + sign * B @ C, B, readout, np.pad(controller.D, ((n, 0), (0, 0))))
+
+
 @dataclass(frozen=True, eq=False)
 class Loop:
     """u = C (r + sign · y), y = plant (u, `dead_time` late); the digital u is `delay` later."""
@@ -80,7 +120,9 @@ class Loop:
     h: float
 
     @classmethod
-    def of(cls, C: Any, plant: Any, h: float, sign: int, dead_time: float, delay: float) -> "Loop":
+    def of(
+        cls, C: Any, plant: Any, h: float, sign: int, dead_time: float = 0, delay: float = 0
+    ) -> "Loop":
         """Validate a loop whose models and dead time are in seconds."""
         C, P = analog_system(_proper(C, ROLL_OFF / h), "C"), analog_system(plant, "the plant")
         if C.D.shape != P.D.T.shape:
@@ -149,3 +191,26 @@ class Loop:
     def poles(self) -> Array:
         """Those of the closed loop."""
         return accurate_poles(self.closed.A)
+
+    def view(self, filters: dict[str, DigitalFilter], upsample: int = 1) -> View:
+        """Controllers with one channel beside C."""
+        slowest = self.crossover / 20
+        corners = [*np.linalg.eigvals(self.C.A), slowest]
+        return View(
+            filters,
+            self.h,
+            upsample,
+            analog=lambda w: response(self.C, w * self.h)[:, 0, 0],
+            name="C",
+            corners=tuple(root / self.h for root in corners if abs(root) > 1e-9 * slowest),
+        )
+
+    def classics(self) -> Iterator[Contender]:
+        """C by each classic method that can take it."""
+        C = StateSpace(self.C.A / self.h, self.C.B / self.h, self.C.C, self.C.D)
+        for method in ("tustin", "zoh", "foh", "matched"):
+            try:
+                K = c2d(C, self.h, method)
+            except InputError:
+                continue
+            yield Contender(method, K)

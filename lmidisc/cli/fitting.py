@@ -1,0 +1,96 @@
+"""`lmidisc fit`: its settings from a file of any kind, and over them its options."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.disk import as_path, read_text
+from lmidisc.base.errors import InputError
+from lmidisc.cli.outputs import is_saved, refuse_to_overwrite
+from lmidisc.fitting.fit import fit
+from lmidisc.io.problem_file import DATA_KEYS, KINDS, WORDS, DataFile, overridden, read_fit
+from lmidisc.io.spelling import PLAIN, quantity
+from lmidisc.io.storage import load
+from lmidisc.measurements.measured import Measured, measured
+from lmidisc.measurements.reader import MAX_BYTES as DATA_BYTES
+from lmidisc.results.result import Result
+
+FIT_OPTIONS: dict[str, dict[str, Any]] = {
+    "fs": {"help": "the sample rate in Hz"},
+    "band_hz": {"nargs": 2, "metavar": ("LOW", "HIGH")},
+    "order": {"help": "of an IIR filter"},
+    "taps": {"help": "of an FIR filter"},
+    "within": {"help": "the cost that the smallest filter must meet"},
+    "error": {"help": "magnitude, relative or absolute"},
+    "delay": {"help": "in periods"},
+    "pin_hz": {"nargs": "+", "metavar": "HZ", "help": "where the match is exact"},
+    "column": {"help": "of measured data: a heading, S11 and the like, or a number from 1"},
+    "smooth": {"metavar": "OCTAVES", "help": "of measured data, such as 1/3"},
+    "target": {"metavar": "FILE", "help": "fit an equalizer, target / data; a file, or flat"},
+}
+SETTING = re.compile(r"(?im)^\W*(\[G\]|G\s*[=.])")  # by which a problem file of any name is known
+
+
+def given_options(args: Any, names: Iterable[str]) -> dict[str, Any]:
+    """The options that were typed, with their quantities read."""
+    typed = {key: getattr(args, key) for key in names if getattr(args, key) is not None}
+    return {
+        key: value if key in (*WORDS, "target") else quantity(value, key, KINDS.get(key, PLAIN))
+        for key, value in typed.items()
+    }
+
+
+def _is_problem(path: Any) -> bool:
+    if as_path(path).suffix.lower() == ".toml":
+        return True
+    return bool(SETTING.search(read_text(path, DATA_BYTES)))
+
+
+def _target(typed: str) -> Any:
+    if typed.lower() == "flat":
+        return "flat"
+    return float(typed) if re.fullmatch(r"[\d.]+", typed) else DataFile(as_path(typed))
+
+
+def _with_data(settings: dict[str, Any], outputs: list[str]) -> dict[str, Any]:
+    """The arguments of `fit`, with every file read, and G divided into any target."""
+    own = {key: settings.pop(key) for key in DATA_KEYS if key in settings}
+    if isinstance(settings["G"], DataFile):
+        settings["G"] = settings["G"]._replace(**own)
+    elif isinstance(settings["G"], Measured) and "column" not in own:
+        settings["G"] = measured(settings["G"], **own)
+    elif own or "target" in settings:
+        raise InputError(
+            f"{next(iter(own), 'target')} is for a file of measured data; give that file as G"
+        )
+    for key, source in settings.items():
+        if isinstance(source, DataFile):
+            for path in outputs:
+                refuse_to_overwrite(as_path(path), source.path)
+            settings[key] = source.read()
+            print(f"read {source.path}: {settings[key]}")
+    if (target := settings.pop("target", None)) is not None:
+        data = settings["G"]
+        # A flat target lies at the data's own median level, so that the equalizer is near 0 dB.
+        flat = isinstance(target, str) and target == "flat"
+        settings["G"] = (10 ** (np.median(data.decibels) / 20) if flat else target) / data
+    return settings
+
+
+def fitted(args: Any) -> Result:
+    """The fit that the command asks for. A saved result is designed again if there are options."""
+    options = given_options(args, FIT_OPTIONS)
+    if "target" in options:
+        options["target"] = _target(options["target"])
+    if is_saved(args.problem):
+        saved: Result = load(args.problem)
+        if not options:
+            return saved
+        settings = saved.fit_arguments()
+    elif _is_problem(args.problem):
+        settings = read_fit(args.problem)
+    else:
+        settings = {"G": DataFile(as_path(args.problem))}
+    return fit(**_with_data(overridden(settings, options), args.out))

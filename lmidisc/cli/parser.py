@@ -1,0 +1,82 @@
+"""The commands and their options."""
+
+import argparse
+from typing import Any, NoReturn
+
+from lmidisc import __version__
+from lmidisc.base.errors import InputError, warn
+from lmidisc.bench.command import add_arguments, run_command
+from lmidisc.cli.commands import comparison, design, examples, solved
+from lmidisc.cli.fitting import FIT_OPTIONS, fitted
+from lmidisc.examples import FILES
+from lmidisc.io.export import SUFFIXES
+
+
+class Once(argparse.Action):
+    """Store an option, and warn if that replaces an earlier value."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        typed = vars(namespace).setdefault("typed", set())
+        if self.dest in typed:
+            warn(f"{option} is given twice, and only the last counts")
+        typed.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.register("action", None, Once)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def command_line() -> Parser:
+    """The parser."""
+    parser = Parser(prog="lmidisc", description="Turn an analog filter into the best digital one.")
+    parser.add_argument("--version", action="version", version=f"lmidisc {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, run: Any, **defaults: Any) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(run=run, **defaults)
+        return sub
+
+    demo = command(
+        "demo", "design the paper's example", comparison, problem=FILES["elliptic"], out=[]
+    )
+    fitting = command("fit", "fit a filter in decibels to a model or data", design, make=fitted)
+    designing = command(
+        "design", "design the filter of least J, or export a saved result", design, make=solved
+    )
+    versus = command("compare", "set the optimal filter beside the classic ones", comparison)
+    for sub in (fitting, designing, versus):
+        formats = ".csv" if sub is versus else ", ".join((".json", *SUFFIXES))
+        inputs = "a .toml problem, a saved .json" + ", or measured data" * (sub is fitting)
+        sub.add_argument("problem", metavar="FILE", help=inputs)
+        sub.add_argument(
+            "--out",
+            action="append",
+            default=[],
+            metavar="FILE",
+            help=f"write {formats}; repeatable",
+        )
+    for sub in (demo, fitting, designing, versus):
+        sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
+        sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
+    for sub in (fitting, designing):
+        sub.add_argument("--precision", help="float64, float32, q31, q15 or a number of bits")
+        sub.add_argument(
+            "--layout", default="plain", choices=("plain", "cmsis"), help="of a header"
+        )
+        sub.add_argument("--name", help="the prefix of a header's identifiers")
+    for key, options in FIT_OPTIONS.items():
+        fitting.add_argument("--" + key.replace("_", "-"), **options)
+    command("examples", "list the example files, or print one", examples).add_argument(
+        "name", nargs="?"
+    )
+    add_arguments(command("bench", "benchmark SDP solvers", run_command))
+    return parser

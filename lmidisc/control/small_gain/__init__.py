@@ -1,0 +1,1 @@
+"""`discretize_controller`: controllers whose loops the small-gain theorem proves stable."""

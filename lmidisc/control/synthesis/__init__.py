@@ -1,0 +1,1 @@
+"""`hinfsyn` and `sdhinfsyn`: H∞ synthesis for any generalized plant."""

@@ -1,0 +1,45 @@
+"""A `Design` as JSON data, and back. The keys here are the stored format."""
+
+from lmidisc.design.result import ADVICE, Design
+from lmidisc.lifting.problem import Problem
+from lmidisc.results.records import (
+    Record,
+    filter_record,
+    plain_fields,
+    read_fields,
+    read_filter,
+    read_roots,
+    read_search,
+    roots_record,
+    search_record,
+)
+
+PROBLEM = ("h", "delay", "upsample", "hold")
+DESIGN = ("cost", "gamma", "lower_bound", "method", "solver", "floor", "limit", "N", "tol")
+
+
+def design_record(design: Design) -> Record:
+    problem, limits = design.problem, {"max_gain": design.max_gain, "pin": design.pin}
+    models = {"G": roots_record(problem.G), "F": roots_record(problem.F)}
+    record = {
+        "problem": models | plain_fields(problem, PROBLEM),
+        "filter": filter_record(design.filter),
+    }
+    return (
+        record
+        | plain_fields(design, DESIGN)
+        | search_record(design)
+        | {k: v for k, v in limits.items() if v}
+    )
+
+
+def read_design_record(record: Record) -> Design:
+    given = record["problem"]
+    problem = Problem(
+        read_roots(given["G"]), F=read_roots(given["F"]), **read_fields(given, PROBLEM)
+    )
+    if record["limit"] not in ADVICE:
+        raise KeyError("limit")
+    limits: Record = {"max_gain": record.get("max_gain"), "pin": tuple(record.get("pin", ()))}
+    K = read_filter(record["filter"], problem.h)
+    return Design(problem, K, **read_fields(record, DESIGN), **read_search(record), **limits)

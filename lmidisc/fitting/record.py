@@ -1,0 +1,85 @@
+"""A `Fit` as JSON data, and back. The keys here are the stored format."""
+
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.fitting.band_problem import BandProblem, Response, response_at
+from lmidisc.fitting.result import Fit
+from lmidisc.fitting.target import Target
+from lmidisc.measurements.measured import Measured, Tabulated
+from lmidisc.results.records import (
+    Record,
+    filter_record,
+    plain_fields,
+    read_fields,
+    read_filter,
+    read_roots,
+    read_search,
+    roots_record,
+    search_record,
+)
+from lmidisc.systems.zpk import Zpk
+
+BAND = ("h", "error", "delay", "hold", "outside_db")
+FIT = ("cost", "lower_bound", "error_db", "error_deg", "solver", "tol")
+TABLE_POINTS = 3000  # for a function: evenly spaced, and as many in logarithmic steps
+
+
+def _response_record(response: Response | None, w: Array) -> Record | None:
+    """A function is code, which is never stored, so its values at `w` stand in for it."""
+    if response is None or isinstance(response, Zpk):
+        return None if response is None else roots_record(response)
+    if isinstance(response, Measured):
+        phase = None if response.phase is None else response.phase.tolist()
+        return {"w": response.w.tolist(), "decibels": response.decibels.tolist(), "phase": phase}
+    w, values = (
+        (response.w, response.values)
+        if isinstance(response, Tabulated)
+        else (w, response_at(response, w, "a function"))
+    )
+    w, values = w[np.isfinite(values)], values[np.isfinite(values)]
+    imaginary = values.imag.tolist() if np.iscomplexobj(values) else None
+    return {"w": w.tolist(), "real": values.real.tolist(), "imaginary": imaginary}
+
+
+def _response(record: Record | None) -> Any:
+    if record is None or "poles" in record:
+        return record and read_roots(record)
+    parts: Record = {key: None if part is None else np.array(part) for key, part in record.items()}
+    if "decibels" in parts:
+        return Measured(**parts)
+    return Tabulated(
+        parts["w"], parts["real"] + (0 if parts["imaginary"] is None else 1j * parts["imaginary"])
+    )
+
+
+def fit_record(fit: Fit) -> Record:
+    problem, mesh = fit.problem, Target(fit.problem).mesh(np.zeros(0, complex), 0, 4)
+    w = (
+        np.r_[mesh, np.linspace(0, np.pi, TABLE_POINTS), np.geomspace(1e-6, 1, TABLE_POINTS)]
+        / problem.h
+    )
+    given = {key: _response_record(getattr(problem, key), np.unique(w)) for key in ("G", "weight")}
+    record = {"problem": given | plain_fields(problem, (*BAND, "bands", "pins"))}
+    return (
+        record | {"filter": filter_record(fit.filter)} | plain_fields(fit, FIT) | search_record(fit)
+    )
+
+
+def read_fit_record(record: Record) -> Fit:
+    given = record["problem"]
+    problem = BandProblem(
+        G=_response(given["G"]),
+        weight=_response(given["weight"]),
+        bands=tuple((low, high) for low, high in given["bands"]),
+        pins=tuple(given["pins"]),
+        **read_fields(given, BAND),
+    )
+    return Fit(
+        problem,
+        read_filter(record["filter"], problem.h),
+        **read_fields(record, FIT),
+        **read_search(record),
+    )

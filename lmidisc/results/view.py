@@ -1,0 +1,63 @@
+"""What a picture over frequency shows of a result, a problem, a comparison or a bare filter."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.filters.digital import DigitalFilter
+
+
+class ErrorGains(NamedTuple):
+    """The worst-case gain of the error at the frequencies `w`, by label, and a level under it."""
+
+    w: Array
+    curves: dict[str, Array]
+    floor: Array
+    floor_label: str = "floor"
+    label: str = "error gain (peak = J)"
+
+
+@dataclass(frozen=True)
+class View:
+    """Filters by their labels, and the analog response that they follow `delay` periods late.
+
+    `chain` is the response of any analog filters around them, and `bands` those of a fit.
+    """
+
+    filters: dict[str, DigitalFilter]
+    h: float
+    upsample: int = 1
+    analog: Callable[[Array], Array] | None = None
+    name: str = "G"
+    corners: tuple[complex, ...] = ()
+    delay: float = 0
+    hold: bool = False
+    bands: tuple[tuple[float, float], ...] = ()
+    chain: Callable[[Array], Array] | None = None
+    error_gains: Callable[[dict[str, DigitalFilter]], ErrorGains] | None = None
+
+    @classmethod
+    def of_filter(cls, K: DigitalFilter) -> "View":
+        """A filter with nothing to follow."""
+        h = K.dt * K.upsample
+        poles = K.form.poles
+        telling = poles[(poles != 0) & (abs(poles - 1) > 1e-9)]
+        return cls({"filter": K}, h, K.upsample, corners=tuple(np.log(telling) / h))
+
+    def responses(self, w: Array, hold: bool | None) -> dict[str, Array]:
+        """Each filter's, with the chain and without the delay."""
+        around = np.exp(1j * w * self.delay * self.h) * (self.chain(w) if self.chain else 1)
+        hold = self.hold if hold is None else hold
+        return {name: K.analog_response(w, hold) * around for name, K in self.filters.items()}
+
+
+class Viewable(ABC):
+    """Something that the plots over frequency can draw."""
+
+    @abstractmethod
+    def view(self) -> View:
+        """Its filters, and what they are to follow."""
