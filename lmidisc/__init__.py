@@ -96,7 +96,7 @@ __all__ = [
 ]
 
 
-_LATE = ("bench", "examples", "plot")
+_LATE = ("bench", "examples", "lmi", "plot")
 
 
 def __getattr__(name: str) -> Any:

@@ -30,7 +30,7 @@ def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dic
 
 def measure(search: str, reference: float) -> dict[str, Any]:
     """Solve the prepared instance. Returns the fields of its row."""
-    from lmidisc.lmi.level import LevelLmi  # imports cvxpy
+    from lmidisc.solvers.level_lmi import LevelLmi
 
     posed, driver = _prepared.pop()
     lmi, outcomes = posed.lmi, []

@@ -15,7 +15,7 @@ from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.room import require_room
 
 if TYPE_CHECKING:
-    from lmidisc.lmi.level import LevelLmi
+    from lmidisc.solvers.level_lmi import LevelLmi
 
 
 @dataclass(frozen=True, eq=False)

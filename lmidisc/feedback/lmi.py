@@ -13,8 +13,9 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Plant
-from lmidisc.lmi.level import LevelLmi, dissipation, kernel_basis, lyapunov_variable, mirrored
+from lmidisc.solvers.kyp.inequality import lyapunov_variable, mirrored
 from lmidisc.solvers.layer import Outcome
+from lmidisc.solvers.level_lmi import LevelLmi, dissipation, kernel_basis
 from lmidisc.systems.statespace import StateSpace
 
 

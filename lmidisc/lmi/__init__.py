@@ -1,1 +1,20 @@
-"""The LMI blocks."""
+"""Building blocks for your own LMI problems, as ordinary cvxpy constraints and expressions.
+
+Any SDP solver takes them. Importing this module also gives cvxpy ``problem.solve(method="kyp")``,
+which solves them by their structure.
+"""
+
+from lmidisc.lmi.blocks import bounded_real, h2norm, kyp, positive_real
+from lmidisc.lmi.system import System, from_taps
+from lmidisc.solvers import kyp_method  # noqa: F401
+
+__all__ = [
+    "System",
+    "bisect",
+    "bounded_real",
+    "error",
+    "from_taps",
+    "h2norm",
+    "kyp",
+    "positive_real",
+]

@@ -12,7 +12,8 @@ from lmidisc.base.arguments import Array, choice, positive_number
 from lmidisc.base.errors import InputError, InputTypeError, SolverError
 from lmidisc.results.bracket import Bracket, Trial, meets
 from lmidisc.results.status import Status, Step, Verdict
-from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
+from lmidisc.solvers.cone_program import Answer, ConeProgram, interior_point
+from lmidisc.solvers.interior.second_order import DenseRows
 from lmidisc.solvers.simplex import simplex
 from lmidisc.solvers.threads import in_one_pool, one_pool
 from lmidisc.solvers.whitening import dense_interior_point, whitened

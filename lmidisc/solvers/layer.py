@@ -21,7 +21,7 @@ from scipy import sparse
 
 from lmidisc.base.arguments import Array, require_known, suggestion
 from lmidisc.base.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
-from lmidisc.solvers.cones import Answer, ConeProgram
+from lmidisc.solvers.cone_program import Answer, ConeProgram
 from lmidisc.solvers.worker import Worker
 
 DEFAULT = "CLARABEL"

@@ -5,9 +5,11 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
-from lmidisc.solvers.cones import ConeProgram, Scaling, factored
+from lmidisc.solvers.cone_program import ConeProgram
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.trigonometric import TrigonometricRows
+from lmidisc.solvers.interior.normal import bordered, cholesky_factor, reciprocal_condition
+from lmidisc.solvers.interior.second_order import Scaling
+from lmidisc.solvers.interior.trigonometric import TrigonometricRows
 from lmidisc.solvers.whitening import independent
 
 Equalities = tuple[Array, Array]
@@ -32,6 +34,17 @@ def pin_rows(theta: Array, values: Array, count: int, pins: str) -> Equalities:
             "Use more taps or fewer pins"
         )
     return basis, levels
+
+
+def _sound_factor(N: Array, least: float) -> Array | None:
+    """The Cholesky factor, unless rounding, or a reciprocal condition under `least`, blurs it."""
+    diagonal = np.diag(N).copy()
+    try:
+        factor, shift = cholesky_factor(N)
+    except np.linalg.LinAlgError:
+        return None
+    blurred = reciprocal_condition(factor, diagonal) < max(100 * shift * len(N) ** 0.5, least)
+    return None if blurred else factor
 
 
 class TapProgram:
@@ -90,10 +103,9 @@ class TapProgram:
         """Quick, but it squares the condition number; None unless refinement settles."""
         width, z = self._centres.shape[1] + 1, np.zeros(self._count + 1)
         N = self._rows.normal(Scaling(weights**-0.5, np.eye(1, width).repeat(len(weights), 0)))
-        try:
-            solve = factored(N, self._E, exact=True)
-        except np.linalg.LinAlgError:
+        if (factor := _sound_factor(N, 0.0)) is None:
             return None
+        solve = bordered(factor, self._E)
         for attempt in range(5):
             offsets = self._offsets(z)
             slope = self._rows.adjoint(np.pad(weights[:, None] * offsets, ((0, 0), (1, 0))))

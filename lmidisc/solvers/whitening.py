@@ -10,7 +10,8 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.solvers.cones import Answer, ConeProgram, DenseRows, interior_point
+from lmidisc.solvers.cone_program import Answer, ConeProgram, interior_point
+from lmidisc.solvers.interior.second_order import DenseRows
 
 RIDGE = 1e-13  # a direction this much weaker than the others is rounding
 
@@ -35,7 +36,7 @@ class Whitened(NamedTuple):
 
 def whitened(program: ConeProgram) -> Whitened:
     """By a QR factorization of all the rows."""
-    q, rows, h, equalities, P = program
+    q, rows, h, equalities, P = program[:5]
     G = rows.dense()
     flat = G.reshape(h.size, -1)
     sizes = np.linalg.norm(flat, axis=0)

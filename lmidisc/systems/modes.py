@@ -43,7 +43,7 @@ def split(system: StateSpace, chosen: Callable[[complex], bool]) -> tuple[StateS
     return decoupled(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D), count)
 
 
-def _reachable(system: StateSpace, rate: float) -> StateSpace:
+def reachable_part(system: StateSpace, rate: float) -> StateSpace:
     """By a staircase of orthogonal bases for B, A B, … with `rate` as the size of A."""
     A, B = system.A / rate, system.B / np.maximum(abs(system.B).max(0, initial=0.0), 1e-300)
     basis = np.zeros((len(A), 0))
@@ -63,7 +63,7 @@ def without_copies(system: StateSpace) -> StateSpace:
         if np.sum(abs(np.linalg.eigvals(system.A) - pole) <= reach) > 1:
             part, rest = split(equilibrated(system), partial(_near, pole, reach))
             rate = abs(part.A).max(initial=0.0) or 1.0
-            fewer = _reachable(_reachable(part, rate).transposed(), rate).transposed()
+            fewer = reachable_part(reachable_part(part, rate).transposed(), rate).transposed()
             system = parallel(fewer, rest) if fewer.order < part.order else system
     return system
 

@@ -17,8 +17,8 @@ from lmidisc import (
     save,
     solve,
 )
-from lmidisc.solvers.cones import DenseRows, Scaling
-from lmidisc.solvers.trigonometric import TrigonometricRows
+from lmidisc.solvers.interior.second_order import DenseRows, Scaling
+from lmidisc.solvers.interior.trigonometric import TrigonometricRows
 from tests import oracle
 from tests.cases import reference
 

@@ -14,7 +14,7 @@ from lmidisc.design.fir.space import Candidate, TapSearch
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.trigonometric import is_structured
+from lmidisc.solvers.interior.trigonometric import is_structured
 
 MAX_ROUNDS = 60
 # Frequencies for each lag. The first is enough to pin every tap, whatever is dropped. Structured

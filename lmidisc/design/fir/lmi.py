@@ -15,11 +15,12 @@ from lmidisc.base.arguments import Array
 from lmidisc.design.conditioning import innovations, minimal
 from lmidisc.design.fir.space import TapSearch, TapSpace
 from lmidisc.lifting.plant import Estimation
-from lmidisc.lmi.level import LevelLmi, dissipation, lyapunov_variable, mirrored, slowness_basis
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.kyp.inequality import lyapunov_variable, mirrored
 from lmidisc.solvers.layer import Outcome
+from lmidisc.solvers.level_lmi import LevelLmi, dissipation, slowness_basis
 from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation
 from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, static
 

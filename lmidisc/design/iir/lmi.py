@@ -15,13 +15,8 @@ import numpy as np
 
 from lmidisc.design.conditioning import innovations, kalman_steps, minimal
 from lmidisc.lifting.plant import Estimation
-from lmidisc.lmi.level import (
-    LevelLmi,
-    dissipation,
-    kernel_basis,
-    lyapunov_variable,
-    slowness_basis,
-)
+from lmidisc.solvers.kyp.inequality import lyapunov_variable
+from lmidisc.solvers.level_lmi import LevelLmi, dissipation, kernel_basis, slowness_basis
 from lmidisc.systems.balancing import gramian_factor, gramian_factors, normal_truncation
 
 NEGLIGIBLE = 1e-7  # Hankel singular value, relative to γ

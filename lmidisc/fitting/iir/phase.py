@@ -18,7 +18,8 @@ from lmidisc.fitting.iir.basis import RootBasis
 from lmidisc.fitting.progress import Progress
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.cones import ConeProgram, DenseRows
+from lmidisc.solvers.cone_program import ConeProgram
+from lmidisc.solvers.interior.second_order import DenseRows
 from lmidisc.solvers.steps import shortened
 from lmidisc.solvers.whitening import independent
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lmidisc.base.arguments import Array
-from lmidisc.solvers.cones import Scaling
+from lmidisc.solvers.interior.second_order import Scaling
 from lmidisc.systems.fourier import Fourier
 
 DENSE_TAPS = 100  # up to here dense rows are as quick, and they can be whitened

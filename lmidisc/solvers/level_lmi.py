@@ -19,34 +19,25 @@ from lmidisc.base.arguments import Array
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.kyp.inequality import cleaned, with_storage
 from lmidisc.solvers.layer import Claim, Outcome
 from lmidisc.systems.balancing import gramian_factor, narrowed
 from lmidisc.systems.statespace import StateSpace
 
 
-def _clean(M: Array) -> Array:
-    """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
-    return np.where(abs(M) > 1e-13 * abs(M).max(initial=0.0), M, 0.0)
-
-
 def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = None) -> Any:
     """The bounded-real matrix with `level` for γ², on the columns of `basis` in (x, w)."""
-    A, B, C, D = system
     n = system.order
-    N = np.eye(n + B.shape[1]) if basis is None else basis
-    state, following, output = _clean(N[:n]), _clean(np.hstack([A, B]) @ N), np.hstack([C, D]) @ N
-    supply = level * _clean(N[n:].T @ N[n:]) - output.T @ output
-    return supply + state.T @ P @ state - following.T @ P @ following if n else supply
+    N = np.eye(n + system.B.shape[1]) if basis is None else basis
+    following = cleaned(np.hstack([system.A, system.B]) @ N)
+    return with_storage(supply_of(system, level, N), P, cleaned(N[:n]), following)
 
 
-def lyapunov_variable(n: int, name: str) -> Any:
-    """A symmetric matrix variable; cvxpy has none of size zero."""
-    return cp.Variable((n, n), symmetric=True, name=name) if n else np.zeros((0, 0))
-
-
-def mirrored(corner: Any, below: Any, last: Any) -> Any:
-    """The symmetric matrix [[corner, belowᵀ], [below, last]]."""
-    return cp.bmat([[corner, below.T], [below, last]])
+def supply_of(system: StateSpace, level: Any, basis: Array) -> Any:
+    """level · |w|² − |C x + D w|², on the columns of `basis`."""
+    inputs = basis[system.order :]
+    outputs = np.hstack([system.C, system.D]) @ basis
+    return level * cleaned(inputs.T @ inputs) - outputs.T @ outputs
 
 
 def slowness_basis(system: StateSpace, spared: int = 0) -> Array:

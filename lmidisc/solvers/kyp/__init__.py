@@ -1,0 +1,1 @@
+"""KYP inequalities, solved without their Lyapunov matrices."""
