@@ -7,11 +7,11 @@ from typing import Any
 from scipy import signal
 
 from benchmarks import textbook
-from benchmarks.timing import timed
+from benchmarks.timing import in_child, timed
 from lmidisc import LmidiscWarning, Problem, bandlimit, solve
 from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.solvers.worker import Worker, peak_memory
+from lmidisc.solvers.worker import peak_memory
 from tests.cases import reference
 
 
@@ -35,11 +35,7 @@ def alone(problem: Problem, keywords: dict[str, Any]) -> tuple[float, float]:
 def apart(problem: Problem, **keywords: Any) -> tuple[float, float]:
     from benchmarks import speed  # by its importable name, for the child
 
-    worker = Worker()
-    try:
-        return worker.call(speed.alone, (problem, keywords), 3600)
-    finally:
-        worker.close()
+    return in_child(speed.alone, problem, keywords)
 
 
 def riccati_seconds(**changes: Any) -> float:

@@ -1,7 +1,9 @@
 """H∞-optimal discretization of analog filters and controllers.
 
-To filter samples like an analog filter, use `fit`; to drive a converter or upsample, `discretize`;
-to replace a controller, `redesign`; for any other sampled-data problem, `sdhinfsyn`. Plots are in
+To filter samples like an analog filter, use `fit`; for an FIR filter from a specification, `fir`;
+to drive a converter or upsample, `discretize`;
+to replace a controller, `redesign`; for any other sampled-data problem, `sdhinfsyn`. The LMI
+blocks are in `lmidisc.lmi`, plots in
 `lmidisc.plot`, example problems in `lmidisc.examples` and solver benchmarks in `lmidisc.bench`.
 """
 
@@ -36,12 +38,13 @@ from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.fit import fit
 from lmidisc.fitting.result import Fit
+from lmidisc.fitting.specification import fir
 from lmidisc.fixed.rounding import quantize
 from lmidisc.io.export import export
 from lmidisc.io.problem_file import read_problem
 from lmidisc.io.sdpa import write_sdpa
 from lmidisc.io.storage import load, save
-from lmidisc.lifting.lift import lifted_plant
+from lmidisc.lifting.paper import lifted_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.measurements.measured import measured
@@ -74,6 +77,7 @@ __all__ = [
     "discretize_controller",
     "export",
     "fewest_taps",
+    "fir",
     "fit",
     "hinfnorm",
     "hinfsyn",

@@ -17,11 +17,12 @@ from lmidisc.design.solve import solve
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.band_problem import BandProblem
-from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, problem_of
+from lmidisc.results.goal import PLAIN_GOAL
 from lmidisc.results.result import Contender, Result, result_of
 from lmidisc.results.view import View, Viewable
 
@@ -42,6 +43,7 @@ class Entry:
     phase_deg: float | None
     note: str
     filter: Any = field(repr=False)
+    rms: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +71,9 @@ class Comparison(Table[Entry], Viewable):
         if self.result:
             unit = " (dB)" * (getattr(self.problem, "error", "") == "magnitude")
             headings |= {"cost": f"cost{unit}", "ratio": f"cost / {self.rows[0].name}'s"}
-        head, *body = super().cells()
+        table = super().cells()
+        last = sorted(range(len(table[0])), key=lambda k: table[0][k] == "note")
+        head, *body = ([row[k] for k in last] for row in table)
         short = ("ratio", "magnitude_db", "phase_deg")
         rows = [
             [f"{float(v):.4g}" if k in short and v else v for k, v in zip(head, r)] for r in body
@@ -85,7 +89,7 @@ def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
     if not isinstance(design, Design) or design.problem != problem or design.N is not None:
         return False
-    free = not (design.max_gain or design.pin or design.given)
+    free = not (design.max_gain or design.pin or design.given) and design.goal == PLAIN_GOAL
     return free and design.status == "optimal" and design.filter.length == taps
 
 
@@ -105,7 +109,16 @@ def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
         ratio = other.cost / (result.cost or 1e-300) if math.isfinite(result.cost) else math.nan
         notes = "; ".join(filter(None, [note, other.remark()]))
         rows.append(
-            Entry(name, other.cost, ratio, delay, *other.shape_errors(), notes, other.held())
+            Entry(
+                name,
+                other.cost,
+                ratio,
+                delay,
+                *other.shape_errors(),
+                notes,
+                other.held(),
+                other.mean_error(),
+            )
         )
     return Comparison(tuple(rows), getattr(result, "problem", None), result)
 
@@ -180,5 +193,17 @@ def compare(
     for name, (K, J, delay, note) in found.items():
         decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]
         ratio = max(J, zero) / max(found["optimal"][1], zero)
-        rows.append(Entry(name, J, ratio, delay, decibels, degrees, note, K))
+        rows.append(
+            Entry(
+                name,
+                J,
+                ratio,
+                delay,
+                decibels,
+                degrees,
+                note,
+                K,
+                filter_rms(model, K.form, problem.h),
+            )
+        )
     return Comparison(tuple(rows), problem)

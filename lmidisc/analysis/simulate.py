@@ -4,12 +4,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from lmidisc.base.arguments import finite_array, instance
 from lmidisc.base.errors import InputTypeError
+from lmidisc.design.result import Design
 from lmidisc.results.result import result_of
 from lmidisc.results.runs import Simulation
 
 
-def simulate(design: Any, u: Any, t: ArrayLike, *, through_F: bool = False) -> Simulation:
+def simulate(
+    design: Any, u: Any, t: ArrayLike, *, through_F: bool = False, n: ArrayLike | None = None
+) -> Simulation:
     """Feed one input to the delayed G and to sampler, filter and hold, from rest at t[0].
 
     Parameters
@@ -22,6 +26,9 @@ def simulate(design: Any, u: Any, t: ArrayLike, *, through_F: bool = False) -> S
         Evenly spaced times in seconds, much finer than h/L.
     through_F : bool
         Pass `u` through F first. Then the error's norm is at most J times that of `u`.
+
+    n : array, optional
+        For a design with `noise`: one value for each sample, to which `noise` times it is added.
 
     Returns
     -------
@@ -39,5 +46,9 @@ def simulate(design: Any, u: Any, t: ArrayLike, *, through_F: bool = False) -> S
     if not (result := result_of(design)):
         raise InputTypeError(
             f"design must be a Design or a like result, not {type(design).__name__}"
+        )
+    if n is not None:
+        return instance(design, "with n, design", Design).simulated(
+            u, t, through_F, finite_array(n, "n")
         )
     return result.simulated(u, t, through_F)

@@ -19,11 +19,12 @@ from lmidisc.design.result import Design
 from lmidisc.design.solve import discretize, solve
 from lmidisc.fitting.fit import fit
 from lmidisc.fitting.result import Fit
+from lmidisc.fitting.specification import fir
 from lmidisc.lifting.problem import Problem
 
-VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit}
+VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit, "fir": fir}
 KEYWORDS = {key: None for verb in VERBS.values() for key in inspect.signature(verb).parameters}
-FIT_ONLY = set(KEYWORDS) - set(inspect.signature(discretize).parameters)
+FIT_ONLY = set(inspect.signature(fit).parameters) - set(inspect.signature(discretize).parameters)
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,15 @@ def _failed(job: tuple[str, Any, Mapping[str, Any]], error: BaseException) -> Sw
     return replace(_blank_row(*job), error=f"{type(error).__name__}: {error}")
 
 
+def _verb_for(given: Mapping[str, Any]) -> Any:
+    if "bands" in given:
+        return fir
+    return fit if FIT_ONLY & set(given) else discretize
+
+
 def _designed(item: Any, keywords: Mapping[str, Any]) -> Design | Fit:
     given = {**keywords, **item} if isinstance(item, Mapping) else dict(keywords)
-    verb = given.pop("verb", None) or (fit if FIT_ONLY & set(given) else discretize)
+    verb = given.pop("verb", None) or _verb_for(given)
     if isinstance(item, Mapping):
         return verb(**given)
     return (fit if verb is fit else solve)(item, **given)
@@ -121,8 +128,8 @@ def sweep(
         for every combination.
     executor : concurrent.futures.Executor, optional
         Where to run: a process pool, or Dask's ``client.get_executor()``. It is left open.
-    verb : `discretize` or `fit`, optional
-        By default `discretize`, unless an argument is one that only `fit` takes.
+    verb : `discretize`, `fit` or `fir`, optional
+        By default `discretize`, unless an argument is one that only one of the others takes.
     **keywords
         For every design.
 

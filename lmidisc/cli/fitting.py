@@ -1,4 +1,4 @@
-"""`lmidisc fit`: its settings from a file of any kind, and over them its options."""
+"""`lmidisc fit` and `lmidisc fir`: settings from a file of any kind, and over them the options."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,17 @@ from lmidisc.base.disk import as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.cli.outputs import is_saved, refuse_to_overwrite
 from lmidisc.fitting.fit import fit
-from lmidisc.io.problem_file import DATA_KEYS, KINDS, WORDS, DataFile, overridden, read_fit
+from lmidisc.fitting.specification import fir
+from lmidisc.io.problem_file import (
+    DATA_KEYS,
+    KINDS,
+    WORDS,
+    DataFile,
+    gains_as_typed,
+    overridden,
+    read_fir,
+    read_fit,
+)
 from lmidisc.io.spelling import PLAIN, quantity
 from lmidisc.io.storage import load
 from lmidisc.measurements.measured import Measured, measured
@@ -26,10 +36,23 @@ FIT_OPTIONS: dict[str, dict[str, Any]] = {
     "error": {"help": "magnitude, relative or absolute"},
     "delay": {"help": "in periods"},
     "pin_hz": {"nargs": "+", "metavar": "HZ", "help": "where the match is exact"},
+    "minimize": {"help": "peak or rms"},
+    "max_cost": {"help": "a ceiling on the peak, while the rms error is minimized"},
     "column": {"help": "of measured data: a heading, S11 and the like, or a number from 1"},
     "smooth": {"metavar": "OCTAVES", "help": "of measured data, such as 1/3"},
     "target": {"metavar": "FILE", "help": "fit an equalizer, target / data; a file, or flat"},
 }
+EACH = {"nargs": "+", "metavar": "EACH"}
+FIR_OPTIONS: dict[str, dict[str, Any]] = {
+    "bands": {"nargs": "+", "metavar": "HZ", "help": "two edges for each band"},
+    "gains": EACH | {"help": "a number, -1j for a Hilbert transformer, or a ramp such as 0:1"},
+    "ripple_db": EACH
+    | {"help": "the ripple, or the attenuation; with no --taps, for the shortest"},
+    "weight": EACH | {"help": "in place of --ripple-db"},
+    "phase": {"help": "linear or minimum"},
+    "nyquist": {"metavar": "M", "help": "for an Mth-band filter"},
+    "outside_db": {"help": "how far the gain may rise between the bands"},
+} | {key: FIT_OPTIONS[key] for key in ("fs", "taps", "delay", "pin_hz", "minimize", "max_cost")}
 SETTING = re.compile(r"(?im)^\W*(\[G\]|G\s*[=.])")  # by which a problem file of any name is known
 
 
@@ -37,7 +60,9 @@ def given_options(args: Any, names: Iterable[str]) -> dict[str, Any]:
     """The options that were typed, with their quantities read."""
     typed = {key: getattr(args, key) for key in names if getattr(args, key) is not None}
     return {
-        key: value if key in (*WORDS, "target") else quantity(value, key, KINDS.get(key, PLAIN))
+        key: value
+        if key in (*WORDS, "target", "gains")
+        else quantity(value, key, KINDS.get(key, PLAIN))
         for key, value in typed.items()
     }
 
@@ -88,9 +113,28 @@ def fitted(args: Any) -> Result:
         saved: Result = load(args.problem)
         if not options:
             return saved
-        settings = saved.fit_arguments()
+        settings = saved.arguments_for("fit")
     elif _is_problem(args.problem):
         settings = read_fit(args.problem)
     else:
         settings = {"G": DataFile(as_path(args.problem))}
     return fit(**_with_data(overridden(settings, options), args.out))
+
+
+def specified(args: Any) -> Result:
+    """The filter that `lmidisc fir` asks for, in the same way."""
+    options = given_options(args, FIR_OPTIONS)
+    if "gains" in options:
+        options["gains"] = gains_as_typed(options["gains"])
+    settings = {}
+    if args.problem and is_saved(args.problem):
+        saved: Result = load(args.problem)
+        if not options:
+            return saved
+        settings = saved.arguments_for("fir")
+    elif args.problem:
+        settings = read_fir(args.problem)
+    settings = overridden(settings, options)
+    if not {"bands", "gains"} <= set(settings):
+        raise InputError("give --bands and --gains, or a problem file with bands and gains")
+    return fir(**settings)

@@ -21,7 +21,8 @@ from lmidisc.results.result import Result
 def check_outputs(args: Any, suffixes: Sequence[str]) -> None:
     """Refuse a bad output before the design is computed."""
     for path in map(as_path, filter(None, (*args.out, args.plot))):
-        refuse_to_overwrite(path, args.problem)
+        if args.problem:
+            refuse_to_overwrite(path, args.problem)
         if not path.parent.is_dir():
             raise FileError(f"cannot write {path}: its folder does not exist")
     for path in args.out:

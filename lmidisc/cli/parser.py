@@ -1,13 +1,15 @@
 """The commands and their options."""
 
 import argparse
+import re
+import sys
 from typing import Any, NoReturn
 
 from lmidisc import __version__
 from lmidisc.base.errors import InputError, warn
 from lmidisc.bench.command import add_arguments, run_command
 from lmidisc.cli.commands import comparison, design, examples, solved
-from lmidisc.cli.fitting import FIT_OPTIONS, fitted
+from lmidisc.cli.fitting import FIR_OPTIONS, FIT_OPTIONS, fitted, specified
 from lmidisc.examples import FILES
 from lmidisc.io.export import SUFFIXES
 
@@ -30,6 +32,14 @@ class Parser(argparse.ArgumentParser):
         super().__init__(**keywords)
         self.register("action", None, Once)
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # A space keeps -1j and -1e-3 from being taken for options.
+        words = [
+            " " * bool(re.match(r"-([\d.]|[ij]$)", word)) + word
+            for word in (sys.argv[1:] if args is None else args)
+        ]
+        return super().parse_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 
@@ -49,14 +59,19 @@ def command_line() -> Parser:
         "demo", "design the paper's example", comparison, problem=FILES["elliptic"], out=[]
     )
     fitting = command("fit", "fit a filter in decibels to a model or data", design, make=fitted)
+    specifying = command(
+        "fir", "design an FIR filter from its specification", design, make=specified
+    )
     designing = command(
         "design", "design the filter of least J, or export a saved result", design, make=solved
     )
     versus = command("compare", "set the optimal filter beside the classic ones", comparison)
-    for sub in (fitting, designing, versus):
+    for sub in (fitting, specifying, designing, versus):
         formats = ".csv" if sub is versus else ", ".join((".json", *SUFFIXES))
         inputs = "a .toml problem, a saved .json" + ", or measured data" * (sub is fitting)
-        sub.add_argument("problem", metavar="FILE", help=inputs)
+        sub.add_argument(
+            "problem", metavar="FILE", help=inputs, nargs="?" if sub is specifying else None
+        )
         sub.add_argument(
             "--out",
             action="append",
@@ -64,17 +79,18 @@ def command_line() -> Parser:
             metavar="FILE",
             help=f"write {formats}; repeatable",
         )
-    for sub in (demo, fitting, designing, versus):
+    for sub in (demo, fitting, specifying, designing, versus):
         sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
         sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
-    for sub in (fitting, designing):
+    for sub in (fitting, specifying, designing):
         sub.add_argument("--precision", help="float64, float32, q31, q15 or a number of bits")
         sub.add_argument(
             "--layout", default="plain", choices=("plain", "cmsis"), help="of a header"
         )
         sub.add_argument("--name", help="the prefix of a header's identifiers")
-    for key, options in FIT_OPTIONS.items():
-        fitting.add_argument("--" + key.replace("_", "-"), **options)
+    for sub, table in ((fitting, FIT_OPTIONS), (specifying, FIR_OPTIONS)):
+        for key, options in table.items():
+            sub.add_argument("--" + key.replace("_", "-"), **options)
     command("examples", "list the example files, or print one", examples).add_argument(
         "name", nargs="?"
     )

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from lmidisc.base.arguments import Array, finite_array
 from lmidisc.base.errors import InputError
@@ -16,6 +15,7 @@ from lmidisc.systems.peak import Axis, gains_of, search_peak
 from lmidisc.systems.statespace import (
     StateSpace,
     Triangular,
+    advanced,
     equilibrated,
     series,
     step_matrices,
@@ -30,14 +30,6 @@ def checked_times(t: ArrayLike | None, end: float, dt: float) -> Array:
     if t.ndim != 1 or not t.size or t.min() < 0 or t.max() > 1e7 * dt:
         raise InputError("t must be a sequence of times in seconds, from 0 to 1e7 samples")
     return t
-
-
-def advanced(system: StateSpace, states: Array, inputs: Array, times: Array) -> Array:
-    """The states after each time, from each starting state under each constant input."""
-    M = np.pad(np.hstack([system.A, system.B]), ((0, system.B.shape[1]), (0, 0)))
-    distinct, which = np.unique(times.round(12), return_inverse=True)
-    flows = linalg.expm(M * distinct[:, None, None])[which, : system.order]
-    return np.asarray(np.einsum("kij,kj->ki", flows, np.column_stack([states, inputs])))
 
 
 class SampledLoop:

@@ -4,6 +4,7 @@ import numpy as np
 
 from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
+from lmidisc.systems.zpk import product
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
 EXCESS = 10.0  # peak gain over G's; making up a hold's droop and lag takes up to about 5
@@ -22,13 +23,21 @@ def _lost_shape(design: Design, order: int | None) -> str | None:
 
 
 def _excess_gain(design: Design) -> str | None:
-    K, wanted = design.filter, analog_peak(design.problem.G)
+    problem, K = design.problem, design.filter
+    filters = [model for model in (problem.prefilter, problem.postfilter) if model]
+    wanted = analog_peak(problem.G) / (analog_peak(product(filters)) if filters else 1)
     if gain_bound(K) <= EXCESS * wanted:  # which spares most filters the search
         return None
     peak, frequency = filter_peak(K)
     if not peak > EXCESS * wanted > 0:
         return None
     cure = "Set max_gain" if K.taps is not None else "Widen F, add delay, or set taps and max_gain"
+    if filters:
+        return (
+            f"the filter's gain peaks at {peak:.4g}, at {frequency / (2 * np.pi):.4g} Hz, since it "
+            "inverts the analog filters around it, and so it amplifies any noise on the samples. "
+            f"{'Raise' if problem.noise else 'Give'} noise=, their level against that of w"
+        )
     return (
         f"the filter's gain peaks at {peak:.4g}, at {frequency / (2 * np.pi):.4g} Hz, where G's "
         f"peak is {wanted:.4g}. F is small there, so J allows it, but noise is amplified. {cure}"

@@ -72,11 +72,3 @@ def innovations(system: StateSpace, held: int, measured: int, steps: int) -> Inn
     except SolverError:
         return first
     return first._replace(gain=left @ gains[:n], left=left, right=right)
-
-
-def with_sensor_noise(model: Estimation, size: float) -> Estimation:
-    """The model with noisy samples. Its filters do at least as well on the true one."""
-    A, B, C, D = model.system
-    noise = size * np.eye(len(D))[:, model.measured_rows]
-    system = StateSpace(A, np.pad(B, ((0, 0), (0, model.measured))), C, np.hstack([D, noise]))
-    return replace(model, system=system)

@@ -57,7 +57,7 @@ def deviation(problem: Problem, K: DigitalFilter, w: Array) -> Deviation | None:
     if not w.size:
         return None
     wanted = problem.G.at(1j * w) * np.exp(-1j * w * problem.delay * problem.h)
-    ratio = K.analog_response(w, problem.hold is not None) / wanted
+    ratio = K.analog_response(w, problem.hold is not None) * problem.chain_at(w) / wanted
     with np.errstate(divide="ignore"):
         decibels = float(abs(20 * np.log10(abs(ratio))).max())
     return Deviation(decibels, float(abs(np.angle(ratio, True)).max()), w.min(), w.max())

@@ -5,9 +5,11 @@ from lmidisc.lifting.problem import Problem
 from lmidisc.results.records import (
     Record,
     filter_record,
+    goal_record,
     plain_fields,
     read_fields,
     read_filter,
+    read_goal,
     read_roots,
     read_search,
     roots_record,
@@ -21,6 +23,10 @@ DESIGN = ("cost", "gamma", "lower_bound", "method", "solver", "floor", "limit", 
 def design_record(design: Design) -> Record:
     problem, limits = design.problem, {"max_gain": design.max_gain, "pin": design.pin}
     models = {"G": roots_record(problem.G), "F": roots_record(problem.F)}
+    if chain := problem.chain:
+        models["chain"] = {
+            key: part if key == "noise" else roots_record(part) for key, part in chain.items()
+        }
     record = {
         "problem": models | plain_fields(problem, PROBLEM),
         "filter": filter_record(design.filter),
@@ -29,17 +35,29 @@ def design_record(design: Design) -> Record:
         record
         | plain_fields(design, DESIGN)
         | search_record(design)
+        | goal_record(design.goal, design.reached)
         | {k: v for k, v in limits.items() if v}
     )
 
 
 def read_design_record(record: Record) -> Design:
     given = record["problem"]
+    chain: Record = {
+        key: part if key == "noise" else read_roots(part)
+        for key, part in given.get("chain", {}).items()
+    }
     problem = Problem(
-        read_roots(given["G"]), F=read_roots(given["F"]), **read_fields(given, PROBLEM)
+        read_roots(given["G"]), F=read_roots(given["F"]), **read_fields(given, PROBLEM), **chain
     )
     if record["limit"] not in ADVICE:
         raise KeyError("limit")
     limits: Record = {"max_gain": record.get("max_gain"), "pin": tuple(record.get("pin", ()))}
     K = read_filter(record["filter"], problem.h)
-    return Design(problem, K, **read_fields(record, DESIGN), **read_search(record), **limits)
+    return Design(
+        problem,
+        K,
+        **read_fields(record, DESIGN),
+        **read_search(record),
+        **limits,
+        **read_goal(record),
+    )

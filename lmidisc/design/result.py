@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,19 @@ from lmidisc.design.decibels import analog_peak, deviation, filter_peak, signal_
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.ellipsoids import Ellipsoids
-from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, input_model_in_words
 from lmidisc.lifting.simulation import Circuit, simulate_chain
 from lmidisc.plot.frequency import response
+from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
+from lmidisc.solvers.judging import missed_terms, own_objective
 from lmidisc.systems.peak import Axis
 
 ADVICE = {
@@ -36,6 +39,9 @@ ADVICE = {
     "order": "the order: a higher order lowers the cost",
     "search": "the search, which ended with a gap; see history",
     "rounding": "rounding: the error is already under a millionth of the target",
+    "constraints": "subject_to and the tap count: looser constraints or more taps lower the cost",
+    "taps or delay": "the tap count or the delay: more of either may lower the cost",
+    "objective": "the objective: something other than the cost was minimized",
     "filter": "the given filter: the problem's own optimum is lower, or obeys other limits",
     "nothing": "nothing: the error is zero, up to rounding",
 }
@@ -57,10 +63,14 @@ class Design(Result, HasProblem):
     filter : DigitalFilter
     cost : float
         The true J of `filter`, computed apart from the solver.
+    rms : float
+        The root of the error's mean power, when w is white noise of unit intensity.
+    objective : float
+        What was minimized: `cost`, `rms` or the user's own.
     gamma : float
         The optimal level of the model that was solved: the problem itself, or E_N.
     lower_bound : float
-        No filter (of this many taps, if FIR) does better on that model.
+        No filter (of this many taps, if FIR) has a lower objective on that model.
     status : Status
         "optimal" only if the filter's checked norm on that model is within `tol` of the bound.
     method : str
@@ -73,7 +83,7 @@ class Design(Result, HasProblem):
         The level that no filter beats, however long or late.
     limit : str
         What limits the cost: "hold", "sampler", "delay", "taps", "gain", "order", "search",
-        "rounding" or "nothing".
+        "rounding", "nothing", "constraints", "taps or delay", "objective" or "filter".
     N, tol, max_gain, pin
         As given to `solve`; the pins are in rad/s.
     """
@@ -94,6 +104,8 @@ class Design(Result, HasProblem):
     max_gain: float | None = None
     pin: tuple[float, ...] = ()
     given: bool = False
+    goal: Goal = PLAIN_GOAL
+    reached: float | None = None  # the objective, unless that is the cost
 
     label = "optimal"
     errs_relatively = False
@@ -102,6 +114,16 @@ class Design(Result, HasProblem):
     def h(self) -> float:
         """The sampling period in seconds."""
         return self.problem.h
+
+    @property
+    def objective(self) -> float:
+        """What was minimized: the cost, unless the call had a `minimize`."""
+        return self.cost if self.reached is None else self.reached
+
+    @cached_property
+    def rms(self) -> float:
+        """The root of the error's mean power, when w and the noise are white."""
+        return filter_rms(lift(self.problem), self.filter.form, self.h)
 
     @property
     def level(self) -> float:
@@ -120,9 +142,14 @@ class Design(Result, HasProblem):
         reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
         if pins.size and np.any(abs(reached - wanted) > PIN_SLACK * analog_peak(problem.G)):
             return "a pin"
-        return ""
+        return missed_terms(self.goal, self.cost, K.taps)
 
-    def fit_arguments(self) -> dict[str, Any]:
+    def mean_error(self) -> float:
+        return self.rms
+
+    def arguments_for(self, verb: str) -> dict[str, Any]:
+        if verb != "fit" or self.problem.chain or self.problem.upsample > 1:
+            return super().arguments_for(verb)
         return {"G": self.problem.G, "h": self.h}
 
     def with_filter(self, K: Any) -> "Design":
@@ -132,19 +159,19 @@ class Design(Result, HasProblem):
         cost = filter_cost(model, K.form)
         norm = cost if self.N is None else filter_cost(lift(self.problem, self.N), K.form)
         other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, history=(), given=True)
-        bound = bound_beside(norm, self.lower_bound, self.floor)
+        objective, floor, resolution = norm, self.floor, ZERO * model.cost_scale
+        if not self.goal.is_peak:
+            objective, floor, resolution = own_objective(self.goal, K.taps, lambda: other.rms)
+            other = replace(other, reached=objective)
+        bound = bound_beside(objective, self.lower_bound, floor)
         own = self.filter.taps
-        fits = (
-            own is None or bound <= self.floor or (K.taps is not None and len(K.taps) <= len(own))
-        )
+        fits = own is None or bound == floor or (K.taps is not None and len(K.taps) <= len(own))
         stable = math.isfinite(cost)
         obeys = stable and fits and not other.missed()
-        status = verdict_on(
-            norm, bound, self.tol, ZERO * model.cost_scale, stable=stable, obeys=obeys
-        )
+        status = verdict_on(objective, bound, self.tol, resolution, stable=stable, obeys=obeys)
         return replace(
             other,
-            lower_bound=min(bound, cost),
+            lower_bound=min(bound, other.objective),
             status=status,
             limit=self.limit if status is Status.OPTIMAL else "filter",
         )
@@ -156,10 +183,19 @@ class Design(Result, HasProblem):
     def view(self) -> View:
         return problem_view(self.problem, {"given" if self.given else self.label: self.filter})
 
-    def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:
+    def simulated(
+        self, u: Any, t: ArrayLike, through_F: bool, n: Array | None = None
+    ) -> Simulation:
         problem = self.problem
         circuit = Circuit(
-            problem.G, problem.h, problem.delay, problem.hold, problem.F if through_F else None
+            problem.G,
+            problem.h,
+            problem.delay,
+            problem.hold,
+            problem.F if through_F else None,
+            problem.prefilter,
+            problem.postfilter,
+            None if n is None else problem.noise * n,
         )
         return simulate_chain(circuit, self.filter, u, t)
 
@@ -197,11 +233,16 @@ class Design(Result, HasProblem):
         problem, K = self.problem, self.filter
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
-        gains = (K.response(0.0).real / K.upsample, problem.G.at(0).real)
+        gains = (
+            (K.response(0.0) * problem.chain_at(np.zeros(1))[0]).real / K.upsample,
+            problem.G.at(0).real,
+        )
         off = deviation(problem, K, signal_points(problem))
         cells = [
             ("status", f"{self.status}{model} ({'a given filter' if self.given else how})"),
             ("cost", f"{self.cost:.6g}"),
+            ("rms", "" if self.goal.is_rms else f"{self.rms:.6g}"),
+            *self.goal.cells(self.objective),
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
             ("filter", f"{K.size}, period {K.dt:g} s, delay {problem.delay:g}"),
@@ -211,12 +252,13 @@ class Design(Result, HasProblem):
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),
             ("misses", self.missed() if self.given and math.isfinite(self.cost) else ""),
+            ("chain", ", ".join(f"{name} {value}" for name, value in problem.chain.items())),
             ("limited by", ADVICE[self.limit]),
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):
             cells.append(
                 ("note", "with no delay the filter predicts; delay=2 or more follows G better")
             )
-        if problem.upsample == 1 and off and off.decibels > NOTABLE_DB:
+        if problem.upsample == 1 and not problem.chain and off and off.decibels > NOTABLE_DB:
             cells.append(("note", DIGITAL_OUTPUT if problem.hold else IN_DECIBELS))
         return [row for row in cells if row[1]]

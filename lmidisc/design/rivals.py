@@ -19,7 +19,7 @@ from lmidisc.systems.statespace import StateSpace, Triangular
 from lmidisc.systems.zpk import cascade
 
 WINDOW = 12  # periods on each side of the problem's delay
-Family = Callable[[int], Polyphase]  # from a delay, in output samples, to a filter
+Delayed = Callable[[int], Polyphase]  # from a delay, in output samples, to a filter
 
 
 class Rival(NamedTuple):
@@ -32,12 +32,12 @@ class Rival(NamedTuple):
     taps: int | None = None  # the length asked for, if it is an FIR rival
 
 
-def _at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
+def _at_best_delay(model: Estimation, note: str, family: Delayed) -> Rival:
     """The cheapest filter of a family: over whole periods, then over the samples between.
 
     Most delays are ruled out at the frequencies where earlier ones peaked.
     """
-    L, telling = model.held, [0.1, 0.5, 1.0, 2.0, 3.0]
+    L, telling = model.phases, [0.1, 0.5, 1.0, 2.0, 3.0]
     best = Rival(family(0), math.inf, 0, note)
     delays = [period * L for period in outwards(model.delay, WINDOW)]
     for _ in range(2):
@@ -53,11 +53,11 @@ def _at_best_delay(model: Estimation, note: str, family: Family) -> Rival:
     return best
 
 
-def _best(model: Estimation, families: dict[str, Family]) -> Rival:
+def _best(model: Estimation, families: dict[str, Delayed]) -> Rival:
     return min((_at_best_delay(model, *item) for item in families.items()), key=lambda r: r.cost)
 
 
-def _classic(problem: Problem, method: str, prewarp: float | None = None) -> dict[str, Family]:
+def _classic(problem: Problem, method: str, prewarp: float | None = None) -> dict[str, Delayed]:
     """One method; for L > 1, in each of the ways that it can be run on the slow samples."""
     L = problem.upsample
     slow = c2d(problem.G, problem.h, method, prewarp=prewarp).form
@@ -77,13 +77,13 @@ def _window(response: Array, start: int, count: int, L: int, delay: int) -> Poly
     return Polyphase.from_taps(response[start - delay :][:count], L)
 
 
-def _fit(ideal: Array, weight: Array, start: int, count: int, L: int) -> Family:
+def _fit(ideal: Array, weight: Array, start: int, count: int, L: int) -> Delayed:
     """The weighted least-squares fits to a delayed response, given from 0 to π."""
     own, cross = np.fft.irfft(weight)[:count], np.roll(np.fft.irfft(weight * ideal), start)
     return lambda delay: Polyphase.from_taps(solve_toeplitz(own, cross[start - delay :][:count]), L)
 
 
-def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Family]]]:
+def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Delayed]]]:
     L = problem.upsample
     start = (math.ceil(problem.delay) + WINDOW + 2) * L
     A, B, C, D = cascade(problem.G.in_periods(problem.h))

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lmidisc.base.arguments import checked_taps
-from lmidisc.design.fir.space import TapSearch
+from lmidisc.design.fir.state import TapSearch
 from lmidisc.design.iir.central import CentralFilters
+from lmidisc.design.iir.postfilter import plant_of
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.design.solve import Constraints
+from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem, problem_of
@@ -20,10 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Sdp:
-    """A design's semidefinite program: gamma = `scale` · sqrt(optimal value of `problem`)."""
+    """A design's semidefinite program: gamma = `scale` · sqrt(optimal value of `problem`).
+
+    Behind a postfilter, the SDP of an IIR filter is linear in γ. `gamma` is right for both.
+    """
 
     lmi: "LevelLmi"
     scale: float
+    taps: Any = None  # of an FIR design: a cvxpy expression, in the units of `filter.taps`
 
     @property
     def problem(self) -> Any:
@@ -56,7 +62,8 @@ def sdp(
 ) -> Sdp:
     """The SDP that ``solve(problem, method="lmi")`` poses; raw, if not `balanced`.
 
-    Turn Clarabel's own rescaling off for a balanced one, or it may break down.
+    Turn Clarabel's own rescaling off for a balanced one, or it may break down. With `taps`, the
+    result's `taps` is a cvxpy expression on which to add constraints of your own.
 
     Examples
     --------
@@ -65,20 +72,41 @@ def sdp(
     >>> print(f"{posed.gamma(value):.2f}")
     0.26
     """
+    taps = None if taps is None else checked_taps(taps)
+    problem = problem_of(problem)
+    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
+    cure = "Use fewer taps, a shorter delay or a smaller upsample; lmi.error has no such limit"
+    return posed_on(
+        problem, sdp_model(problem, taps, N, cure, bool(max_gain)), taps, given, balanced
+    )
+
+
+def posed_on(
+    problem: Problem,
+    model: Estimation,
+    taps: int | None,
+    given: Constraints,
+    balanced: bool,
+    structured: bool = False,
+) -> Sdp:
+    """The SDP of a lifted problem; if `structured`, as the solver kyp takes it."""
     from lmidisc.design.fir.lmi import FirLmi  # these import cvxpy
     from lmidisc.design.iir.lmi import IirLmi
+    from lmidisc.feedback.lmi import FeedbackLmi
 
-    taps = None if taps is None else checked_taps(taps)
-    problem, cure = problem_of(problem), "Use fewer taps, a shorter delay or a smaller upsample"
-    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
-    model = sdp_model(problem, taps, N, cure, bool(max_gain))
     floor = max(*floor_of(model), RESOLUTION)
-    lmi: LevelLmi
+    if taps is None and model.post is not None:
+        feedback = FeedbackSearch(plant_of(model))
+        feedback.prove(0.0)
+        plant = feedback.conditioned(0.0) if balanced else feedback.plant
+        return Sdp(
+            FeedbackLmi(plant, feedback.upper), feedback.upper * feedback.scale * model.cost_scale
+        )
     if taps is None:
-        unit = max(floor, CentralFilters(model).typical_level())
-        lmi = IirLmi(model, unit if balanced else 1.0, balanced)
-    else:
-        with Driver() as driver:
-            search = TapSearch(model, taps, floor, given.limits(problem, model, 1e-5), driver)
-        lmi = FirLmi(search, model, search.typical_level() if balanced else 1.0, balanced)
-    return Sdp(lmi, float(lmi.unit * model.cost_scale))
+        unit = max(floor, CentralFilters(model).typical_level()) if balanced else 1.0
+        return Sdp(IirLmi(model, unit, balanced), float(unit * model.cost_scale))
+    with Driver() as driver:
+        search = TapSearch(model, taps, floor, given.limits(problem, model, 1e-5), driver)
+    unit = search.typical_level() if balanced else 1.0
+    lmi = FirLmi(search, model, unit, balanced, structured)
+    return Sdp(lmi, float(unit * model.cost_scale), model.filter_scale * lmi.taps)

@@ -15,4 +15,7 @@ def lmi_side(model: Estimation, taps: int | None, capped: bool = False) -> int:
     side = model.system.order + model.delay * model.held + model.system.B.shape[1]
     if taps is None:
         return side
-    return max(side + (taps - 1) // model.held + model.held, capped * (taps + 1))
+    return max(
+        side + (taps - 1) // model.phases + model.held + (model.post.order if model.post else 0),
+        capped * (taps + 1),
+    )

@@ -2,8 +2,8 @@
 
 import contextlib
 import inspect
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,19 +14,23 @@ from lmidisc.base.frequencies import checked_pins
 from lmidisc.design.cautions import caution
 from lmidisc.design.decibels import deviation, signal_points
 from lmidisc.design.fir.limits import Limits
+from lmidisc.design.found import Found
 from lmidisc.design.iir.reduction import reductions
-from lmidisc.design.iir.search import Found
 from lmidisc.design.method import RUN, Job, Method, Route, best_iir, checked_name, choose_route
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.lifting.error import error_curve, filter_cost
+from lmidisc.lifting.error import error_curve, filter_cost, filter_rms
 from lmidisc.lifting.floor import ZERO, Floor, floor_of
 from lmidisc.lifting.lift import checked_N, lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem, problem_of
+from lmidisc.results.goal import Goal
 from lmidisc.results.status import Status
 from lmidisc.solvers.driver import Driver
+
+if TYPE_CHECKING:
+    from lmidisc.solvers.terms import Terms
 
 ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to rounding
 
@@ -52,35 +56,46 @@ class Constraints(NamedTuple):
         return Limits.of(problem, model, self.max_gain, np.array(self.pin), tol)
 
 
-def _status(found: Found, driver: Driver) -> Status:
-    return driver.status(found.norm, found.lower, ZERO)
-
-
 def _follow(route: Route, job: Job, lower: float) -> tuple[Found, Method]:
     """The filter, and the method that gave it."""
     if route.fallback is None:
         return RUN[route.method](job, lower), route.method
     with contextlib.suppress(SolverError):
         found = RUN[route.method](job, lower)
-        if _status(found, job.driver) != Status.INACCURATE:
+        if found.status(job.driver) != Status.INACCURATE:
             return found, route.method
     return RUN[route.fallback](job, lower), route.fallback
 
 
 def _reduced(problem: Problem, model: Estimation, found: Found, order: int, tol: float) -> Found:
-    """Among the reductions that tie on J, the one closest to G."""
+    """Among the reductions that tie on what was minimized, the one closest to G."""
     filters = list(reductions(model, problem.G.in_periods(problem.h), found.Q, order))
-    norms, w = [error_curve(model, Q).peak for Q in filters], signal_points(problem)
-    optimal = found.lower * (1 + tol) + ZERO
-    tie = optimal if min(norms) <= optimal else min(norms) * (1 + tol)
+    w = signal_points(problem)
+    if found.objective is None:
+        scores = [error_curve(model, Q).peak for Q in filters]
+    else:
+        scores = [filter_rms(model, Q.times(model.filter_scale), problem.h) for Q in filters]
+    optimal = found.lower * (1 + tol) + found.resolution
+    tie = optimal if min(scores) <= optimal else min(scores) * (1 + tol)
 
     def distance(pair: tuple[Polyphase, float]) -> float:
         K = DigitalFilter(pair[0].times(model.filter_scale), problem.h / problem.upsample)
         off = deviation(problem, K, w)
         return pair[1] if off is None else off.decibels
 
-    Q, norm = min((pair for pair in zip(filters, norms) if pair[1] <= tie), key=distance)
-    return found._replace(Q=Q, norm=norm, gamma=min(found.gamma, norm))
+    Q, score = min((pair for pair in zip(filters, scores) if pair[1] <= tie), key=distance)
+    if found.objective is None:
+        return found._replace(Q=Q, norm=score, gamma=min(found.gamma, score))
+    norm = error_curve(model, Q).peak
+    return found._replace(Q=Q, norm=norm, gamma=norm, objective=score)
+
+
+def _terms(goal: Goal, model: Estimation, taps: int | None) -> "Terms | None":
+    if not (taps and goal.has_functions):
+        return None
+    from lmidisc.solvers.terms import Terms  # imports cvxpy
+
+    return Terms(goal, model.filter_scale * np.eye(taps))
 
 
 def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
@@ -101,12 +116,23 @@ def _design(
     order: int | None,
     N: int | None,
     given: Constraints,
+    goal: Goal,
     name: str,
     driver: Driver,
 ) -> tuple[Design, str | None]:
     model = lift(problem, N)
     floor, limits = floor_of(model), given.limits(problem, model, driver.tol)
-    job = Job(model, model, max(floor), taps or 0, limits, driver)
+    job = Job(
+        model,
+        model,
+        max(floor),
+        taps or 0,
+        limits,
+        driver,
+        goal,
+        _terms(goal, model, taps),
+        problem.h,
+    )
     route = choose_route(problem, N, name, job)
     if route.method is not Method.RICCATI:
         _ = driver.solver_used  # one that is named but missing is refused, needed or not
@@ -114,12 +140,12 @@ def _design(
     job = job._replace(coarse=route.coarse)
     iir = best_iir(job) if route.method.fir else None
     found, method = _follow(route, job, iir.lower if iir else job.floor)
-    best = (iir or found).norm
-    status = _status(found, driver)
+    best = iir.norm if iir else job.floor if method.fir else found.norm
+    status = found.status(driver)
     closed = status == Status.OPTIMAL
     if cut := order is not None and found.Q.order > order:
         found = _reduced(problem, model, found, order or 0, driver.tol)
-        if closed and _status(found, driver) != status:
+        if closed and found.status(driver) != status:
             status = Status.SUBOPTIMAL
     shortage = "order" if cut else "taps" if method.fir and closed else "search"
     if (
@@ -128,6 +154,10 @@ def _design(
         and limits.gain(found.Q.core.D.T.ravel()).peak > 0.99 * limits.ceiling
     ):
         shortage = "gain"
+    if shortage == "taps" and goal.subject_to:
+        shortage = "constraints"
+    elif shortage == "taps" and not iir:
+        shortage = "taps or delay"
     K = found.Q.times(model.filter_scale)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
     design = Design(
@@ -135,17 +165,21 @@ def _design(
         filter=DigitalFilter(K, problem.h / problem.upsample, taps),
         cost=cost,
         gamma=float(found.gamma * scale),
-        lower_bound=min(float(found.lower * scale), cost),
+        lower_bound=min(float(found.lower * scale), cost)
+        if goal.is_peak
+        else min(float(found.lower), found.objective or 0.0),
         status=status,
         method=method.label,
         solver=None if method is Method.RICCATI else driver.solver_used,
         history=tuple(driver.history),
         floor=float(max(floor) * scale),
-        limit=_limit(found, best, floor, shortage, driver.tol),
+        limit=_limit(found, best, floor, shortage, driver.tol) if goal.is_peak else "objective",
         N=N,
         tol=driver.tol,
         max_gain=given.max_gain,
         pin=given.pin,
+        goal=goal,
+        reached=found.objective,
     )
     return design, caution(design, order if cut else None)
 
@@ -166,6 +200,9 @@ def solve(
     max_gain: float | None = None,
     pin: Any = None,
     pin_hz: Any = None,
+    subject_to: Callable[[Any], Any] | None = None,
+    minimize: str | Callable[[Any], Any] = "peak",
+    max_cost: float | None = None,
 ) -> Design:
     """Find the filter that minimizes J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖.
 
@@ -187,8 +224,8 @@ def solve(
     search : {"minimize", "bisect"}
         Whether γ is a variable of the LMI. "riccati" always narrows a bracket.
     solver : str, optional
-        Any SDP solver of cvxpy. By default Clarabel solves an LMI, and the library's own
-        structured solver the programs of "exchange".
+        Any SDP solver of cvxpy, or our own "kyp" for an FIR filter. By default Clarabel solves a
+        small LMI, "kyp" a large FIR one, and our cone solver the programs of "exchange".
     solver_options : dict, optional
         Passed to the solver, over those derived from `tol` and `time_limit`.
     tol : float
@@ -199,7 +236,13 @@ def solve(
         With `taps`: a ceiling on |K|/L at all frequencies, held to 0.04%.
     pin, pin_hz : optional
         With `taps`: frequencies, in rad/s or in Hz, where the filter's `analog_response` equals
-        the delayed G exactly.
+        the delayed G exactly. Any prefilter and postfilter count in that response.
+    subject_to : function, optional
+        With `taps`: from a cvxpy vector in the units of ``filter.taps`` to convex constraints.
+    minimize : "peak", "rms" or function
+        J; the rms error for white w; or, with `taps`, a convex expression of that vector.
+    max_cost : float, optional
+        With `taps`: a ceiling on J, while something else is minimized.
 
     Examples
     --------
@@ -212,9 +255,12 @@ def solve(
     taps = None if taps is None else checked_taps(taps)
     order = None if order is None else whole_number(order, "order")
     method = checked_name(method, taps, order)
+    goal = Goal.of(minimize, subject_to, max_cost)
+    if taps is None:
+        goal.refuse_terms("an IIR filter", "give taps")
     driver = Driver(search, solver, solver_options, tol, time_limit)
     with driver, progress("designing") as driver.advance:
-        design, message = _design(problem, taps, order, N, given, method, driver)
+        design, message = _design(problem, taps, order, N, given, goal, method, driver)
     if message:
         advise(message)
     return design
@@ -234,6 +280,9 @@ def discretize(
     delay: float = 0,
     upsample: int = 1,
     hold: str | None = "zoh",
+    prefilter: Any = None,
+    postfilter: Any = None,
+    noise: float = 0,
     taps: int | None = None,
     order: int | None = None,
     N: int | None = None,
@@ -246,11 +295,14 @@ def discretize(
     max_gain: float | None = None,
     pin: Any = None,
     pin_hz: Any = None,
+    subject_to: Callable[[Any], Any] | None = None,
+    minimize: str | Callable[[Any], Any] = "peak",
+    max_cost: float | None = None,
 ) -> Design:
     """The digital filter of least worst-case error J from the analog G, by default through a hold.
 
     This is for driving a D/A converter and for upsampling. To filter samples as G would, use
-    `fit`; to replace a controller, `redesign`. `Problem` describes the keywords up to `hold`, and
+    `fit`; to replace a controller, `redesign`. `Problem` describes the keywords up to `noise`, and
     `solve` the rest.
 
     Examples

@@ -7,7 +7,7 @@ from lmidisc.base.arguments import checked_taps, positive_number, require_known
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise, withholding
 from lmidisc.base.extras import progress
 from lmidisc.design.fir.search import reaches
-from lmidisc.design.fir.space import TapSearch
+from lmidisc.design.fir.state import TapSearch
 from lmidisc.design.result import ADVICE, Design
 from lmidisc.design.solve import Constraints, solve
 from lmidisc.lifting.floor import ZERO

@@ -87,6 +87,7 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     """Solve the LMI, and again in the coordinates of its answer until the gap is closed."""
     from lmidisc.feedback.lmi import FeedbackLmi  # imports cvxpy
 
+    driver.refuse_structure("output feedback")
     tol, solved, search.method = driver.tol, False, "lmi"
     truncate = spectral_radius(search.plant.A) < 1
     search.prove(0.0)
@@ -116,13 +117,28 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
         raise driver.breakdown("try another solver, or method='riccati'")
 
 
-def output_feedback(plant: Plant, driver: Driver, method: str, quick: int) -> FeedbackSearch:
-    """Left to us, the LMI goes first up to the size `quick`, and each method backs the other."""
+def output_feedback(
+    plant: Plant, driver: Driver, method: str, quick: int, floor: float = 0.0
+) -> FeedbackSearch:
+    """Left to us, the LMI goes first up to the size `quick`, and each method backs the other.
+
+    `floor` is a proven bound, if one is known.
+    """
     search, size = FeedbackSearch(plant), _lmi_size(plant)
-    driver.scale = search.scale
+    search.bracket.lower = search.bracket.floor = floor / search.scale
+    outer = driver.scale
+    driver.scale = outer * search.scale
+    try:
+        _by_routes(search, driver, method, size, quick)
+    finally:
+        driver.scale = outer
+    return search
+
+
+def _by_routes(search: FeedbackSearch, driver: Driver, method: str, size: int, quick: int) -> None:
     if method == "lmi" or (method == "auto" and driver.solver_named):
         _by_lmi(search, driver)
-        return search
+        return
     routes = [_by_riccati]
     if method == "auto" and size <= BACKUP_SIZE:
         routes.insert(int(size > quick), _by_lmi)
@@ -132,4 +148,3 @@ def output_feedback(plant: Plant, driver: Driver, method: str, quick: int) -> Fe
                 route(search, driver)
     if math.isinf(search.upper):
         search.prove(0.0)  # time ran out, so take the first stable loop
-    return search

@@ -12,7 +12,8 @@ from lmidisc.base.arguments import Array, checked_hold, choice, real_number
 from lmidisc.base.errors import InputError
 from lmidisc.base.frequencies import checked_bands, checked_pins
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.measurements.measured import Measured, called, measured
+from lmidisc.fitting.mask import Mask
+from lmidisc.measurements.measured import Measured, Tabulated, called, measured
 from lmidisc.models.reading import MAX_ORDER, analog_model, warn_of_rate_for_period
 from lmidisc.results.view import View
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
@@ -44,11 +45,19 @@ class BandProblem:
     pins: tuple[float, ...]
     hold: str | None
     outside_db: float
+    mask: Mask | None = None  # from `fir`; G and the weight are then its own
 
     @property
     def has_phase(self) -> bool:
         """Whether G has a phase. A function has one if it returns complex numbers."""
+        if self.error == "gain":
+            return False
         return np.iscomplexobj(response_at(self.G, np.linspace(*self.bands[0], 5)[1:], "G"))
+
+    @property
+    def has_phase_error(self) -> bool:
+        """Whether the error counts the phase. "gain" is ||K| − |G||, for `fir` with minimum phase."""
+        return self.error in ("relative", "absolute")
 
     def view(self, filters: dict[str, DigitalFilter]) -> View:
         """These filters beside G."""
@@ -91,6 +100,8 @@ def read_response(given: Any, name: str) -> Response:
             raise InputError(f"{name} must be single-input, single-output (SISO)")
         values = np.ravel(values)
         return measured(given.omega, values if np.any(values.imag != 0) else abs(values))
+    if isinstance(given, complex | np.complexfloating) and given.imag:
+        return Tabulated(np.array([0.0, 1.0]), np.full(2, given))
     if callable(given) and not any(hasattr(given, key) for key in ("num", "A", "zeros")):
         return given
     if _looks_like_data(given):
@@ -144,7 +155,25 @@ def _bands_for(G: Response, edges: Array | None, pins: tuple[float, ...], nyquis
                 f"the data ({G}) do not cover the band and the pins, or lie past Nyquist; "
                 "narrow the band, and check the unit of frequency"
             )
+    elif isinstance(G, Tabulated) and G.values[0].imag:  # no real filter has that gain at DC
+        low = (1 - TOP) * nyquist
     return np.array([[low, high]]) if edges is None else edges
+
+
+def checked_outside(outside_db: Any) -> float:
+    """Validate `outside_db`."""
+    if not 0 <= (decibels := real_number(outside_db, "outside_db")) <= 120:
+        raise InputError(f"outside_db must be from 0 to 120 dB, not {decibels:g}")
+    return decibels
+
+
+def mask_problem(
+    mask: Mask, h: float, delay: float, pins: tuple[float, ...], outside_db: float
+) -> BandProblem:
+    """The problem that a specification states."""
+    bands = tuple((2 * np.pi * low, 2 * np.pi * high) for low, high in mask.bands)
+    error = "gain" if mask.phase == "minimum" else "absolute"
+    return BandProblem(mask.gain, h, bands, error, delay, mask.weight, pins, None, outside_db, mask)
 
 
 def band_problem(
@@ -166,8 +195,6 @@ def band_problem(
     G = _checked_model(G, h) if isinstance(G, Zpk) else G
     pins = checked_pins(pin, pin_hz, nyquist)
     edges = _bands_for(G, checked_bands(band, band_hz, nyquist), pins, nyquist)
-    if not 0 <= (outside_db := real_number(outside_db, "outside_db")) <= 120:
-        raise InputError(f"outside_db must be from 0 to 120 dB, not {outside_db:g}")
     problem = BandProblem(
         G,
         h,
@@ -177,7 +204,7 @@ def band_problem(
         None if weight is None else read_response(weight, "weight"),
         pins,
         checked_hold(hold),
-        outside_db,
+        checked_outside(outside_db),
     )
     if problem.error != "magnitude" and not problem.has_phase:
         raise InputError(

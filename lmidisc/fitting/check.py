@@ -1,6 +1,8 @@
 """The true cost of a filter over a band: the peaks of its error, each closed in on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,14 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.target import Sample, Target
+from lmidisc.systems.fir_response import FirResponse
 from lmidisc.systems.fourier import Fourier
+from lmidisc.systems.peak import polished
 
 DECIBELS = 20 / np.log(10)  # for each neper
 ZOOM = np.linspace(0, 1, 11)  # each pass cuts a peak's bracket to a fifth
+LONG = 48  # taps, beyond which an FFT and parabolas are quicker than sums and zooming
+SMOOTH = 1e-3  # of its neighbour: a narrower cell of the mesh lies at an edge or a jump
 ALLOWED = 1e-6  # nepers over the ceiling, or off a pin, that count as none
 NOTCH = 0.01  # the share of a root's frequency left out around it, if the filter misses the root
 _NONE = np.zeros(0, complex)
@@ -32,11 +38,20 @@ class Shape:
 
     def at(self, theta: Array) -> Array:
         """The response."""
-        delay, values = np.exp(-1j * theta), self.taps[0]
-        if len(self.taps) > 1:
+        values = self.taps[0]
+        if len(self.taps) > LONG:
+            values = self._response.at(theta)
+        elif len(self.taps) > 1:
             values = Fourier(theta, len(self.taps)).values(self.taps[:, None])[:, 0]
+        if not self.zeros.size + self.poles.size:
+            return np.asarray(values * np.ones(len(theta), complex))
+        delay = np.exp(-1j * theta)
         top, bottom = ((1 - roots[:, None] * delay).prod(0) for roots in (self.zeros, self.poles))
         return np.asarray(values * top / bottom)
+
+    @cached_property
+    def _response(self) -> FirResponse:
+        return FirResponse(self.taps)
 
     def times(self, gain: float) -> "Shape":
         """The filter scaled by a number."""
@@ -65,6 +80,8 @@ def weighted_error(target: Target, sample: Sample, values: Array) -> Array:
     """The error of K₁ with these values, in the units of the cost."""
     if target.problem.error == "magnitude":
         error = DECIBELS * abs(np.log(abs(values / sample.wanted)))
+    elif target.problem.error == "gain":
+        error = abs(abs(values) - abs(sample.wanted))
     else:
         error = abs(values - sample.wanted)
     return np.asarray(error * sample.weight)
@@ -87,7 +104,27 @@ def pin_errors(target: Target, shape: Shape) -> Array:
         wanted, values = target.wanted(target.pins), shape.at(target.pins)
         if target.problem.error == "magnitude":
             return np.asarray(abs(np.log(abs(values / wanted))))
+        if target.problem.error == "gain":
+            wanted, values = abs(wanted), abs(values)
         return np.asarray(abs(values - wanted) / np.where(wanted == 0, 1, abs(wanted)))
+
+
+def _zoomed(
+    heights_at: Callable[[Array], Array], points: Array, heights: Array, passes: int
+) -> tuple[Array, Array]:
+    """Close in on peaks of any shape, each between the first and the last of its three points."""
+    left, peaks, right = points
+    columns = np.arange(len(peaks))
+    for _ in range(passes):
+        points = left + (right - left) * ZOOM[:, None]
+        found = heights_at(points.ravel()).reshape(points.shape)
+        best = found.argmax(0)
+        width = (right - left) * ZOOM[1]
+        peaks = np.where(found[best, columns] > heights, points[best, columns], peaks)
+        heights = np.maximum(found[best, columns], heights)
+        left = np.maximum(peaks - width, 0)
+        right = np.minimum(peaks + width, np.pi)
+    return peaks, heights
 
 
 def check(target: Target, shape: Shape, thorough: bool = False, missed: Array = _NONE) -> Checked:
@@ -109,15 +146,26 @@ def check(target: Target, shape: Shape, thorough: bool = False, missed: Array = 
     padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
     high = values > np.array([[values[0].max() / 4], [min(values[1].max(), 0) - 0.3]])
     kinds, where = np.nonzero(high & (values >= padded[:, :-2]) & (values > padded[:, 2:]))
-    peaks, heights, rows = mesh[where], values[kinds, where], np.arange(len(where))
-    left, right = mesh[np.maximum(where - 1, 0)], mesh[np.minimum(where + 1, len(mesh) - 1)]
-    for _ in range((7 if thorough else 2) * bool(len(rows))):
-        points = left[:, None] + (right - left)[:, None] * ZOOM
-        found = curves(points.ravel()).reshape(2, *points.shape)[kinds, rows]
-        best, width = found.argmax(1), (right - left) * ZOOM[1]
-        peaks = np.where(found[rows, best] > heights, points[rows, best], peaks)
-        heights = np.maximum(found[rows, best], heights)
-        left, right = np.maximum(peaks - width, 0), np.minimum(peaks + width, np.pi)
+    around = np.clip(where + np.array([[-1], [0], [1]]), 0, len(mesh) - 1)
+    points, known = mesh[around], values[kinds, around]
+    peaks, heights = points[1].copy(), known[1].copy()
+    cells = np.diff(points, axis=0)
+    smooth = np.isfinite(known).all(0) & (cells.min(0) > SMOOTH * cells.max(0))
+    smooth &= len(shape.taps) > LONG and thorough
+
+    def heights_of(chosen: Array) -> Callable[[Array], Array]:
+        rows = kinds[chosen]
+        return lambda theta: curves(theta)[np.resize(rows, len(theta)), np.arange(len(theta))]
+
+    if smooth.any():
+        peaks[smooth], heights[smooth] = polished(
+            heights_of(smooth), points[:, smooth], known[:, smooth], 3
+        )
+    if (rough := ~smooth).any():
+        passes = 7 if thorough else 2
+        peaks[rough], heights[rough] = _zoomed(
+            heights_of(rough), points[:, rough], heights[rough], passes
+        )
     cost, excess = (max(values[k].max(), heights[kinds == k].max(initial=-np.inf)) for k in (0, 1))
     if np.any(abs(shape.poles) >= 1) and not missed.size:
         cost = np.inf
@@ -175,3 +223,20 @@ def plain_errors(target: Target, checked: Checked) -> tuple[float, float | None]
         ratio = ratio[np.isfinite(ratio) & (ratio != 0)] if np.any(ratio != 0) else ratio
         decibels = float(DECIBELS * abs(np.log(abs(ratio))).max())
     return decibels, float(abs(np.angle(ratio, True)).max()) if target.problem.has_phase else None
+
+
+def rms_error(target: Target, shape: Shape) -> float:
+    """The root of the mean squared weighted error: over the data's points, or evenly over the bands."""
+    degree = len(shape.taps) + len(shape.zeros) + len(shape.poles)
+    theta, shares = target.quadrature(np.r_[shape.zeros, shape.poles], degree, 6)
+    with np.errstate(all="ignore"):
+        errors = weighted_error(target, target.at(theta), shape.at(theta))
+    return float(np.sqrt(shares @ np.nan_to_num(errors, posinf=np.inf) ** 2))
+
+
+def taps_of(shape: Shape) -> Array:
+    """Those of a filter with no poles. From values on the circle: multiplying roots loses digits."""
+    if not shape.zeros.size:
+        return shape.taps
+    count = len(shape.zeros) + len(shape.taps)
+    return np.fft.irfft(shape.at(2 * np.pi * np.fft.rfftfreq(count)), count)

@@ -1,8 +1,10 @@
 """The state of one band design: the best checked filter, and the best proven bound."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from lmidisc.fitting.check import Checked, check
+from lmidisc.fitting.check import Checked, Shape, check
 from lmidisc.fitting.target import Target
 from lmidisc.results.bracket import Bracket
 from lmidisc.solvers.driver import Driver
@@ -17,13 +19,15 @@ def resolution(target: Target) -> float:
     sample = target.at(target.mesh(np.zeros(0, complex), 4))
     if target.problem.error == "magnitude":
         return NO_GAP_DB * float(sample.weight.max())
-    return NO_GAP * float((sample.weight * abs(sample.wanted))[sample.inside].max())
+    weights, gains = sample.weight[sample.inside], abs(sample.wanted[sample.inside])
+    return NO_GAP * float((weights * gains).max())
 
 
 class Progress:
     """`goal` is a cost that the user asks for. The search ends once it is out of reach."""
 
     def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
+        self.allows: Callable[[Shape], bool] = lambda shape: True  # the user's own constraints
         self.target, self.driver, self.context, self.goal = target, driver, (target, driver), goal
         self.resolution = min(resolution(target), goal)
         self.bracket = Bracket(0.0, resolution=self.resolution / 10)  # of the confirmed filters
@@ -72,7 +76,7 @@ class Progress:
             shape = found.shape.times(np.exp(-found.excess))
             if found.cost < self.upper:
                 found = check(self.target, shape, confirmed)
-        if found.admissible:
+        if found.admissible and self.allows(found.shape):
             self._offers = sorted([*self._offers, (found, confirmed)], key=lambda x: x[0].cost)
             if confirmed:
                 self.bracket.offer(found.cost, found, BENDING)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,23 +12,30 @@ from numpy.typing import ArrayLike
 from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.cautions import is_noisy
 from lmidisc.fitting.check import (
     ALLOWED,
     Checked,
     band_cost,
     plain_errors,
+    rms_error,
     shape_of,
     weighted_error,
 )
+from lmidisc.fitting.mask import Mask
+from lmidisc.fitting.mask_report import band_cells, mask_picture
 from lmidisc.fitting.progress import resolution
 from lmidisc.fitting.rivals import band_rivals
 from lmidisc.fitting.target import Sample, Target
 from lmidisc.lifting.simulation import Circuit, simulate_chain
 from lmidisc.plot.frequency import response_and_error
+from lmidisc.plot.mask import draw_mask
+from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.result import Contender, Result, StandIn, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
+from lmidisc.solvers.judging import missed_terms, own_objective
 from lmidisc.systems.zpk import Zpk
 
 ON_CIRCLE = 1e-9  # a root this near to the unit circle may be one of G's own
@@ -50,10 +57,16 @@ class Fit(Result):
     filter : DigitalFilter
     cost : float
         The peak of the weighted error over the whole band, found apart from the solver.
+    rms : float
+        The rms of that error: over the data's own points, or else evenly over the band.
+    objective : float
+        What was minimized: `cost`, `rms` or the user's own.
     lower_bound : float
-        No filter of this size that obeys the same limits does better.
+        No filter of this size that obeys the same limits has a lower objective.
+    meets_mask : bool or None
+        From `fir` with `ripple_db`: whether the cost is at most one.
     status : Status
-        "optimal" only if the cost is within `tol` of the bound, or within 1e-5 dB of it.
+        "optimal" only if the objective is within `tol` of the bound, or within rounding of it.
     error_db, error_deg : float
         The largest errors against the delayed G, with no weight. `error_deg` is None if G has
         no phase.
@@ -75,6 +88,8 @@ class Fit(Result):
     solver: str | None
     tol: float
     given: bool = False
+    goal: Goal = PLAIN_GOAL
+    reached: float | None = None  # the objective, unless that is the cost
 
     label = "fit"
 
@@ -82,6 +97,27 @@ class Fit(Result):
     def h(self) -> float:
         """The sampling period in seconds."""
         return self.problem.h
+
+    @property
+    def objective(self) -> float:
+        """What was minimized: the cost, unless the call had a `minimize`."""
+        return self.cost if self.reached is None else self.reached
+
+    @cached_property
+    def rms(self) -> float:
+        """The rms of the weighted error."""
+        if self.status is Status.UNSTABLE:
+            return math.inf
+        return rms_error(self._target, shape_of(self._target, self.filter)[0])
+
+    def mean_error(self) -> float:
+        return self.rms
+
+    @property
+    def meets_mask(self) -> bool | None:
+        """Whether every band is within its `ripple_db`; None if none was given."""
+        mask = self.problem.mask
+        return self.cost <= 1 if mask and mask.ripple_db else None
 
     @cached_property
     def _target(self) -> Target:
@@ -96,14 +132,33 @@ class Fit(Result):
         return K.order <= self.filter.order and (self.filter.taps is None or K.taps is not None)
 
     def missed(self) -> str:
-        return "a pin, or the limit outside the band" if self._checked.excess > ALLOWED else ""
+        if self._checked.excess > ALLOWED:
+            return "a pin, or the limit outside the band"
+        return missed_terms(self.goal, self.cost, self.filter.taps)
 
-    def fit_arguments(self) -> dict[str, Any]:
-        problem, K = self.problem, self.filter
-        same = ("G", "h", "error", "delay", "weight", "hold", "outside_db")
-        size = {"order": K.order} if K.taps is None else {"taps": len(K.taps)}
-        limits = {"band": problem.bands, "pin": problem.pins or None, "tol": self.tol}
-        return {key: getattr(problem, key) for key in same} | size | limits
+    def arguments_for(self, verb: str) -> dict[str, Any]:
+        problem, mask, K = self.problem, self.problem.mask, self.filter
+        if (verb == "fir") != bool(mask) or self.goal.lost:
+            return super().arguments_for(verb)
+        shared: dict[str, Any] = {"order": K.order} if K.taps is None else {"taps": len(K.taps)}
+        shared |= {"outside_db": problem.outside_db, "tol": self.tol}
+        shared |= {"minimize": self.goal.minimize, "max_cost": self.goal.max_cost}
+        if not mask:
+            own = {
+                key: getattr(problem, key) for key in ("G", "h", "error", "delay", "weight", "hold")
+            }
+            return own | {"band": problem.bands, "pin": problem.pins or None} | shared
+        own = {
+            key: getattr(mask, key) for key in ("bands", "gains", "ripple_db", "phase", "nyquist")
+        }
+        natural = mask.phase == "minimum" or problem.delay == K.order / 2
+        pins = [pin / (2 * np.pi) for pin in problem.pins] or None
+        own |= {
+            "fs": 1 / self.h,
+            "weight": mask.weights,
+            "delay": None if natural else problem.delay,
+        }
+        return own | {"pin_hz": pins} | shared
 
     def remark(self) -> str:
         lacking = shape_of(self._target, self.filter)[1].size
@@ -119,14 +174,25 @@ class Fit(Result):
         lasting = np.any(abs(checked.shape.poles) >= 1) and not lacking
         stable = not (growing or lasting)
         cost = checked.cost if stable else math.inf
-        bound = bound_beside(cost, self.lower_bound, 0.0)
-        obeys = checked.admissible and not lacking and (not bound or self._holds(K))
-        status = verdict_on(cost, bound, self.tol, resolution(target), stable=stable, obeys=obeys)
+        status = Status.SUBOPTIMAL if stable else Status.UNSTABLE
         errors = plain_errors(target, checked)
-        return Fit(self.problem, K, cost, bound, status, *errors, (), None, self.tol, given=True)
+        other = Fit(
+            self.problem, K, cost, 0.0, status, *errors, (), None, self.tol, True, self.goal
+        )
+        objective, floor, gap = cost, 0.0, resolution(target)
+        if not self.goal.is_peak:
+            objective, floor, gap = own_objective(self.goal, K.taps, lambda: other.rms)
+            other = replace(other, reached=objective)
+        bound = bound_beside(objective, self.lower_bound, floor)
+        obeys = checked.admissible and not lacking and (bound == floor or self._holds(K))
+        obeys = obeys and not missed_terms(self.goal, cost, K.taps)
+        status = verdict_on(objective, bound, self.tol, gap, stable=stable, obeys=obeys)
+        return replace(other, lower_bound=bound, status=status)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the response beside G, and under it the error."""
+        """Draw the response beside G, and under it the error; or against the mask of `fir`."""
+        if mask := self.problem.mask:
+            return draw_mask(mask_picture(mask, self.filter, self.cost), ax)
         return response_and_error(self, ax)
 
     def view(self) -> View:
@@ -170,10 +236,30 @@ class Fit(Result):
     def _note(self) -> str:
         if self.problem.error == "relative" and self.error_db > 8.686 * POOR:
             return "the delay matters greatly; delay=(low, high) chooses the best in a range"
+        if self.goal.is_peak and not self.given and is_noisy(self.problem, self.error_db):
+            return 'the peak chases the noise in these data; try minimize="rms", or smooth them'
         return "a better filter may exist" if self.status is Status.LOCAL else ""
+
+    def _mask_cells(self, mask: Mask) -> list[tuple[str, str]]:
+        K = self.filter
+        verdict = {True: ": the mask is met", False: ": the mask is NOT met", None: ""}
+        phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
+        cells = [
+            self._status_cell(self.solver),
+            ("cost", f"{self.cost:.5g} (the largest weighted error){verdict[self.meets_mask]}"),
+            *self.goal.cells(self.objective),
+            ("lower bound", f"{self.lower_bound:.5g}"),
+            ("filter", f"{K.size}, rate {1 / K.dt:.8g} Hz, {phase}"),
+            *band_cells(mask, self._target, self._checked),
+            ("exact at", ", ".join(f"{_hertz(pin)} Hz" for pin in self.problem.pins)),
+            ("misses", self.missed() if self.given else ""),
+        ]
+        return [row for row in cells if row[1]]
 
     def cells(self) -> list[tuple[str, str]]:
         problem, K = self.problem, self.filter
+        if problem.mask:
+            return self._mask_cells(problem.mask)
         unit = " dB" * (problem.error == "magnitude")
         kind = "weighted " * (problem.weight is not None) + problem.error
         phase = "" if self.error_deg is None else f" and {self.error_deg:.3g} degrees"
@@ -181,6 +267,8 @@ class Fit(Result):
         cells = [
             self._status_cell(self.solver),
             ("cost", f"{self.cost:.4g}{unit} (the largest {kind} error)"),
+            ("rms", "" if self.goal.is_rms else f"{self.rms:.4g}{unit}"),
+            *self.goal.cells(self.objective),
             ("lower bound", f"{self.lower_bound:.4g}{unit}"),
             ("filter", f"{K.size}, rate {1 / K.dt:.8g} Hz, delay {self.delay:.4g}"),
             ("off G by", f"up to {self.error_db:.3g} dB{phase}, from {bands}"),

@@ -10,14 +10,19 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.classic import matched_roots
-from lmidisc.fitting.check import DECIBELS, Checked, Shape, check
-from lmidisc.fitting.fir.exchange import InMagnitude, WithPhase, minimum_phase
+from lmidisc.fitting.cautions import deep_points
+from lmidisc.fitting.check import DECIBELS, Checked, Shape, check, taps_of
+from lmidisc.fitting.fir.alternation import by_linear_phase, by_power
+from lmidisc.fitting.fir.form import TapForm, linear_phase_form
+from lmidisc.fitting.fir.magnitude import InMagnitude, minimum_phase
+from lmidisc.fitting.fir.search import least_peak
 from lmidisc.fitting.iir.magnitude import MagnitudeSearch
 from lmidisc.fitting.iir.phase import PhaseSearch
 from lmidisc.fitting.iir.relocation import relocated
 from lmidisc.fitting.progress import Progress
 from lmidisc.fitting.target import Target
 from lmidisc.measurements.measured import Measured
+from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.solvers.driver import Driver
 from lmidisc.systems.spectral import spectral_factor
 from lmidisc.systems.zpk import Zpk
@@ -51,6 +56,18 @@ def _centred(target: Target, zeros: Array, poles: Array) -> Checked:
     used = sample.inside | bool(target.pins.size)
     logs = np.log(abs(sample.wanted[used] / shape.at(sample.theta[used])) + 1e-300)
     return check(target, shape.times(np.exp((logs.max() + logs.min()) / 2)))
+
+
+def _best_constant(target: Target) -> Shape:
+    """The gain at which the largest weighted errors above and below it are equal, by bisection."""
+    sample = target.at(target.mesh(np.zeros(0, complex), 8))
+    logs, weights = np.log(abs(sample.wanted[sample.inside])), sample.weight[sample.inside]
+    low, high = logs.min(), logs.max()
+    for _ in range(50):
+        middle = (low + high) / 2
+        errors = weights * (middle - logs)
+        low, high = (low, middle) if errors.max() > -errors.min() else (middle, high)
+    return Shape.of_taps(np.exp([low]))
 
 
 def _padded(shape: Shape, zeros: int, poles: int) -> Shape:
@@ -143,18 +160,81 @@ def _phase(progress: Progress, seeds: list[Shape], rough: bool) -> None:
 class BandSearch:
     """The best K₁ with this many zeros and poles, for targets that differ only in their delay."""
 
-    def __init__(self, target: Target, zeros: int, poles: int, driver: Driver, goal: float) -> None:
+    def __init__(
+        self,
+        target: Target,
+        zeros: int,
+        poles: int,
+        driver: Driver,
+        goal: float,
+        terms: Goal = PLAIN_GOAL,
+    ) -> None:
+        self.terms = terms
         self.target, self.zeros, self.poles = target, zeros, poles
         self.driver, self.goal = driver, goal
 
+    def form(self, target: Target) -> TapForm:
+        """Linear phase if a specification asks for it, or if it costs nothing."""
+        mask = target.problem.mask
+        if self.terms.has_functions and not mask:
+            return TapForm(self.zeros + 1)
+        return linear_phase_form(target, self.zeros + 1)._replace(
+            nyquist=mask.nyquist if mask else None
+        )
+
     def in_magnitude(self, target: Target, goal: float) -> Progress:
-        """The global optimum in decibels."""
+        """The global optimum in decibels, or of the gain's absolute error."""
         progress = Progress(target, self.driver, goal)
-        if not self.poles and self.zeros >= BY_ROOTS[0]:
+        in_db = target.problem.error == "magnitude"
+
+        def is_open() -> bool:
+            return not (progress.optimal or progress.finished)
+
+        if not self.poles and self.zeros and not (target.pins.size or self.driver.through_cvxpy):
+            by_power(progress, self.zeros + 1)
+        if not in_db:
+            if is_open() or not progress.best:
+                by_linear_phase(progress, self.zeros + 1)
+            return progress
+        if not self.poles and self.zeros >= BY_ROOTS[0] and (is_open() or not progress.best):
             _long_magnitude(progress, self.zeros + 1)
-        if self.poles or (self.zeros < BY_ROOTS[1] and not (progress.optimal or progress.finished)):
+        if self.poles or (self.zeros < BY_ROOTS[1] and (is_open() or not progress.best)):
             _magnitude(progress, self.zeros, self.poles)
+        if not progress.optimal:
+            self._no_worse_than_smaller(progress)
         return progress
+
+    def _no_worse_than_smaller(self, progress: Progress) -> None:
+        """Offer the best constant. Where deep nulls have led the search astray, smaller filters too."""
+        target = progress.target
+        constant = _best_constant(target)
+        smaller = [constant]
+        astray = progress.upper > check(target, constant).cost or deep_points(target).size > 0
+        if (
+            astray
+            and progress.lower < progress.goal
+            and self.zeros > 1
+            and self.driver.remaining > 0
+        ):
+            zeros = self.zeros - 1 if self.poles or self.zeros < BY_ROOTS[0] else self.zeros // 2
+            simpler = BandSearch(target, zeros, max(self.poles - 1, 0), self.driver, np.inf)
+            if best := simpler.in_magnitude(target, np.inf).best:
+                smaller.append(best.shape)
+        for shape in smaller:
+            if self.poles:
+                shape = (
+                    _padded(shape, self.zeros, self.poles)
+                    if len(shape.taps) == 1
+                    else _padded(
+                        Shape(shape.taps[:1], np.roots(shape.taps).astype(complex), shape.poles),
+                        self.zeros,
+                        self.poles,
+                    )
+                )
+            else:
+                taps = taps_of(shape)
+                shape = Shape.of_taps(np.pad(taps, (0, self.zeros + 1 - len(taps))))
+            progress.offer(check(target, shape, thorough=True), confirmed=True)
 
     @cached_property
     def _guide(self) -> Progress:
@@ -179,7 +259,7 @@ class BandSearch:
         """The optimum at one delay; for an IIR filter, a local one, from `near` if given."""
         progress = Progress(target, self.driver, self.goal)
         if not self.poles:
-            WithPhase(progress, Shape.of_taps(np.zeros(self.zeros + 1))).run()
+            least_peak(progress, self.form(target), self.terms)
             return progress
         if near:
             PhaseSearch(progress, near).run(self.driver.tol / 3, patience=1)

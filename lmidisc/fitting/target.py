@@ -16,6 +16,7 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.fitting.band_problem import BandProblem, Response, response_at
 from lmidisc.measurements.measured import Measured
+from lmidisc.systems.peak import gauss_rule
 from lmidisc.systems.zpk import Zpk
 
 STEP = 0.2  # of the mesh, as a share of the distance to the nearest root
@@ -68,6 +69,7 @@ class Target:
     def __init__(self, problem: BandProblem) -> None:
         self.problem = problem
         self.edges = np.minimum(np.array(problem.bands) * problem.h, np.pi)
+        self.edges[self.edges > np.pi * (1 - 1e-12)] = np.pi
         self.pins = np.minimum(np.array(problem.pins) * problem.h, np.pi)
         G = problem.G.in_periods(problem.h) if isinstance(problem.G, Zpk) else Zpk((), (), 1.0)
         (self.zeros_at, self.zeros), (self.poles_at, self.poles) = _split(G.zeros), _split(G.poles)
@@ -77,7 +79,9 @@ class Target:
         with np.errstate(all="ignore"):
             flat = self.edges.ravel()
             self._at_edges = abs(self.wanted(flat) * self.exact(flat))
-            if not isinstance(problem.G, Zpk) and not self._at_edges.all():
+            if problem.mask:  # between its bands, a specification is held to its highest gain
+                self._at_edges[:] = problem.mask.peak_gain
+            elif not isinstance(problem.G, Zpk) and not self._at_edges.all():
                 # No filter is zero beside an ideal stopband, so the passbands set the limit there.
                 inside = np.concatenate([np.linspace(low, high, 99) for low, high in self.edges])
                 self._at_edges[self._at_edges == 0] = abs(self.wanted(inside)).max()
@@ -123,7 +127,8 @@ class Target:
     def at(self, theta: Array) -> Sample:
         """Everything that is known at these angles."""
         flat, problem = self.edges.ravel(), self.problem
-        inside = (flat.searchsorted(theta, "left") | flat.searchsorted(theta, "right")) % 2 == 1
+        band = self.edges[:, 0].searchsorted(theta, "right") - 1
+        inside = (band >= 0) & (theta <= self.edges[band, 1])
         ceiling, weight, beyond = np.full(len(theta), np.inf), np.zeros(len(theta)), theta[~inside]
         with np.errstate(all="ignore"):
             wanted, weight[inside] = self.wanted(theta), self.weights(theta[inside])
@@ -133,7 +138,7 @@ class Target:
                 ceiling[~inside] = level * 10 ** (problem.outside_db / 20)
             if problem.error == "relative":
                 weight[inside] /= abs(wanted[inside])
-            elif problem.error == "absolute":
+            elif problem.error != "magnitude" and (self._angles.size):
                 weight[inside] *= abs(self.exact(theta[inside])) * self.droop(theta[inside])
         return Sample(theta, inside, wanted, weight, ceiling)
 
@@ -150,6 +155,8 @@ class Target:
         h = self.problem.h
         if response is None:
             return np.zeros(0)
+        if self.problem.mask:
+            return self.problem.mask.knots * 2 * np.pi * h
         if isinstance(response, Measured):
             return response.w * h
         if isinstance(response, Zpk):
@@ -185,18 +192,36 @@ class Target:
         cosine = (1 - np.cos(np.linspace(0, np.pi, count if degree < 64 else 64)))[1:-1] / 2
         for low, high in self.edges:  # ripples crowd towards the edges of a band
             parts.append(low + (high - low) * cosine)
+        if degree >= 64:  # the first few of a long filter are closer than that
+            offsets = 4 * np.pi / degree * np.linspace(0, 1, 12) ** 2
+            parts += [(self.edges.ravel()[:, None] + sign * offsets).ravel() for sign in (1, -1)]
         theta = np.unique(np.concatenate(parts).clip(0, np.pi))
         if fineness > 1:
             between = np.arange(1, fineness)[:, None] / fineness * np.diff(theta) + theta[:-1]
             theta = np.union1d(theta, between)
         return theta
 
+    def quadrature(self, roots: Array, degree: int, nodes: int) -> tuple[Array, Array]:
+        """Angles, and their shares of a mean: the data's own points, or else evenly over the bands."""
+        if isinstance(G := self.problem.G, Measured):
+            theta = G.w[G.w * self.problem.h <= np.pi * (1 + 1e-12)] * self.problem.h
+            near = (theta[:, None] >= self.edges[:, 0] * (1 - 1e-12)) & (
+                theta[:, None] <= self.edges[:, 1] * (1 + 1e-12)
+            )
+            theta = np.clip(theta, *self.edges[near.argmax(1)].T)[near.any(1)]
+            if theta.size:
+                return theta, np.full(len(theta), 1 / len(theta))
+        mesh = self.mesh(roots, degree)
+        used = self.at((mesh[:-1] + mesh[1:]) / 2).inside & (np.diff(mesh) > 1e-12)
+        theta, weights = gauss_rule(mesh[:-1][used], mesh[1:][used], nodes)
+        return theta, weights / weights.sum()
+
     def _validate(self) -> None:
         sample = self.at(self.mesh(np.zeros(0, complex), 8))
         theta, wanted, weight = (
             x[sample.inside] for x in (sample.theta, sample.wanted, sample.weight)
         )
-        needs_gain = self.problem.error != "absolute"
+        needs_gain = self.problem.error in ("magnitude", "relative")
         for bad, what in (
             (~np.isfinite(wanted) | (needs_gain & (wanted == 0)), "G is zero, infinite or NaN"),
             (~np.isfinite(weight) | (weight > 1e140), "the weighted error is infinite or NaN"),

@@ -34,21 +34,23 @@ def descended(lattices: list[Lattice], step: float, largest: float, judge: Stand
     The lattices are an FIR filter's, or else those of a numerator and a denominator by turns.
     """
     theta, chosen = judge.angles, [item.nearest.copy() for item in lattices]
+    groups = [(k, *group) for k, item in enumerate(lattices) for group in item.moves()]
+    affordable = WORK / len(POWERS) / (27 * len(groups) * len(theta) + 1)
+    sweeps = int(np.clip(affordable, affordable > 0.05, SWEEPS))  # a very long filter gets none
+    if not sweeps:
+        return chosen
     fourier = Fourier(theta, len(chosen[0]))
     values = [fourier.values(c[:, None] * step)[:, 0] + 1e-300 for c in chosen]
-    groups = [(k, *group) for k, item in enumerate(lattices) for group in item.moves()]
-    sweeps = int(np.clip(WORK / len(POWERS) / (27 * len(groups) * len(theta) + 1), 1, SWEEPS))
     for power in POWERS:
         for _ in range(sweeps):
             moved, whole = False, np.prod(values[::2], 0) / np.prod(values[1::2], 0)
-            for k, first, moves in groups:
-                span = slice(first, first + moves.shape[1])
+            for k, span, moves in groups:
                 rows = np.tile(chosen[k], (len(moves), 1))
                 rows[:, span] += moves
                 allowed = abs(rows[:, k % 2 :]).max(1) <= largest
                 if k % 2 and _stable(chosen[k][None])[0]:
                     allowed &= _stable(rows)
-                trials = values[k] + step * moves @ np.exp(-1j * np.outer(np.r_[span], theta))
+                trials = values[k] + step * moves @ np.exp(-1j * np.outer(span, theta))
                 responses = whole * (values[k] / trials if k % 2 else trials / values[k])
                 errors = np.nan_to_num(judge.errors(responses), nan=1e100, posinf=1e100)
                 norms = ((errors / (errors[0].max() + 1e-300)) ** power).sum(1)

@@ -16,22 +16,29 @@ REPEATS = 2  # of a root at ±1 that are kept; each more doubles the rounding er
 GROUP = 3  # patterns that a search moves at once
 
 
+class Pattern(NamedTuple):
+    """Whole numbers, and the coefficients that they are added to."""
+
+    indices: Array
+    values: Array
+
+
 class Lattice(NamedTuple):
-    """`nearest` plus whole multiples of `patterns`, each of which starts at its index."""
+    """`nearest` plus whole multiples of `patterns`."""
 
     nearest: Array
-    patterns: list[tuple[int, Array]]
+    patterns: list[Pattern]
     lasting: bool  # whether it keeps any root
 
-    def moves(self) -> list[tuple[int, Array]]:
-        """For each group of patterns, its first index and every step of −1, 0 or 1 in each."""
+    def moves(self) -> list[tuple[Array, Array]]:
+        """For each group of patterns, its coefficients and every step of −1, 0 or 1 in each."""
         groups = []
         for k in range(0, len(self.patterns), GROUP):
             some = self.patterns[k : k + GROUP]
-            first, end = min(i for i, _ in some), max(i + len(p) for i, p in some)
-            rows = np.array([np.pad(p, (i - first, end - i - len(p))) for i, p in some])
+            indices = np.unique(np.concatenate([pattern.indices for pattern in some]))
+            rows = np.array([values @ (places[:, None] == indices) for places, values in some])
             steps = np.array(list(itertools.product((0, -1, 1), repeat=len(rows))))
-            groups.append((first, steps @ rows))
+            groups.append((indices, steps @ rows))
         return groups
 
 
@@ -48,20 +55,45 @@ def _divided(c: Array) -> tuple[Array, Array]:
     return factor, c
 
 
+def _symmetry(c: Array) -> int:
+    """+1 or −1 if the coefficients are their own mirror image, exactly; else 0."""
+    return next((sign for sign in (1, -1) if np.array_equal(c, sign * c[::-1])), 0)
+
+
+def _mirrored(c: Array, first: int, factor: Array, rest: Array) -> tuple[Array, list[Pattern]]:
+    """For linear phase: the rest moves in mirrored pairs, and its zeros stay.
+
+    Where every Mth tap from the centre is zero, the centre stays too.
+    """
+    sign = _symmetry(c) * _symmetry(factor)
+    rest = (rest + sign * rest[::-1]) / 2
+    patterns = []
+    for k in np.flatnonzero(rest[: (len(rest) + bool(rest.all())) // 2]):
+        places = {k: 1, len(rest) - 1 - k: sign}
+        indices = np.concatenate([first + place + np.arange(len(factor)) for place in places])
+        patterns.append(Pattern(indices, np.kron(list(places.values()), factor)))
+    return np.round(rest), patterns
+
+
 def lattice(c: Array, monic: bool = False, section: bool = True) -> Lattice:
     """For the coefficients c in steps. If `monic`, the first stays. Zeros at the ends stay too."""
     used = np.flatnonzero(c)
     if not used.size:
         return Lattice(c, [], False)
-    first, (factor, rest) = used[0], _divided(c[used[0] : used[-1] + 1])
-    patterns, rest = [(first + k, factor) for k in range(len(rest))], np.round(rest)
-    pair = (
-        section
-        and len(rest) == 3
-        and abs(c[0] - c[2]) <= 100 * EXACT * abs(c[0])
-        and abs(c[1]) < 2 * abs(c[0])
-    )
+    first, inner = used[0], c[used[0] : used[-1] + 1]
+    factor, rest = _divided(inner)
+    if not section and (sign := _symmetry(inner)):
+        forced = (len(inner) % 2 == 0) + 2 * (len(inner) % 2 == 1 and sign < 0)
+        if len(factor) - 1 <= forced or len(used) < len(inner) - 1:  # the symmetry is enough
+            factor, rest = np.ones(1), inner
+        rest, patterns = _mirrored(inner, first, factor, rest)
+    else:
+        patterns = [Pattern(first + k + np.arange(len(factor)), factor) for k in range(len(rest))]
+        rest = np.round(rest)
+    on_circle = len(rest) == 3 and abs(c[0] - c[2]) <= 100 * EXACT * abs(c[0])
+    pair = section and on_circle and abs(c[1]) < 2 * abs(c[0])
     if pair:
-        patterns, rest[2] = [(0, np.array([1.0, 0, 1])), patterns[1]], rest[0]
+        patterns = [Pattern(np.array([0, 2]), np.ones(2)), patterns[1]]
+        rest[2] = rest[0]
     nearest = np.pad(np.convolve(rest, factor), (first, len(c) - used[-1] - 1))
     return Lattice(nearest, patterns[monic:], bool(pair) or len(factor) > 1)

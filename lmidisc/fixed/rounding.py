@@ -43,6 +43,8 @@ class Rounded(Holder):
         For those formats: the largest input that cannot overflow anywhere, over full scale.
     noise : float or None
         Likewise, the rms error that the arithmetic adds at the output, with its offset.
+    meets_mask : bool or None
+        For a result of `fir` with `ripple_db`: whether the rounded filter still meets it.
     result : Result or None
         The full result of the rounded filter, as `with_filter` gives it.
     """
@@ -57,6 +59,7 @@ class Rounded(Holder):
     shift: int | None = None
     max_input: float | None = None
     noise: float | None = None
+    meets_mask: bool | None = None
     result: Result | None = field(default=None, repr=False)
 
     def held(self) -> DigitalFilter:
@@ -136,7 +139,16 @@ def _judged(subject: Any, values: Array, precision: str | int, step: float | Non
     judged = result.with_filter(K)
     if result.closes_loop:
         stable = judged.status is not Status.UNSTABLE
-    return Rounded(precision, judged.cost, bool(stable), step, values, K, result=judged)
+    return Rounded(
+        precision,
+        judged.cost,
+        bool(stable),
+        step,
+        values,
+        K,
+        meets_mask=judged.meets_mask,
+        result=judged,
+    )
 
 
 def _chosen(subject: Any, exact: Array, precision: str | int) -> Rounded:
@@ -181,6 +193,8 @@ def _shortfall(subject: Any, exact: Array, rounded: Rounded) -> str | None:
     )
     if was_stable and not rounded.stable:
         return f"the {'loop' if loop else 'filter'} has become unstable"
+    if result and result.meets_mask and not rounded.meets_mask:
+        return f"the mask is no longer met: the cost is {rounded.cost:.4g}, where 1 just meets it"
     if rounded.step and exact.ndim == 2 and is_stable(exact):
         plain = np.round(exact / rounded.step) * rounded.step
         if not is_stable(plain) and not (rounded.cost or math.inf) <= 2 * before:

@@ -16,6 +16,7 @@ from lmidisc.base.disk import TYPOGRAPHY, PathLike, as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
 from lmidisc.fitting.fit import fit
+from lmidisc.fitting.specification import fir
 from lmidisc.io.spelling import (
     PLAIN,
     SINGLE_QUOTES,
@@ -25,7 +26,7 @@ from lmidisc.io.spelling import (
     respelt,
     roots,
 )
-from lmidisc.lifting.problem import Problem, bandlimit
+from lmidisc.lifting.problem import CHAIN, Problem, bandlimit
 from lmidisc.measurements.measured import Measured, measured
 from lmidisc.systems.zpk import Zpk
 
@@ -38,7 +39,8 @@ KEYS = tuple(dict.fromkeys((*DESIGN_KEYS, *FIT_KEYWORDS, "fit")))
 ALIASES = dict.fromkeys(("period", "ts", "dt", "sample_time", "sampling_period"), "h")
 ALIASES |= dict.fromkeys(("sample_rate", "samplerate", "sampling_rate", "rate", "fs_hz"), "fs")
 KINDS = dict.fromkeys(("h", "time_limit"), "seconds") | dict.fromkeys(("band", "pin"), "rad/s")
-KINDS |= dict.fromkeys(("fs", "band_hz", "pin_hz"), "Hz") | {"outside_db": "dB"}
+KINDS |= dict.fromkeys(("fs", "band_hz", "pin_hz"), "Hz") | {"bands": "Hz"}
+KINDS |= dict.fromkeys(("outside_db", "ripple_db"), "dB")
 WORDS = (
     "hold",
     "method",
@@ -51,6 +53,7 @@ WORDS = (
     "minimize",
     "phase",
 )
+FIR_KEYWORDS = tuple(inspect.signature(fir).parameters)
 MODELS = ("G", "F", "weight", "target", "prefilter", "postfilter")
 FORMS = (
     ("num", "den"),
@@ -187,6 +190,8 @@ def _opened(path: PathLike) -> Iterator[dict[str, Any]]:
     """The settings of a file. Every error names it."""
     data = _parsed(read_text(path, MAX_BYTES), path)
     try:
+        if "bands" in map(str.lower, data):
+            raise InputError("it has bands and gains, so it is for lmidisc fir; use that")
         settings = _settings(data, KEYS, path)
         if "G" not in settings:
             raise InputError("G is missing; add a table [G] with num and den, or poles and gain")
@@ -227,17 +232,45 @@ def read_fit(path: PathLike) -> dict[str, Any]:
     """The arguments of `fit`: those of the file that it takes, and over them its table [fit]."""
     with _opened(path) as settings:
         own = _settings(settings.pop("fit", {}), FIT_KEYWORDS, path)
-        if settings.get("upsample", 1) != 1 or "max_gain" in settings:
+        if settings.get("upsample", 1) != 1 or {"max_gain", *CHAIN} & set(settings):
             raise InputError(
-                "fit has no upsample or max_gain; use lmidisc design, or leave them out"
+                "fit has no upsample, max_gain, prefilter, postfilter or noise; use lmidisc "
+                "design, or leave them out"
             )
         if "F" in settings and (settings | own).get("error", "magnitude") == "magnitude":
             settings.pop("delay", None)  # it is there for J, and a magnitude has no use for it
         return overridden({key: settings[key] for key in FIT_KEYWORDS if key in settings}, own)
 
 
+def gains_as_typed(value: Any) -> Any:
+    """Numbers, text such as "-1j", and pairs for ramps, which may be written "0:1"."""
+    if isinstance(value, str) and ":" in value:
+        value = value.split(":")
+    if isinstance(value, list):
+        return [gains_as_typed(item) for item in value]
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+−]?[ij]\s*", value):
+        value = value.strip()[:-1] + "1j"
+    return roots(value, "each gain", PLAIN)[0]
+
+
+def read_fir(path: PathLike) -> dict[str, Any]:
+    """The arguments of `fir`."""
+    data = _parsed(read_text(path, MAX_BYTES), path)
+    try:
+        settings = respelt(data, FIR_KEYWORDS, ALIASES | {"weights": "weight"}, "key")
+        for key, value in settings.items():
+            if key == "gains":
+                settings[key] = gains_as_typed(value)
+            elif key not in WORDS:
+                settings[key] = quantity(value, key, KINDS.get(key, PLAIN))
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return settings
+
+
 def overridden(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
     """Arguments of `fit` with newer ones, each of which replaces its alternatives too."""
     groups = [{"h", "fs"}, {"band", "band_hz"}, {"pin", "pin_hz"}, {"order", "taps", "within"}]
+    groups.append({"weight", "ripple_db"})
     replaced = {key for group in groups if group & set(newer) for key in group}
     return {key: value for key, value in settings.items() if key not in replaced} | newer

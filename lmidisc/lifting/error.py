@@ -1,5 +1,6 @@
 """The true cost of a filter."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,9 @@ from lmidisc.base.arguments import Array
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.peak import Axis, Curve, gains_of, search_peak
+from lmidisc.systems.statespace import CHUNK
+
+STABLE = 1 - 1e-14  # a pole of this modulus or more is on the unit circle
 
 
 def normalized(model: Estimation, K: Polyphase) -> Polyphase:
@@ -18,7 +22,7 @@ def normalized(model: Estimation, K: Polyphase) -> Polyphase:
 def error_response(model: Estimation, Q: Polyphase, theta: Array) -> Array:
     """The lifted error at each frequency, for the normalized filter Q."""
     error, samples = model.response(theta)
-    error[:, model.held_rows] -= Q.response(theta)[..., None] * samples
+    error[:, model.held_rows] -= model.through_post(theta, Q.response(theta))[..., None] * samples
     return error
 
 
@@ -29,7 +33,7 @@ def error_gains(model: Estimation, Q: Polyphase) -> Callable[[Array], Array]:
 
 def error_curve(model: Estimation, Q: Polyphase, above: float | None = None) -> Curve:
     """The gain of the error over frequency, with its peak found exactly; infinite if unstable."""
-    if np.any(abs(Q.poles) >= 1 - 1e-14):
+    if np.any(abs(Q.poles) >= STABLE):
         return Curve(np.zeros(1), np.full(1, np.inf))
     axis = Axis(np.r_[model.poles, Q.poles], max(model.delay, Q.lags))
     return search_peak(error_gains(model, Q), axis, above)
@@ -38,3 +42,21 @@ def error_curve(model: Estimation, Q: Polyphase, above: float | None = None) -> 
 def filter_cost(model: Estimation, K: Polyphase) -> float:
     """J in the user's units, for K̃ in the user's units."""
     return model.cost_scale * error_curve(model, normalized(model, K)).peak
+
+
+def error_power(model: Estimation, Q: Polyphase) -> float:
+    """The squared H₂ norm of the error: the mean of its squared Frobenius norm over frequency."""
+    if np.any(abs(Q.poles) >= STABLE):
+        return np.inf
+    theta, weights = Axis(np.r_[model.poles, Q.poles], max(model.delay, Q.lags)).quadrature()
+    power = model.lost
+    for part in np.array_split(
+        np.arange(len(theta)), 1 + len(theta) * model.system.D.size // CHUNK
+    ):
+        power += weights[part] @ np.sum(abs(error_response(model, Q, theta[part])) ** 2, (1, 2))
+    return float(power)
+
+
+def filter_rms(model: Estimation, K: Polyphase, h: float) -> float:
+    """The rms error in the user's units, for white w of unit intensity."""
+    return model.cost_scale * math.sqrt(error_power(model, normalized(model, K)) / h)

@@ -1,6 +1,7 @@
 """The floor: the error that no filter avoids, however long or late (Parrott's bound)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +33,19 @@ def unseen(target: Array, samples: Array) -> Array:
     return target - visible[..., None] * (samples / size[..., None])
 
 
+def _unreached(model: Estimation, theta: Array) -> Array:
+    """The target outside the range of the hold, and of any postfilter."""
+    target = model.response(theta)[0]
+    if model.post is None:
+        return target[:, model.free_rows]
+    reach = np.linalg.qr(model.reach(theta))[0]
+    return np.asarray(target - reach @ (reach.conj().swapaxes(1, 2) @ target))
+
+
 def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
     """The hold's and the sampler's floor as functions of frequency."""
-    parts = [
-        lambda theta: model.response(theta)[0][:, model.free_rows],
+    parts: list[Callable[[Array], Array]] = [
+        partial(_unreached, model),
         lambda theta: unseen(*model.response(theta)),
     ]
     return [gains_of(part, model.system.D.size) for part in parts]

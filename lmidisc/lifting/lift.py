@@ -5,35 +5,52 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from lmidisc.base.arguments import Array, instance, whole_number
 from lmidisc.base.errors import InputError
-from lmidisc.lifting.plant import Estimation, Plant
-from lmidisc.lifting.problem import Problem, problem_of
-from lmidisc.lifting.segment import Segment, compressed, hold_interval, repeated, under_one_hold
+from lmidisc.lifting.plant import Estimation, with_sensor_noise
+from lmidisc.lifting.problem import Problem
+from lmidisc.lifting.segment import (
+    Segment,
+    compressed,
+    hold_interval,
+    holding,
+    repeated,
+    stretch,
+    under_one_hold,
+)
 from lmidisc.systems.balancing import narrowed
 from lmidisc.systems.peak import leading_gains
-from lmidisc.systems.statespace import StateSpace, series, step_matrices
+from lmidisc.systems.statespace import StateSpace, beside, series, static, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade, probe_points
 
 MAX_N = 4096
 MAX_REJECTION = 1e10
-MAX_PLANT_STATES = 6000
 
 
 class Chain(NamedTuple):
-    """F then G, at h = 1 and with gains near one: the target's system and the row for F w."""
+    """A problem's analog models at h = 1, with gains near one, and the gains that were taken out.
+
+    H is before the sampler and Q after the hold. The samples are `sample_gain` times those of H F w,
+    with `noise` added.
+    """
 
     F: StateSpace
     G: StateSpace
-    input_gain: float
+    H: StateSpace
+    Q: StateSpace | None
+    noise: float
+    sample_gain: float
     target_gain: float
+    post_gain: float
 
     @classmethod
     def of(cls, problem: Problem) -> "Chain":
         """Normalize a problem's models."""
-        F, G = problem.F.in_periods(problem.h), problem.G.in_periods(problem.h)
-        points = probe_points(F.poles + G.poles, False)
+        models = problem.F, problem.G, problem.prefilter, problem.postfilter
+        F, G, H, Q = ((model or Zpk((), (), 1.0)).in_periods(problem.h) for model in models)
+        points = probe_points(F.poles + G.poles + H.poles + Q.poles, False)
         inputs = abs(F.at(points))
         input_gain = float(inputs.max())
         target_gain = float((inputs * abs(G.at(points))).max()) or input_gain
@@ -43,24 +60,50 @@ class Chain(NamedTuple):
                 "the product of their peaks, too little for double precision. Widen F to reach "
                 "the passband of G, and check that both are in rad/s and h in seconds"
             )
-        F = Zpk(F.zeros, F.poles, F.gain / input_gain)
-        G = Zpk(G.zeros, G.poles, G.gain * (input_gain / target_gain))
-        return cls(cascade(F), cascade(G), input_gain, target_gain)
+        sample_gain = max(float((inputs * abs(H.at(points))).max()), problem.noise)
+        post_gain = float(abs(Q.at(points)).max())
 
-    @property
-    def target(self) -> StateSpace:
-        """G F as one system."""
-        return series(self.F, self.G)
+        def scaled(model: Zpk, factor: float) -> StateSpace:
+            return cascade(model._replace(gain=model.gain * factor))
+
+        return cls(
+            cascade(F._replace(gain=F.gain / input_gain)),
+            scaled(G, input_gain / target_gain),
+            scaled(H, input_gain / sample_gain),
+            scaled(Q, 1 / post_gain) if problem.postfilter else None,
+            problem.noise / sample_gain,
+            sample_gain,
+            target_gain,
+            post_gain,
+        )
+
+    def outputs(self, N: int | None = None) -> StateSpace:
+        """From w to G F w and H F w. With N, each model is made step-invariant at the period 1/N."""
+        F, G, H = (model if N is None else held_at(model, N) for model in self[:3])
+        return series(F, series(static(np.ones((2, 1))), beside(G, H)))
+
+    def target(self, N: int | None = None) -> StateSpace:
+        """The first of those outputs."""
+        return self.outputs(N).outputs(slice(1))
 
     @property
     def sample_row(self) -> Array:
-        """The row that reads F w from the states of `target`."""
-        return np.hstack([np.zeros((len(self.F.C), self.G.order)), self.F.C])
+        """The row that reads the sample from the states of `target`."""
+        return self.outputs().C[1:]
 
-    def estimation(self, system: StateSpace, held: int, delay: int) -> Estimation:
-        """Attach the scales to a lifted system whose last rows are the samples."""
-        filter_scale = math.sqrt(held / len(self.G.D)) * self.target_gain / self.input_gain
-        return Estimation(system, held, len(self.F.D), delay, self.target_gain, filter_scale)
+    def estimation(
+        self,
+        system: StateSpace,
+        held: int,
+        delay: int,
+        post: StateSpace | None = None,
+        lost: float = 0.0,
+    ) -> Estimation:
+        """Attach the scales to a lifted system whose last row is the sample, and add its noise."""
+        phases = held if post is None else post.B.shape[1]
+        filter_scale = math.sqrt(phases) * self.target_gain / (self.sample_gain * self.post_gain)
+        model = Estimation(system, held, 1, delay, self.target_gain, filter_scale, post, lost)
+        return with_sensor_noise(model, self.noise) if self.noise else model
 
 
 def checked_N(problem: Problem, N: int | None) -> int | None:
@@ -91,14 +134,51 @@ def fast_step(system: StateSpace, N: int) -> Segment:
     return Segment(A - np.eye(len(A)), B * math.sqrt(N), C / math.sqrt(N), D, len(D))
 
 
-def _with_hold(problem: Problem, chain: Chain, interval: Segment, accuracy: float) -> Estimation:
-    period = repeated(interval, problem.upsample)
+def _behind_postfilter(
+    chain: Chain, Q: StateSpace, L: int, N: int | None
+) -> tuple[Segment, StateSpace]:
+    """One period of the target, and the system from the L held values to its held rows.
 
+    Over one hold interval, the held value is a state that stays, and Q's states run beside the
+    target's. Their columns of C are what the hold can produce, so those are made the held rows.
+    """
+    target = chain.target(N)
+    n, k = target.order, Q.order
+    A, B, C, D = Q if N is None else held_at(Q, N)
+    stays = np.eye(1, k + 1, k) * (N is not None)
+    both = StateSpace(
+        linalg.block_diag(target.A, np.vstack([np.hstack([A, B]), stays])),
+        np.pad(target.B, ((0, k + 1), (0, 0))),
+        np.hstack([target.C, C, D]),
+        target.D,
+    )
+    if N is None:
+        joint = stretch(both, 1 / L)
+    else:
+        joint = repeated(fast_step(both, N)._replace(held=0), N // L)
+    own = joint._replace(E=joint.E[:n, :n], B=joint.B[:n], C=joint.C[:, :n])
+    interval, reach = holding(own, joint.C[:, n:])
+    unit = math.sqrt(L)  # so that without Q a held value would be its own row
+    step = Segment(
+        joint.E[n:-1, n:-1],
+        joint.E[n:-1, -1:] * unit,
+        reach[:, :k],
+        reach[:, k:] * unit,
+        len(reach),
+    )
+    post = repeated(step, L, compress=False)
+    period, reach = holding(repeated(interval, L), np.hstack([post.C, post.D]))
+    return period, StateSpace(post.A, post.B, reach[:, :k], reach[:, k:])
+
+
+def _with_hold(
+    problem: Problem, chain: Chain, period: Segment, post: StateSpace | None, accuracy: float
+) -> Estimation:
     def finished(segment: Segment) -> Estimation:
         C = np.vstack([segment.C, chain.sample_row])
-        D = np.vstack([segment.D, np.zeros((len(chain.F.D), segment.D.shape[1]))])
+        D = np.pad(segment.D, ((0, 1), (0, 0)))
         system = StateSpace(segment.A, segment.B, C, D)
-        return chain.estimation(system, segment.held, int(problem.delay))
+        return chain.estimation(system, segment.held, int(problem.delay), post, segment.lost)
 
     # No filter changes the free rows, so their gain anywhere is a level that every J exceeds.
     whole = finished(period)
@@ -112,7 +192,7 @@ def _without_hold(
 ) -> Estimation:
     """Follow the state through one period that starts at an instant of the delayed target."""
     L, delay = problem.upsample, math.floor(problem.delay)
-    target = chain.target
+    target = chain.target()
     n, outputs = target.order, len(target.C)
     events = [(i / L, i * outputs, target.C / math.sqrt(L)) for i in range(L)]
     events.append((problem.delay - delay, L * outputs, chain.sample_row))
@@ -138,17 +218,17 @@ def lift(problem: Problem, N: int | None = None, accuracy: float = 1e-8) -> Esti
     """
     N = checked_N(problem, N)
     chain, L = Chain.of(problem), problem.upsample
-    target = chain.target
+    target = chain.target(N)
 
     def interval(duration: float) -> Segment:
         if N is None:
             return hold_interval(target, duration)
-        steps = round(duration * N)
-        step = fast_step(series(held_at(chain.F, N), held_at(chain.G, N)), N)
-        return under_one_hold(step, steps)
+        return under_one_hold(fast_step(target, N), round(duration * N))
 
+    if chain.Q is not None:
+        return _with_hold(problem, chain, *_behind_postfilter(chain, chain.Q, L, N), accuracy)
     if problem.hold is not None:
-        return _with_hold(problem, chain, interval(1 / L), accuracy)
+        return _with_hold(problem, chain, repeated(interval(1 / L), L), None, accuracy)
     known: dict[float, Segment] = {}
 
     def advance(duration: float) -> tuple[Array, Array]:
@@ -157,50 +237,3 @@ def lift(problem: Problem, N: int | None = None, accuracy: float = 1e-8) -> Esti
         return known[key].A, known[key].B
 
     return _without_hold(problem, chain, advance)
-
-
-def lifted_plant(problem: Problem, N: int) -> Plant:
-    """The paper's E_N as a generalized plant: closing it with u = K̃ y gives
-
-        E_N = (z^(−m) G_N − H_N K̃ S_N) F_N
-
-    where G_N and F_N are the step-invariant equivalents at h/N, lifted by N. It has N inputs w,
-    N errors, L controls and one measurement. With ``hold=None`` the errors are the L at the
-    instants nh/L, weighted by sqrt(N/L).
-
-    Examples
-    --------
-    >>> plant = lifted_plant(Problem(([1], [1, 1]), 1.0, F=([1], [1, 2]), delay=1), 4)
-    >>> plant.A.shape, plant.D11.shape, plant.D12.shape
-    ((6, 6), (4, 4), (4, 1))
-    """
-    checked_N(problem := problem_of(problem), whole_number(N, "N"))
-    N, L, chain = int(N), problem.upsample, Chain.of(problem)
-    steps = round(problem.delay * N)
-    if steps > MAX_PLANT_STATES:
-        raise InputError(
-            f"E_N would have delay · N = {steps} states, beyond the limit of {MAX_PLANT_STATES}; "
-            "lower N. solve and cost take this N without those states"
-        )
-    A, B, C, D = series(held_at(chain.F, N), held_at(chain.G, N))
-    period = repeated(Segment(A - np.eye(len(A)), B, C, D, 1), N, compress=False)
-    outputs = np.hstack([period.C, period.D]) * chain.target_gain
-    # The delay states are the last `steps` fast samples of the target, oldest first.
-    n = len(A)
-    past_and_present = np.block(
-        [[np.zeros((steps, n)), np.eye(steps), np.zeros((steps, N))],
-         [outputs[:, :n], np.zeros((N, steps)), outputs[:, n:]]]
-    )  # fmt: skip
-    update = np.vstack(
-        [np.hstack([period.A, np.zeros((n, steps)), period.B]), past_and_present[N:]]
-    )
-    error, hold = past_and_present[:N], np.kron(np.eye(L), np.ones((N // L, 1)))
-    if problem.hold is None:
-        error, hold = (M[:: N // L] * math.sqrt(N / L) for M in (error, hold))
-    states = n + steps
-    sample = np.pad(chain.sample_row * chain.input_gain, ((0, 0), (0, steps)))
-    return Plant(
-        update[:, :states], update[:, states:], np.zeros((states, L)),
-        error[:, :states], sample,
-        error[:, states:], -hold, np.zeros((1, N)), np.zeros((1, L)), problem.h,
-    )  # fmt: skip

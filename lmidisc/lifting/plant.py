@@ -1,6 +1,6 @@
 """The discrete plants that lifting produces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +73,9 @@ class Estimation:
     The outputs of `system` are, in order, the `held` rows that the hold can reach, the free
     rows that it cannot, and the `measured` rows. A delay on the free rows changes no norm, so
     they have none. In the user's units J = `cost_scale` · norm and K̃ = `filter_scale` · Q.
+
+    Behind a postfilter, Q reaches the held rows through `post`, the lifted hold and filter. `lost`
+    is the part of the error's squared H₂ norm that no filter changes, and that `system` leaves out.
     """
 
     system: StateSpace
@@ -81,6 +84,8 @@ class Estimation:
     delay: int
     cost_scale: float = 1.0
     filter_scale: float = 1.0
+    post: StateSpace | None = None
+    lost: float = 0.0
 
     @property
     def held_rows(self) -> slice:
@@ -90,12 +95,24 @@ class Estimation:
     @property
     def phases(self) -> int:
         """L, the outputs of the filter."""
-        return self.held
+        return self.held if self.post is None else self.post.B.shape[1]
 
     def reach(self, theta: Array) -> Array:
         """How each output of the filter shows in the target's rows, one matrix a frequency."""
-        rows = self.target_rows.stop
-        return np.broadcast_to(np.eye(rows, self.held), (len(theta), rows, self.held))
+        place = np.eye(self.target_rows.stop, self.held)
+        if self.post is None:
+            return np.broadcast_to(place, (len(theta), *place.shape))
+        return np.asarray(place @ self._post.response(np.exp(1j * theta)))
+
+    def through_post(self, theta: Array, outputs: Array) -> Array:
+        """The held rows that a filter's outputs give, one row a frequency."""
+        if self.post is None:
+            return outputs
+        return self._post.response(np.exp(1j * theta), outputs)[..., 0]
+
+    @cached_property
+    def _post(self) -> Triangular:
+        return Triangular(self.post or static(np.eye(self.held)))
 
     @property
     def free_rows(self) -> slice:
@@ -119,7 +136,7 @@ class Estimation:
     @property
     def poles(self) -> Array:
         """The poles, without those of the delay."""
-        return self._triangular.poles
+        return np.r_[self._triangular.poles, self._post.poles]
 
     def response(self, theta: Array) -> tuple[Array, Array]:
         """The delayed target and the samples at z = e^(jθ), one matrix a frequency."""
@@ -136,5 +153,22 @@ class Estimation:
         """The system from w to the error, for the filter Q."""
         rows = self.target_rows.stop
         subtract = np.hstack([np.eye(rows), -np.eye(rows, self.held)])
+        Q = Q if self.post is None else series(Q, self.post)
         both = series(self.with_delay_states(), beside(static(np.eye(rows)), Q))
         return series(both, static(subtract))
+
+    def as_plant(self) -> Plant:
+        """The generalized plant, whose controller is Q."""
+        rows = len(self.system.D)
+        post = self.post or static(np.eye(self.held))
+        subtract = np.hstack([np.eye(rows), -np.eye(rows, self.held)])
+        system = series(beside(self.with_delay_states(), post), static(subtract))
+        return Plant.partition(system, self.measured, self.phases)
+
+
+def with_sensor_noise(model: Estimation, size: float) -> Estimation:
+    """The model with one more input, white noise on the samples."""
+    A, B, C, D = model.system
+    noise = size * np.eye(len(D))[:, model.measured_rows]
+    system = StateSpace(A, np.pad(B, ((0, 0), (0, model.measured))), C, np.hstack([D, noise]))
+    return replace(model, system=system)

@@ -8,6 +8,7 @@ import numpy as np
 from lmidisc.base.arguments import (
     Array,
     checked_hold,
+    nonnegative_number,
     period,
     positive_number,
     real_number,
@@ -15,9 +16,10 @@ from lmidisc.base.arguments import (
 )
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.models.reading import MAX_ORDER, analog_model, lasting_poles, warn_of_rate_for_period
-from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
+from lmidisc.systems.zpk import Zpk, conjugate_pairs, product, root_text
 
 MAX_DELAY = 1000
+CHAIN = ("prefilter", "postfilter", "noise")
 MAX_UPSAMPLE = 256
 SLOWEST_DECAY = 1e-10  # per period; a slower pole is on the unit circle in double precision
 
@@ -86,6 +88,15 @@ def _stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
     return model
 
 
+def _chain_filter(system: Any, name: str, h: float) -> Zpk | None:
+    if system is None:
+        return None
+    model = _stable_model(system, name, h, f"{name} must be stable; move that pole to the left")
+    if model.gain == 0:
+        raise InputError(f"{name} is zero, so nothing passes it; give its gain, or leave it out")
+    return model
+
+
 def _checked_delay(value: Any, hold: str | None) -> float:
     delay = real_number(value, "delay")
     if delay < 0:
@@ -104,7 +115,7 @@ def _checked_delay(value: Any, hold: str | None) -> float:
     return delay
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Problem:
     """Find the stable K(z) that minimizes J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖.
 
@@ -124,9 +135,18 @@ class Problem:
         L: the filter and the hold run at the period h/L.
     hold : "zoh" or None
         With None the output stays digital, and the error is taken at the instants nh/L.
+    prefilter, postfilter : optional
+        Stable, proper analog filters: H before the sampler, and Q after the hold.
+    noise : float
+        The level of white noise on the samples, against that of w.
 
     Notes
     -----
+    With those three, J is the gain from (w, n) to
+
+        e = (e^(−mhs) G − Q Hold K (↑L) Sample H) F w − noise · Q Hold K (↑L) n,
+
+    where the sequence n has the norm sqrt(h Σ n[k]²).
     `G` and `F` are kept as ``(zeros, poles, gain)`` tuples.
 
     Examples
@@ -141,6 +161,9 @@ class Problem:
     delay: float
     upsample: int
     hold: str | None
+    prefilter: Zpk | None
+    postfilter: Zpk | None
+    noise: float
 
     def __init__(
         self,
@@ -152,6 +175,9 @@ class Problem:
         delay: float = 0,
         upsample: int = 1,
         hold: str | None = "zoh",
+        prefilter: Any = None,
+        postfilter: Any = None,
+        noise: float = 0,
     ) -> None:
         h = period(h, fs)
         hold = checked_hold(hold)
@@ -168,6 +194,11 @@ class Problem:
             raise InputError(
                 "F must be strictly proper, or the sampler is unbounded; add a roll-off pole"
             )
+        if postfilter is not None and hold is None:
+            raise InputError(
+                "a postfilter follows a hold, but hold=None keeps the output digital; use "
+                "hold='zoh', or leave postfilter out"
+            )
         fields = {
             "G": G,
             "h": h,
@@ -175,6 +206,9 @@ class Problem:
             "delay": _checked_delay(delay, hold),
             "upsample": whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages"),
             "hold": hold,
+            "prefilter": _chain_filter(prefilter, "prefilter", h),
+            "postfilter": _chain_filter(postfilter, "postfilter", h),
+            "noise": nonnegative_number(noise, "noise"),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -182,7 +216,19 @@ class Problem:
 
     def chain_at(self, w: Array) -> Array:
         """The response of the analog filters before the sampler and after the hold, together."""
-        return np.ones(np.shape(w))
+        filters = [model for model in (self.prefilter, self.postfilter) if model]
+        return product(filters).at(1j * np.asarray(w)) if filters else np.ones(np.shape(w))
+
+    @property
+    def chain(self) -> dict[str, Any]:
+        """Those of `prefilter`, `postfilter` and `noise` that are set."""
+        return {name: value for name in CHAIN if (value := getattr(self, name))}
+
+    def __repr__(self) -> str:
+        # The keys of benchmark journals are digests of this text, so it must not change.
+        plain = {name: getattr(self, name) for name in ("G", "h", "F", "delay", "upsample", "hold")}
+        listed = ", ".join(f"{name}={value!r}" for name, value in (plain | self.chain).items())
+        return f"Problem({listed})"
 
 
 class HasProblem:

@@ -43,6 +43,8 @@ class Segment(NamedTuple):
 
     w and the output are coefficients in orthonormal bases. The first `held` rows are the
     coefficients of the constant on each hold interval. Keeping E = Φ − I keeps slow poles exact.
+    `lost` is the squared Frobenius norm of what was left out of D. No worst case uses that, but
+    white noise does.
     """
 
     E: Array
@@ -50,6 +52,7 @@ class Segment(NamedTuple):
     C: Array
     D: Array
     held: int
+    lost: float = 0.0
 
     @property
     def A(self) -> Array:
@@ -74,6 +77,15 @@ def _integration_powers() -> Array:
     return np.array(powers)[:, :MAX_DEGREE, :MAX_DEGREE]
 
 
+@cache
+def _moments() -> Array:
+    """∫₀¹ (1 − t) tᵏ⁺ˡ dt / (k! l!), by which a series gives ‖D‖² = ∫ (T − t) ‖C e^(At) B‖² dt."""
+    k = np.arange(TERMS)
+    factorials = np.cumprod(np.maximum(k, 1.0))
+    powers = np.add.outer(k, k)
+    return np.asarray(1 / ((powers + 1) * (powers + 2) * np.outer(factorials, factorials)))
+
+
 def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
     """Project a system on Legendre polynomials, by its exponential series."""
     # The q-th coefficient of e^(jωt) is about (ωT/4)^q / q!, and a norm loses its square.
@@ -86,13 +98,16 @@ def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
     for _ in range(TERMS - 1):
         powers.append(powers[-1] @ A * duration)
     P, root = np.array(powers), np.sqrt(duration)
-    D = np.einsum("kij,kab->iajb", S[1:], C @ P @ B) * duration
+    markov = C @ P @ B
+    D = np.einsum("kij,kab->iajb", S[1:], markov) * duration
+    whole = duration**2 * np.sum(_moments() * np.einsum("kab,lab->kl", markov, markov))
     return Segment(
         np.tensordot(S[: TERMS - 1, 0, 0], P[1:], 1),
         np.einsum("kj,knb->njb", S[:-1, 0], P @ B).reshape(len(A), -1) * root,
         np.einsum("ki,kan->ian", S[:-1, :, 0], C @ P).reshape(-1, len(A)) * root,
         D.reshape(q * len(C), -1) + (np.kron(np.eye(q), direct) if direct.any() else 0),
         len(C),
+        max(float(whole - np.sum(D**2)), 0.0),
     )
 
 
@@ -113,6 +128,7 @@ def joined(first: Segment, second: Segment) -> Segment:
         C[order],
         D[order],
         first.held + second.held,
+        first.lost + second.lost,
     )
 
 
@@ -139,7 +155,7 @@ def compressed(segment: Segment, level: float = 0.0, accuracy: float = ACCURACY)
     worst-case input holds V S (γ² − S²)⁻¹ Uᵀ e of them, where e is the output due to the state,
     the hold and the kept inputs. That family is sampled over γ and its leading directions kept.
     """
-    E, B, C, D, held = segment
+    E, B, C, D, held, lost = segment
     moving, idle = _span(B.T)
     basis = moving
     if idle.size and (D @ idle).any():
@@ -153,7 +169,8 @@ def compressed(segment: Segment, level: float = 0.0, accuracy: float = ACCURACY)
         basis = np.hstack([moving, idle @ Vt.T @ W[:, weights**2 > accuracy]])
     outputs = np.hstack([C, D @ basis])
     outputs = np.vstack([outputs[:held], narrowed(outputs[held:].T).T])
-    return Segment(E, B @ basis, outputs[:, : len(E)], outputs[:, len(E) :], held)
+    lost += float(np.sum((D - D @ basis @ basis.T) ** 2))
+    return Segment(E, B @ basis, outputs[:, : len(E)], outputs[:, len(E) :], held, lost)
 
 
 def _kept_small(segment: Segment) -> Segment:
@@ -198,3 +215,12 @@ def stretch(system: StateSpace, duration: float) -> Segment:
     """Any continuous system over a stretch of time, with no held rows."""
     first, count = _short(system, duration)
     return repeated(first._replace(held=0), count)
+
+
+def holding(segment: Segment, reach: Array) -> tuple[Segment, Array]:
+    """Turn the first rows so that the held ones span the columns of `reach`; and those columns."""
+    rotation, turned = np.linalg.qr(reach, mode="complete")
+    rows = len(reach)
+    held = min(reach.shape)
+    C, D = (np.vstack([rotation.T @ M[:rows], M[rows:]]) for M in (segment.C, segment.D))
+    return segment._replace(C=C, D=D, held=held), turned[:held]

@@ -9,12 +9,22 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.results.runs import SLACK, Simulation, analog_run, even_times, input_at
+from lmidisc.systems.statespace import StateSpace, Triangular, advanced, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade
 
 
 def filtered(model: Zpk, u: Array, step: float) -> Array:
     """An analog model's response from rest to the straight lines through `u`."""
     return analog_run(cascade(model.in_periods(step)), u, 1.0)[:, 0]
+
+
+def _smoothed(Q: Zpk, held: Array, index: Array, since: Array, dt: float) -> Array:
+    """A postfilter's exact output, at the times that are `since` the start of these holds."""
+    system = cascade(Q.in_periods(dt))
+    Phi, step, _ = step_matrices(system.A, system.B, 1.0)
+    states = Triangular(StateSpace(Phi, step, np.eye(len(Phi)), 0 * step)).run(held[:, None])
+    reached = advanced(system, states[index], held[index], since)
+    return np.asarray(reached @ system.C[0] + system.D[0, 0] * held[index])
 
 
 class Circuit(NamedTuple):
@@ -25,6 +35,9 @@ class Circuit(NamedTuple):
     delay: float
     hold: str | None
     F: Zpk | None = None
+    prefilter: Zpk | None = None
+    postfilter: Zpk | None = None
+    noise: Array | None = None  # added to the samples
 
 
 def simulate_chain(problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike) -> Simulation:
@@ -40,10 +53,16 @@ def simulate_chain(problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike) -> 
         source = filtered(problem.F, source, step)
     index = np.floor(elapsed / K.dt + SLACK).astype(int)
     instants = np.arange(index[-1] // K.upsample + 1) * problem.h
-    if callable(u) and not problem.F:
+    if problem.prefilter:
+        samples = np.interp(instants, elapsed, filtered(problem.prefilter, source, step))
+    elif callable(u) and not problem.F:
         samples = input_at(u, times[0] + instants)
     else:
         samples = np.interp(instants, elapsed, source)
+    if problem.noise is not None:
+        if problem.noise.ndim != 1 or len(problem.noise) < len(samples):
+            raise InputError(f"n must have a value for each of the {len(samples)} samples")
+        samples = samples + problem.noise[: len(samples)]
     when = elapsed
     if problem.hold is None:
         index = np.arange(index[-1] + 1)
@@ -51,5 +70,8 @@ def simulate_chain(problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike) -> 
     lagged = when - problem.delay * problem.h
     started = lagged > -SLACK * K.dt
     target = np.interp(lagged, elapsed, filtered(problem.G, source, step)) * started
-    output = K.apply(samples)[index]
+    held = K.apply(samples)
+    output = held[index]
+    if problem.postfilter:
+        output = _smoothed(problem.postfilter, held, index, elapsed / K.dt - index, K.dt)
     return Simulation(times if problem.hold else times[0] + when, target, output, target - output)

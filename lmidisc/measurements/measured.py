@@ -143,6 +143,8 @@ class Tabulated:
     values: Array
 
     def __call__(self, w: Array) -> Array:
+        if len(self.w) < 3:  # a constant
+            return np.full(np.shape(w), self.values[0])
         from scipy.interpolate import pchip_interpolate  # slow to import
 
         w, parts = np.clip(w, self.w[0], self.w[-1]), (self.values.real, self.values.imag)

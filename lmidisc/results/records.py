@@ -7,6 +7,7 @@ from typing import Any
 from lmidisc.base.arguments import finite_array
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.results.goal import OWN, PLAIN_GOAL, Goal
 from lmidisc.results.result import Result
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.systems.statespace import StateSpace
@@ -73,3 +74,23 @@ def search_record(result: Result) -> Record:
 def read_search(record: Record) -> Record:
     steps = (Step(**step | {"verdict": Verdict(step["verdict"])}) for step in record["history"])
     return {"status": Status(record["status"]), "history": tuple(steps), "given": "given" in record}
+
+
+def goal_record(goal: Goal, reached: float | None) -> Record:
+    """Functions are code, which is never stored."""
+    if goal == PLAIN_GOAL:
+        return {}
+    facts = {
+        "minimize": OWN if callable(goal.minimize) else goal.minimize,
+        "max_cost": goal.max_cost,
+        "lost": goal.lost or goal.has_functions,
+        "objective": reached if reached is None or math.isfinite(reached) else str(reached),
+    }
+    return {"goal": facts}
+
+
+def read_goal(record: Record) -> Record:
+    if not (facts := record.get("goal")):
+        return {}
+    goal = Goal(facts["minimize"], None, facts["max_cost"], facts["lost"])
+    return {"goal": goal, "reached": read_fields(facts, ("objective",))["objective"]}

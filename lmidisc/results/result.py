@@ -90,6 +90,11 @@ class Result(Shown, Viewable, Holder):
         """What was minimized."""
         return self.cost
 
+    @property
+    def meets_mask(self) -> bool | None:
+        """Whether it meets its specification, if it has one."""
+        return None
+
     @abstractmethod
     def with_filter(self, K: Any) -> Self:
         """The same problem, judged with K: taps, sos, (b, a), a system or a `DigitalFilter`."""
@@ -131,6 +136,10 @@ class Result(Shown, Viewable, Holder):
         """The largest errors in dB and in degrees, if it has a band to take them over."""
         return None, None
 
+    def mean_error(self) -> float | None:
+        """Its rms error, if it has one."""
+        return None
+
     def remark(self) -> str:
         """What its cost does not tell about a given or rounded filter."""
         return "unstable" if self.status is Status.UNSTABLE else ""
@@ -139,11 +148,11 @@ class Result(Shown, Viewable, Holder):
         """Which of the user's requirements its filter misses, if any."""
         return ""
 
-    def fit_arguments(self) -> dict[str, Any]:
-        """Those with which `fit` would design for the same analog system."""
+    def arguments_for(self, verb: str) -> dict[str, Any]:
+        """Those with which `fit` or `fir` would design for the same problem."""
         raise InputError(
-            f"a {type(self).__name__} cannot be fitted again with other options; leave them out, "
-            "or design it again in Python"
+            f"{verb} cannot design this saved {type(self).__name__} again with other options; leave "
+            "them out, or use the command or the call that made it"
         )
 
     def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:

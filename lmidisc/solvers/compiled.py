@@ -152,8 +152,9 @@ class Compiled:
         self._rows = len(b)
         parts += [_kyp_part(*pair) for pair in zip(self.inequalities, maps[len(watched) :])]
         self.data_sizes = [float(abs(supply.offset).max()) for supply in maps[len(watched) :]]
+        offset = float(self._inverse[-1][cp.settings.OFFSET])
         E, f = A[self._equal].toarray(), b[self._equal]
-        self.conic = Conic(data["c"][self._unknowns], parts, E, f)
+        self.conic = Conic(data["c"][self._unknowns], parts, E, f, offset)
 
     def unpack(self, solution: Solution, status: str) -> None:
         """Give the variables and the constraints their values, for one of Clarabel's statuses."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.solvers.conic import Cone, Conic, Part
+from lmidisc.solvers.conic import Cone, Conic, Ending, Part, Solution
 from lmidisc.solvers.interior.path import ROUGH, CentralPath
 from lmidisc.solvers.interior.second_order import Rows, SecondOrderBlock
 
@@ -36,6 +36,12 @@ class ConeProgram(NamedTuple):
         E, f = self.equalities or (G[:0], np.zeros(0))
         return Conic(self.q, [own, *self.more], E, f)
 
+    def answer(self, solution: Solution) -> "Answer | None":
+        """From a solution of that."""
+        if solution.ending is not Ending.SOLVED:
+            return None
+        return Answer(solution.z, solution.us[0].reshape(self.h.shape))
+
 
 class Answer(NamedTuple):
     """The unknowns, and the multipliers of the cones, one row each. Both are to be checked."""
@@ -47,7 +53,7 @@ class Answer(NamedTuple):
 def _judge(path: CentralPath) -> tuple[float, Answer]:
     dual = max(abs(path.dual @ path.z), DUAL_WEIGHT * abs(path.dual).max())
     equal = abs(path.equal).max(initial=0.0) if len(path.blocks) > 1 else 0.0
-    return max(path.gap, path.broken, dual, equal), Answer(path.z, path.blocks[0].u)
+    return float(max(path.gap, path.broken, dual, equal)), Answer(path.z, path.blocks[0].u)
 
 
 def interior_point(program: ConeProgram, accuracy: float, seconds: float) -> Answer | None:

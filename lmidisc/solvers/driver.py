@@ -13,7 +13,9 @@ from lmidisc.base.errors import InputError, InputTypeError, SolverError
 from lmidisc.results.bracket import Bracket, Trial, meets
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.solvers.cone_program import Answer, ConeProgram, interior_point
+from lmidisc.solvers.conic import FOREIGN, Cone
 from lmidisc.solvers.interior.second_order import DenseRows
+from lmidisc.solvers.room import KYP
 from lmidisc.solvers.simplex import simplex
 from lmidisc.solvers.threads import in_one_pool, one_pool
 from lmidisc.solvers.whitening import dense_interior_point, whitened
@@ -27,6 +29,10 @@ SEARCHES = ("minimize", "bisect")
 TIGHTEST_TOL = 1e-7
 QUICK_FLOPS = 2e10  # about a second of one LAPACK call, which Ctrl-C cannot break into
 SIMPLEX_SIZE = 300  # unknowns
+MAX_PROBES = 200
+FIRST_STRIDE = 1.5
+LONGEST_STRIDE = 100.0
+HIGHEST_LEVEL = 1e15
 CUTS = (0.5, 0.75, 0.3, 0.9)  # where to cut a bracket after 0, 1, … failures in a row
 
 
@@ -56,6 +62,7 @@ class Driver:
         self.history: list[Step] = []
         self.advance: Callable[[str], None] = lambda remark: None
         self.solver_named = solver is not None or bool(solver_options)
+        self.structured = isinstance(solver, str) and solver.upper() == KYP
         self.falls_back = True  # whether cvxpy may be tried where our own methods break down
         self._answered, self._worker = False, Worker()
         self._choice = solver, solver_options
@@ -114,20 +121,53 @@ class Driver:
     def cone_program(self, program: ConeProgram, accuracy: float) -> Answer | None:
         """Solve by the quickest way that works: by the rows' structure, densely, or by cvxpy.
 
-        A named solver always goes through cvxpy.
+        A named solver of cvxpy's always does it, and so does a cone that ours does not take.
         """
-        answer, flops = None, 2 * program.h.size * len(program.q) ** 2
-        if not self.solver_named and program.rows.structured:
+        answer = None
+        flops = 2 * program.h.size * len(program.q) ** 2
+        foreign = any(part.cone in FOREIGN for part in program.more)
+        ours = not (self.through_cvxpy or foreign)
+        if ours and program.rows.structured:
             answer = interior_point(program, accuracy, self.remaining)
-        if answer is None and not self.solver_named and self.remaining > 0:
+        if answer is None and ours and self.remaining > 0:
             answer = self.stoppable(flops, dense_interior_point, program, accuracy, self.remaining)
-        if answer is None and (self.solver_named or self.falls_back) and self.remaining > 0:
-            white = self.stoppable(flops, whitened, program)
-            answer = white and white.restored(
-                self.solver.solve_cones(white.program, accuracy, self.remaining)
-            )
+        if answer is None and (not ours or self.falls_back) and self.remaining > 0:
+            answer = self._by_cvxpy(program, accuracy, flops)
         self._answered |= answer is not None
         return answer
+
+    def _by_cvxpy(self, program: ConeProgram, accuracy: float, flops: float) -> Answer | None:
+        if self.structured or any(part.cone is Cone.KYP for part in program.more):
+            return None
+        white = self.stoppable(flops, whitened, program)
+        if white is None:
+            return None
+        conic, P = white.program.as_conic(), white.program.P
+        solution = self.solver.solve_conic(conic, accuracy, self.remaining, P)
+        return white.restored(program.answer(solution))
+
+    @property
+    def through_cvxpy(self) -> bool:
+        """Whether the user has asked for one of cvxpy's solvers."""
+        return self.solver_named and not self.structured
+
+    def answered_here(self) -> None:
+        """Note that a method with no solver has given numbers."""
+        self._answered = True
+
+    def use_structure(self) -> None:
+        """Choose the solver kyp, where the user has named none."""
+        self._choice = KYP, None
+        self._solver = None
+        self.structured = True
+
+    def refuse_structure(self, subject: str) -> None:
+        """For an LMI in which two Lyapunov matrices are coupled."""
+        if self.structured:
+            raise InputError(
+                f"solver='kyp' needs the structure of an FIR design, which the LMI of {subject} "
+                "lacks; use solver='clarabel', or method='riccati', which needs no solver"
+            )
 
     @property
     def answered(self) -> bool:
@@ -141,7 +181,7 @@ class Driver:
 
     def linear_program(self, cost: Array, A: Array, b: Array) -> Answer | None:
         """Minimize costᵀ x subject to A x ≤ b; a small one by the simplex method."""
-        if not self.solver_named and len(cost) <= SIMPLEX_SIZE and (found := simplex(cost, A, b)):
+        if not self.through_cvxpy and len(cost) <= SIMPLEX_SIZE and (found := simplex(cost, A, b)):
             self._answered = True
             return Answer(found[0], found[1][:, None])
         return self.cone_program(ConeProgram(cost, DenseRows(-A[:, None]), b[:, None]), 1e-7)
@@ -164,26 +204,39 @@ class Driver:
         bracket: Bracket,
         width: float,
         first: Iterable[float] = (),
+        most: float = math.inf,
     ) -> Bracket:
         """Narrow `bracket` to the relative `width`, trying the levels in `first` first.
 
-        A failed probe moves neither end: the next cut is made elsewhere.
+        An end that is zero or infinite is sought in growing strides, up to `most`. A failed probe
+        moves neither end: the next cut is made elsewhere.
         """
-        hints, failures, growth = iter(first), 0, 1.5
-        top = bracket.lower
-        for _ in range(200):
-            lower, upper = bracket.lower, bracket.upper
-            if upper <= lower * (1 + width) * (1 + 1e-12) or self.remaining <= 0:
+        hints = iter(first)
+        failures = 0
+        stride = FIRST_STRIDE
+        latest = bracket.lower
+        for _ in range(MAX_PROBES):
+            lower, upper = bracket.lower, min(bracket.upper, most)
+            narrow = bracket.upper <= lower * (1 + width) * (1 + 1e-12) + bracket.resolution
+            if narrow or self.remaining <= 0:
                 break
             gamma = next((level for level in hints if lower < level < upper), None)
-            if gamma is None and math.isinf(upper):
-                gamma, growth = max(lower, top) * growth, min(growth**2, 100)
+            cut = CUTS[min(failures, len(CUTS) - 1)]
+            if gamma is None and lower and upper < math.inf:
+                gamma = lower * (upper / lower) ** cut
             elif gamma is None:
-                gamma = lower * (upper / lower) ** CUTS[min(failures, len(CUTS) - 1)]
-            trial, top = self.attempt(method, partial(probe, gamma)), gamma
+                rising = math.isinf(upper)
+                gamma = (
+                    (max(lower, latest) or 1.0) * stride
+                    if rising
+                    else upper / stride ** (2 - 2 * cut)
+                )
+                stride = min(stride**2, LONGEST_STRIDE)
+            trial = self.attempt(method, partial(probe, gamma))
+            latest = gamma
             bracket.update(trial)
             failures = failures + 1 if trial.verdict is Verdict.FAILED else 0
-            if failures >= (12 if math.isinf(upper) else len(CUTS)) or gamma > 1e15:
+            if failures >= len(CUTS) * (3 if math.isinf(upper) else 1) or gamma > HIGHEST_LEVEL:
                 break
         return bracket
 

@@ -12,12 +12,13 @@ from cvxpy.reductions.solution import Solution as CvxpySolution
 from lmidisc.base.arguments import positive_number, require_known
 from lmidisc.base.errors import InputError, SolverError
 from lmidisc.solvers.compiled import Compiled
-from lmidisc.solvers.conic import Ending, Solution, solve_conic
+from lmidisc.solvers.conic import Ending, Solution
+from lmidisc.solvers.embedded import ACCURACY, Settings, solve_conic
 from lmidisc.solvers.interior.semidefinite import symmetric
-from lmidisc.solvers.kyp.inequality import NOISE, Inequality
+from lmidisc.solvers.kyp.inequality import Inequality
+from lmidisc.solvers.room import KYP
 from lmidisc.solvers.threads import one_pool
 
-NAME = "KYP"
 VIOLATION = 1e-6  # of the size of a KYP inequality's terms, up to which a solution is right
 ROUNDING = 1e-10  # and of its constant term, which the variables may all but cancel
 HEADING = "iter  objective         primal      dual       gap   kappa/tau"
@@ -58,7 +59,7 @@ def _deliver(
     }
     result = CvxpySolution(status, endless.get(solution.ending), values, {}, statistics)
     kept = [(v, v.value) for c in problem.constraints if c.id in duals for v in c.dual_variables]
-    chain = SimpleNamespace(invert=lambda *_: result, solver=SimpleNamespace(name=lambda: NAME))
+    chain = SimpleNamespace(invert=lambda *_: result, solver=SimpleNamespace(name=lambda: KYP))
     problem.unpack_results(result, chain, None)
     result.opt_val = problem.value
     for variable, value in kept:
@@ -66,11 +67,15 @@ def _deliver(
 
 
 def solve_by_structure(
-    problem: cp.Problem, verbose: bool = False, time_limit: float | None = None, **others: Any
+    problem: cp.Problem,
+    verbose: bool = False,
+    time_limit: float | None = None,
+    tol: float = ACCURACY,
+    **others: Any,
 ) -> float:
     """Solve a problem whose KYP inequalities come from `lmidisc.lmi`, and return its value."""
     others.pop("warm_start", None)
-    require_known(others, ("verbose", "time_limit"), "option of the solver kyp:")
+    require_known(others, ("verbose", "time_limit", "tol"), "option of the solver kyp:")
     start = time.perf_counter()
     deadline = start + (
         math.inf if time_limit is None else positive_number(time_limit, "time_limit")
@@ -91,8 +96,8 @@ def solve_by_structure(
                 print(
                     "kyp: {} KYP inequalities, {} other unknowns".format(*counts), HEADING, sep="\n"
                 )
-            report = print if verbose else None
-            solution = solve_conic(compiled.conic, deadline - time.perf_counter(), report)
+            settings = Settings(positive_number(tol, "tol"), print if verbose else None)
+            solution = solve_conic(compiled.conic, deadline - time.perf_counter(), settings)
     except np.linalg.LinAlgError as error:
         raise Breakdown(f"kyp broke down ({error}); rescale the problem, or try Clarabel") from None
     if solution.ending is Ending.BREAKDOWN:

@@ -3,7 +3,6 @@
 What a solver claims is passed on as a claim. The callers check the numbers.
 """
 
-import contextlib
 import math
 import pickle
 import time
@@ -17,11 +16,13 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
-from scipy import sparse
 
 from lmidisc.base.arguments import Array, require_known, suggestion
 from lmidisc.base.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
-from lmidisc.solvers.cone_program import Answer, ConeProgram
+from lmidisc.solvers import kyp_method  # noqa: F401
+from lmidisc.solvers.conic import Conic, Ending, Solution
+from lmidisc.solvers.posed import multiplier, posed
+from lmidisc.solvers.room import KYP
 from lmidisc.solvers.worker import Worker
 
 DEFAULT = "CLARABEL"
@@ -40,7 +41,7 @@ KNOWN_OPTIONS = {
     "zeroPoint",
 }
 CVXPY_OPTIONS = "verbose warm_start canon_backend enforce_dpp ignore_dpp use_quad_obj"
-_proved_to_work = {DEFAULT}
+_proved_to_work = {DEFAULT, KYP}
 
 
 class Claim(StrEnum):
@@ -91,6 +92,7 @@ def translated(name: str, tol: float, seconds: float) -> dict[str, Any]:
         "MOSEK": {"mosek_params": mosek},
         "COPT": {"FeasTol": max(eps, 1e-9), "DualTol": max(eps, 1e-9)},
     }
+    accuracy[KYP] = {"tol": min(1e3 * eps, 1e-5)}
     options = accuracy.get(name, {})
     if math.isfinite(seconds) and name in TIME_OPTIONS:
         options.get("mosek_params", options)[TIME_OPTIONS[name]] = max(seconds, 1e-3)
@@ -102,6 +104,7 @@ TIME_OPTIONS = {
     "SCS": "time_limit_secs",
     "MOSEK": "MSK_DPAR_OPTIMIZER_MAX_TIME",
     "COPT": "TimeLimit",
+    KYP: "time_limit",
 }
 
 
@@ -120,8 +123,11 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Narrow, since filters are shared between threads and may outlive this block.
             warnings.filterwarnings("ignore", module="lmidisc|cvxpy|scipy|scs|sdpap")
-            problem.solve(solver=solver, **{"warm_start": False, **options})
+            way = {"method": "kyp"} if solver == KYP else {"solver": solver}
+            problem.solve(**way, **{"warm_start": False, **options})
     except (KeyboardInterrupt, SystemExit):
+        raise
+    except InputError:  # ours, of a cone or a size
         raise
     except BaseException as error:  # a Rust panic is not an Exception
         return Outcome(Claim.BREAKDOWN, f"{type(error).__name__}: {error}".splitlines()[0])
@@ -160,11 +166,12 @@ def _trial_error(solver: str, options: Mapping[str, Any]) -> str | None:
 
 
 def _sdp_solvers() -> list[str]:
-    return [
+    theirs = [
         name
         for name, solver in SOLVER_MAP_CONIC.items()
         if any("PSD" in cone.__name__ for cone in solver.SUPPORTED_CONSTRAINTS)
     ]
+    return [*theirs, KYP]
 
 
 def why_unavailable(name: str) -> str | None:
@@ -181,8 +188,10 @@ def why_unavailable(name: str) -> str | None:
 
 
 def installed_solvers() -> list[str]:
-    """The SDP solvers of cvxpy that are installed, whether or not they work."""
-    return sorted(name for name in _sdp_solvers() if SOLVER_MAP_CONIC[name].is_installed())
+    """Our own SDP solver, and those of cvxpy that are installed, whether or not they work."""
+    return sorted(
+        name for name in _sdp_solvers() if name == KYP or SOLVER_MAP_CONIC[name].is_installed()
+    )
 
 
 def unavailable(name: Any, reason: str) -> SolverUnavailableError:
@@ -263,32 +272,33 @@ class Solver:
             return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
         return outcome
 
-    def solve_cones(self, program: ConeProgram, accuracy: float, seconds: float) -> Answer | None:
-        """A cone program through cvxpy. `note` then says how it ended."""
-        q, rows, h, equalities, P = program
-        z, G = cp.Variable(len(q)), rows.dense()
-        s = sparse.csr_array(G.reshape(h.size, -1)) @ z + h.ravel()
-        s = cp.reshape(s, h.shape[::-1], order="F")
-        constraints = [cp.SOC(s[0], s[1:]) if h.shape[1] > 1 else s[0] >= 0]
-        constraints += [equalities[0] @ z == equalities[1]] if equalities else []
-        cost = q @ z if P is None else q @ z + cp.sum_squares(P @ z) / 2
-        problem = cp.Problem(cp.Minimize(cost), constraints)
-        outcome = self.solve(problem, 1e4 * accuracy, seconds, DENSE_WORK * G.size, DENSE_HINTS)
+    def solve_conic(
+        self, conic: Conic, accuracy: float, seconds: float, P: Array | None = None
+    ) -> Solution:
+        """Dense conic data through cvxpy, with ½ |P z|² added. `note` then says how it ended."""
+        z = cp.Variable(len(conic.q))
+        cost = conic.q @ z if P is None else conic.q @ z + cp.sum_squares(P @ z) / 2
+        problem = cp.Problem(cp.Minimize(cost), posed(conic, z))
+        work = DENSE_WORK * sum(part.G.size for part in conic.parts)
+        hints = DENSE_HINTS if len(conic.parts) == 1 else {}
+        outcome = self.solve(problem, 1e4 * accuracy, seconds, work, hints)
         self.note = outcome.note
         if outcome.values is None:
-            return None
-        y = np.zeros(h.shape)
-        dual: Any = outcome.duals[0] if outcome.duals else None
-        with contextlib.suppress(TypeError, ValueError):  # not every solver gives multipliers
-            y[:, 0] = np.nan_to_num(
-                np.ravel(dual[0] if isinstance(dual, list) else dual).astype(float)
+            endings = {cp.INFEASIBLE: Ending.INFEASIBLE, cp.UNBOUNDED: Ending.UNBOUNDED}
+            return Solution(
+                endings.get(outcome.note, Ending.BREAKDOWN), False, conic.q, [], conic.f, []
             )
-        return Answer(z.value, y)
+        duals = outcome.duals or [None] * len(problem.constraints)
+        us = [multiplier(part, dual) for part, dual in zip(conic.parts, duals)]
+        nu = np.ravel(duals[-1]) if len(conic.f) and duals[-1] is not None else 0 * conic.f
+        return Solution(Ending.SOLVED, outcome.claim is Claim.SOLVED, z.value, us, nu, [])
 
     def _can_be_stopped_here(self, coefficients: float, seconds: float) -> bool:
         """Whether both Ctrl-C and the time limit work without a child process."""
         if math.isfinite(seconds) and self.name not in TIME_OPTIONS:
             return False
+        if self.name == KYP:  # its steps are short, and in Python
+            return True
         # A custom solver stays here if it can: a child may be unable to import its class.
         return coefficients < QUICK_SOLVE or not isinstance(self._handle, str)
 

@@ -8,6 +8,7 @@ norm at most γ if and only if some P makes
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,10 +20,15 @@ from lmidisc.base.arguments import Array
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.kyp.inequality import cleaned, with_storage
+from lmidisc.solvers.kyp.inequality import Inequality, cleaned, with_storage
 from lmidisc.solvers.layer import Claim, Outcome
 from lmidisc.systems.balancing import gramian_factor, narrowed
 from lmidisc.systems.statespace import StateSpace
+
+# For matrices scaled to about one: how far under zero an eigenvalue may be, if a converged solve
+# has found a margin; and how far under a negative margin, if that is to show infeasibility.
+FEASIBLE_WITHIN = 1e-5
+CONSISTENT_WITHIN = 1e-4
 
 
 def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = None) -> Any:
@@ -66,30 +72,46 @@ class LevelLmi(ABC):
 
     @abstractmethod
     def matrices(self, level: Any) -> list[Any]:
-        """The matrices that must be positive semidefinite."""
+        """The matrices that must be positive semidefinite, or each as an `Inequality`."""
 
     def solution(self, outcome: Outcome, gamma: float) -> Any:
         """What to keep of a solve, while the variables hold its values."""
         return None
 
-    def _posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
-        blocks = [(M + M.T) / 2 for M in self.matrices(level) if M.size]
-        cones = [M - margin * np.eye(M.shape[0]) >> 0 for M in blocks]
+    def side_constraints(self) -> list[Any]:
+        """Further constraints, which no margin affects."""
+        return []
+
+    def posed(self, objective: Any, level: Any, margin: Any, *rest: Any) -> cp.Problem:
+        """The SDP in which every matrix is at least `margin` times the identity."""
+        cones = []
+        for M in self.matrices(level):
+            if isinstance(M, Inequality):
+                cones += replace(
+                    M, supply=M.supply - margin * np.eye(M.supply.shape[0])
+                ).constraints
+            elif M.size:
+                cones.append((M + M.T) / 2 - margin * np.eye(M.shape[0]) >> 0)
+        self._cones = len(cones)
         return cp.Problem(objective, [*cones, *rest])
 
     @cached_property
     def minimization(self) -> cp.Problem:
         """The SDP whose optimal value is the least level."""
         level = cp.Variable(name="level")
-        return self._posed(cp.Minimize(level), level, 0)
+        return self.posed(cp.Minimize(level), level, 0, *self.side_constraints())
 
     @cached_property
     def _feasibility(self) -> cp.Problem:
         """The widest margin at a given level. It is always feasible, and compiled once."""
         margin = cp.Variable(name="margin")
-        return self._posed(cp.Maximize(margin), cp.Parameter(), margin, margin <= 1)
+        self._level = cp.Parameter()
+        return self.posed(
+            cp.Maximize(margin), self._level, margin, margin <= 1, *self.side_constraints()
+        )
 
-    def _solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
+    def solved(self, problem: cp.Problem, driver: Driver) -> Outcome:
+        """Solve one of its SDPs."""
         unknowns = sum(variable.size for variable in problem.variables())
         size = unknowns * sum(cone.size for cone in problem.constraints)
         hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
@@ -101,7 +123,7 @@ class LevelLmi(ABC):
         """Over all the matrices, at the values of the latest solve."""
         problem = self._latest
         margin = problem.objective.value if isinstance(problem.objective, cp.Maximize) else 0.0
-        blocks = [cone.expr.value for cone in problem.constraints if isinstance(cone, cp.PSD)]
+        blocks = [cone.expr.value for cone in problem.constraints[: self._cones]]
         return float(min(np.linalg.eigvalsh(M)[0] for M in blocks) + margin)
 
     def violation(self) -> float:
@@ -111,7 +133,7 @@ class LevelLmi(ABC):
     def minimize(self, driver: Driver) -> Trial:
         """One solve with γ as a variable."""
         problem = self.minimization
-        outcome = self._solved(problem, driver)
+        outcome = self.solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(math.nan, Verdict.FAILED, note=outcome.note)
         gamma = self.unit * max(float(problem.objective.value), 0.0) ** (1 / self.power)
@@ -121,16 +143,16 @@ class LevelLmi(ABC):
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. Only a converged solve can call it infeasible."""
         problem = self._feasibility
-        problem.parameters()[0].value = (gamma / self.unit) ** self.power
-        outcome = self._solved(problem, driver)
+        self._level.value = (gamma / self.unit) ** self.power
+        outcome = self.solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
         margin, least = float(problem.objective.value), self._least_eigenvalue()
         converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
         verdict = Verdict.FAILED
-        if least > 0 or (converged and margin > 0 and least > -1e-5):
+        if least > 0 or (converged and margin > 0 and least > -FEASIBLE_WITHIN):
             verdict = Verdict.FEASIBLE
-        elif converged and margin <= 0 and least > 2 * margin - 1e-4:
+        elif converged and margin <= 0 and least > 2 * margin - CONSISTENT_WITHIN:
             verdict = Verdict.INFEASIBLE
         return Trial(
             gamma, verdict, self.solution(outcome, gamma), f"{outcome.note}, margin {margin:.1e}"

@@ -1,5 +1,8 @@
 """Bounds on the frequency response of FIR taps: the cone programs of every FIR exchange."""
 
+import math
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from scipy import linalg
 
@@ -7,12 +10,24 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.solvers.cone_program import ConeProgram
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.interior.normal import bordered, cholesky_factor, reciprocal_condition
+from lmidisc.solvers.interior.normal import (
+    bordered,
+    cholesky_factor,
+    reciprocal_condition,
+    substituted,
+)
 from lmidisc.solvers.interior.second_order import Scaling
 from lmidisc.solvers.interior.trigonometric import TrigonometricRows
 from lmidisc.solvers.whitening import independent
+from lmidisc.systems.balancing import triangle
+
+if TYPE_CHECKING:
+    from lmidisc.solvers.region import Region
 
 Equalities = tuple[Array, Array]
+WITH_TERMS = 1e-8  # the accuracy of a program with a user's constraints, which must hold closely
+SOUND = 1e-9  # the reciprocal condition down to which a Cholesky factor can stand in for QR
+RIDGE = 1e-13  # keeps an ellipsoid finite in directions that no bound sees
 PADDING = 0.01  # of tol
 SETTLED = 1e-9  # the share of a least sum of squares that its last correction may be
 
@@ -51,6 +66,8 @@ class TapProgram:
     """|Rᵢ H(θᵢ) − cᵢ| ≤ 1, where H is the response of a step in the taps, with E step = f.
 
     R is (angles, rows, phases). The `soft` bounds are the ones to be made small.
+
+    `region` is the user's set, for the step.
     """
 
     def __init__(
@@ -62,8 +79,9 @@ class TapProgram:
         count: int,
         equalities: Equalities | None = None,
         real: bool = False,
+        region: "Region | None" = None,
     ) -> None:
-        self.soft, self._count = soft, count
+        self.soft, self._count, self.region = soft, count, region
         self._unit = 1 / (np.median(np.linalg.norm(R[soft], axis=(1, 2))) or 1.0)
         self._rows = TrigonometricRows(theta, R * self._unit, 1.0 * soft, count, real)
         self._centres = self._rows.in_real_form(centres)
@@ -80,30 +98,95 @@ class TapProgram:
     def minimax(self, driver: Driver, accuracy: float) -> tuple[Array, Array] | None:
         """The step with the least soft distance, and weights for `least_squares` from its duals."""
         h = np.column_stack([~self.soft, -self._centres])
-        equalities = (self._E, self._f) if len(self._f) else None
         cost = np.eye(1, self._count + 1, self._count)[0]
-        if not (
-            answer := driver.cone_program(ConeProgram(cost, self._rows, h, equalities), accuracy)
-        ):
+        program = ConeProgram(cost, self._rows, h, (self._E, self._f) if len(self._f) else None)
+        if self.region:
+            program, accuracy = self._within_region(program), min(accuracy, WITH_TERMS)
+        if not (answer := driver.cone_program(program, accuracy)):
             return None
-        weights = np.maximum(answer.y[:, 0], 0) * np.where(self.soft, 1, max(answer.z[-1], 0))
-        return answer.z[:-1] * self._unit, weights
+        level = max(answer.z[self._count], 0)
+        weights = np.maximum(answer.y[:, 0], 0) * np.where(self.soft, 1, level)
+        return answer.z[: self._count] * self._unit, weights
+
+    def _within_region(self, program: ConeProgram) -> ConeProgram:
+        """With the user's cones. Their objective, if there is one, is added at unit size."""
+        region: Any = self.region
+        spread = self._unit * np.eye(self._count, self._count + 1)
+        own = region.moved(np.zeros(self._count), spread).evened()
+        E, f = program.equalities or (self._E, self._f)
+        E = np.vstack([np.pad(E, ((0, 0), (0, region.spare))), own.E])
+        q = np.pad(program.q, (0, region.spare)) + own.q / (np.linalg.norm(own.q) or 1.0)
+        equalities = independent(E, np.r_[f, own.f]) if len(E) else None
+        return ConeProgram(
+            q, program.rows, program.h, equalities, None, tuple(own.parts), region.spare
+        )
+
+    def _inside_all(self) -> ConeProgram:
+        """Every bound is hard, and t is held at zero. There is no objective yet."""
+        h = np.column_stack([np.ones(len(self.soft)), -self._centres])
+        equalities = (
+            np.vstack([self._E, np.eye(1, self._count + 1, self._count)]),
+            np.r_[self._f, 0],
+        )
+        return ConeProgram(np.zeros(self._count + 1), self._rows, h, equalities)
+
+    def cheapest(self, driver: Driver) -> tuple[Array, Array] | None:
+        """The step inside every bound with the least objective, and weights from its duals."""
+        if not (answer := driver.cone_program(self._within_region(self._inside_all()), WITH_TERMS)):
+            return None
+        return answer.z[: self._count] * self._unit, np.maximum(answer.y[:, 0], 0)
+
+    def objective_bound(self, driver: Driver, weights: Array, room: float = 1.0) -> float:
+        """An objective that no step beats, even if the hard bounds are `room` in place of one.
+
+        Each step within the bounds has Σ weightᵢ distanceᵢ² ≤ Σ weightᵢ boundᵢ²: one ellipsoid.
+        """
+        weights = self.padded(weights, driver.tol)
+        centre, spread = self.ellipsoid(weights)
+        left = weights @ (np.where(self.soft, 1, room**2) - self.distances(centre) ** 2)
+        return self._pinned_region().least_within(centre, spread * math.sqrt(max(left, 0)), driver)
+
+    def _pinned_region(self) -> "Region":
+        region: Any = self.region
+        pinned: Region = region.with_equalities(self._E[:, :-1], self._f * self._unit)
+        return pinned
+
+    def _normal(self, weights: Array) -> Array:
+        units = np.eye(1, self._centres.shape[1] + 1).repeat(len(weights), 0)
+        return self._rows.normal(Scaling(weights**-0.5, units))
+
+    def triangular_form(self, weights: Array) -> tuple[Array, Array]:
+        """R and c such that Σ weightᵢ distanceᵢ² is |R step − c|² and a constant."""
+        count = self._count
+        if self._rows.structured:
+            factor = _sound_factor(self._normal(weights)[:count, :count].copy(), SOUND)
+            if factor is not None:
+                pull = self._rows.adjoint(
+                    np.pad(weights[:, None] * self._centres, ((0, 0), (1, 0)))
+                )
+                return np.triu(factor.T) / self._unit, substituted(factor, pull[:count])
+        root = np.sqrt(weights)[:, None]
+        A = (self._rows.dense()[:, 1:, :-1] * root[..., None]).reshape(-1, count)
+        ridge = RIDGE * (abs(A).max() or 1.0) * np.eye(count, count + 1)
+        R = triangle(np.vstack([np.c_[A, (self._centres * root).ravel()], ridge]))
+        return R[:count, :count] / self._unit, R[:count, count]
+
+    def ellipsoid(self, weights: Array) -> tuple[Array, Array]:
+        """With step = centre + spread ξ, that sum is its least plus |ξ|²."""
+        R, c = self.triangular_form(weights)
+        return linalg.solve_triangular(R, c), linalg.solve_triangular(R, np.eye(len(R)))
 
     def nearest(self, driver: Driver, accuracy: float, M: Array, x: Array) -> Array | None:
         """The step inside every bound that makes |x + M step| least."""
         size = np.linalg.norm(x) or 1.0
         P = np.pad(M * (self._unit / size), ((0, 0), (0, 1)))
-        h = np.column_stack([np.ones(len(self.soft)), -self._centres])
-        equalities = np.vstack([self._E, np.eye(1, len(P.T), self._count)]), np.r_[self._f, 0]
-        program = ConeProgram(x / size @ P, self._rows, h, equalities, P)
-        answer = driver.cone_program(program, accuracy)
+        answer = driver.cone_program(self._inside_all()._replace(q=x / size @ P, P=P), accuracy)
         return None if answer is None else answer.z[:-1] * self._unit
 
     def _by_normal_equations(self, weights: Array) -> Array | None:
         """Quick, but it squares the condition number; None unless refinement settles."""
-        width, z = self._centres.shape[1] + 1, np.zeros(self._count + 1)
-        N = self._rows.normal(Scaling(weights**-0.5, np.eye(1, width).repeat(len(weights), 0)))
-        if (factor := _sound_factor(N, 0.0)) is None:
+        z = np.zeros(self._count + 1)
+        if (factor := _sound_factor(self._normal(weights), 0.0)) is None:
             return None
         solve = bordered(factor, self._E)
         for attempt in range(5):
@@ -125,7 +208,14 @@ class TapProgram:
         return np.asarray(start + (x if free is None else free @ x))
 
     def least_squares(self, driver: Driver, weights: Array) -> Array | None:
-        """The step with the least Σ weightᵢ distanceᵢ², apart from any solver, if time allows."""
+        """The step with the least Σ weightᵢ distanceᵢ², apart from any solver, if time allows.
+
+        With a region, it is the least in a half-space that holds the region.
+        """
+        if self.region:
+            centre, spread = self.ellipsoid(weights)
+            found = self._pinned_region().nearest(centre, spread, driver)
+            return None if found is None else centre + spread @ found[1]
         z = self._by_normal_equations(weights) if self._rows.structured else None
         if z is None:
             z = driver.stoppable(4 * self._centres.size * self._count**2, self.by_qr, weights)

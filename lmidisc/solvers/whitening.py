@@ -11,6 +11,7 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.solvers.cone_program import Answer, ConeProgram, interior_point
+from lmidisc.solvers.embedded import solve_conic
 from lmidisc.solvers.interior.second_order import DenseRows
 
 RIDGE = 1e-13  # a direction this much weaker than the others is rounding
@@ -36,26 +37,31 @@ class Whitened(NamedTuple):
 
 def whitened(program: ConeProgram) -> Whitened:
     """By a QR factorization of all the rows."""
-    q, rows, h, equalities, P = program[:5]
-    G = rows.dense()
-    flat = G.reshape(h.size, -1)
+    conic = program.as_conic()
+    flat = np.vstack([part.G for part in conic.parts])
     sizes = np.linalg.norm(flat, axis=0)
     R = np.linalg.qr(np.vstack([flat, np.diag(np.where(sizes > 0, RIDGE * sizes, 1))]), "r")
-    R /= np.sqrt(len(h))
+    R /= np.sqrt(len(program.h))
 
     def right(M: Array) -> Array:
         return np.asarray(linalg.solve_triangular(R, M.T, trans="T", check_finite=False).T)
 
-    rows = DenseRows(np.ascontiguousarray(right(flat)).reshape(G.shape))
-    if equalities:
-        E = right(equalities[0])
-        sizes = np.linalg.norm(E, axis=1)
-        equalities = independent(E / sizes[:, None], equalities[1] / sizes)
-    return Whitened(ConeProgram(right(q), rows, h, equalities, None if P is None else right(P)), R)
+    own = np.ascontiguousarray(right(conic.parts[0].G))
+    rows = DenseRows(own.reshape(*program.h.shape, -1))
+    equalities = None
+    if program.equalities:
+        E = right(conic.E)
+        sizes = np.linalg.norm(E, axis=1) + 1e-300
+        equalities = independent(E / sizes[:, None], conic.f / sizes)
+    P = None if program.P is None else right(program.P)
+    more = tuple(part._replace(G=right(part.G)) for part in program.more)
+    return Whitened(ConeProgram(right(conic.q), rows, program.h, equalities, P, more), R)
 
 
 def dense_interior_point(program: ConeProgram, accuracy: float, seconds: float) -> Answer | None:
     """`interior_point` on the whitened program."""
+    if program.more:  # a user's cones may be badly scaled, or have no interior
+        return program.answer(solve_conic(program.as_conic(), seconds))
     start, white = time.perf_counter(), whitened(program)
     seconds -= time.perf_counter() - start
     return white.restored(interior_point(white.program, accuracy, seconds))

@@ -77,6 +77,12 @@ class Axis(NamedTuple):
             w = np.union1d(w, _interior(w, np.maximum(parts, 1)))
         return w
 
+    def quadrature(self, step: float = 2.0, nodes: int = 7) -> tuple[Array, Array]:
+        """Angles, and weights that give the mean over 0 to π of a function with these poles."""
+        edges = self.mesh(step)
+        theta, weights = gauss_rule(edges[:-1], edges[1:], nodes)
+        return theta, weights / np.pi
+
 
 def _interior(w: Array, parts: Array) -> Array:
     """The points that cut cell i of `w` into `parts[i]` equal parts."""
@@ -176,3 +182,42 @@ def search_peak(
         values = np.concatenate((values, gains(new)))[order]
         phase = np.concatenate((phase, axis.phase(new)))[order]
     return Curve(w, values[:, 0])
+
+
+def gauss_rule(lows: Array, highs: Array, nodes: int) -> tuple[Array, Array]:
+    """The points and weights of Gauss–Legendre quadrature over these cells."""
+    places, weights = np.polynomial.legendre.leggauss(nodes)
+    half = (highs - lows)[:, None] / 2
+    return (lows[:, None] + half * (1 + places)).ravel(), (half * weights).ravel()
+
+
+def vertex(points: Array, values: Array) -> Array:
+    """Where the parabola through three rising points peaks, kept between them; one row each."""
+    left, right = points[1] - points[0], points[2] - points[1]
+    rise, fall = values[1] - values[0], values[1] - values[2]
+    with np.errstate(all="ignore"):
+        shift = (rise * right**2 - fall * left**2) / (2 * (rise * right + fall * left))
+    return np.asarray(
+        np.clip(points[1] + np.nan_to_num(shift, posinf=0, neginf=0), points[0], points[2])
+    )
+
+
+def polished(
+    heights: Callable[[Array], Array], points: Array, values: Array, passes: int
+) -> tuple[Array, Array]:
+    """Close in on smooth peaks, each given by three points of which the middle one is highest.
+
+    Each pass puts three new points around the top of the last parabola, an eighth as far apart.
+    """
+    low, best, high = points
+    top = values[1]
+    reach = (high - low) / 16
+    for _ in range(passes):
+        centre = vertex(points, values)
+        points = np.clip(centre + np.array([[-1], [0], [1]]) * reach, low, high)
+        values = heights(points.ravel()).reshape(3, -1)
+        for place, value in zip(points, values):
+            best = np.where(value > top, place, best)
+            top = np.fmax(value, top)
+        reach = reach / 8
+    return best, top

@@ -188,3 +188,11 @@ class Triangular:
                 X[i], memory[i] = lfilter([0, 1], [1, -self.poles[i]], drive, zi=memory[i])
             outputs[start : start + size] += (self.C @ X).real.T
         return outputs
+
+
+def advanced(system: StateSpace, states: Array, inputs: Array, times: Array) -> Array:
+    """The states after each time, from each starting state under each constant input."""
+    M = np.pad(np.hstack([system.A, system.B]), ((0, system.B.shape[1]), (0, 0)))
+    distinct, which = np.unique(times.round(9), return_inverse=True)
+    flows = linalg.expm(M * distinct[:, None, None])[which, : system.order]
+    return np.asarray(np.einsum("kij,kj->ki", flows, np.column_stack([states, inputs])))

@@ -5,10 +5,9 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.control.loop import closed_loop
-from lmidisc.control.sampled_loop import advanced
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.systems.modes import split
-from lmidisc.systems.statespace import StateSpace, Triangular, step_matrices
+from lmidisc.systems.statespace import StateSpace, Triangular, advanced, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.design.fir.space import TapSearch
+from lmidisc.design.fir.state import TapSearch
 from lmidisc.lifting.ellipsoids import Ellipsoids
 from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.tap_program import TapProgram
@@ -12,7 +12,15 @@ from lmidisc.solvers.tap_program import TapProgram
 class Cuts:
     """The level γ at the angles θ, and the ceiling at the fast angles φ, for a step from `taps`."""
 
-    def __init__(self, search: TapSearch, taps: Array, theta: Array, phi: Array, gamma: float):
+    def __init__(
+        self,
+        search: TapSearch,
+        taps: Array,
+        theta: Array,
+        phi: Array,
+        gamma: float,
+        aimed: bool = False,
+    ):
         self._space = search.space
         self._theta = theta
         self._gamma = gamma
@@ -27,7 +35,15 @@ class Cuts:
         angles, rows, centres = map(np.concatenate, zip(own, ceiling))
         soft = np.arange(len(angles)) < len(theta)
         E, f = search.pins
-        self.program = TapProgram(angles, rows, centres, soft, len(taps), (E, f - E @ taps))
+        self.program = TapProgram(
+            angles,
+            rows,
+            centres,
+            soft,
+            len(taps),
+            (E, f - E @ taps),
+            region=search.region(taps, aimed),
+        )
 
     def lower_bound(self, driver: Driver, weights: Array) -> float:
         """A level that no filter beats, from any nonnegative weights wᵢ and bⱼ on the bounds.

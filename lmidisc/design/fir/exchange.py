@@ -10,17 +10,19 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.design.fir.cuts import Cuts
-from lmidisc.design.fir.space import Candidate, TapSearch
+from lmidisc.design.fir.state import Candidate, TapSearch
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
 from lmidisc.solvers.interior.trigonometric import is_structured
+from lmidisc.solvers.objective import Visit
 
 MAX_ROUNDS = 60
 # Frequencies for each lag. The first is enough to pin every tap, whatever is dropped. Structured
 # rows are cheap, and more of them save rounds.
 DENSITY = {False: 0.625, True: 1.5}
 ACCURACY = 0.01  # of tol, for the cone programs: every answer is checked, so a rough one will do
+NEAR = 10  # times tol: a peak this near to a ceiling on the cost is kept for the next round
 PATIENCE = 6  # rounds without progress
 
 
@@ -30,7 +32,7 @@ class Exchange:
     def __init__(self, search: TapSearch, driver: Driver) -> None:
         self.search, self.driver = search, driver
         space, self._latest = search.space, search.least_squares
-        cheap = is_structured(space.count, space.model.held) and not driver.solver_named
+        cheap = is_structured(space.count, space.model.phases) and not driver.through_cvxpy
         self._base = np.linspace(0, np.pi, int(space.longest * DENSITY[cheap]) + 3)
         self._fast = np.linspace(0, np.pi, int(space.count * 1.5) + 3)[
             : None if search.limits.capped else 0
@@ -124,3 +126,18 @@ class Exchange:
             if sizes[0] <= sizes[1] * (1 + driver.tol):
                 break
         return search.best if blend is search.best.taps else search.check(blend)
+
+    def visit(self, x: Array, level: float) -> Visit:
+        """Check taps, for the search of a user's objective."""
+        near = min(level * (1 - NEAR * self.driver.tol), np.finfo(float).max)
+        candidate = self.search.check(x, near)
+        self._add(candidate, near)
+        return self.search.visited(candidate)
+
+    def propose(self, around: Array, level: float) -> tuple[Array, float] | None:
+        """The taps of least objective under `level` at the frequencies in use, and a bound."""
+        theta, phi = np.union1d(self._base, self._added), np.union1d(self._fast, self._peaks)
+        program = Cuts(self.search, around, theta, phi, level, aimed=True).program
+        if not (answer := program.cheapest(self.driver)):
+            return None
+        return around + answer[0], program.objective_bound(self.driver, answer[1])

@@ -1,6 +1,7 @@
 """A ceiling on an FIR filter's gain, and frequencies where its response is prescribed."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,11 @@ class Limits(NamedTuple):
         values = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
         if problem.hold:
             values = values * np.exp(0.5j * angles) / np.sinc(angles / (2 * np.pi))
+        if not (chain := problem.chain_at(pins)).all():
+            raise InfeasibleError(
+                "a pin lies on a zero of the prefilter or the postfilter; drop it"
+            )
+        values = values / chain
         gain, slack, needed = gain or np.inf, SLACK * min(tol, 1e-3), abs(values).max(initial=0.0)
         if needed > gain * (1 + 1e-9):
             raise InfeasibleError(
@@ -76,21 +82,33 @@ class Limits(NamedTuple):
             centres[:, :1] = -Fourier(angles, len(taps)).values(taps[:, None]) / self.ceiling
         return angles * phases, R, centres
 
-    def lowest(self, count: int, driver: Driver) -> Array:
-        """Taps that obey both, from the search for those of least peak. It proves a conflict."""
+    def lowest(
+        self, count: int, driver: Driver, region: Callable[[Array], Any] | None = None
+    ) -> Array:
+        """Taps that obey both, from the search for those of least peak. It proves a conflict.
+
+        `region` gives the user's set, for a step from some taps.
+        """
         E, f = self.equalities(count)
         taps, angles = f @ E, np.union1d(np.linspace(0, np.pi, 2 * count + 3), self.angles)
-        for _ in range(ROUNDS):
-            if (curve := self.gain(taps)).peak <= self.allowed:
+        others = "the pins" if region is None else "subject_to and any pins"
+        for done in range(ROUNDS):
+            if (curve := self.gain(taps)).peak <= self.allowed and (done or region is None):
                 return np.asarray(taps)
             angles = np.union1d(angles, curve.summits(self.ceiling))
             soft = np.ones(len(angles), bool)
-            program = TapProgram(*self.cones(angles, taps, 1), soft, count, (E, f - E @ taps))
+            program = TapProgram(
+                *self.cones(angles, taps, 1),
+                soft,
+                count,
+                (E, f - E @ taps),
+                region=region and region(taps),
+            )
             if not (answer := program.minimax(driver, 1e-7)):
                 break
             if (excess := program.bound(driver, answer[1])) > 1:
                 raise InfeasibleError(
-                    f"max_gain conflicts with the pins: {count} taps that hold them peak at "
+                    f"max_gain conflicts with {others}: {count} taps that hold them peak at "
                     f"{excess:.4g} times max_gain or more. Raise it, add taps, or drop a pin"
                 )
             taps = taps + answer[0]

@@ -4,34 +4,48 @@ The filter is a shift register, so its taps enter only the held rows [Cₕ Dₕ]
 complement on those rows makes the inequality linear in P, the taps and γ².
 """
 
-import contextlib
+import math
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from lmidisc.base.arguments import Array
 from lmidisc.design.conditioning import innovations, minimal
-from lmidisc.design.fir.space import TapSearch, TapSpace
+from lmidisc.design.fir.state import TapSearch
 from lmidisc.lifting.plant import Estimation
+from lmidisc.lifting.tap_system import tap_system
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.kyp.inequality import lyapunov_variable, mirrored
+from lmidisc.solvers.kyp.inequality import Inequality, lyapunov_variable, mirrored
 from lmidisc.solvers.layer import Outcome
-from lmidisc.solvers.level_lmi import LevelLmi, dissipation, slowness_basis
-from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation
+from lmidisc.solvers.level_lmi import LevelLmi, dissipation, slowness_basis, supply_of
+from lmidisc.solvers.objective import Visit
+from lmidisc.solvers.posed import posed
+from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation, triangle
+from lmidisc.systems.normal_form import input_normal
 from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, static
 
+KALMAN_STEPS = 300  # after which the whitening filter has settled
+NEGLIGIBLE = 1e-8  # a Hankel singular value, relative to γ
+RIDGE = 1e-13  # keeps the taps finite in directions that the input does not excite
+FILL_IN = 1e-10  # an entry of A that is only the rounding of a zero
 
-def _regression(space: TapSpace, model: Estimation, unit: float) -> StateSpace:
-    """Outputs: the error of the least-squares filter over `unit`, one row a coordinate, and y."""
-    n, rows = space.longest, model.target_rows.stop
-    system = series(model.with_delay_states(), beside(static(np.eye(rows)), delay_line(n - 1)))
-    mix = linalg.block_diag(np.eye(rows) / unit, space.whitened(np.eye(n)))
-    mix[: model.held, rows:] = -space.filter(space.taps(np.zeros(space.count))).core.D / unit
-    return series(system, static(np.vstack([mix, np.eye(1, rows + n, rows)])))
+
+def _regression(model: Estimation, start: Array, steps: Array, unit: float) -> StateSpace:
+    """Outputs: the error of `start`; what each step takes from each held row; and the sample.
+
+    The first two are over `unit`.
+    """
+    system, mix = tap_system(model, len(start))
+    rows = model.target_rows.stop
+    error = np.eye(rows, len(system.D))
+    error[model.held_rows, rows:] = -np.tensordot(start, mix, 1)
+    taken = np.pad(np.tensordot(steps.T, mix, 1).reshape(-1, mix.shape[2]), ((0, 0), (rows, 0)))
+    sample = np.eye(1, len(system.D), rows)
+    return series(system, static(np.vstack([error / unit, taken / unit, sample])))
 
 
 def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> StateSpace:
@@ -40,19 +54,26 @@ def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> St
     Those are white, so the shift register stays a shift register. A dense A would slow Clarabel
     tenfold, and a register of raw samples is as ill-conditioned as their spectrum.
     """
+    # 1. Feed the last output to its whitening filter, and that to a new register r.
     samples = balanced(samples)
-    kalman = innovations(samples, 0, 1, 300)
+    kalman = innovations(samples, 0, 1, KALMAN_STEPS)
     A, _, C, _ = kalman.applied(samples)
     whiten = StateSpace(A, kalman.gain @ kalman.unit, -C, kalman.unit)
-    line = series(whiten, delay_line(lags)).outputs(slice(1))
-    system = series(system, beside(static(np.eye(len(system.D) - 1)), line))
+    register = series(whiten, delay_line(lags)).outputs(slice(1))
+    system = series(system, beside(static(np.eye(len(system.D) - 1)), register))
+    # 2. Write each old state as x = explained · r + rest, where the rest is uncorrelated with r.
     reach, sight = gramian_factors(system)
     explained = linalg.lstsq(reach[:lags].T, reach[lags:].T)[0].T if lags else reach[:, :0]
-    left, right = normal_truncation(reach[lags:] - explained @ reach[:lags], sight[lags:], 1e-8)
-    into, back = linalg.block_diag(np.eye(lags), left), linalg.block_diag(np.eye(lags), right)
-    into[lags:, :lags], back[lags:, :lags] = -left @ explained, explained
+    # 3. Keep of the rest what the outputs see, with unit covariance.
+    left, right = normal_truncation(
+        reach[lags:] - explained @ reach[:lags], sight[lags:], NEGLIGIBLE
+    )
+    into = linalg.block_diag(np.eye(lags), left)
+    into[lags:, :lags] = -left @ explained
+    back = linalg.block_diag(np.eye(lags), right)
+    back[lags:, :lags] = explained
     A, B, C, D = system.projected(into, back)
-    return StateSpace(np.where(abs(A) > 1e-10, A, 0), B, C, D)
+    return StateSpace(np.where(abs(A) > FILL_IN, A, 0), B, C, D)
 
 
 def _coordinates(search: TapSearch, unit: float) -> tuple[Array, Array]:
@@ -67,61 +88,86 @@ def _coordinates(search: TapSearch, unit: float) -> tuple[Array, Array]:
 class FirLmi(LevelLmi):
     """The LMI of one FIR design, on a `model` that may have fewer inputs than the search's own.
 
-    Every solve is checked, and feeds `search`.
+    The taps are `start` + `steps` ξ. Every solve is checked, and feeds `search`. If `structured`,
+    the inequalities are those that the solver kyp recognizes.
     """
 
     def __init__(
-        self, search: TapSearch, model: Estimation, unit: float, balance: bool = True
+        self,
+        search: TapSearch,
+        model: Estimation,
+        unit: float,
+        balance: bool = True,
+        structured: bool = False,
     ) -> None:
-        self.unit, self.balanced, self._search = unit, balance, search
-        space = search.space
-        model, lags = minimal(model) if balance else model, space.longest - 1
-        system = _regression(space, model, unit)
-        if balance:
+        self.unit = unit
+        self.balanced = balance
+        self._search = search
+        self._structured = structured
+        self._corrections: dict[float, float] = {}
+        model = minimal(model) if balance else model
+        self._start, steps = _coordinates(search, unit)
+        self._steps = steps if steps.size else np.zeros((search.space.count, 1))
+        system = _regression(model, self._start, self._steps, unit)
+        lags = search.space.longest - 1
+        if structured:
+            system = input_normal(system)
+        elif balance:
             system = _sparse_and_normal(system, model.system.outputs(model.measured_rows), lags)
-        self._system, n = system, system.order
-        self._basis = slowness_basis(system, lags if balance else n)
+        self._system = system
+        self._basis = slowness_basis(system, lags if balance and not structured else system.order)
         outputs = np.hstack([system.C, system.D])
-        self._held, self._free = outputs[model.held_rows], outputs[model.free_rows]
+        self._held = outputs[model.held_rows]
         self._free_rows = model.free_rows
-        self._regressors = outputs[model.target_rows.stop :]
-        self._P = lyapunov_variable(n, "P")
-        self._start, self._steps = _coordinates(search, unit)
-        self._free_taps = cp.Variable(max(self._steps.shape[1], 1), name="taps")
-        self._steps = self._steps if self._steps.size else np.zeros((space.count, 1))
-        self._x0, self._X = space.offset(self._start) / unit, space.matrix @ self._steps / unit
-        self._x: Any = self._x0 + self._X @ self._free_taps
-        if self._plain:
-            self._x0, self._X, self._x = 0 * self._x0, np.eye(space.count), self._free_taps
-        self._G = lyapunov_variable(space.count - 1, "G")
-
-    @property
-    def _plain(self) -> bool:
-        return not self._search.limits.capped and not self._search.pins[1].size
+        regressors = outputs[model.target_rows.stop :][: self._steps.shape[1] * model.held]
+        self._regressors = regressors.reshape(self._steps.shape[1], model.held, -1)
+        self._P = lyapunov_variable(system.order, "P")
+        self._ceiling_P = lyapunov_variable(search.space.count - 1, "P of the ceiling")
+        self._step = cp.Variable(self._steps.shape[1], name="whitened step")
+        self.taps = self._start + self._steps @ self._step  # normalized
 
     def _ceiling(self) -> Any:
         """The bounded-real inequality of the taps alone, as a shift register at the fast rate."""
-        count, ceiling = self._search.space.count, self._search.limits.ceiling
-        register = delay_line(count - 1)
-        storage = dissipation(register.outputs(slice(0)), self._G, 1.0)
-        taps = (self._start + self._steps @ self._free_taps) / ceiling
-        return mirrored(
-            storage,
-            cp.reshape(taps[np.roll(np.arange(count), -1)], (1, count), order="F"),
-            np.eye(1),
-        )
+        count = self._search.space.count
+        register = delay_line(count - 1).outputs(slice(0))
+        by_state = self.taps[np.roll(np.arange(count), -1)] / self._search.limits.ceiling
+        row = cp.reshape(by_state, (1, count), order="F")
+        return self._bounded_real(register, self._ceiling_P, 1.0, np.eye(count), row)
+
+    def _bounded_real(self, fixed: StateSpace, P: Any, level: Any, basis: Array, rows: Any) -> Any:
+        """For the outputs of `fixed` and further `rows`, which a Schur complement makes linear."""
+        identity = np.eye(rows.shape[0])
+        if not self._structured:
+            return mirrored(dissipation(fixed, P, level, basis), rows, identity)
+        supply = mirrored(supply_of(fixed, level, basis), rows, identity)
+        return Inequality(np.hstack([fixed.A, fixed.B]), supply)
 
     def matrices(self, level: Any) -> list[Any]:
         """The bounded-real inequality of the error, and that of the filter if it has a ceiling."""
-        space, N = self._search.space, self._basis
-        starts = np.cumsum([0, *space.lengths])
+        N = self._basis
         held = [
-            row @ N - (self._x[start : start + n] @ (self._regressors[:n] @ N) if n else 0)
-            for row, start, n in zip(self._held, starts, space.lengths)
+            row @ N - self._step @ sparse.csr_array(self._regressors[:, k] @ N)
+            for k, row in enumerate(self._held)
         ]
-        storage = dissipation(self._system.outputs(self._free_rows), self._P, level, N)
-        error = mirrored(storage, cp.vstack(held), np.eye(len(held)))
+        free = self._system.outputs(self._free_rows)
+        error = self._bounded_real(free, self._P, level, N, cp.vstack(held))
         return [error, self._ceiling()] if self._search.limits.capped else [error]
+
+    def _own_terms(self, aimed: bool) -> tuple[Any, list[Any]]:
+        """The user's objective and constraints, scaled to suit the LMI."""
+        terms = self._search.terms
+        if not terms or not (aimed or terms.constraints):
+            return 0, []
+        if self._structured:  # that solver does its own scaling
+            return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
+        region = terms.region(aimed, structured=False).moved(self._start, self._steps)
+        conic = region.evened()
+        z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
+        return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)
+
+    def side_constraints(self) -> list[Any]:
+        """The user's."""
+        return self._own_terms(False)[1]
 
     def _ceiling_term(self, dual: Array) -> tuple[Array, Array, float]:
         """A, b and c such that |A ξ − b|² ≤ c for every filter under the ceiling.
@@ -137,11 +183,10 @@ class FirLmi(LevelLmi):
         root = (vectors * np.sqrt(values + shift)).T / ceiling
         return root @ self._steps, -root @ self._start, lags[0] + shift
 
-    def _lower_bound(self, dual: Array, *more: Array) -> float:
-        """A level that no filter beats, from the multiplier.
+    def _stationary(self, dual: Array) -> tuple[Array, float]:
+        """A factor of the covariance of (x, w) for some stationary input of unit power, and its scale.
 
-        That is nearly the covariance of (x, w) for some stationary input. It is made exactly so;
-        the least error power that any taps reach, over the input's power, then bounds J².
+        The multiplier is nearly such a covariance, and is made exactly so.
         """
         A, B, _, _ = self._system
         n, N, AB = len(A), self._basis, np.hstack([A, B])
@@ -151,28 +196,72 @@ class FirLmi(LevelLmi):
             M[:n, :n] += linalg.solve_discrete_lyapunov(A, AB @ M @ AB.T - M[:n, :n])
         Z = (Z + Z.T) / 2
         Z += white * (max(-linalg.eigvalsh(Z, white)[0], 0) * 1.01 + 1e-13 * abs(Z).max())
-        root = np.linalg.cholesky(Z)
-        power = np.sum((self._free @ root) ** 2)
-        blocks = [(self._regressors[:size] @ root).T for size in self._search.space.lengths]
-        regression, wanted = linalg.block_diag(*blocks), (self._held @ root).ravel()
-        M, b = regression @ self._X, wanted - regression @ self._x0
+        return np.asarray(np.linalg.cholesky(Z / np.trace(Z[n:, n:]))), np.trace(Z[n:, n:])
+
+    def _error_power(self, duals: list[Any] | None) -> tuple[Array, Array, float] | None:
+        """(centre, spread, least): with taps = centre + spread η, J² ≥ unit² (least + |η|²).
+
+        That is the power of the error for the input that the multiplier stands for.
+        """
+        duals = (duals or [None])[: 1 + self._search.limits.capped]
+        if not all(dual is not None and np.isfinite(dual).all() for dual in duals):
+            return None
+        try:
+            root, weight = self._stationary(np.array(duals[0]))
+        except np.linalg.LinAlgError:
+            return None
+        free = self._system.outputs(self._free_rows)
+        least = np.sum((np.hstack([free.C, free.D]) @ root) ** 2)
+        M = (self._regressors @ root).reshape(len(self._regressors), -1).T
+        b = (self._held @ root).ravel()
         if self._search.limits.capped:
-            rows, offsets, allowed = self._ceiling_term(more[0])
-            M, b, power = np.vstack([M, rows]), np.r_[b, offsets], power - allowed
-        Q = np.linalg.qr(M[:, M.any(0)])[0]
-        power += np.sum((b - Q @ (Q.T @ b)) ** 2)
-        return self.unit * float(np.sqrt(max(power, 0) / np.trace(Z[n:, n:])))
+            rows, offsets, allowed = self._ceiling_term(np.array(duals[1]) / weight)
+            M, b = np.vstack([M, rows]), np.r_[b, offsets]
+            least -= allowed
+        count = M.shape[1]
+        ridge = RIDGE * (abs(M).max() or 1.0) * np.eye(count + 1, count + 1)
+        R = triangle(np.vstack([np.c_[M, b], ridge]))
+        spread = linalg.solve_triangular(R[:count, :count], self._steps.T, trans="T").T
+        return self._start + spread @ R[:count, count], spread, float(least + R[count, count] ** 2)
 
     def solution(self, outcome: Outcome, gamma: float) -> None:
         """Check the taps, and prove a bound from the multiplier; the search keeps both."""
-        search, free = self._search, self._free_taps.value
-        search.check(
-            search.space.taps(free * self.unit) if self._plain else self._start + self._steps @ free
-        )
-        duals = (outcome.duals or [None])[: 1 + search.limits.capped]
-        if all(dual is not None and np.isfinite(dual).all() for dual in duals):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                search.prove(self._lower_bound(*map(np.array, duals)))
+        search = self._search
+        search.check(self.taps.value)
+        if not (power := self._error_power(outcome.duals)):
+            return
+        centre, spread, least = power
+        if search.terms and search.constrained:
+            nearest = search.terms.region().nearest(centre, spread, search.driver)
+            least += float(nearest[1] @ nearest[1]) if nearest else 0.0
+        search.prove(self.unit * math.sqrt(max(least, 0)))
+
+    def visit(self, x: Array, level: float) -> Visit:
+        """Check taps, for the search of a user's objective."""
+        return self._search.visited(self._search.check(x, math.inf))
+
+    def propose(self, around: Array, level: float) -> tuple[Array, float] | None:
+        """The taps of least objective under `level`, and a bound.
+
+        The LMI's own level is moved by what the check of the last answer showed it to be off.
+        """
+        search = self._search
+        terms: Any = search.terms
+        objective, constraints = self._own_terms(True)
+        aim = self._corrections.get(level, level)
+        problem = self.posed(cp.Minimize(objective), (aim / self.unit) ** 2, 0, *constraints)
+        outcome = self.solved(problem, search.driver)
+        if outcome.values is None:
+            return None
+        taps = self.taps.value
+        cost = self.visit(taps, level).cost
+        if cost > level:
+            self._corrections[level] = aim - 2 * (cost - level)
+        if not (power := self._error_power(outcome.duals)):
+            return taps, -math.inf
+        centre, spread, least = power
+        radius = math.sqrt(max((level / self.unit) ** 2 - least, 0))
+        return taps, terms.region(True).least_within(centre, radius * spread, search.driver)
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. The checks overrule the solver."""

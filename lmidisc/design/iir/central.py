@@ -31,7 +31,7 @@ from lmidisc.systems.statespace import StateSpace, spectral_radius
 
 def _smoother(
     system: StateSpace, held: int, P: Array, delay: int
-) -> tuple[list[tuple[Array, Array]], float]:
+) -> tuple[list[tuple[Array, Array]], Array]:
     """Estimate z[j] from y[j], …, y[j + delay], where P is the covariance of the error in x[j].
 
     With Σ the covariance of the errors in z[j] and in the current state, each step is
@@ -41,8 +41,8 @@ def _smoother(
 
     At the first step z[j] shares w[j] with y[j] and the next state, which adds the terms in Dz.
 
-    Returns the gains from each innovation to z[j] and to the next state, and the largest variance
-    left in z[j], which is infinite if the last innovation is not positive.
+    Returns the gains from each innovation to z[j] and to the next state, and the variances
+    left in z[j], rising. They are infinite if the last innovation is not positive.
     """
     A, B, C, D = system
     Cz, Dz, Cy, Dy = C[:held], D[:held], C[held:], D[held:]
@@ -58,7 +58,7 @@ def _smoother(
         variance = variance - G @ with_sample.T
         cross, P = with_next - with_sample @ K.T, A @ P @ A.T + BB - K @ R @ K.T
         with_sample, with_next, P = cross @ Cy.T, cross @ A.T, (P + P.T) / 2
-    return gains, np.linalg.eigvalsh(variance)[-1] if np.linalg.eigvalsh(R)[0] > 0 else np.inf
+    return gains, np.linalg.eigvalsh(variance) + (0 if np.linalg.eigvalsh(R)[0] > 0 else np.inf)
 
 
 class CentralFilters:
@@ -70,12 +70,15 @@ class CentralFilters:
         self._free = system.outputs(model.free_rows)
         self._reached = system.outputs(np.delete(np.arange(len(system.D)), model.free_rows))
         self._variances: list[tuple[float, float]] = []  # each level probed, and what step 3 left
+        self.error_variance = np.nan  # of z, summed over its rows, at the latest level
         self._kalman = innovations(system, model.held, model.measured, kalman_steps(system))
 
     def typical_level(self) -> float:
         """The root-mean-square error of the least-squares filter: a guess at the size of γ."""
         system, held = self._kalman.applied(self._reached), self.model.held
-        return abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1]) ** 0.5
+        return float(
+            abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1][-1]) ** 0.5
+        )
 
     def estimate(self) -> float:
         """Where the variance of step 3 would reach one, from the two probes nearest to that.
@@ -120,10 +123,12 @@ class CentralFilters:
             return Trial(gamma, Verdict.FAILED, note="no solution to the estimation equation")
         try:
             with np.errstate(over="raise", invalid="raise"):
-                gains, variance = _smoother(system, held, found.X, self.model.delay)
+                gains, variances = _smoother(system, held, found.X, self.model.delay)
+                variance = variances[-1]
                 core = self._filter(system, -found.F.T, gains, gamma) if variance < 1 else None
         except (np.linalg.LinAlgError, FloatingPointError):
             return Trial(gamma, Verdict.FAILED, note="a singular innovation")
+        self.error_variance = float(variances.sum() * gamma**2)
         self._variances.append((gamma, variance))
         if core is None:
             return Trial(gamma, Verdict.INFEASIBLE, note="wrong inertia")

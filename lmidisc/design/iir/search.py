@@ -3,17 +3,16 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from lmidisc.design.conditioning import with_sensor_noise
+from lmidisc.design.found import Found
 from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.reduction import pruned
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import error_curve
 from lmidisc.lifting.floor import RESOLUTION
-from lmidisc.lifting.plant import Estimation
+from lmidisc.lifting.plant import Estimation, with_sensor_noise
 from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
@@ -26,15 +25,6 @@ GUESSES = 8  # levels that the secant may choose, before plain bisection takes o
 CREEPS = 2  # of those, the ones that may be a bare step up: more show that it is misled
 LOWEST_GUESS = 1e-6  # of the target: where to start raising the level if none was feasible
 RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
-
-
-class Found(NamedTuple):
-    """A normalized filter, its checked norm, the level of the method and a proven bound."""
-
-    Q: Polyphase
-    norm: float
-    gamma: float
-    lower: float
 
 
 def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:

@@ -38,7 +38,8 @@ class Direction(NamedTuple):
 
     def plus(self, share: float, other: "Direction") -> "Direction":
         """This step, and a share of another."""
-        ds, dy, du = ([a + share * b for a, b in zip(self[k], other[k])] for k in (2, 3, 4))
+        pairs = (self.ds, other.ds), (self.dy, other.dy), (self.du, other.du)
+        ds, dy, du = ([a + share * b for a, b in zip(*pair)] for pair in pairs)
         return Direction(self.dz + share * other.dz, self.dnu + share * other.dnu, ds, dy, du)
 
 
@@ -60,7 +61,8 @@ class CentralPath:
     ) -> None:
         self.q = q
         self.blocks = blocks
-        self.E, self.f = equalities or (np.zeros((0, len(q))), np.zeros(0))
+        none: tuple[Array, Array] = np.zeros((0, len(q))), np.zeros(0)
+        self.E, self.f = equalities or none
         self.embedded = embedded
         self.careful = careful
         self._hessian = None if P is None else P.T @ P

@@ -1,0 +1,209 @@
+"""A filter's specification: bands, each with a gain, and a weight or a ripple."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array, choice, finite_array, positive_number, whole_number
+from lmidisc.base.errors import InputError
+from lmidisc.measurements.measured import called
+
+KNOTS = 257  # in a band, that resolve a function for the gain or the weight
+FAINT = 1e-6  # of a band's peak gain: under it, a ripple in dB is taken of this gain instead
+TOUCHING = 1e-9  # relative: edges, or gains at a common edge, that are the same
+
+Profile = Any  # a number; a pair, for a ramp; or a function of Hz
+
+
+def deviation_of(ripple_db: float, stopband: bool) -> float:
+    """The error that an attenuation allows; or that a ripple does, as a share of the gain."""
+    return 10 ** (-ripple_db / 20) if stopband else math.tanh(ripple_db * math.log(10) / 40)
+
+
+def _values(profile: Profile, band: tuple[float, float], hz: Array, name: str) -> Array:
+    low, high = band
+    if callable(profile):
+        return called(profile, np.clip(hz, low, high), name)
+    if isinstance(profile, tuple):
+        share = np.clip((hz - low) / (high - low or 1.0), 0, 1)
+        return np.asarray(profile[0] + share * (profile[1] - profile[0]))
+    return np.full(len(hz), profile)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """`bands` are in Hz. `fir` describes the rest."""
+
+    bands: tuple[tuple[float, float], ...]
+    gains: tuple[Profile, ...]
+    weights: tuple[Profile, ...] | None
+    ripple_db: tuple[float, ...] | None
+    phase: str
+    nyquist: int | None
+
+    def _by_band(self, w: Array, values: Callable[[int, Array], Array], kind: type) -> Array:
+        """Each frequency, in rad/s, belongs to the nearest band."""
+        hz = w / (2 * np.pi)
+        edges = np.array(self.bands)
+        owner = np.searchsorted((edges[:-1, 1] + edges[1:, 0]) / 2, hz)
+        result: Array = np.zeros(len(hz), kind)
+        for index in range(len(edges)):
+            if (mine := owner == index).any():
+                result[mine] = values(index, hz[mine])
+        return result
+
+    def _gain(self, index: int, hz: Array) -> Array:
+        return _values(self.gains[index], self.bands[index], hz, "a gain")
+
+    def _weight(self, index: int, hz: Array) -> Array:
+        if self.ripple_db is None:
+            profile = self.weights[index] if self.weights else 1.0
+            return _values(profile, self.bands[index], hz, "a weight").real
+        peak = self.peaks[index]
+        size = np.maximum(abs(self._gain(index, hz)), FAINT * peak) if peak else np.ones(len(hz))
+        return np.asarray(1 / (size * deviation_of(self.ripple_db[index], not peak)))
+
+    def gain(self, w: Array) -> Array:
+        """The wanted response without its delay, at frequencies in rad/s."""
+        return self._by_band(w, self._gain, complex)
+
+    def weight(self, w: Array) -> Array:
+        """The weight of the error."""
+        return self._by_band(w, self._weight, float)
+
+    @cached_property
+    def samples(self) -> list[Array]:
+        """The gains, evenly over each band."""
+        return [self._gain(k, np.linspace(*band, KNOTS)) for k, band in enumerate(self.bands)]
+
+    @cached_property
+    def peaks(self) -> list[float]:
+        """The largest gain of each band; 0 for a stopband."""
+        return [float(abs(values).max()) for values in self.samples]
+
+    @property
+    def peak_gain(self) -> float:
+        """The largest of those."""
+        return max(self.peaks)
+
+    @cached_property
+    def symmetry(self) -> int:
+        """+1 for real gains, −1 for imaginary ones, and 0 for any others."""
+        values = np.concatenate(self.samples)
+        real, imaginary = (
+            abs(part).max() > TOUCHING * self.peak_gain for part in (values.real, values.imag)
+        )
+        return int(real) - int(imaginary)
+
+    @property
+    def knots(self) -> Array:
+        """Frequencies in Hz that resolve it."""
+        varying = [
+            callable(gain) or bool(self.weights and callable(self.weights[k]))
+            for k, gain in enumerate(self.gains)
+        ]
+        return np.ravel(
+            [np.linspace(*band, KNOTS) for band, own in zip(self.bands, varying) if own]
+        )
+
+
+def _checked_bands(bands: Any, fs: float) -> tuple[tuple[float, float], ...]:
+    edges = finite_array(bands, "bands")
+    if not edges.size or edges.size % 2 or edges.ndim > 2 or edges.shape[1:] not in ((), (2,)):
+        raise InputError(
+            f"bands has {edges.size} edges, but each band needs two; give [low, high, low, high, …] "
+            "or a list of pairs, in Hz"
+        )
+    edges = edges.reshape(-1, 2)
+    if edges.max() > fs / 2 * (1 + TOUCHING):
+        raise InputError(
+            f"a band ends at {edges.max():g} Hz, past the Nyquist frequency fs/2 = {fs / 2:g} Hz; "
+            "lower that edge, or give fs. For edges where Nyquist is 1, as in MATLAB, give fs=2"
+        )
+    end = 0.0
+    for count, (low, high) in enumerate(edges):
+        if low < 0 or high < low:
+            raise InputError(
+                f"the band ({low:g}, {high:g}) Hz runs backwards, or is negative; give its edges "
+                "in rising order"
+            )
+        if low < end * (1 - TOUCHING):
+            raise InputError(
+                f"the bands ({edges[count - 1, 0]:g}, {end:g}) and ({low:g}, {high:g}) Hz overlap, "
+                "or are out of order; give them in rising order, with a gap for each transition"
+            )
+        edges[count, 0] = max(low, end)
+        end = high
+    if not np.diff(edges).any():
+        raise InputError("every band is a single frequency; give at least one a width")
+    return tuple((low, high) for low, high in np.minimum(edges, fs / 2).tolist())
+
+
+def _profile(given: Any, name: str) -> Profile:
+    if callable(given):
+        return given
+    values = finite_array(given, name, allow_complex=name == "gains").ravel().tolist()
+    if len(values) not in (1, 2):
+        raise InputError(f"each of {name} must be a number, a pair for a ramp, or a function of Hz")
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def _profiles(given: Any, count: int, name: str) -> tuple[Profile, ...]:
+    """One for each band. As for firpm and firls, there may instead be a number for each edge."""
+    items = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given]
+    if len(items) == 2 * count and name == "gains" and all(map(np.isscalar, items)):
+        items = list(zip(items[::2], items[1::2]))
+    if len(items) != count:
+        raise InputError(
+            f"there are {count} bands, but {name} has {len(items)} entries; give one for each band"
+        )
+    return tuple(_profile(item, name) for item in items)
+
+
+def _refuse_faults(mask: Mask) -> None:
+    if not all(np.isfinite(values).all() for values in mask.samples):
+        raise InputError("a gain is infinite or NaN in its band; for sin(x)/x at 0, use numpy.sinc")
+    if not mask.peak_gain:
+        raise InputError("every gain is zero, so there is nothing to design; give a passband")
+    for k, (before, after) in enumerate(zip(mask.bands, mask.bands[1:])):
+        ends = mask.samples[k][-1], mask.samples[k + 1][0]
+        touch = after[0] <= before[1] * (1 + TOUCHING)
+        if touch and abs(ends[0] - ends[1]) > FAINT * mask.peak_gain:
+            raise InputError(
+                f"the gain jumps from {abs(ends[0]):g} to {abs(ends[1]):g} at {after[0]:g} Hz, where "
+                "two bands touch, and no filter can follow a jump; leave a gap between them"
+            )
+    for k, band in enumerate(mask.bands):
+        weights = mask._weight(k, np.linspace(*band, KNOTS))
+        if np.any(weights < 0) or not weights.any():
+            raise InputError("each band's weight must be positive; leave out a band that has none")
+
+
+def checked_mask(
+    bands: Any, gains: Any, fs: float, weight: Any, ripple_db: Any, phase: Any, nyquist: Any
+) -> Mask:
+    """Validate what `fir` is given."""
+    edges = _checked_bands(bands, fs)
+    if weight is not None and ripple_db is not None:
+        raise InputError("ripple_db sets the weights itself; give it or weight, not both")
+    ripples = None if ripple_db is None else _profiles(ripple_db, len(edges), "ripple_db")
+    mask = Mask(
+        edges,
+        _profiles(gains, len(edges), "gains"),
+        None if weight is None else _profiles(weight, len(edges), "weight"),
+        ripples
+        and tuple(
+            positive_number(ripple, "each ripple_db, a ripple or an attenuation,")
+            for ripple in ripples
+        ),
+        choice(phase, "phase", ("linear", "minimum")),
+        None
+        if nyquist is None
+        else whole_number(nyquist, "nyquist, the M of an Mth-band filter,", 2),
+    )
+    _refuse_faults(mask)
+    return mask

@@ -1,0 +1,55 @@
+"""The sampled-data error of an FIR filter, as a system for the blocks."""
+
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg, sparse
+
+from lmidisc.lifting.floor import RESOLUTION, floor_of
+from lmidisc.lifting.lift import lift
+from lmidisc.lifting.problem import problem_of
+from lmidisc.lifting.tap_system import tap_system
+from lmidisc.lmi.system import System, flat_taps, is_expression
+
+ACCURACY = 1e-6  # the share of J that may be lost in return for fewer inputs
+
+
+def error(problem: Any, taps: Any, N: int | None = None) -> System:
+    """The lifted error system, with dt = h. Its H∞ norm is J, and its `h2norm` is `rms`.
+
+    Parameters
+    ----------
+    problem : Problem or Design
+    taps : array or expression
+        The FIR filter at the period h/L, in the units of ``filter.taps``.
+    N : int, optional
+        Give the paper's approximation E_N instead.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from lmidisc import Problem, lmi
+    >>> problem = Problem(([1, 2], [1, 3]), 1.0, F=([1], [1, 1]), delay=1)
+    >>> taps, gamma = cp.Variable(4), cp.Variable()
+    >>> constraints = lmi.bounded_real(lmi.error(problem, taps), gamma)
+    >>> print(f"{cp.Problem(cp.Minimize(gamma), constraints).solve(method='kyp'):.3f}")
+    0.260
+    """
+    problem = problem_of(problem)
+    taps = flat_taps(taps)
+    model = lift(problem, N, ACCURACY)
+    (A, B, C, D), mix = tap_system(model, taps.size)
+    target, signals = np.vsplit(np.hstack([C, D]) * model.cost_scale, [model.target_rows.stop])
+    # Inputs that lifting left out come back as equal channels, each too small to be the peak.
+    spare = math.ceil(model.lost / max(*floor_of(model), RESOLUTION) ** 2)
+    leak = model.cost_scale * math.sqrt(model.lost / max(spare, 1)) * np.eye(spare)
+    fixed = linalg.block_diag(target, leak) if spare else target
+    signals = np.pad(signals / model.filter_scale, ((0, 0), (0, spare)))
+    rows = [
+        fixed[row] - taps @ sparse.csr_array(mix[:, row] @ signals) for row in range(model.held)
+    ]
+    stack = cp.vstack if is_expression(taps) else np.vstack
+    outputs = stack([*rows, *fixed[model.held :]])
+    return System.with_outputs(A, np.pad(B, ((0, 0), (0, spare))), outputs, problem.h)

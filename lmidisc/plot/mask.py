@@ -1,0 +1,71 @@
+"""An FIR filter's gain against its specification."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.extras import require
+from lmidisc.plot.axes import finish, style
+
+UNDER = 25  # decibels shown under the lowest limit
+LIMIT = {"color": "#d55e00", "linewidth": 1.6}
+
+
+class BandLimits(NamedTuple):
+    """The wanted gain over one band, and how far from it the gain may be."""
+
+    hz: Array
+    gain: Array
+    room: Array
+
+
+class MaskPicture(NamedTuple):
+    """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it."""
+
+    gain: Callable[[Array], Array]
+    top: float
+    points: int
+    bands: list[BandLimits]
+    limit_label: str
+
+
+def _decibels(values: Array) -> Array:
+    return np.asarray(20 * np.log10(np.where(values > 0, values, np.nan)))
+
+
+def draw_mask(picture: MaskPicture, ax: Any) -> Any:
+    """On two axes: the whole response, and the passbands' deviation magnified."""
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(2, figsize=(7.5, 5.2), layout="constrained")[1]
+    whole, *others = np.atleast_1d(ax)
+    hz = np.linspace(0, picture.top, picture.points)
+    gains = _decibels(picture.gain(hz))
+    whole.plot(hz, gains, label="filter", **style(0) | {"linewidth": 0.9})
+    for count, band in enumerate(picture.bands):
+        label = None if count else picture.limit_label
+        whole.plot(band.hz, _decibels(band.gain + band.room), label=label, **LIMIT)
+        whole.plot(band.hz, _decibels(band.gain - band.room), **LIMIT)
+    lowest = min(np.nanpercentile(_decibels(band.gain + band.room), 2) for band in picture.bands)
+    bottom = lowest - UNDER
+    whole.set(
+        xlim=(0, picture.top), ylim=(bottom, np.nanmax(gains) + 0.05 * (np.nanmax(gains) - bottom))
+    )
+    finish(whole, "frequency (Hz)", "magnitude (dB)")
+    for panel in others[:1]:
+        passbands = [band for band in picture.bands if band.gain.any()]
+        edges = []
+        for band in passbands:
+            gain = np.where(band.gain > 2 * band.room, band.gain, np.nan)
+            panel.plot(band.hz, _decibels(picture.gain(band.hz) / gain), **style(0))
+            for sign in (1, -1):
+                edges.append(_decibels(1 + sign * band.room / gain))
+                panel.plot(band.hz, edges[-1], **LIMIT)
+        shown = abs(np.concatenate(edges))
+        if np.isfinite(shown).any():
+            reach = 1.5 * np.nanpercentile(shown, 90)
+            panel.set_ylim(-reach, reach)
+        finish(panel, "frequency (Hz)", "passband deviation (dB)")
+    return ax

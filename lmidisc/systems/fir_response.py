@@ -1,0 +1,52 @@
+"""The response of a long FIR filter at any angles: one FFT, and interpolation between its points."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from lmidisc.base.arguments import Array
+
+OVERSAMPLING = 32  # points of the FFT for each tap, at least
+NEIGHBOURS = 12  # that the interpolating polynomial passes through; its error is then under 1e-16
+BINOMIALS = np.array([(-1) ** k * math.comb(NEIGHBOURS - 1, k) for k in range(NEIGHBOURS)])
+
+
+class FirResponse:
+    """Without its delay of (n − 1)/2, the response is so smooth that Lagrange's formula is exact."""
+
+    def __init__(self, taps: Array) -> None:
+        count = len(taps)
+        size = fft.next_fast_len(OVERSAMPLING * count + 2 * NEIGHBOURS, True)
+        self.delay = (count - 1) / 2
+        self._step = 2 * np.pi / size
+        whole = (count - 1) // 2
+        centred = np.zeros(size)
+        centred[np.arange(count) - whole] = taps
+        half = fft.rfft(centred)
+        below = half[NEIGHBOURS:0:-1].conj()
+        above = half[size - len(half) : size - len(half) - NEIGHBOURS : -1].conj()
+        self._table = np.concatenate([below, half, above])
+        if self.delay != whole:
+            self._table *= np.exp(0.5j * self._step * (np.arange(len(self._table)) - NEIGHBOURS))
+
+    def _interpolated(self, table: Array, theta: Array) -> Array:
+        """By the barycentric formula, whose weights are alternating binomials on an even grid."""
+        place = theta / self._step
+        first = place.astype(int) - (NEIGHBOURS // 2 - 1)
+        offsets = (place - first)[:, None] - np.arange(NEIGHBOURS)
+        offsets[:, NEIGHBOURS // 2 - 1] += 1e-100  # a point of the grid takes its own value
+        weights = BINOMIALS / offsets
+        values = sliding_window_view(table, NEIGHBOURS)[first + NEIGHBOURS]
+        return np.asarray(np.einsum("ij,ij->i", weights, values) / weights.sum(1))
+
+    def amplitude(self, theta: Array, symmetry: int) -> Array:
+        """The real A with K = A e^(−jθ·delay) for symmetric taps, or −j times that if antisymmetric."""
+        if symmetry > 0:
+            return self._interpolated(self._table.real, theta)
+        return -self._interpolated(self._table.imag, theta)
+
+    def at(self, theta: Array) -> Array:
+        """K(e^(jθ)), for θ from 0 to π."""
+        return self._interpolated(self._table, theta) * np.exp(1j * theta * -self.delay)
