@@ -37,6 +37,7 @@ def simulate(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from lmidisc import discretize
     >>> design = discretize(([1], [1, 1]), 0.1, delay=1)
     >>> run = simulate(design, np.sin, np.arange(0, 10, 0.01))

@@ -36,7 +36,7 @@ def _in_periods(system: StateSpace, h: float) -> StateSpace:
     return equilibrated(system._replace(A=system.A * h, B=system.B * h))
 
 
-def _proper(C: Any, rate: float) -> Any:
+def made_proper(C: Any, rate: float) -> Any:
     """C with a pole at −rate for each zero too many."""
     if is_siso(C, "C"):
         zeros, poles, gain = analog_model(C, "C", improper=True)
@@ -124,7 +124,7 @@ class Loop:
         cls, C: Any, plant: Any, h: float, sign: int, dead_time: float = 0, delay: float = 0
     ) -> "Loop":
         """Validate a loop whose models and dead time are in seconds."""
-        C, P = analog_system(_proper(C, ROLL_OFF / h), "C"), analog_system(plant, "the plant")
+        C, P = analog_system(made_proper(C, ROLL_OFF / h), "C"), analog_system(plant, "the plant")
         if C.D.shape != P.D.T.shape:
             raise InputError(
                 "the shapes do not match: the plant has {} outputs and {} inputs, so C needs as "

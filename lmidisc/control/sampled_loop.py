@@ -32,6 +32,14 @@ def checked_times(t: ArrayLike | None, end: float, dt: float) -> Array:
     return t
 
 
+def _with_disturbance(closed: StateSpace, B: Array, first: int = 0) -> StateSpace:
+    """A closed loop with further inputs, which B takes to the plant's states, from `first` on."""
+    into = np.pad(B, ((first, closed.order - first - len(B)), (0, 0)))
+    return closed._replace(
+        B=np.hstack([closed.B, into]), D=np.pad(closed.D, ((0, 0), (0, B.shape[1])))
+    )
+
+
 class SampledLoop:
     """A controller in the loop at the sampling instants, with the whole delay exact."""
 
@@ -46,7 +54,8 @@ class SampledLoop:
         self._undelayed = StateSpace(Phi @ early[0], inputs, C, np.zeros((len(C), inputs.shape[1])))
         plant = with_delay(self._undelayed, B.shape[1], loop.lag)
         rows = np.r_[: len(A), plant.order : plant.order + B.shape[1]]
-        self.closed = equilibrated(closed_loop(K, plant, loop.sign).outputs(rows))
+        closed = closed_loop(K, plant, loop.sign).outputs(rows)
+        self.closed = equilibrated(_with_disturbance(closed, step_matrices(A, B, 1.0)[1]))
         self.poles = np.linalg.eigvals(self.closed.A)
         self.radius = float(abs(self.poles).max())
 
@@ -66,25 +75,40 @@ class SampledLoop:
 
         return search_peak(gains_of(sensitivity, y * y), Axis(self.poles)).peak
 
-    def step(self, t: Array, reference: Array) -> tuple[Array, Array]:
+    def step(
+        self, t: Array, reference: Array, disturbance: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         """The plant's output, and the held command before the dead time, at these times.
 
         `reference` is the size of a step in each channel, or has a row for each sample.
+        `disturbance` is that of a step at the plant's input.
         """
         plant, index = self.loop.plant, np.floor(t + 1e-9).astype(int)
         samples = np.broadcast_to(
             reference, (max(index.max() + 1, len(np.atleast_2d(reference))), len(plant.D))
         )
-        rows = Triangular(self.closed).run(samples)
+        pushes = np.broadcast_to(disturbance, (len(samples), plant.B.shape[1]))
+        rows = Triangular(self.closed).run(np.hstack([samples, pushes]))
         x, commands = (
             rows[index, : plant.order],
             np.pad(rows[:, plant.order :], ((self._whole + 1, 0), (0, 0))),
         )
         first = np.clip(t - index, 0, self._fraction)
-        x = advanced(plant, x, commands[index], first) if self._fraction else x
-        x = advanced(plant, x, commands[index + 1], t - index - first)
+        x = advanced(plant, x, commands[index] + disturbance, first) if self._fraction else x
+        x = advanced(plant, x, commands[index + 1] + disturbance, t - index - first)
         held = np.floor(t - self.loop.delay + 1e-9).astype(int) + self._whole + 1
         return x @ plant.C.T, commands[np.maximum(held, 0)]
+
+
+def analog_disturbance(loop: Loop, t: Array, disturbance: Array) -> Array:
+    """The plant's output in the analog loop, for a step at the plant's input."""
+    plant = loop.plant
+    sensor = pade(loop.dead_time, MAX_PADE, len(plant.D))
+    closed = closed_loop(loop.C, series(plant, sensor), loop.sign)
+    closed = equilibrated(_with_disturbance(closed, plant.B, sensor.order))
+    inputs = np.tile(np.r_[np.zeros(len(plant.D)), disturbance], (len(t), 1))
+    states = advanced(closed, np.zeros((len(t), closed.order)), inputs, t)
+    return np.asarray(states @ closed.C[sensor.order : sensor.order + plant.order].T @ plant.C.T)
 
 
 def analog_step(loop: Loop, t: Array, reference: Array) -> tuple[Array, Array]:

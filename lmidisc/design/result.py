@@ -21,7 +21,6 @@ from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, input_model_in_words
 from lmidisc.lifting.simulation import Circuit, simulate_chain
-from lmidisc.plot.frequency import response
 from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
@@ -178,6 +177,8 @@ class Design(Result, HasProblem):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the magnitude and the phase beside those of G."""
+        from lmidisc.plot.frequency import response
+
         return response(self, ax=ax)
 
     def view(self) -> View:

@@ -16,6 +16,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Plant
@@ -24,6 +25,7 @@ from lmidisc.results.status import Verdict
 from lmidisc.systems.riccati import crossings, stabilizing_solution
 from lmidisc.systems.statespace import StateSpace, spectral_radius
 
+UNANSWERED = 1e-8  # by which one step of w must gain more than it spends, to refute a level
 SINGULAR = 1e-13  # an R_uu worse conditioned than this decides nothing
 
 
@@ -35,6 +37,7 @@ class Game(NamedTuple):
     mix: Array
     root_w: Array
     root_u: Array
+    R_ww: Array
 
 
 def _out_of_reach(system: StateSpace, w: int, signs: Array) -> bool:
@@ -69,7 +72,7 @@ def _game(system: StateSpace, w: int) -> Game | Verdict:
     # X ⪰ 0 if and only if the loop is stable with w = 0, which rounding cannot blur.
     if spectral_radius(system.A + system.B[:, w:] @ (F_u + mix @ F_w)) >= 1:
         return Verdict.INFEASIBLE
-    return Game(F_w, F_u, mix, *roots)
+    return Game(F_w, F_u, mix, roots[0], roots[1], R[:w, :w])
 
 
 def central_controller(p: Plant, gamma: float) -> Trial:
@@ -80,6 +83,12 @@ def central_controller(p: Plant, gamma: float) -> Trial:
             error = StateSpace(p.A, inputs, p.C1 / gamma, np.hstack([p.D11, p.D12]) / gamma)
             if isinstance(first := _game(error, p.B1.shape[1]), Verdict):
                 return Trial(gamma, first, note="the control equation")
+            # No control answers the part of w that the same step's y does not show.
+            hidden = linalg.null_space(
+                p.D21 / (abs(p.D21).max(1, keepdims=True) + 1e-300), SINGULAR
+            )
+            if np.any(np.linalg.eigvalsh(hidden.T @ first.R_ww @ hidden) > UNANSWERED):
+                return Trial(gamma, Verdict.INFEASIBLE, note="the control equation, with w unseen")
             spread = np.linalg.inv(first.root_w)
             A, Cz, Cy = p.A + p.B1 @ first.F_w, first.root_u @ first.F_u, p.C2 + p.D21 @ first.F_w
             D = np.vstack([-first.root_u @ first.mix, p.D21]) @ spread
@@ -97,21 +106,22 @@ def central_controller(p: Plant, gamma: float) -> Trial:
     return Trial(gamma, Verdict.FEASIBLE, StateSpace(A + p.B2 @ C - L @ Cy, B, C, direct))
 
 
-def regularized(p: Plant, size: float, gamma: float) -> Plant:
+def regularized(p: Plant, size: float, gamma: float, on_states: float = 1.0) -> Plant:
     """The plant with a small penalty on x and u, and a little noise on x and y.
 
-    That removes zeros on the circle and rank defects. Its controllers do at least as well on the
-    true plant, whose states should be balanced, at about the level `gamma`.
+    That removes zeros on the circle and rank defects, and keeps the controller's gain moderate.
+    Its controllers do at least as well on the true plant, whose states should be balanced, at about
+    the level `gamma`. The terms on x are `on_states` times the others.
     """
-    n, (y, u), unit = len(p.A), p.D22.shape, size * np.sqrt(gamma)
-    into, out = (
-        np.linalg.norm(M, axis=0)
-        for M in (
-            np.vstack([p.B2, p.D12 / np.sqrt(gamma)]),
-            np.vstack([p.C2.T, p.D21.T / np.sqrt(gamma)]),
-        )
+    n = len(p.A)
+    y, u = p.D22.shape
+    root = np.sqrt(gamma)
+    into = np.linalg.norm(np.vstack([p.B2, p.D12 / root]), axis=0)
+    out = np.linalg.norm(np.hstack([p.C2, p.D21 / root]), axis=1)
+    penalty, noise = (
+        size * root * np.diag(np.r_[np.full(n, on_states), np.where(units > 0, units, 1)])
+        for units in (into, out)
     )
-    penalty, noise = (unit * np.diag(np.r_[np.ones(n), np.where(x > 0, x, 1)]) for x in (into, out))
     return replace(
         p,
         B1=np.hstack([p.B1, noise[:n]]),

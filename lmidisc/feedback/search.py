@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -19,38 +20,78 @@ from lmidisc.systems.statespace import spectral_radius
 
 METHODS = ("auto", "lmi", "riccati")
 REGULARIZERS = (1e-3, 1e-5, 1e-2, 1e-4, 1e-6, 1e-7)  # a norm gains about this share, or its square
+SLOW_STATES = 100
 BACKUP_SIZE = 50  # of an LMI that takes seconds, and is worth it where the equations leave a gap
+SHRINKING = tuple(10.0**-k for k in range(1, 10))  # the same, where the gain is to stay moderate
+ON_STATES = 1e-2  # of those, for the terms on the states
+CONFIRMED = 0.9  # of tol: how far under a checked norm a level is refuted
 RAISES = 6  # of the level, in steps that grow fourfold, when rounding spoils a controller
+
+
+def level_bracket(
+    plant: Plant, driver: Driver, width: float, lower: float, upper: float, resolution: float
+) -> Bracket:
+    """Bisect by the equations alone, from a proven bound and a checked norm, if they are known."""
+    probe = partial(central_controller, plant)
+    bracket = Bracket(lower, resolution=resolution)
+    hints = [lower * (1 + width)] if lower else []
+    hints.append(upper * (1 + width) if upper < math.inf else max(_typical_level(plant), 2 * lower))
+    return driver.bisect("riccati", probe, bracket, width, hints)
 
 
 def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
     """Bisect on this form of the plant, and check the controller at the top of the bracket."""
-    probe, bracket, tol = partial(central_controller, plant), Bracket(search.lower), driver.tol
-    level, stride = search.upper if search.upper < math.inf else _typical_level(plant), 2.0
-    for _ in range(12):  # find both ends, in strides that grow
-        trial = driver.attempt("riccati", partial(probe, level))
-        bracket.update(trial)
-        if bracket.upper < math.inf and (bracket.lower or trial.verdict is Verdict.FAILED):
-            break
-        if bracket.upper < search.resolution or driver.remaining <= 0:
-            break
-        level, stride = (
-            level * stride ** (1 if math.isinf(bracket.upper) else -1),
-            min(stride**2, 100),
-        )
+    tol = driver.tol
+    bracket = level_bracket(plant, driver, tol / 8, search.lower, search.upper, search.resolution)
     if math.isinf(bracket.upper):
         return bracket
-    guess = Bracket(bracket.lower or min(level, bracket.upper / 2), bracket.upper, bracket.solution)
-    unproven = 0 if bracket.lower else guess.lower
-    bracket = driver.bisect("riccati", probe, guess, tol / 8)
-    if bracket.lower == unproven:  # it was only a guess
-        bracket.lower = 0.0
     search.check(bracket.solution)
     for level in raised_levels(bracket.upper, tol / 4, RAISES):
         if search.upper <= level or driver.remaining <= 0:
             break
-        search.check(driver.attempt("riccati", partial(probe, level)).solution)
+        search.check(driver.attempt("riccati", partial(central_controller, plant, level)).solution)
     return bracket
+
+
+def _refute(search: FeedbackSearch, driver: Driver) -> None:
+    """Prove the level just under the best norm: by the equations of the plant or its dual, or directly."""
+    level = search.upper / (1 + CONFIRMED * driver.tol)
+    for form in (lambda: search.plant, search.plant.transposed, partial(search.conditioned, 0.0)):
+        if search.closed(driver.tol) or driver.remaining <= 0:
+            return
+        trial = driver.attempt("riccati", partial(central_controller, form(), level))
+        if trial.verdict is Verdict.INFEASIBLE:
+            search.bracket.prove(level)
+        elif trial.verdict is Verdict.FEASIBLE:
+            return
+
+
+def regular_forms(search: FeedbackSearch, sizes: Iterable[float], level: float) -> Iterator[Plant]:
+    """The plant with less and less regularization, in coordinates that suit a moderate gain."""
+    for size in sizes:
+        yield regularized(search.tame, size, level, ON_STATES)
+
+
+def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:
+    """For a singular plant. It proves no bound."""
+    tol, last = driver.tol, math.inf
+    for plant in regular_forms(search, SHRINKING, search.lower or search.upper):
+        if search.closed(tol) or driver.remaining <= 0:
+            return
+        before = search.upper
+        level = _bisected(search, plant, driver).upper
+        search.solved = plant if search.upper < before else search.solved
+        if abs(level / last - 1) < tol:  # less would only raise the gain
+            break
+        last = level
+    _refute(search, driver)
+    for size in REGULARIZERS:
+        if search.closed(tol) or driver.remaining <= 0:
+            return
+        before, plant = search.upper, regularized(search.conditioned(0.0), size, search.upper)
+        _bisected(search, plant, driver)
+        search.solved = plant if search.upper < before else search.solved
+    _refute(search, driver)
 
 
 def _typical_level(plant: Plant) -> float:
@@ -59,24 +100,23 @@ def _typical_level(plant: Plant) -> float:
 
 
 def _by_riccati(search: FeedbackSearch, driver: Driver) -> None:
-    """On the plant as it is; then balanced; then regularized, which proves no bound."""
-    tol, search.method = driver.tol, "riccati"
+    """On the plant as it is; then balanced; then regularized."""
+    tol = driver.tol
+    search.method = "riccati"
     for balance in (False, True):
-        if balance and not search.closed(tol):
+        if search.closed(tol) or driver.remaining <= 0:
+            return
+        if balance:
             search.prove(0.0)
-        if search.closed(tol) or driver.remaining <= 0:
+        if search.closed(tol):
             return
-        search.solved = search.conditioned(0.0) if balance else search.plant
-        refused = _bisected(search, search.solved, driver).lower
-        if math.isfinite(search.upper):
-            search.bracket.prove(refused)
-    for size in REGULARIZERS:
-        if search.closed(tol) or driver.remaining <= 0:
-            return
-        before, plant = search.upper, regularized(search.conditioned(0.0), size, search.upper)
-        _bisected(search, plant, driver)
+        plant, before = search.conditioned(0.0) if balance else search.plant, search.upper
+        refused = _bisected(search, plant, driver).lower
         search.solved = plant if search.upper < before else search.solved
-    search.prove(search.upper / (1 + tol))
+        search.bracket.prove(refused)
+    _by_regularizing(search, driver)
+    if not search.closed(tol) and driver.remaining > 0:
+        search.prove(search.upper / (1 + tol))
 
 
 def _lmi_size(plant: Plant) -> int:
@@ -110,22 +150,33 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
                 trial = driver.attempt("lmi", partial(lmi.probe, driver, level))
                 search.check(trial.solution if trial.verdict != Verdict.FAILED else None)
         if search.upper <= bracket.upper * (1 + tol) or attempt:
+            _refute(search, driver)
+        if not search.closed(tol) and (search.upper <= bracket.upper * (1 + tol) or attempt):
             search.prove(search.upper / (1 + tol))
         if attempt >= (2 if truncate else 1) and search.upper > before * (1 - tol / 10):
             break
     if not solved and driver.remaining > 0:
         raise driver.breakdown("try another solver, or method='riccati'")
+    if not search.closed(tol):  # at a singular optimum, R and S are too large to rebuild from
+        _by_regularizing(search, driver)
 
 
 def output_feedback(
-    plant: Plant, driver: Driver, method: str, quick: int, floor: float = 0.0
+    plant: Plant,
+    driver: Driver,
+    method: str,
+    quick: int,
+    floor: float = 0.0,
+    improved: Callable[[FeedbackSearch], None] | None = None,
 ) -> FeedbackSearch:
     """Left to us, the LMI goes first up to the size `quick`, and each method backs the other.
 
-    `floor` is a proven bound, if one is known.
+    `floor` is a proven bound, if one is known. `improved` is told of each better controller.
     """
     search, size = FeedbackSearch(plant), _lmi_size(plant)
     search.bracket.lower = search.bracket.floor = floor / search.scale
+    if improved:
+        search.improved = partial(improved, search)
     outer = driver.scale
     driver.scale = outer * search.scale
     try:
@@ -139,6 +190,8 @@ def _by_routes(search: FeedbackSearch, driver: Driver, method: str, size: int, q
     if method == "lmi" or (method == "auto" and driver.solver_named):
         _by_lmi(search, driver)
         return
+    if len(search.plant.A) >= SLOW_STATES and driver.remaining < math.inf:
+        search.start()  # so that there is something to show
     routes = [_by_riccati]
     if method == "auto" and size <= BACKUP_SIZE:
         routes.insert(int(size > quick), _by_lmi)
@@ -147,4 +200,4 @@ def _by_routes(search: FeedbackSearch, driver: Driver, method: str, size: int, q
             with contextlib.suppress(SolverError):
                 route(search, driver)
     if math.isinf(search.upper):
-        search.prove(0.0)  # time ran out, so take the first stable loop
+        search.start()  # time ran out, so take the first stable loop

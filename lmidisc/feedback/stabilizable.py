@@ -20,11 +20,20 @@ FAULTS = (
 
 
 def require_stabilizable(plant: Plant, discrete: bool = True) -> None:
-    """Refuse a plant that no controller stabilizes."""
-    for fault, A, B in zip(FAULTS, (plant.A, plant.A.T), (plant.B2, plant.C2.T)):
-        margin, pole = weakest_mode(A, B, discrete)
-        if margin < UNMOVED:
-            raise InputError(fault.format(f"its pole at {'sz'[discrete]} = {root_text(pole)}"))
+    """Refuse a plant that no controller stabilizes, and name the mode at fault."""
+    for fault, p in zip(FAULTS, (plant, plant.transposed())):
+        margin, pole = weakest_mode(p.A, p.B2, discrete)
+        if margin >= UNMOVED:
+            continue
+        mode = f"its pole at {'sz'[discrete]} = {root_text(pole)}"
+        A, B, C, _ = plant.ss
+        if min(weakest_mode(A, B, discrete)[0], weakest_mode(A.T, C.T, discrete)[0]) < UNMOVED:
+            raise InputError(
+                f"{fault.partition(':')[0]}: {mode} is a hidden mode, which no input moves or no "
+                "output shows, as when one model is stacked twice. Give a minimal realization, as "
+                "python-control's minreal makes one"
+            )
+        raise InputError(fault.format(mode))
 
 
 ALIASED = 1e-5  # poles this near to a multiple of the sampling frequency apart count as aliases

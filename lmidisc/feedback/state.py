@@ -1,6 +1,7 @@
 """The state of one output-feedback design: the best checked controller, and a proven bound."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,22 +12,26 @@ from lmidisc.base.errors import InputError, SolverError
 from lmidisc.feedback.bound import causal_bound, frequency_bound
 from lmidisc.feedback.stabilizable import FAULTS, require_stabilizable
 from lmidisc.lifting.plant import Plant
-from lmidisc.results.bracket import Bracket
+from lmidisc.results.bracket import DISCREDIT, Bracket
 from lmidisc.systems.balancing import balancing, gramian_factors
 from lmidisc.systems.norm import peak_gain
+from lmidisc.systems.peak import ACCURACY
 from lmidisc.systems.riccati import stabilizing_solution
 from lmidisc.systems.statespace import StateSpace, equilibrated, spectral_radius, static
 
+PENALTIES = (1e-6, 1e-4, 1e-2, 1.0)  # on x and u, until a regulator has a margin of stability
+CAUTIOUS = PENALTIES[2:]
+MANY_STATES = 30  # from which a norm is found only to the accuracy that is promised
 ROUNDING = 1e-11  # of the plant's gain within two steps: a gap that counts as none
 
 
-def _stabilizing_gain(plant: Plant, fault: str) -> Array:
+def _stabilizing_gain(plant: Plant, fault: str, penalties: tuple[float, ...] = PENALTIES) -> Array:
     """An F that makes A + B2 F stable and is nearly H₂-optimal."""
     A, n = plant.A, len(plant.A)
     unit = np.linalg.norm(np.vstack([plant.B2, plant.D12]), axis=0)
     unit[unit == 0] = 1
     B, size = plant.B2 / unit, abs(np.hstack([plant.C1, plant.D12 / unit])).max(initial=0.0) or 1.0
-    for penalty in (1e-6, 1e-4, 1e-2, 1.0):
+    for penalty in penalties:
         C = np.vstack([plant.C1 / size, penalty * np.eye(n)])
         system = StateSpace(A, B, C, np.vstack([plant.D12 / unit / size, 0 * B]))
         found = stabilizing_solution(system, 1.0, penalty**2 * np.eye(len(unit)))
@@ -48,6 +53,7 @@ class FeedbackSearch:
     """The best checked controller so far, for the plant with D22 left out, and a proven bound."""
 
     def __init__(self, plant: Plant) -> None:
+        self.improved: Callable[[], None] = lambda: None  # called for each better controller
         self._shape = plant.D22.shape
         A, B, C, D = replace(plant, D22=0 * plant.D22).ss
         (e, w), into, out = plant.D11.shape, np.ones(B.shape[1]), np.ones((len(C), 1))
@@ -95,18 +101,38 @@ class FeedbackSearch:
         """Whether the best controller is optimal."""
         return self.bracket.closed(tol)
 
+    def norm_with(self, K: StateSpace) -> float:
+        """That of the closed loop."""
+        accuracy = ACCURACY if len(self.plant.A) < MANY_STATES else DISCREDIT / 2
+        return peak_gain(self.plant.closed_by(K), accuracy=accuracy)[0]
+
+    def start(self) -> None:
+        """Check a first controller, if none has been."""
+        _ = self._youla
+        if math.isinf(self.upper):
+            raise SolverError("no stable closed loop survived rounding; rescale the plant")
+
+    @cached_property
+    def tame(self) -> Plant:
+        """The plant balanced inside the loop of a cautious controller, whose gain is moderate."""
+        p = self.plant
+        F = _stabilizing_gain(p, FAULTS[0], CAUTIOUS)
+        L = _stabilizing_gain(p.transposed(), FAULTS[1], CAUTIOUS).T
+        K = StateSpace(p.A + p.B2 @ F + L @ p.C2, -L, F, 0 * p.D22.T)
+        self.check(K)
+        return self._balanced_in(p.closed_by(K), 0.0)
+
     def check(self, K: StateSpace | None) -> None:
         """Keep K if its closed loop is the best so far."""
         if K is not None and all(np.isfinite(M).all() for M in K):
-            self.bracket.offer(peak_gain(self.plant.closed_by(K))[0], K)
+            if self.bracket.offer(self.norm_with(K), K):
+                self.improved()
             self._has_floor &= self.lower > 0
 
     def prove(self, goal: float) -> None:
         """Raise the lower bound, with no more work than it takes to reach `goal`."""
-        factors = self._youla
-        if math.isinf(self.upper):
-            raise SolverError("no stable closed loop survived rounding; rescale the plant")
-        systems = self.plant.closed_by(self.K), *factors
+        self.start()
+        systems = self.plant.closed_by(self.K), *self._youla
         if not self._has_floor:
             self.bracket.prove(frequency_bound(*systems))
             self._has_floor = True
@@ -115,7 +141,13 @@ class FeedbackSearch:
 
     def conditioned(self, negligible: float) -> Plant:
         """The plant balanced inside its best closed loop, without what is `negligible` there."""
-        n, loop = len(self.plant.A), self.plant.closed_by(self.K).times(1 / self.upper)
+        try:
+            return self._balanced_in(self.plant.closed_by(self.K).times(1 / self.upper), negligible)
+        except SolverError:  # that loop is too near to instability
+            return self.tame
+
+    def _balanced_in(self, loop: StateSpace, negligible: float) -> Plant:
+        n = len(self.plant.A)
         factors = [factor[:n] for factor in gramian_factors(loop)]
         if not negligible:
             factors = [

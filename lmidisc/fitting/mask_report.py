@@ -9,7 +9,7 @@ from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.check import DECIBELS, Checked, weighted_error
 from lmidisc.fitting.mask import FAINT, Mask
 from lmidisc.fitting.target import Target
-from lmidisc.plot.mask import BandLimits, MaskPicture
+from lmidisc.results.view import BandLimits, MaskPicture
 from lmidisc.systems.fir_response import FirResponse
 
 POINTS = 12  # for each tap, in a picture

@@ -28,8 +28,6 @@ from lmidisc.fitting.progress import resolution
 from lmidisc.fitting.rivals import band_rivals
 from lmidisc.fitting.target import Sample, Target
 from lmidisc.lifting.simulation import Circuit, simulate_chain
-from lmidisc.plot.frequency import response_and_error
-from lmidisc.plot.mask import draw_mask
 from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.result import Contender, Result, StandIn, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
@@ -191,6 +189,9 @@ class Fit(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the response beside G, and under it the error; or against the mask of `fir`."""
+        from lmidisc.plot.frequency import response_and_error
+        from lmidisc.plot.mask import draw_mask
+
         if mask := self.problem.mask:
             return draw_mask(mask_picture(mask, self.filter, self.cost), ax)
         return response_and_error(self, ax)
@@ -245,7 +246,7 @@ class Fit(Result):
         verdict = {True: ": the mask is met", False: ": the mask is NOT met", None: ""}
         phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
         cells = [
-            self._status_cell(self.solver),
+            self.status_cell(self.solver),
             ("cost", f"{self.cost:.5g} (the largest weighted error){verdict[self.meets_mask]}"),
             *self.goal.cells(self.objective),
             ("lower bound", f"{self.lower_bound:.5g}"),
@@ -265,7 +266,7 @@ class Fit(Result):
         phase = "" if self.error_deg is None else f" and {self.error_deg:.3g} degrees"
         bands = ", ".join(f"{_hertz(low)} to {_hertz(high)} Hz" for low, high in problem.bands)
         cells = [
-            self._status_cell(self.solver),
+            self.status_cell(self.solver),
             ("cost", f"{self.cost:.4g}{unit} (the largest {kind} error)"),
             ("rms", "" if self.goal.is_rms else f"{self.rms:.4g}{unit}"),
             *self.goal.cells(self.objective),

@@ -17,6 +17,7 @@ from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, probe_points
 AGREED = 1e-8  # relative difference under which two routes confirm each other
 TOLERATED = 1e-6  # the most that rounding the result may change, which is the accuracy of a cost
 DEPTH = 1e-6  # a gain further under the peak is compared as if it were this one
+BLUR = 100 * EPS  # of ‖A‖: how far rounding can move a simple pole
 STIFF = 1e6  # ‖A‖ over the slowest decay, beyond which LAPACK leaves it under ten digits
 
 
@@ -29,6 +30,18 @@ def mismatch(values: Array, wanted: Array, depth: float = DEPTH) -> float:
     with np.errstate(all="ignore"):
         error = (np.linalg.norm(values - wanted, axis=1) / (size + floor)).max()
     return float(error) if np.isfinite(error) else np.inf
+
+
+def _without_integrators(poles: Array, discrete: bool, size: float) -> Array:
+    """The poles, with those that only rounding has moved off s = 0 or z = 1 put back.
+
+    A double pole splits by the root of the rounding error, but the mean of the two stays.
+    """
+    offsets = poles - discrete
+    near = abs(offsets) <= BLUR**0.5 * size
+    if not near.any() or abs(offsets[near].mean()) > BLUR * size:
+        near = abs(offsets) <= BLUR * size
+    return np.where(near, float(discrete), poles)
 
 
 def _telling_points(poles: Array, discrete: bool, most: int) -> Array:
@@ -78,10 +91,12 @@ def checked_realization(system: StateSpace, discrete: bool, name: str) -> StateS
         return system
     scaled = equilibrated(system)
     form = Triangular(equilibrated(scaled))
-    points = _telling_points(form.poles, discrete, 40 if system.order < 100 else 10)
+    size = float(abs(scaled.A).max())
+    large = system.order > precise.MAX_ORDER
+    poles = _without_integrators(form.poles, discrete, size) if large else form.poles
+    points = _telling_points(poles, discrete, 40 if system.order < 100 else 10)
     # Norms and synthesis are about the peak, so gains far under it need fewer digits.
     error = mismatch(form.response(points), _direct(system, points), 1e-3)
-    large = system.order > precise.MAX_ORDER
     if error <= (TOLERATED if large else AGREED):
         return scaled
     if large:
@@ -90,7 +105,7 @@ def checked_realization(system: StateSpace, discrete: bool, name: str) -> StateS
         return checked_cascade(checked_roots(system, name), False, name)
     scaled = equilibrated(precise.schur_form(scaled))
     form = Triangular(scaled)
-    points = _telling_points(form.poles, discrete, 12)
+    points = _telling_points(_without_integrators(form.poles, discrete, size), discrete, 12)
     if mismatch(form.response(points), precise.response(system, points), 1e-3) > TOLERATED:
         raise _unreadable(name)
     return scaled

@@ -329,3 +329,11 @@ def warn_of_rate_for_period(model: Zpk, h: float) -> None:
             f"every pole is at least {slowest * h / np.pi:.3g} times the Nyquist frequency. "
             f"h is the period in seconds: for a sample rate of {h:g} Hz, pass fs={h:g} or h=1/{h:g}"
         )
+
+
+def plain_model(system: Any, name: str) -> tuple[Any, int]:
+    """A model as plain data that a child process can be sent, and its order. Nothing is converted."""
+    form, dt = read_model(system, name)
+    if isinstance(form, StateSpace):
+        return form if dt is None else (*form, dt), form.order
+    return system, len(form.poles) if isinstance(form, Zpk) else len(form.denominator) - 1

@@ -1,34 +1,16 @@
 """An FIR filter's gain against its specification."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.extras import require
 from lmidisc.plot.axes import finish, style
+from lmidisc.results.view import MaskPicture
 
 UNDER = 25  # decibels shown under the lowest limit
 LIMIT = {"color": "#d55e00", "linewidth": 1.6}
-
-
-class BandLimits(NamedTuple):
-    """The wanted gain over one band, and how far from it the gain may be."""
-
-    hz: Array
-    gain: Array
-    room: Array
-
-
-class MaskPicture(NamedTuple):
-    """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it."""
-
-    gain: Callable[[Array], Array]
-    top: float
-    points: int
-    bands: list[BandLimits]
-    limit_label: str
 
 
 def _decibels(values: Array) -> Array:

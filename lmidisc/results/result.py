@@ -166,7 +166,8 @@ class Result(Shown, Viewable, Holder):
         """Both loops, for a step in the reference."""
         raise InputTypeError(f"a {type(self).__name__} has no loop to step; use simulate")
 
-    def _status_cell(self, how: str | None) -> tuple[str, str]:
+    def status_cell(self, how: str | None) -> tuple[str, str]:
+        """The first row of a summary. A given filter was found by no method of ours."""
         how = "a given filter" if self.given else how
         return "status", str(self.status) + (f" ({how})" if how else "")
 

@@ -61,3 +61,21 @@ class Viewable(ABC):
     @abstractmethod
     def view(self) -> View:
         """Its filters, and what they are to follow."""
+
+
+class BandLimits(NamedTuple):
+    """The wanted gain over one band, and how far from it the gain may be."""
+
+    hz: Array
+    gain: Array
+    room: Array
+
+
+class MaskPicture(NamedTuple):
+    """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it."""
+
+    gain: Callable[[Array], Array]
+    top: float
+    points: int
+    bands: list[BandLimits]
+    limit_label: str

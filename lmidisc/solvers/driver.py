@@ -61,6 +61,7 @@ class Driver:
         self.scale = 1.0  # from the plant's units to the user's
         self.history: list[Step] = []
         self.advance: Callable[[str], None] = lambda remark: None
+        self.checkpoint: Callable[[Callable[[], Any]], None] = lambda result: None  # see `run_job`
         self.solver_named = solver is not None or bool(solver_options)
         self.structured = isinstance(solver, str) and solver.upper() == KYP
         self.falls_back = True  # whether cvxpy may be tried where our own methods break down
@@ -245,6 +246,10 @@ class Driver:
         if meets(achieved, lower_bound, self.tol, resolution):
             return Status.OPTIMAL
         return Status.TIME_LIMIT if self.remaining <= 0 else Status.INACCURATE
+
+    def out_of_time(self) -> SolverError:
+        """The error for a search that has nothing checked to show."""
+        return SolverError("time ran out before any result was found and checked; raise time_limit")
 
     def breakdown(self, cure: str) -> SolverError:
         """The error for a search in which the solver gave nothing."""

@@ -1,16 +1,18 @@
-"""Keep all but NumPy's BLAS to one thread while a design runs.
+"""Keep SciPy's BLAS to one thread while a design runs.
 
 The wheels of NumPy and SciPy each bring their own OpenBLAS, and the idle threads of one spin while
 the other works. A loop that calls both then takes three to six times as long.
 """
 
 import contextlib
+import os
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import scipy.linalg
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -20,15 +22,11 @@ _limits: list[Any] = []  # one for each running design; the first remembers the 
 
 @cache
 def other_pools() -> ThreadpoolController:
-    """The BLAS libraries beside NumPy's. Where one library serves all, there are none."""
-    pools = ThreadpoolController().select(user_api="blas")
+    """SciPy's own BLAS. Where one library serves both, as in conda, there is none."""
+    package = os.path.realpath(Path(scipy.__file__).parent)
+    pools = ThreadpoolController()
     paths = [pool["filepath"] for pool in pools.info()]
-    others = [
-        path
-        for path in paths
-        if "numpy" not in Path(path).parent.as_posix().rsplit("site-packages", 1)[-1]
-    ]
-    return pools.select(filepath=others if len(others) < len(paths) else [])
+    return pools.select(filepath=[path for path in paths if path.startswith(package)])
 
 
 @contextlib.contextmanager

@@ -105,7 +105,8 @@ def _ask(message: Any, process: Any) -> Any:
 class Worker:
     """One child process, started on the first call and ended by `close`."""
 
-    def __init__(self, quiet: bool = False) -> None:
+    def __init__(self, quiet: bool = False, tick: Callable[[], None] = lambda: None) -> None:
+        self._tick = tick  # called now and then during a wait
         self._quiet = quiet
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -128,6 +129,7 @@ class Worker:
                 with contextlib.suppress(queue.Empty):
                     reply = replies.get(timeout=min(max(left, 0), 0.2))
                     break
+                self._tick()
                 if left <= 0:
                     raise TimeoutError(f"stopped after {seconds:.3g} s")
         except BaseException:

@@ -140,11 +140,13 @@ def _local_maxima(values: Array) -> Array:
     return (values >= padded[:-2]) & (values > padded[2:])
 
 
-def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -> Array:
+def _cells_to_split(
+    w: Array, phase: Array, gains: Array, above: float | None, accuracy: float
+) -> Array:
     first, second = gains.T
     best, step = first.max(), phase[1:] - phase[:-1]
     # A peak inside a cell is at most step/2 from an end, which then has cos(step/4) of it.
-    reach = best * (1 + ACCURACY) * np.cos(step / 4)
+    reach = best * (1 + accuracy) * np.cos(step / 4)
     may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
     may_cross = np.maximum(second[:-1], second[1:]) > reach  # then the gain has kinks
 
@@ -153,7 +155,7 @@ def _cells_to_split(w: Array, phase: Array, gains: Array, above: float | None) -
     slope, span = _between(0, abs(first[1:] - first[:-1]) / width), _between(0, width)
     rise = np.maximum(slope[:-1], slope[1:]) * np.maximum(span[:-1], span[1:])
     goal = best if above is None else min(best, above)
-    summit = _local_maxima(first) & (first + rise > goal) & (rise > ACCURACY * best)
+    summit = _local_maxima(first) & (first + rise > goal) & (rise > accuracy * best)
     beside_summit = summit[:-1] | summit[1:]
     if above is not None:
         may_hold_peak |= beside_summit & (step > FINE)
@@ -165,6 +167,7 @@ def search_peak(
     axis: Axis,
     above: float | None = None,
     start: tuple[Array, Array] | None = None,
+    accuracy: float = ACCURACY,
 ) -> Curve:
     """Find the largest gain; `gains` gives the two leading singular values at frequencies.
 
@@ -174,7 +177,7 @@ def search_peak(
     w, values = start or (w := axis.mesh(COARSE), gains(w))
     phase = axis.phase(w)
     for _ in range(ROUNDS):
-        split = _cells_to_split(w, phase, values, above)
+        split = _cells_to_split(w, phase, values, above, accuracy)
         if not split.any():
             break
         new = _interior(w, np.where(split, PARTS, 1))

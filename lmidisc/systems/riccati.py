@@ -41,7 +41,7 @@ def crossings(system: StateSpace, R: Array) -> Array:
 
 
 def _by_qz(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
-    """SciPy's method (Van Dooren, 1981), without the checks that cost it five times the QZ step."""
+    """SciPy's method (Van Dooren, 1981), without the checks that triple its time on small systems."""
     n, pencil = len(A), _pencil(A, B, Q, R, S)
     *_, Z, _, _ = linalg.lapack.dgges(
         lambda real, imaginary, scale: real**2 + imaginary**2 < scale**2,

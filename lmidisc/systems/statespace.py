@@ -8,6 +8,8 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 
+FINEST_TIME = 1e-13  # of a period
+PANEL = 16  # rows
 CHUNK = 2**21  # complex numbers held at once in a batch over frequencies or times
 
 
@@ -165,9 +167,13 @@ class Triangular:
             else:
                 X[..., 0], result[part, :, 0] = self.B @ inputs[part].T, inputs[part] @ self.D.T
             flat = X.reshape(n, len(z) * width)
-            for i in reversed(range(n)):
-                flat[i] += self.T[i, i + 1 :] @ flat[i + 1 :]
-                X[i] /= (z - self.poles[i])[:, None]
+            for end in range(n, 0, -PANEL):  # back substitution, in panels for the matrix product
+                first = max(end - PANEL, 0)
+                if end < n:
+                    flat[first:end] += self.T[first:end, end:] @ flat[end:]
+                for i in reversed(range(first, end)):
+                    flat[i] += self.T[i, i + 1 : end] @ flat[i + 1 : end]
+                    X[i] *= (1 / (z - self.poles[i]))[:, None]
             result[part] += (self.C @ flat).reshape(len(self.D), len(z), width).swapaxes(0, 1)
         return result
 
@@ -191,8 +197,17 @@ class Triangular:
 
 
 def advanced(system: StateSpace, states: Array, inputs: Array, times: Array) -> Array:
-    """The states after each time, from each starting state under each constant input."""
+    """The states after each time, from each starting state under each constant input.
+
+    A time is a sum of powers of two, so one exponential for each binary digit serves them all.
+    """
     M = np.pad(np.hstack([system.A, system.B]), ((0, system.B.shape[1]), (0, 0)))
-    distinct, which = np.unique(times.round(9), return_inverse=True)
-    flows = linalg.expm(M * distinct[:, None, None])[which, : system.order]
-    return np.asarray(np.einsum("kij,kj->ki", flows, np.column_stack([states, inputs])))
+    both = np.column_stack([states, inputs])
+    left = np.maximum(times, 0.0)
+    span = 2.0 ** math.floor(math.log2(left.max(initial=0.0) or 1.0))
+    while span > FINEST_TIME and left.any():
+        if (due := left >= span).any():
+            both[due] = both[due] @ linalg.expm(M * span).T
+            left = left - span * due
+        span /= 2
+    return np.asarray(both[:, : system.order])

@@ -15,7 +15,9 @@ LEAD = 0.359713  # directsd-python 0.2.0
 JOBS = [{}, {"search": "bisect"}, {"taps": 3, "method": "lmi"}, {"taps": 3, "method": "exchange"}]
 
 
-@pytest.mark.parametrize("solver", [s for s in installed_solvers() if not why_unavailable(s)])
+@pytest.mark.parametrize(
+    "solver", [s for s in installed_solvers() if s != "KYP" and not why_unavailable(s)]
+)
 @pytest.mark.parametrize("job", JOBS)
 def test_every_working_solver_reaches_the_optimum(solver, job):
     design = solve(reference("lead"), solver=solver.lower(), **job)

@@ -1,124 +1,40 @@
 """`redesign`: the digital controller whose loop best matches an analog one."""
 
-from typing import Any
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmidisc.base.arguments import choice, nonnegative_number, period, require_known, whole_number
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
-from lmidisc.base.extras import progress
-from lmidisc.control.loop import Loop, response
+from lmidisc.control.loop import ROLL_OFF, Loop, made_proper
+from lmidisc.control.redesign.full_order import full_order
 from lmidisc.control.redesign.matching import HIGHEST, RESONANT, Matching
-from lmidisc.control.redesign.reduction import Gains, Parts, Reduction
+from lmidisc.control.redesign.orders import Orders
+from lmidisc.control.redesign.reduction import Parts
 from lmidisc.control.redesign.result import Redesign
 from lmidisc.control.sampled_loop import SampledLoop
-from lmidisc.feedback.riccati import central_controller
-from lmidisc.feedback.search import METHODS, output_feedback
-from lmidisc.filters.controller import Controller
+from lmidisc.feedback.search import METHODS
+from lmidisc.filters.controller import Controller, as_controller
+from lmidisc.models.reading import plain_model
+from lmidisc.results.bracket import DISCREDIT, Bracket
+from lmidisc.results.result import bound_beside
 from lmidisc.results.status import Status
 from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.systems.modes import decoupled
+from lmidisc.solvers.job import run_job
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.statespace import series
+from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, roots_of
 
 MAX_LAG_STATES = 1500
-BACK_OFF = 1.1  # of the optimal level: right at it, the controller trades much for the last percent
-LITTLE = 1.08  # the cost, over that of the full controller, that a lower order may have
-SPARE = 3  # states beyond those of C and the delay, up to which the lowest good order is sought
-DECAY = 0.3  # of the analog loop's slowest decay: the least that the sampled loop should have
-FASTEST = 0.05  # and the most that is asked for, a period
-PASSABLE = 2.0  # in place of LITTLE, for the best of those orders if none is good
-
-
-def _full(matching: Matching, driver: Driver, method: str) -> tuple[Parts, float]:
-    """The full-order controller, and a cost that none beats, with the internal model or not."""
-    search = plain = output_feedback(matching.augmented, driver, method, 0)
-    K = central_controller(search.solved, BACK_OFF * search.upper).solution
-    if K is None or not peak_gain(search.plant.closed_by(K))[0] <= 1.01 * BACK_OFF * search.upper:
-        K = search.K
-    whole, k = series(matching.factor, K), matching.factor.order
-    free, model = decoupled(whole, whole.order - k)
-    if k:
-        plain = output_feedback(matching.plant, driver, "riccati", 0)
-    return Parts(model._replace(D=0 * whole.D), free._replace(D=whole.D)), plain.lower * plain.scale
-
-
-def _gains(matching: Matching) -> Gains:
-    """C's gain at DC unless it is infinite, and at each damped resonance."""
-    C, poles = matching.loop.C, np.linalg.eigvals(matching.kept.A).astype(complex)
-    damped = poles[(poles.imag > 0) & (-poles.real > 1e-7 * poles.imag)]
-    theta = np.unique(damped.imag[-damped.real < RESONANT * damped.imag].round(14))
-    if np.all(abs(poles) > 1e-7 * matching.rate):
-        theta = np.r_[0, theta]
-    values = response(C, theta) / np.sinc(theta / (2 * np.pi))[:, None, None]
-    felt = (
-        np.linalg.norm(values, axis=(1, 2))
-        > 1e-9 * abs(response(C, np.ones(1) * matching.rate * 1.37)).max()
-    )
-    return Gains(theta[felt], values[felt])
-
-
-class _Orders:
-    """The best controller found at each order."""
-
-    def __init__(self, matching: Matching, best: Parts, decay: float, driver: Driver) -> None:
-        self.matching, self.kept, self.driver = matching, best.model.order, driver
-        self.reduction = Reduction(matching.plant, best, _gains(matching), decay)
-        self.full = self.cost(best)
-        self.most = self.kept + self.reduction.most
-        self.found: dict[int, tuple[float, Parts]] = {}
-
-    def cost(self, parts: Parts) -> float:
-        """The peak of the error, marked up by how much its energy grows from the full loop's."""
-        peak = peak_gain(self.matching.augmented_by(parts.whole))[0]
-        return float(peak * np.hypot(1, self.reduction.drift(parts)))
-
-    def at(self, order: int) -> float:
-        """Search this order, and return its cost over the full controller's."""
-        for parts in self.reduction.candidates(order - self.kept):
-            cost = self.cost(parts)
-            if (
-                cost < self.found.get(order, (np.inf,))[0]
-                and SampledLoop(self.matching.loop, parts.whole).radius < 1
-            ):
-                self.found[order] = cost, parts
-                if cost <= LITTLE * self.full:
-                    break
-        self.driver.advance(f"order {order}")
-        return self.found.get(order, (np.inf,))[0] / self.full
-
-    def _upwards(self, usual: int) -> None:
-        for order in range(self.kept, self.most + 1):
-            if self.at(order) <= LITTLE:
-                self.found = {order: self.found[order]}
-                return
-            if self.ratio <= PASSABLE and (order >= usual or self.driver.remaining <= 0):
-                return
-
-    @property
-    def ratio(self) -> float:
-        """The least cost found, over the full controller's."""
-        return min((cost for cost, _ in self.found.values()), default=np.inf) / self.full
-
-    def search(self, order: int | None, usual: int) -> float:
-        """The lowest order that costs little more than the full one, or the best up to `order`."""
-        if order is None:
-            self._upwards(usual)
-        else:
-            any(self.at(n) <= LITTLE for n in range(min(order, self.most), self.kept - 1, -1))
-        return self.ratio
-
-
-def _searched(matching: Matching, best: Parts, order: int | None, driver: Driver) -> _Orders:
-    """Ask for a loop that settles as the analog one does, and for less only if that fails."""
-    loop, tried = matching.loop, []
-    usual = loop.order + SPARE + min(int(loop.delay), SPARE) * len(loop.C.D)
-    for decay in min(DECAY * -loop.poles.real.max(), FASTEST) * np.array([1, 0.1, 0]):
-        tried.append(_Orders(matching, best, decay, driver))
-        if tried[-1].search(order, usual) < (PASSABLE if order is None else np.inf):
-            break
-    return min(tried, key=lambda orders: orders.ratio)
+MAX_STATES = 400
+LARGE = 70  # states, from which a single step can take a second
+LONG_LAG = 400  # periods, likewise
+MOST_DAMPED = (
+    24  # states of damped resonances, beyond which they are a plant's modes, not C's design
+)
 
 
 def _roots(parts: Parts) -> Zpk | None:
@@ -153,6 +69,118 @@ def _validate(matching: Matching, order: int | None) -> None:
         )
 
 
+class Request(NamedTuple):
+    """All that `redesign` was given, but the models and the settings of the search."""
+
+    h: float
+    sign: int
+    dead_time: float
+    delay: float
+    order: int | None
+    method: str
+    disturbance: float
+
+
+class Choice:
+    """The checked controller of least cost so far, among those of the allowed order."""
+
+    def __init__(self, matching: Matching, request: Request, driver: Driver) -> None:
+        self.matching = matching
+        self.request = request
+        self.driver = driver
+        self.bracket = Bracket(0.0)
+
+    def result(
+        self, K: StateSpace, roots: Zpk | None, status: Status = Status.TIME_LIMIT
+    ) -> Redesign:
+        """With its cost checked."""
+        cost = peak_gain(self.matching.plant.closed_by(K), accuracy=DISCREDIT / 2)[0]
+        bound = bound_beside(cost, self.bracket.lower, 0.0)
+        return Redesign(
+            Controller(*K, self.request.h),
+            cost,
+            bound,
+            status,
+            tuple(self.driver.history),
+            self.matching.loop,
+            roots,
+            False,
+            self.request.disturbance,
+            self.driver.tol,
+        )
+
+    def offer(self, K: StateSpace, roots: Zpk | None) -> None:
+        """Check a controller whose loop is stable, and keep it if it is the best."""
+        found = self.result(K, roots)
+        if self.bracket.offer(found.cost, found):
+            self.driver.checkpoint(lambda: found)
+
+    def offer_classics(self) -> None:
+        """They are cheap, so they come first, and there is something to show if time runs out."""
+        loop = self.matching.loop
+        for rival in loop.classics():
+            K = as_controller(rival.filter).ss
+            allowed = self.request.order is None or K.order <= self.request.order
+            if allowed and self.driver.remaining > 0 and SampledLoop(loop, K).radius < 1:
+                self.offer(K, getattr(rival.filter, "known_roots", None))
+
+    def offer_reduced(self, matching: Matching) -> None:
+        """The full controller of this problem, reduced."""
+        driver, order = self.driver, self.request.order
+        best, bound = full_order(matching, driver, self.request.method)
+        self.bracket.prove(bound)
+
+        def keep_in_case(parts: Parts) -> None:
+            if driver.remaining < math.inf and self.bracket.solution is None:
+                self.offer(parts.whole, _roots(parts))
+
+        orders = Orders(matching, best, driver, keep_in_case)
+        if driver.remaining > 0:
+            orders.search(order)
+        elif order is None and SampledLoop(matching.loop, best.whole).radius < 1:
+            self.offer(best.whole, _roots(best))
+        if parts := orders.best:
+            self.offer(parts.whole, _roots(parts))
+
+
+def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesign:
+    loop = Loop.of(C, plant, request.h, request.sign, request.dead_time, request.delay)
+    matching = Matching(loop, request.disturbance)
+    lean = Matching(loop, request.disturbance, keeps_damped=False)
+    if matching.kept.order > lean.kept.order + MOST_DAMPED:
+        matching = lean
+    _validate(matching, request.order)
+    best = Choice(matching, request, driver)
+    best.offer_classics()
+    try:
+        best.offer_reduced(matching)
+        if (
+            best.bracket.solution is None
+            and lean.kept.order < matching.kept.order
+            and driver.remaining > 0
+        ):
+            best.offer_reduced(lean)
+    except SolverError:
+        if best.bracket.solution is None:
+            raise
+    found: Redesign | None = best.bracket.solution
+    if found is None and driver.remaining <= 0:
+        raise driver.out_of_time()
+    if found is None and request.order is not None:
+        raise InfeasibleError(
+            f"no stabilizing controller of order {request.order} was found; raise order, or leave it out"
+        )
+    if found is None:
+        raise SolverError(
+            "no controller that keeps the gains of C was found to be stable; shorten h"
+        )
+    status = driver.status(found.cost, best.bracket.lower, 0.0)
+    status = Status.SUBOPTIMAL if status is Status.INACCURATE else status
+    return replace(
+        found, lower_bound=best.bracket.lower, status=status, history=tuple(driver.history)
+    )
+
+
 def redesign(
     C: Any,
     plant: Any,
@@ -164,12 +192,14 @@ def redesign(
     order: int | None = None,
     sign: int = -1,
     method: str = "auto",
+    disturbance: float = 1.0,
     **keywords: Any,
 ) -> Redesign:
     """The digital controller whose loop best matches the analog loop u = C (r + sign · y).
 
     The match is for references and disturbances, between the samples too. The controller keeps
-    C's integrators, resonators and DC gain, and its loop is checked to be stable.
+    C's integrators, resonators and DC gain, and its loop is checked to be stable. If a
+    classic discretization of the allowed order costs less, that is returned instead.
 
     Parameters
     ----------
@@ -186,6 +216,9 @@ def redesign(
         The most states. By default, the fewest that cost little more than the optimum.
     sign : -1 or +1
         -1 is negative feedback.
+    disturbance : float
+        The weight of a step at the plant's input, against one in the reference. Raise it for a
+        closer match to the first.
     method, **keywords
         As `sdhinfsyn` takes them.
 
@@ -197,35 +230,25 @@ def redesign(
     >>> print(result.stable, f"{result.step_response([20]).digital[0]:.3f}")
     True 1.000
     """
-    require_known(keywords, DRIVER_KEYWORDS)
-    h, method, driver = period(h, fs), choice(method, "method", METHODS), Driver(**keywords)
-    order = None if order is None else whole_number(order, "order", 0)
-    loop = Loop.of(
-        C,
-        plant,
+    require_known(keywords, (*DRIVER_KEYWORDS, "disturbance", "dead_time", "delay", "order"))
+    h = period(h, fs)
+    request = Request(
         h,
         sign,
         nonnegative_number(dead_time, "dead_time"),
         nonnegative_number(delay, "delay"),
+        None if order is None else whole_number(order, "order", 0),
+        choice(method, "method", METHODS),
+        nonnegative_number(disturbance, "disturbance"),
     )
-    _validate(matching := Matching(loop), order)
-    with driver, progress("redesigning") as driver.advance:
-        _ = driver.solver_used  # one that is named but missing is refused at once
-        best, bound = _full(matching, driver, method)
-        orders = _searched(matching, best, order, driver)
-    if not orders.found and order is not None and order < orders.most:
-        raise InfeasibleError(
-            f"no stabilizing controller of order {order} was found; raise order, or leave it out"
+    C, own = plain_model(made_proper(C, ROLL_OFF / h) if hasattr(C, "num") else C, "C")
+    plant, theirs = plain_model(plant, "the plant")
+    states = own + 2 * theirs
+    if states > MAX_STATES:
+        raise InputError(
+            f"this loop is too large: the states of C and twice those of the plant make {states}, "
+            f"beyond the limit of {MAX_STATES}. Reduce the models first, or use c2d"
         )
-    if not orders.found:
-        raise SolverError(
-            "no controller that keeps the gains of C was found to be stable; shorten h"
-        )
-    parts = min(orders.found.values(), key=lambda pair: pair[0])[1]
-    cost = peak_gain(matching.plant.closed_by(parts.whole))[0]
-    bound = min(bound, cost)
-    status = driver.status(cost, bound, 0.0)
-    status = Status.SUBOPTIMAL if status is Status.INACCURATE else status
-    return Redesign(
-        Controller(*parts.whole, h), cost, bound, status, tuple(driver.history), loop, _roots(parts)
-    )
+    lag = request.delay + request.dead_time / h
+    large = states >= LARGE or LONG_LAG <= lag <= MAX_LAG_STATES
+    return run_job(partial(_redesigned, C, plant, request), keywords, "redesigning", large)

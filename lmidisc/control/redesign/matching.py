@@ -44,7 +44,8 @@ def _lag(rate: float, gains: Array) -> StateSpace:
 class Matching:
     """The generalized plant of one loop."""
 
-    def __init__(self, loop: Loop, disturbance: float = 1.0) -> None:
+    def __init__(self, loop: Loop, disturbance: float = 1.0, keeps_damped: bool = True) -> None:
+        self.keeps_damped = keeps_damped
         self._disturbance = disturbance
         self.loop, self.rate = loop, min(loop.crossover, 1.0)
         kept, self._rest = split(loop.C, self._is_kept)
@@ -54,7 +55,8 @@ class Matching:
 
     def _is_kept(self, pole: complex) -> bool:
         slow, lasting = abs(pole) < SLOW * self.rate, pole.real < 1e-7 * abs(pole) + 1e-12
-        return lasting and pole.imag < HIGHEST and (slow or -pole.real < RESONANT * pole.imag)
+        damping = RESONANT if self.keeps_damped else 1e-7
+        return lasting and pole.imag < HIGHEST and (slow or -pole.real < damping * pole.imag)
 
     def _scales(self) -> None:
         """Units in which the channels are alike, from the analog loop's own peaks."""
@@ -131,7 +133,8 @@ class Matching:
     def model(self) -> StateSpace:
         """The internal model, whose outputs are its states, in the units of v."""
         A, B, _, _ = self.kept
-        return invariant(StateSpace(A, self.states[:, None] * B, np.eye(len(A)), 0 * B), "foh")
+        scale = self.states[:, None]
+        return invariant(StateSpace(scale * A / scale.T, scale * B, np.eye(len(A)), 0 * B), "foh")
 
     @cached_property
     def _lifted(self) -> Plant:

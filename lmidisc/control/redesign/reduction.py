@@ -12,11 +12,16 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Plant
+from lmidisc.solvers.driver import Driver
 from lmidisc.systems.balancing import balancing, gramian_factors, residualized, triangle
 from lmidisc.systems.modes import parallel, split
 from lmidisc.systems.statespace import StateSpace, Triangular, spectral_radius
 
 STEPS = 40
+MOVED_POLES = 12  # free states up to which their poles are refined too
+MOST_SHARP = 25  # closed-loop resonances that get a close mesh of their own
+LARGE_JACOBIAN = 3e5  # entries, from which its Gram matrix is factored in its place
+RAISES = 12  # of the damping, in one step
 SETTLED = 3e-3  # the gain of a step under which the descent ends
 FIRM = 30.0  # a miss of 1% in a kept gain counts as 30% of the loop's own error
 
@@ -32,22 +37,39 @@ class Parts(NamedTuple):
         """The controller."""
         return parallel(self.model, self.free)
 
+    @property
+    def moves_poles(self) -> bool:
+        """Whether the free part's A is among the unknowns. It has the most, and matters the least."""
+        return self.free.order <= MOVED_POLES
+
+    @property
+    def unknowns(self) -> list[Array]:
+        """The model's C, and the free part's matrices."""
+        return [self.model.C, *self.free[0 if self.moves_poles else 1 :]]
+
     def moved(self, step: Array) -> "Parts":
-        """After a step in the model's C, and in the free part's A, B, C and D."""
-        matrices = [self.model.C, *self.free]
-        parts = np.split(step, np.cumsum([M.size for M in matrices])[:-1])
-        C, *free = (M + part.reshape(M.shape) for M, part in zip(matrices, parts))
+        """After a step in the unknowns."""
+        parts = np.split(step, np.cumsum([M.size for M in self.unknowns])[:-1])
+        C, *free = (M + part.reshape(M.shape) for M, part in zip(self.unknowns, parts))
+        if not self.moves_poles:
+            free.insert(0, self.free.A)
         return Parts(self.model._replace(C=C), StateSpace(*free))
 
     def sampled(self, z: Array) -> tuple[Array, list[tuple[Array, Array]]]:
-        """K at the points z, and for each of those matrices M the (X, Y) with dK = X dM Y."""
+        """K at the points z, and for each matrix M of unknowns the (X, Y) with dK = X dM Y."""
         A, B, C, D = self.free
         kept, resolvent = (
             np.linalg.inv(z[:, None, None] * np.eye(len(M)) - M) for M in (self.model.A, A)
         )
         kept, left, right = kept @ self.model.B, C @ resolvent, resolvent @ B
         outs, ins = (np.broadcast_to(np.eye(n), (len(z), n, n)) for n in D.shape)
-        slopes = [(outs, kept), (left, right), (left, ins), (outs, right), (outs, ins)]
+        slopes = [
+            (outs, kept),
+            *[(left, right)] * self.moves_poles,
+            (left, ins),
+            (outs, right),
+            (outs, ins),
+        ]
         return self.model.C @ kept + left @ B + D, slopes
 
 
@@ -67,6 +89,26 @@ def _inner_loop(plant: Plant) -> Plant:
     return Plant.partition(plant.ss.projected(kept, kept.T), *plant.D22.shape)
 
 
+def _telling_angles(poles: Array) -> Array:
+    """Angles that show a loop with these poles: in logarithmic and even steps, and at resonances."""
+    sharp = poles[(poles.imag > 0) & (1 - abs(poles) < 0.3 * abs(np.angle(poles)))]
+    each = 12 if len(sharp) <= MOST_SHARP else 3
+    offsets = np.sinh(np.linspace(-1, 1, each) * each / 4)
+    near = np.angle(sharp) + np.outer(offsets, 1 - abs(sharp))
+    low = max(abs(1 - poles).min() / 10, 1e-9)
+    theta = np.r_[np.geomspace(low, 1, 90), np.linspace(0.05, np.pi, 60), near.ravel()]
+    return np.unique(theta[(theta > 0) & (theta <= np.pi)])
+
+
+def _directions(J: Array, r: Array) -> tuple[Array, Array, Array]:
+    """The squared singular values of J, its right singular vectors, and Jᵀ r along those."""
+    if J.size < LARGE_JACOBIAN:
+        U, values, V = np.linalg.svd(J, full_matrices=False)
+        return values**2, V, (r @ U) * values
+    squares, vectors = np.linalg.eigh(J.T @ J)
+    return np.maximum(squares, 0), vectors.T, r @ J @ vectors
+
+
 class Gains(NamedTuple):
     """What must stay at the angles θ: K itself at DC, and its size at a resonance."""
 
@@ -81,37 +123,44 @@ class Reduction:
     would be a cheap way to keep the DC gain, and a step would creep to its final value.
     """
 
-    def __init__(self, plant: Plant, best: Parts, gains: Gains, decay: float) -> None:
-        self.plant, self.best, self.gains, self._decay = plant, best, gains, decay
-        loop = plant.closed_by(best.whole)
-        poles = np.linalg.eigvals(loop.A)
-        sharp = poles[(poles.imag > 0) & (1 - abs(poles) < 0.3 * abs(np.angle(poles)))]
-        near = np.angle(sharp) + np.outer(np.sinh(np.linspace(-3, 3, 12)), 1 - abs(sharp))
-        low = max(abs(1 - poles).min() / 10, 1e-9)
-        theta = np.r_[np.geomspace(low, 1, 90), np.linspace(0.05, np.pi, 60), near.ravel()]
-        theta = np.unique(theta[(theta > 0) & (theta <= np.pi)])
-        self._z, (e, w) = np.exp(1j * theta), plant.D11.shape
-        P = Triangular(plant.ss).response(self._z)
-        self._P22, root = P[:, e:, w:], np.sqrt(np.gradient(theta))[:, None, None]
-        self._U, self._V = (
-            triangle(P[:, :e, w:]) * root,
-            triangle(P[:, e:, :w].swapaxes(1, 2)).swapaxes(1, 2),
-        )
-        self._wanted = self._closed(best.sampled(self._z)[0])[0]
-        self._U /= np.linalg.norm(
-            (P[:, :e, :w] + P[:, :e, w:] @ self._wanted @ P[:, e:, :w]) * root
-        )
-        n, factors = len(plant.A) + best.model.order, gramian_factors(loop)
-        left, right, _ = balancing(factors[0][n:], factors[1][n:], 0.0)
-        free = split(best.free.projected(left, right), lambda z: abs(z - 1) < decay)[1]
-        loop = plant.closed_by(best._replace(free=free).whole)
-        self._ordered = best.free.projected(left, right)
-        if free.order < len(left) and spectral_radius(loop.A) < 1:
-            left, right, _ = balancing(
-                gramian_factors(loop)[0][n:], gramian_factors(loop)[1][n:], 0.0
-            )
-            self._ordered = free.projected(left, right)
+    def __init__(self, plant: Plant, best: Parts, gains: Gains, driver: Driver) -> None:
+        self.plant = plant
+        self.best = best
+        self.gains = gains
+        self._driver = driver
         self._inner = _inner_loop(plant)
+        loop = plant.closed_by(best.whole)
+        self._factors = gramian_factors(loop)
+        theta = _telling_angles(np.linalg.eigvals(loop.A))
+        self._z = np.exp(1j * theta)
+        # Only the triangular factors of P12 and P21 matter in ‖P12 ΔQ P21‖.
+        p = plant
+        from_u = Triangular(StateSpace(p.A, p.B2, p.ss.C, np.vstack([p.D12, p.D22]))).response(
+            self._z
+        )
+        to_y = Triangular(StateSpace(p.A.T, p.C2.T, p.B1.T, p.D21.T)).response(self._z)
+        self._P22 = from_u[:, len(p.C1) :]
+        # The weights make the sum over the angles a mean square, over that of the best loop.
+        own = np.sum((loop.C @ self._factors[0]) ** 2) + np.sum(loop.D**2)
+        weights = np.sqrt(np.gradient(theta) / (np.pi * own))[:, None, None]
+        self._U = triangle(from_u[:, : len(p.C1)]) * weights
+        self._V = triangle(to_y).swapaxes(1, 2)
+        self._wanted = self._closed(best.sampled(self._z)[0])[0]
+        self.require_decay(0.0)
+
+    def require_decay(self, decay: float) -> None:
+        """Order the free states by their weight in the loop, without any that are slower than `decay`."""
+        self._decay = decay
+        best, n = self.best, len(self.plant.A) + self.best.model.order
+        left, right, _ = balancing(self._factors[0][n:], self._factors[1][n:], 0.0)
+        self._ordered = best.free.projected(left, right)
+        quick = split(self._ordered, lambda z: abs(z - 1) < decay)[1] if decay else self._ordered
+        if quick.order == self._ordered.order:
+            return
+        loop = self.plant.closed_by(best._replace(free=quick).whole)
+        if spectral_radius(loop.A) < 1:
+            reach, sight = gramian_factors(loop)
+            self._ordered = quick.projected(*balancing(reach[n:], sight[n:], 0.0)[:2])
 
     @property
     def most(self) -> int:
@@ -135,15 +184,21 @@ class Reduction:
             else:
                 rows.append((K[0] - wanted).real.ravel() / size)
                 slopes_of.append(J.real / size)
-        count = parts.model.C.size + sum(M.size for M in parts.free)
+        count = sum(M.size for M in parts.unknowns)
         return np.concatenate([np.zeros(0), *rows]), np.vstack([np.zeros((0, count)), *slopes_of])
 
-    def _linearized(self, parts: Parts) -> tuple[Array, Array]:
-        K, slopes = parts.sampled(self._z)
-        (Q, inner, outer), (misses, more) = self._closed(K), self._misses(parts)
+    def _residuals(self, parts: Parts) -> Array:
+        """P12 ΔQ P21 at each angle in real numbers, and then the misses of the kept gains."""
+        Q = self._closed(parts.sampled(self._z)[0])[0]
         r = (self._U @ (Q - self._wanted) @ self._V).ravel()
+        return np.r_[r.real, r.imag, FIRM * self._misses(parts)[0]]
+
+    def _slopes(self, parts: Parts) -> Array:
+        """Their Jacobian."""
+        K, slopes = parts.sampled(self._z)
+        _, inner, outer = self._closed(K)
         J = _jacobian(self._U @ inner, slopes, outer @ self._V)
-        return np.r_[r.real, r.imag, FIRM * misses], np.vstack([J.real, J.imag, FIRM * more])
+        return np.vstack([J.real, J.imag, FIRM * self._misses(parts)[1]])
 
     def drift(self, parts: Parts) -> float:
         """The root-mean-square difference from the best loop, over that loop's own error."""
@@ -155,21 +210,30 @@ class Reduction:
         A = self._inner.closed_by(parts.whole).A
         return bool(np.isfinite(A).all()) and spectral_radius(A) < 1 - self._decay - 1e-12
 
-    def _descended(self, parts: Parts) -> Parts:
-        (r, J), damping, stable = self._linearized(parts), 1e-3, self.is_stable(parts)
-        for _ in range(STEPS):
+    def _descended(self, parts: Parts, steps: int) -> Parts:
+        """Levenberg–Marquardt: step = −(Jᵀ J + damping I)⁻¹ Jᵀ r, with J's columns at unit size.
+
+        Once the loop is stable, no step may make it unstable.
+        """
+        r, damping, stable = self._residuals(parts), 1e-3, self.is_stable(parts)
+        for _ in range(steps):
+            if self._driver.remaining <= 0:
+                break
+            J = self._slopes(parts)
             sizes = np.linalg.norm(J, axis=0) + 1e-300
-            U, values, V = np.linalg.svd(J / sizes, full_matrices=False)
-            for _ in range(12):
-                trial = parts.moved(-((r @ U) * values / (values**2 + damping)) @ V / sizes)
-                after, slope = self._linearized(trial)
+            squares, V, pull = _directions(J / sizes, r)
+            for _ in range(RAISES):
+                trial = parts.moved(-(pull / (squares + damping)) @ V / sizes)
+                after = self._residuals(trial)
                 if after @ after < r @ r and (self.is_stable(trial) or not stable):
                     break
                 damping *= 8
             else:
                 break
-            gain, damping = r @ r - after @ after, max(damping / 30, 1e-14)
-            parts, r, J, stable = trial, after, slope, stable or self.is_stable(trial)
+            gain = r @ r - after @ after
+            damping = max(damping / 30, 1e-14)
+            parts, r = trial, after
+            stable = stable or self.is_stable(parts)
             if gain < SETTLED * (r @ r + 0.01) and damping < 1e-5:
                 break
         return self._exact(parts)
@@ -177,11 +241,14 @@ class Reduction:
     def _exact(self, parts: Parts) -> Parts:
         """The kept gains to rounding, by Newton steps that disturb the loop least."""
         for _ in range(3):
-            (misses, E), J = self._misses(parts), self._linearized(parts)[1]
+            misses, E = self._misses(parts)
             if abs(misses).max(initial=0.0) < 1e-12:
                 break
+            J = self._slopes(parts)
             sizes = np.linalg.norm(J, axis=0) + 1e-300
-            rows = np.vstack([J / sizes, 1e-4 * np.eye(len(sizes)), 1e5 * FIRM * E / sizes])
+            rows = np.vstack(
+                [triangle(J / sizes), 1e-4 * np.eye(len(sizes)), 1e5 * FIRM * E / sizes]
+            )
             wanted = np.r_[np.zeros(len(rows) - len(E)), -1e5 * FIRM * misses]
             parts = parts.moved(np.linalg.lstsq(rows, wanted, 1e-15)[0] / sizes)
         return parts
@@ -193,12 +260,20 @@ class Reduction:
         kept = np.eye(order, self.most)
         yield self._ordered.projected(kept, kept.T)
 
-    def candidates(self, order: int, *more: StateSpace) -> Iterator[Parts]:
-        """Stabilizing controllers with this many free states, from our starts and any `more`."""
-        for start in (*self._starts(order), *more):
+    def unrefined_drift(self, order: int) -> float:
+        """That of the best start with this many free states; infinite unless its loop is stable."""
+        starts = (self.best._replace(free=free) for free in self._starts(order))
+        with np.errstate(all="ignore"):
+            return min(
+                (self.drift(parts) for parts in starts if self.is_stable(parts)), default=np.inf
+            )
+
+    def candidates(self, order: int, steps: int = STEPS) -> Iterator[Parts]:
+        """Stabilizing controllers with this many free states, one from each start."""
+        for start in self._starts(order):
             try:
                 with np.errstate(all="ignore"):
-                    parts = self._descended(self.best._replace(free=start))
+                    parts = self._descended(self.best._replace(free=start), steps)
             except np.linalg.LinAlgError:
                 continue
             if self.is_stable(parts) and abs(self._misses(parts)[0]).max(initial=0.0) < 1e-5:

@@ -15,6 +15,7 @@ from lmidisc.control.loop import Loop, largest, response
 from lmidisc.control.redesign.matching import Matching
 from lmidisc.control.sampled_loop import (
     SampledLoop,
+    analog_disturbance,
     analog_step,
     checked_times,
     simulate_loops,
@@ -23,7 +24,6 @@ from lmidisc.filters.classic import bilinear
 from lmidisc.filters.controller import Controller, controller_like
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.plot.series import time_response
 from lmidisc.results.result import Contender, Result, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
@@ -80,6 +80,8 @@ class Redesign(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the step responses of both loops."""
+        from lmidisc.plot.series import time_response
+
         return time_response(self, label="given" if self.given else "digital", ax=ax)
 
     def view(self) -> View:
@@ -158,44 +160,43 @@ class Redesign(Result):
         signals = analog, digital, command, held
         return StepResponse(t, *(x[:, 0] if x.shape[1] == 1 else x for x in signals))
 
-    def _analog_column(self, t: Array, reference: Array) -> list[str]:
+    def _analog_column(self, outputs: Array) -> list[str]:
         loop, w = self.loop, self.loop.frequencies
-        gain = (
-            response(series(loop.C, loop.plant), w)
-            * np.exp(-1j * w * loop.dead_time)[:, None, None]
-        )
-        peak = largest(np.linalg.inv(np.eye(len(reference)) - loop.sign * gain)).max()
+        lag = np.exp(-1j * w * loop.dead_time)[:, None, None]
+        gain = response(series(loop.C, loop.plant), w) * lag
+        peak = max(largest(np.linalg.inv(np.eye(gain.shape[1]) - loop.sign * gain)).max(), 1)
         nyquist = largest(response(loop.C, np.full(1, np.pi)))[0]
-        overshoot = _overshoot(analog_step(loop, t, reference)[0][:, 0])
-        return [
-            "analog",
-            str(loop.order),
-            "yes",
-            overshoot,
-            f"{max(peak, 1):.3g}",
-            f"{nyquist:.4g}",
-        ]
+        figures = _overshoot(outputs[:, 0]), f"{peak:.3g}", f"{nyquist:.4g}"
+        return ["analog", str(loop.order), "yes", *figures, "0", "0"]
 
     def cells(self) -> list[tuple[str, ...]]:
-        loop, t = self.loop, np.linspace(0, self.loop.settling, 2000)
-        reference, t = np.eye(len(loop.plant.D))[0], np.r_[t, 3 * t[-1]]
-        columns = [
-            ["", "order", "stable", "overshoot", "peak sensitivity", "gain at Nyquist"],
-            self._analog_column(t, reference),
-        ]
+        loop = self.loop
+        reference, push = (np.eye(size)[0] for size in loop.plant.D.shape)
+        t = np.r_[np.linspace(0, loop.settling, 2000), 3 * loop.settling]
+        analog = analog_step(loop, t, reference)[0], analog_disturbance(loop, t, push)
+        headings = ["", "order", "stable", "overshoot", "peak sensitivity", "gain at Nyquist"]
+        headings += ["rms error, reference step", "rms error, step at the input"]
+        columns = [headings, self._analog_column(analog[0])]
         own = "given" if self.given else self.label
-        for name, K in ((own, self.controller.ss), ("Tustin", bilinear(loop.C))):
-            sampled = self._sampled if name == own else SampledLoop(loop, K)
-            stable, nyquist = (
-                sampled.radius < 1,
-                largest(Triangular(K).response(-np.ones(1) + 1e-12j))[0],
-            )
+        for name, sampled in (
+            (own, self._sampled),
+            ("Tustin", SampledLoop(loop, bilinear(loop.C))),
+        ):
+            stable = sampled.radius < 1
+            nyquist = largest(Triangular(sampled.K).response(-np.ones(1) + 1e-12j))[0]
+            figures = ["-", "-", f"{nyquist:.4g}", "-", "-"]
+            if stable:
+                digital = sampled.step(t, reference)[0], sampled.step(t, 0 * reference, push)[0]
+                figures[:2] = _overshoot(digital[0][:, 0]), f"{sampled.peak_sensitivity:.3g}"
+                errors = (np.sqrt(np.mean((a - b)[:-1] ** 2)) for a, b in zip(analog, digital))
+                figures[3:] = (f"{error:.3g}" for error in errors)
             verdict = f"{'yes' if stable else 'no'}, radius {sampled.radius:.4g}"
-            overshoot = _overshoot(sampled.step(t, reference)[0][:, 0]) if stable else "-"
-            peak = f"{sampled.peak_sensitivity:.3g}" if stable else "-"
-            columns.append([name, str(K.order), verdict, overshoot, peak, f"{nyquist:.4g}"])
-        bound = f"at least {self.lower_bound:.4g}"
-        rows = [*zip(*columns), ("cost", "0", f"{self.cost:.4g} ({bound})", "")]
+            columns.append([name, str(sampled.K.order), verdict, *figures])
+        rows = [
+            *zip(*columns),
+            ("cost", "0", f"{self.cost:.4g} (at least {self.lower_bound:.4g})", ""),
+        ]
+        rows.append(("status", "", str(self.status), ""))
         growing = np.linalg.eigvals(loop.C.A).real.max(initial=0.0) > 1e-6
         if spectral_radius(self.controller.A) > 1 + 1e-6 and not growing:
             rows.append(("note", "", "unstable by itself, so it must not saturate", ""))

@@ -20,7 +20,6 @@ from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.lift import lift
 from lmidisc.models.reading import lasting_poles
-from lmidisc.plot.series import time_response
 from lmidisc.results.result import Contender, Result, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
@@ -90,6 +89,8 @@ class ControllerDesign(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the step responses of both loops."""
+        from lmidisc.plot.series import time_response
+
         return time_response(self, label="given" if self.given else "digital", ax=ax)
 
     def view(self) -> View:

@@ -1,27 +1,34 @@
 """Discrete-time H∞ synthesis for any generalized plant."""
 
-from typing import Any
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.base.arguments import Array, choice, require_known, whole_number
-from lmidisc.base.errors import InputError, SolverError
-from lmidisc.base.extras import progress
+from lmidisc.base.arguments import Array, choice, positive_number, require_known, whole_number
+from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.control.synthesis.result import Synthesis
-from lmidisc.feedback.search import METHODS, output_feedback
+from lmidisc.feedback.moderate import at_level, in_float32, sturdiest
+from lmidisc.feedback.search import CONFIRMED, METHODS, output_feedback
+from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.filters.controller import Controller
 from lmidisc.lifting.plant import Plant
-from lmidisc.models.reading import read_model, realization
+from lmidisc.models.reading import plain_model, read_model, realization
+from lmidisc.results.status import Status
 from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
+from lmidisc.solvers.job import run_job
 from lmidisc.solvers.room import QUICK_SIDE
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.statespace import StateSpace
+from lmidisc.systems.statespace import StateSpace, spectral_radius
 
 MAX_STATES = 400
+LARGE = 90  # states, from which a single step can take a second
 
 
 def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
-    model = read_model((*P.ss, P.dt) if isinstance(P, Plant) else P, "P")
+    model = read_model(P, "P")
     if model.dt is None:
         raise InputError(
             "P is continuous-time, and hinfsyn is for discrete plants; use sdhinfsyn, or if it is "
@@ -35,8 +42,6 @@ def partitioned(system: StateSpace, nmeas: int, ncon: int, dt: float = 1.0) -> P
     outputs, inputs = system.D.shape
     nmeas = whole_number(nmeas, "nmeas", 1, outputs - 1, "P needs an error output as well")
     ncon = whole_number(ncon, "ncon", 1, inputs - 1, "P needs a disturbance input as well")
-    if system.order > MAX_STATES:
-        raise InputError(f"P has {system.order} states; reduce it to {MAX_STATES} or fewer")
     return Plant.partition(system, nmeas, ncon, dt)
 
 
@@ -50,37 +55,142 @@ def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
     return StateSpace(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
-def synthesis(plant: Plant, method: str, quick: int, keywords: dict[str, Any]) -> Synthesis:
-    """Design, and check the closed loop on the plant as given."""
-    require_known(keywords, (*DRIVER_KEYWORDS, "method"))
-    method = choice(method, "method", METHODS)
-    with Driver(**keywords) as driver, progress("designing") as driver.advance:
-        _ = driver.solver_used  # one that is named but missing is refused at once
-        search = output_feedback(plant, driver, method, quick)
-    K, gamma = search.K, search.upper * search.scale
-    if plant.D22.any():
-        K = _with_feedthrough(K, plant.D22)
-        gamma = peak_gain(plant.closed_by(K))[0]
-    if not np.isfinite(gamma):
-        raise SolverError("no stable closed loop survived rounding; rescale the plant")
-    lower = min(search.lower * search.scale, gamma)
-    status = driver.status(gamma, lower, search.resolution * search.scale)
+class Request(NamedTuple):
+    """How to design: the `method`, the size up to which "auto" takes the LMI, and any `gamma`."""
+
+    method: str
+    quick: int
+    gamma: float | None
+
+    @classmethod
+    def of(cls, method: Any, quick: int, gamma: Any) -> "Request":
+        """Validate them."""
+        level = None if gamma is None else positive_number(gamma, "gamma")
+        return cls(choice(method, "method", METHODS), quick, level)
+
+
+def _result(
+    plant: Plant,
+    direct: float,
+    driver: Driver,
+    search: FeedbackSearch,
+    K: StateSpace,
+    norm: float,
+    status: Status | None = None,
+) -> Synthesis:
+    """For a controller of the plant as it was given, with its norm."""
+    gamma = max(norm, direct)
+    lower = max(min(search.lower * search.scale, gamma), direct)
+    status = status or driver.status(gamma, lower, search.resolution * search.scale)
     name = driver.solver.name if search.method == "lmi" else driver.solver_used
-    history = tuple(driver.history)
+    K_at = Controller(*K, plant.dt)
     return Synthesis(
-        Controller(*K, plant.dt),
+        K_at,
         gamma,
         lower,
         status,
         name,
-        history,
+        tuple(driver.history),
         search.method,
         plant,
-        tol=driver.tol,
+        direct,
+        driver.tol,
     )
 
 
-def hinfsyn(P: Any, nmeas: int, ncon: int, *, method: str = "auto", **keywords: Any) -> Synthesis:
+def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driver) -> StateSpace:
+    """The controller at the user's level."""
+    level, bound = gamma / search.scale, max(search.lower * search.scale, direct)
+    driver.scale = search.scale
+    K = at_level(search, level, driver) if gamma >= bound else None
+    if K is not None or (search.upper <= level and gamma >= direct):
+        return K or search.K
+    if gamma >= bound and driver.remaining <= 0:
+        raise driver.out_of_time()
+    raise InfeasibleError(
+        f"gamma = {gamma:.6g} is under the optimum: no controller does better than {bound:.6g}, and "
+        f"the best found has {max(search.upper * search.scale, direct):.6g}. Raise gamma above that"
+    )
+
+
+def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.0) -> Synthesis:
+    """Design, and check the closed loop on the plant as given. No norm is under `direct`."""
+
+    def so_far(search: FeedbackSearch) -> None:
+        norm = search.upper * search.scale
+        if norm <= (request.gamma or math.inf):
+            K = _with_feedthrough(search.K, plant.D22)
+            driver.checkpoint(
+                partial(_result, plant, direct, driver, search, K, norm, Status.TIME_LIMIT)
+            )
+
+    search = output_feedback(plant, driver, request.method, request.quick, improved=so_far)
+    K, norm = search.K, search.upper * search.scale
+    if request.gamma:
+        K = _asked_for(search, request.gamma, direct, driver)
+    if plant.D22.any() or request.gamma:
+        K = _with_feedthrough(K, plant.D22)
+        norm = peak_gain(plant.closed_by(K))[0]
+    if not np.isfinite(norm):
+        raise SolverError("no stable closed loop survived rounding; rescale the plant")
+    driver.checkpoint(partial(_result, plant, direct, driver, search, K, norm))
+    if _is_fragile(plant, K) and driver.remaining > 0:
+        K, norm = _tamed(plant, search, K, norm, driver)
+    result = _result(plant, direct, driver, search, K, norm)
+    if request.gamma and result.status is not Status.OPTIMAL:
+        result = replace(result, status=Status.SUBOPTIMAL)
+    if _is_fragile(plant, K):
+        warn(
+            "rounded to float32, this controller would make the loop unstable; its largest entry is "
+            f"{max(abs(M).max(initial=0.0) for M in K):.2g}. For one of moderate gain, ask for a "
+            f"higher level, such as gamma={1.1 * max(result.gamma, request.gamma or 0):.4g}"
+        )
+    return result
+
+
+def _is_fragile(plant: Plant, K: StateSpace) -> bool:
+    try:
+        return spectral_radius(plant.closed_by(in_float32(K)).A) >= 1
+    except np.linalg.LinAlgError:
+        return True
+
+
+def _tamed(
+    plant: Plant, search: FeedbackSearch, K: StateSpace, norm: float, driver: Driver
+) -> tuple[StateSpace, float]:
+    """K in other coordinates; or a controller of less gain that is as good within `tol`."""
+    other = sturdiest(plant, K, norm)[0]
+    if _is_fragile(plant, other) and search.closed(driver.tol):
+        driver.scale = search.scale
+        gentler = at_level(search, search.lower * (1 + CONFIRMED * driver.tol), driver)
+        other = _with_feedthrough(gentler, plant.D22) if gentler else other
+    if _is_fragile(plant, other):
+        return K, norm
+    checked = peak_gain(plant.closed_by(other))[0]
+    return (other, checked) if checked <= norm * (1 + driver.tol) else (K, norm)
+
+
+def sized(P: Any) -> tuple[Any, int]:
+    """A plant as plain data, and its order, which is refused at once if it is too high."""
+    model, states = plain_model((*P.ss, P.dt) if isinstance(P, Plant) else P, "P")
+    if states > MAX_STATES:
+        raise InputError(f"P has {states} states; reduce it to {MAX_STATES} or fewer")
+    return model, states
+
+
+def _designed(P: Any, nmeas: int, ncon: int, request: Request, driver: Driver) -> Synthesis:
+    return synthesis(_read_plant(P, nmeas, ncon), request, driver)
+
+
+def hinfsyn(
+    P: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    method: str = "auto",
+    gamma: float | None = None,
+    **keywords: Any,
+) -> Synthesis:
     """The stabilizing controller u = K y that minimizes the H∞ norm from w to e.
 
     Parameters
@@ -92,6 +202,9 @@ def hinfsyn(P: Any, nmeas: int, ncon: int, *, method: str = "auto", **keywords: 
         The sizes of y and u, which come last.
     method : {"auto", "lmi", "riccati"}
         "auto" takes the LMI while it is quick, or if a solver is named, and else Riccati equations.
+    gamma : float, optional
+        Ask for a controller at this level, above the optimum. It has a moderate gain, and survives
+        rounding far better than the optimal one.
     **keywords
         `search`, `solver`, `solver_options`, `tol` and `time_limit`, as `solve` takes them.
 
@@ -103,4 +216,7 @@ def hinfsyn(P: Any, nmeas: int, ncon: int, *, method: str = "auto", **keywords: 
     >>> print(f"{hinfsyn(P, 1, 1).gamma:.2f}")
     2.00
     """
-    return synthesis(_read_plant(P, nmeas, ncon), method, QUICK_SIDE, keywords)
+    require_known(keywords, (*DRIVER_KEYWORDS, "method", "gamma"))
+    model, states = sized(P)
+    job = partial(_designed, model, nmeas, ncon, Request.of(method, QUICK_SIDE, gamma))
+    return run_job(job, keywords, "designing", states >= LARGE)

@@ -11,7 +11,6 @@ from lmidisc.base.errors import InputError
 from lmidisc.filters.controller import Controller, controller_like, filter_of
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.plant import Plant
-from lmidisc.plot.frequency import draw_gains, response
 from lmidisc.results.result import Result, bound_beside, verdict_on
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import ErrorGains, View
@@ -136,6 +135,8 @@ class Synthesis(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the gain of the closed loop over frequency; without a plant, the controller's."""
+        from lmidisc.plot.frequency import draw_gains, response
+
         if self.plant is None and self.controller.D.size == 1:
             return response(self, ax=ax)
         return draw_gains(self._gains({}), "rad/s", ax)
@@ -147,7 +148,7 @@ class Synthesis(Result):
         outputs, inputs = self.controller.D.shape
         size = f"order {len(self.controller.A)}, {inputs} in, {outputs} out, period {self.h:g} s"
         return [
-            self._status_cell(self.method + (f", {self.solver}" if self.solver else "")),
+            self.status_cell(self.method + (f", {self.solver}" if self.solver else "")),
             ("gamma", f"{self.gamma:.6g}"),
             ("lower bound", f"{self.lower_bound:.6g}"),
             ("controller", size),

@@ -1,35 +1,77 @@
 """Sampled-data H∞ analysis and synthesis for any continuous generalized plant."""
 
-from dataclasses import replace
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lmidisc.base.arguments import nonnegative_number, period
+from lmidisc.base.arguments import nonnegative_number, period, require_known, whole_number
 from lmidisc.base.errors import InputError
-from lmidisc.control.synthesis.hinfsyn import MAX_STATES, partitioned, synthesis
+from lmidisc.control.synthesis.hinfsyn import (
+    LARGE,
+    MAX_STATES,
+    Request,
+    partitioned,
+    sized,
+    synthesis,
+)
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.feedback.stabilizable import require_sampled_stabilizable
 from lmidisc.filters.controller import as_controller
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
-from lmidisc.models.reading import analog_system
+from lmidisc.models.reading import analog_system, plain_model
+from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
+from lmidisc.solvers.job import run_job
 from lmidisc.systems.norm import peak_gain
+from lmidisc.systems.statespace import beside, each_channel, series, static
 
 
-def _read(P: Any, nmeas: int, ncon: int, delay: float) -> Plant:
+def _behind(prefilter: Any, plant: Plant) -> Plant:
+    """The plant with an analog filter on each measurement."""
+    H, nmeas = analog_system(prefilter, "prefilter"), len(plant.C2)
+    H = each_channel(H, nmeas) if H.D.size == 1 else H
+    if H.D.shape != (nmeas, nmeas):
+        raise InputError(f"prefilter must have one channel, or {nmeas} inputs and {nmeas} outputs")
+    if np.linalg.eigvals(H.A).real.max(initial=-1.0) >= 0:
+        raise InputError("prefilter is unstable or marginal; give a stable low-pass filter")
+    filtered = series(plant.ss, beside(static(np.eye(len(plant.C1))), H))
+    return Plant.partition(filtered, *plant.D22.shape)
+
+
+def _read(P: Any, nmeas: int, ncon: int, delay: float, prefilter: Any) -> Plant:
     plant = partitioned(analog_system(P, "P"), nmeas, ncon)
+    if prefilter is not None:
+        plant = _behind(prefilter, plant)
     if plant.D21.any():
         raise InputError(
             "a disturbance feeds straight into the sampler (D21 is not zero), which makes the norm "
-            "infinite. Pass it through a strictly proper anti-aliasing filter first"
+            "infinite. Give prefilter=, a strictly proper anti-aliasing filter such as "
+            "([w], [1, w]) with w = π/h"
         )
     if len(plant.A) + delay * ncon > MAX_STATES:
         raise InputError(f"P and its delay have over {MAX_STATES} states; shorten the delay")
     return plant
 
 
-def sdhinfnorm(P: Any, K: Any, *, delay: float = 0) -> tuple[float, float]:
+def _designed(
+    P: Any,
+    nmeas: int,
+    ncon: int,
+    h: float,
+    delay: float,
+    prefilter: Any,
+    request: Request,
+    driver: Driver,
+) -> Synthesis:
+    plant = _read(P, nmeas, ncon, delay, prefilter)
+    require_sampled_stabilizable(plant, h)
+    direct = float(np.linalg.norm(plant.D11, 2))  # the gain at infinite frequency
+    return synthesis(lift_plant(plant, h, delay), request, driver, direct)
+
+
+def sdhinfnorm(P: Any, K: Any, *, delay: float = 0, prefilter: Any = None) -> tuple[float, float]:
     """The L²-induced norm from w to e when u = Hold K Sample y, and where it is reached.
 
     Parameters
@@ -40,6 +82,8 @@ def sdhinfnorm(P: Any, K: Any, *, delay: float = 0) -> tuple[float, float]:
         A discrete controller with its period `dt`. Its shape gives the sizes of y and u.
     delay : float
         The periods, whole or not, from a sample to the change of the held input.
+    prefilter : optional
+        An analog anti-aliasing filter on each measurement. With it, w may feed through to y.
 
     Returns
     -------
@@ -65,7 +109,7 @@ def sdhinfnorm(P: Any, K: Any, *, delay: float = 0) -> tuple[float, float]:
             f"the shapes do not match: K has {nmeas} inputs and {ncon} outputs, so P needs more "
             "than that many outputs and inputs, but it has {} and {}".format(*system.D.shape)
         )
-    plant = _read(system, nmeas, ncon, delay)
+    plant = _read(system, nmeas, ncon, delay, prefilter)
     try:
         loop = lift_plant(plant, controller.dt, delay).closed_by(controller.ss)
     except np.linalg.LinAlgError:
@@ -83,6 +127,8 @@ def sdhinfsyn(
     fs: float | None = None,
     delay: float = 0,
     method: str = "auto",
+    prefilter: Any = None,
+    gamma: float | None = None,
     **keywords: Any,
 ) -> Synthesis:
     """The discrete controller u = K y that minimizes `sdhinfnorm`, between the samples too.
@@ -90,7 +136,8 @@ def sdhinfsyn(
     Parameters
     ----------
     P
-        A continuous plant from [w; u] to [e; y], stable or not; w must not feed through to y.
+        A continuous plant from [w; u] to [e; y], stable or not. Without `prefilter`, w must not
+        feed through to y.
     nmeas, ncon : int
         The sizes of y and u, which come last.
     h, fs : float
@@ -100,6 +147,10 @@ def sdhinfsyn(
     method : {"auto", "lmi", "riccati"}
         "auto" takes Riccati equations, which are quicker on any lifted plant, and the LMI if a
         solver is named or the equations leave a gap.
+    prefilter : optional
+        An analog anti-aliasing filter on each measurement, as for `sdhinfnorm`.
+    gamma : float, optional
+        Ask for a controller at this level, as for `hinfsyn`.
     **keywords
         `search`, `solver`, `solver_options`, `tol` and `time_limit`, as `solve` takes them.
 
@@ -111,13 +162,11 @@ def sdhinfsyn(
     optimal 0.54
     """
     h, delay = period(h, fs), nonnegative_number(delay, "delay")
-    plant = _read(P, nmeas, ncon, delay)
-    require_sampled_stabilizable(plant, h)
-    found = synthesis(lift_plant(plant, h, delay), method, 0, keywords)
-    direct = float(np.linalg.norm(plant.D11, 2))  # the gain at infinite frequency
-    return replace(
-        found,
-        gamma=max(found.gamma, direct),
-        lower_bound=max(found.lower_bound, direct),
-        direct=direct,
-    )
+    require_known(keywords, (*DRIVER_KEYWORDS, "method", "gamma", "prefilter", "delay"))
+    model, states = sized(P)
+    states += math.ceil(delay) * whole_number(ncon, "ncon")
+    if prefilter is not None:
+        prefilter, order = plain_model(prefilter, "prefilter")
+        states += order * whole_number(nmeas, "nmeas")
+    job = partial(_designed, model, nmeas, ncon, h, delay, prefilter, Request.of(method, 0, gamma))
+    return run_job(job, keywords, "designing", LARGE <= states <= MAX_STATES)

@@ -1,0 +1,78 @@
+"""Run a whole design so that `time_limit` and Ctrl-C hold, however long its single steps are.
+
+A large one runs in a child process. That leaves each better result in a file, so the latest can be
+returned after the child has been stopped.
+"""
+
+import contextlib
+import math
+import os
+import pickle
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lmidisc.base.arguments import require_known
+from lmidisc.base.errors import LmidiscError, LmidiscWarning, warn
+from lmidisc.base.extras import progress
+from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
+from lmidisc.solvers.worker import Worker
+
+T = TypeVar("T")
+GRACE = 0.3  # seconds after the time limit in which the child may finish by itself
+
+
+def _leave(path: Path, content: bytes) -> None:
+    path.with_suffix(".new").write_bytes(content)
+    os.replace(path.with_suffix(".new"), path)
+
+
+def _in_child(
+    job: Callable[[Driver], Any], settings: dict[str, Any], folder: Path
+) -> tuple[Any, LmidiscError | None, list[str]]:
+    """The result or the error, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught, Driver(**settings) as driver:
+        warnings.simplefilter("always", LmidiscWarning)
+        driver.advance = lambda remark: _leave(folder / "remark", remark.encode())
+        driver.checkpoint = lambda result: _leave(folder / "best", pickle.dumps(result()))
+        try:
+            result, error = job(driver), None
+        except LmidiscError as refusal:
+            result, error = None, refusal
+    return result, error, [str(w.message) for w in caught if w.category is LmidiscWarning]
+
+
+def _apart(job: Callable[[Driver], T], settings: dict[str, Any], driver: Driver) -> T:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+
+        def show_progress() -> None:
+            with contextlib.suppress(OSError):
+                driver.advance((folder / "remark").read_text())
+                (folder / "remark").unlink()
+
+        seconds = settings.get("time_limit") or math.inf
+        try:
+            with contextlib.closing(Worker(tick=show_progress)) as worker:
+                answer = worker.call(_in_child, (job, settings, folder), seconds + GRACE)
+        except TimeoutError:
+            if not (folder / "best").exists():
+                raise driver.out_of_time() from None
+            answer = pickle.loads((folder / "best").read_bytes()), None, []
+    result: T = answer[0]
+    if answer[1]:
+        raise answer[1]
+    for message in answer[2]:
+        warn(message)
+    return result
+
+
+def run_job(job: Callable[[Driver], T], settings: dict[str, Any], label: str, large: bool) -> T:
+    """Call `job` with a driver of these settings; in a child process, if it is `large`."""
+    require_known(settings, DRIVER_KEYWORDS)
+    with Driver(**settings) as driver, progress(label) as driver.advance:
+        _ = driver.solver_used  # one that is named but missing is refused at once
+        portable = isinstance(settings.get("solver"), str | None)
+        return _apart(job, settings, driver) if large and portable else job(driver)
