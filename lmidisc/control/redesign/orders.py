@@ -104,7 +104,7 @@ class Orders:
             if self.driver.remaining <= 0 or (self.ratio <= PASSABLE and order >= usual):
                 return
 
-    def _from_truncation(self) -> None:
+    def _from_truncation(self, usual: int) -> None:
         """Start where plain truncation is already close; then go up until good, or down while good."""
         free = least_count(
             lambda n: self.reduction.unrefined_drift(n) <= CLOSE, max(self.reduction.most, 1)
@@ -112,7 +112,8 @@ class Orders:
         order = min(self.kept + (free or self.reduction.most), self.most)
         stride = 1
         while self.at(order) > LITTLE:
-            if order == self.most or self.driver.remaining <= 0:
+            passable = self.ratio <= PASSABLE and order + stride > usual
+            if passable or order == self.most or self.driver.remaining <= 0:
                 return
             order = min(order + stride, self.most)
             stride *= 2
@@ -147,7 +148,7 @@ class Orders:
             elif self._few:
                 self._upwards(usual)
             else:
-                self._from_truncation()
+                self._from_truncation(usual)
             tried.append((self.ratio, self.found))
             passable = PASSABLE if order is None or not self._few else np.inf
             if self.ratio < passable or self.driver.remaining <= 0:

@@ -5,6 +5,7 @@ start comes from balancing the controller's states inside the loop, and Levenber
 then make that difference small. The poles of an internal model never move.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,7 +24,28 @@ MOST_SHARP = 25  # closed-loop resonances that get a close mesh of their own
 LARGE_JACOBIAN = 3e5  # entries, from which its Gram matrix is factored in its place
 RAISES = 12  # of the damping, in one step
 SETTLED = 3e-3  # the gain of a step under which the descent ends
+NEWTON_STEPS = 5
+EXACT = 1e-12  # the relative miss of a kept gain that is rounding
+KEPT = 1e-5  # and the most that a candidate may have
+FAR_OFF = 0.3  # from this miss on, the gains are set before the descent, which would move poles for it
 FIRM = 30.0  # a miss of 1% in a kept gain counts as 30% of the loop's own error
+
+
+class Points:
+    """The points z = exp(jθ), with the last resolvents there: most steps move no pole."""
+
+    def __init__(self, theta: Array) -> None:
+        self.z = np.exp(1j * theta)
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=3)
+
+    def resolvent(self, A: Array) -> Array:
+        """(z I − A)⁻¹ at each point."""
+        for known, inverse in self._recent:
+            if known is A:
+                return inverse
+        inverse = np.linalg.inv(self.z[:, None, None] * np.eye(len(A)) - A)
+        self._recent.append((A, inverse))
+        return inverse
 
 
 class Parts(NamedTuple):
@@ -47,6 +69,12 @@ class Parts(NamedTuple):
         """The model's C, and the free part's matrices."""
         return [self.model.C, *self.free[0 if self.moves_poles else 1 :]]
 
+    @property
+    def linear(self) -> Array:
+        """Which unknowns the controller's response is linear in: both C's, and D."""
+        first, *dynamics, C, D = (M.size for M in self.unknowns)
+        return np.repeat([True, False, True], [first, sum(dynamics), C + D])
+
     def moved(self, step: Array) -> "Parts":
         """After a step in the unknowns."""
         parts = np.split(step, np.cumsum([M.size for M in self.unknowns])[:-1])
@@ -55,14 +83,14 @@ class Parts(NamedTuple):
             free.insert(0, self.free.A)
         return Parts(self.model._replace(C=C), StateSpace(*free))
 
-    def sampled(self, z: Array) -> tuple[Array, list[tuple[Array, Array]]]:
-        """K at the points z, and for each matrix M of unknowns the (X, Y) with dK = X dM Y."""
+    def sampled(self, points: Points) -> tuple[Array, list[tuple[Array, Array]]]:
+        """K at the points, and for each matrix M of unknowns the (X, Y) with dK = X dM Y."""
         A, B, C, D = self.free
-        kept, resolvent = (
-            np.linalg.inv(z[:, None, None] * np.eye(len(M)) - M) for M in (self.model.A, A)
-        )
-        kept, left, right = kept @ self.model.B, C @ resolvent, resolvent @ B
-        outs, ins = (np.broadcast_to(np.eye(n), (len(z), n, n)) for n in D.shape)
+        resolvent = points.resolvent(A)
+        kept = points.resolvent(self.model.A) @ self.model.B
+        left = C @ resolvent
+        right = resolvent @ B
+        outs, ins = (np.broadcast_to(np.eye(n), (len(points.z), n, n)) for n in D.shape)
         slopes = [
             (outs, kept),
             *[(left, right)] * self.moves_poles,
@@ -132,20 +160,21 @@ class Reduction:
         loop = plant.closed_by(best.whole)
         self._factors = gramian_factors(loop)
         theta = _telling_angles(np.linalg.eigvals(loop.A))
-        self._z = np.exp(1j * theta)
+        self._points = Points(theta)
+        self._kept_at = [Points(np.full(1, angle)) for angle in gains.theta]
         # Only the triangular factors of P12 and P21 matter in ‖P12 ΔQ P21‖.
         p = plant
         from_u = Triangular(StateSpace(p.A, p.B2, p.ss.C, np.vstack([p.D12, p.D22]))).response(
-            self._z
+            self._points.z
         )
-        to_y = Triangular(StateSpace(p.A.T, p.C2.T, p.B1.T, p.D21.T)).response(self._z)
+        to_y = Triangular(StateSpace(p.A.T, p.C2.T, p.B1.T, p.D21.T)).response(self._points.z)
         self._P22 = from_u[:, len(p.C1) :]
         # The weights make the sum over the angles a mean square, over that of the best loop.
         own = np.sum((loop.C @ self._factors[0]) ** 2) + np.sum(loop.D**2)
         weights = np.sqrt(np.gradient(theta) / (np.pi * own))[:, None, None]
         self._U = triangle(from_u[:, : len(p.C1)]) * weights
         self._V = triangle(to_y).swapaxes(1, 2)
-        self._wanted = self._closed(best.sampled(self._z)[0])[0]
+        self._wanted = self._closed(best.sampled(self._points)[0])[0]
         self.require_decay(0.0)
 
     def require_decay(self, decay: float) -> None:
@@ -175,8 +204,8 @@ class Reduction:
     def _misses(self, parts: Parts) -> tuple[Array, Array]:
         """The relative misses of the kept gains, and their Jacobian."""
         rows, slopes_of = [], []
-        for theta, wanted in zip(*self.gains):
-            K, slopes = parts.sampled(np.exp(np.full(1, 1j * theta)))
+        for theta, wanted, point in zip(*self.gains, self._kept_at):
+            K, slopes = parts.sampled(point)
             J, size = _jacobian(*slopes[-1][:1], slopes, slopes[-1][1]), np.linalg.norm(wanted)
             if theta:
                 rows.append(np.full(1, np.linalg.norm(K) / size - 1))
@@ -189,20 +218,20 @@ class Reduction:
 
     def _residuals(self, parts: Parts) -> Array:
         """P12 ΔQ P21 at each angle in real numbers, and then the misses of the kept gains."""
-        Q = self._closed(parts.sampled(self._z)[0])[0]
+        Q = self._closed(parts.sampled(self._points)[0])[0]
         r = (self._U @ (Q - self._wanted) @ self._V).ravel()
         return np.r_[r.real, r.imag, FIRM * self._misses(parts)[0]]
 
     def _slopes(self, parts: Parts) -> Array:
         """Their Jacobian."""
-        K, slopes = parts.sampled(self._z)
+        K, slopes = parts.sampled(self._points)
         _, inner, outer = self._closed(K)
         J = _jacobian(self._U @ inner, slopes, outer @ self._V)
         return np.vstack([J.real, J.imag, FIRM * self._misses(parts)[1]])
 
     def drift(self, parts: Parts) -> float:
         """The root-mean-square difference from the best loop, over that loop's own error."""
-        Q = self._closed(parts.sampled(self._z)[0])[0]
+        Q = self._closed(parts.sampled(self._points)[0])[0]
         return float(np.linalg.norm(self._U @ (Q - self._wanted) @ self._V))
 
     def is_stable(self, parts: Parts) -> bool:
@@ -215,7 +244,12 @@ class Reduction:
 
         Once the loop is stable, no step may make it unstable.
         """
-        r, damping, stable = self._residuals(parts), 1e-3, self.is_stable(parts)
+        if abs(self._misses(parts)[0]).max(initial=0.0) > FAR_OFF:
+            corrected = self._exact(parts)
+            parts = corrected if self.is_stable(corrected) else parts
+        r = self._residuals(parts)
+        damping = 1e-3
+        stable = self.is_stable(parts)
         for _ in range(steps):
             if self._driver.remaining <= 0:
                 break
@@ -239,18 +273,25 @@ class Reduction:
         return self._exact(parts)
 
     def _exact(self, parts: Parts) -> Parts:
-        """The kept gains to rounding, by Newton steps that disturb the loop least."""
-        for _ in range(3):
+        """The kept gains to rounding, by Newton steps that disturb the loop least.
+
+        Only the linear unknowns move. The others of a state that hardly counts would take huge steps.
+        """
+        linear = parts.linear
+        for _ in range(NEWTON_STEPS):
             misses, E = self._misses(parts)
-            if abs(misses).max(initial=0.0) < 1e-12:
+            if abs(misses).max(initial=0.0) < EXACT:
                 break
-            J = self._slopes(parts)
+            J = self._slopes(parts)[:, linear]
             sizes = np.linalg.norm(J, axis=0) + 1e-300
+            firm = 1e5 * FIRM
             rows = np.vstack(
-                [triangle(J / sizes), 1e-4 * np.eye(len(sizes)), 1e5 * FIRM * E / sizes]
+                [triangle(J / sizes), 1e-4 * np.eye(len(sizes)), firm * E[:, linear] / sizes]
             )
-            wanted = np.r_[np.zeros(len(rows) - len(E)), -1e5 * FIRM * misses]
-            parts = parts.moved(np.linalg.lstsq(rows, wanted, 1e-15)[0] / sizes)
+            wanted = np.r_[np.zeros(len(rows) - len(E)), -firm * misses]
+            step = np.zeros(len(linear))
+            step[linear] = np.linalg.lstsq(rows, wanted, 1e-15)[0] / sizes
+            parts = parts.moved(step)
         return parts
 
     def _starts(self, order: int) -> Iterator[StateSpace]:
@@ -276,5 +317,5 @@ class Reduction:
                     parts = self._descended(self.best._replace(free=start), steps)
             except np.linalg.LinAlgError:
                 continue
-            if self.is_stable(parts) and abs(self._misses(parts)[0]).max(initial=0.0) < 1e-5:
+            if self.is_stable(parts) and abs(self._misses(parts)[0]).max(initial=0.0) < KEPT:
                 yield parts
