@@ -1,4 +1,4 @@
-"""`redesign` on 200 seeded loops, each run in a simulation that shares no code with it."""
+"""`redesign` on 200 seeded loops and 24 LQG ones, each run in a simulation that shares no code with it."""
 
 import sys
 import time
@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from lmidisc import LmidiscError, c2d, redesign
-from tests.loops import KINDS, random_loop, simulated
+from tests.loops import random_loop, random_lqg, simulated
 
 
 def settles(result, plant, delay):
@@ -27,15 +27,16 @@ def gain(system, point):
     return np.linalg.norm(D + C @ np.linalg.solve(point * np.eye(len(A)) - A, B), 2)
 
 
-def main(count=200):
+def measure(family, count):
     refused, unstable, seconds, ratios, peaks, extra, noise = 0, 0, [], [], [], [], []
     for seed in range(count):
-        (C, plant, h, delay), start = random_loop(seed), time.perf_counter()
+        C, plant, h, delay = family(seed)
+        start = time.perf_counter()
         try:
             result = redesign(C, plant, h, delay=delay)
         except LmidiscError as error:
             refused += 1
-            print(f"seed {seed} ({KINDS[seed % 6]}): {error}")
+            print(f"seed {seed}: {error}")
             continue
         seconds.append(time.perf_counter() - start)
         unstable += not settles(result, plant, delay)
@@ -57,6 +58,10 @@ def main(count=200):
     print(f"states beyond C's: median {np.median(extra):g}, most {max(extra)}")
     print(f"seconds: median {np.median(seconds):.2f}, most {max(seconds):.1f}")
     return not unstable and refused <= 0.02 * count
+
+
+def main(count=200, lqg=24):
+    return all([measure(random_loop, count), measure(random_lqg, lqg)])
 
 
 if __name__ == "__main__":

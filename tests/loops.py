@@ -2,7 +2,7 @@
 
 import control
 import numpy as np
-from scipy import signal
+from scipy import linalg, signal
 
 KINDS = ("PI", "PID", "lead", "lag", "resonant", "2×2")
 
@@ -78,3 +78,21 @@ def simulated(K, plant, lag, periods, points=8):
             state = K.A @ state + K.B @ error
         x = P.A @ x + P.B @ commands[step]
     return np.array(outputs)
+
+
+def random_lqg(seed):
+    """An LQG controller of 6 to 30 states, its plant of lightly damped modes, h and a delay."""
+    rng = np.random.default_rng(seed)
+    modes, channels = rng.integers(3, 16), rng.integers(1, 3)
+    frequencies, dampings = 10 ** rng.uniform(-1, 1, modes), 10 ** rng.uniform(-1.7, -0.2, modes)
+    dampings[frequencies.argmin()] *= rng.choice([1, -0.5])
+    A = linalg.block_diag(
+        *(w * np.array([[-d, 1], [-1, -d]]) for w, d in zip(frequencies, dampings))
+    )
+    B, C = rng.normal(size=(2, channels, 2 * modes)) / np.sqrt(modes)
+    effort, noise = (np.eye(channels) * 10 ** rng.uniform(-1.5, 0) for _ in range(2))
+    F = control.lqr(A, B.T, C.T @ C, effort)[0]
+    L = control.lqr(A.T, C.T, B.T @ B, noise)[0].T
+    controller = control.ss(A - B.T @ F - L @ C, L, F, 0)
+    h = rng.uniform(0.2, 1.5) / abs(controller.poles()).max()
+    return controller, control.ss(A, B.T, C, 0), h, float(rng.choice([0, 0, 1]))

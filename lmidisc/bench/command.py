@@ -61,7 +61,7 @@ def run_command(args: Any) -> None:
 def add_arguments(command: Any) -> None:
     """Give the command its options."""
     add = command.add_argument
-    add("--tier", default="quick", help="quick (the default), full or large")
+    add("--tier", default="quick", help="quick (the default), full, large or kyp")
     add("--solvers", nargs="+", metavar="NAME", help="default: every installed SDP solver")
     add("--instances", nargs="+", default=[], metavar="NAME", help="instead of the tier")
     add("--problems", nargs="+", default=[], metavar="FILE", help="your own TOML problems")

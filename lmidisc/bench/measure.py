@@ -3,11 +3,18 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from lmidisc.bench.dimacs import dimacs_errors
+from lmidisc.bench.results import DIMACS
 from lmidisc.bench.suite import AnyInstance
 from lmidisc.design.sdp import Sdp
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
+from lmidisc.solvers.layer import Claim, Outcome
+from lmidisc.solvers.level_lmi import LevelLmi
+from lmidisc.solvers.room import KYP
 from lmidisc.solvers.worker import peak_memory
 
 # Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
@@ -17,8 +24,8 @@ _prepared: list[tuple[Sdp, Driver]] = []
 
 def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dict[str, Any]:
     """Do the imports and the lifting, which are not the solver's time. Returns the size."""
-    posed = instance.posed()
     driver = Driver(solver=solver, solver_options=options, tol=tol)
+    posed = instance.posed(driver.solver.name == KYP)
     _prepared.append((posed, driver))
     shapes = [variable.shape for variable in posed.problem.variables()]
     return {
@@ -28,12 +35,16 @@ def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dic
     }
 
 
-def measure(search: str, reference: float) -> dict[str, Any]:
-    """Solve the prepared instance. Returns the fields of its row."""
-    from lmidisc.solvers.level_lmi import LevelLmi
+def _of_infeasible(claim: Claim, note: str) -> dict[str, Any]:
+    """Any answer to an infeasible instance is wrong."""
+    outcomes = {Claim.INFEASIBLE: "solved", Claim.SOLVED: "wrong", Claim.INACCURATE: "wrong"}
+    return {"claimed": str(claim), "note": note, "outcome": outcomes.get(claim, "failed")}
 
-    posed, driver = _prepared.pop()
-    lmi, outcomes = posed.lmi, []
+
+def _searched(search: str, reference: float, outcomes: list[Outcome]) -> dict[str, Any]:
+    """Run the search, with each solve added to `outcomes`, and judge its answer."""
+    posed, driver = _prepared[-1]
+    lmi = posed.lmi
     to_user = posed.scale / lmi.unit
 
     def solve(gamma: float | None = None) -> Trial:
@@ -43,7 +54,11 @@ def measure(search: str, reference: float) -> dict[str, Any]:
         feasible = trial.verdict is Verdict.FEASIBLE
         return trial._replace(solution=(lmi.outcome, lmi.violation()) if feasible else None)
 
-    bracket, level = Bracket(BELOW * reference / to_user), reference / to_user
+    if math.isinf(reference):
+        solve()
+        return _of_infeasible(lmi.outcome.claim, lmi.outcome.note)
+    level = reference / to_user
+    bracket = Bracket(BELOW * level)
     if search == "bisect":
         driver.bisect("lmi", solve, bracket, driver.tol / 3, [ABOVE * level])
     else:
@@ -51,12 +66,29 @@ def measure(search: str, reference: float) -> dict[str, Any]:
     last, violation = bracket.solution or (outcomes[-1], None)
     row = {"claimed": str(last.claim), "note": last.note, "outcome": "failed"}
     if violation is not None:
-        error, violation = bracket.upper / level - 1, violation / (level / lmi.unit) ** lmi.power
+        error = bracket.upper / level - 1
+        violation /= (level / lmi.unit) ** lmi.power
         right = abs(error) <= driver.tol and violation <= driver.tol
         gave_up = search == "bisect" and bracket.upper > bracket.lower * (1 + driver.tol)
         row["outcome"] = "solved" if right else "failed" if gave_up else "wrong"
         row |= {"gamma": bracket.upper * to_user, "error": error, "violation": violation}
+    return row
+
+
+def measure(search: str, reference: float) -> dict[str, Any]:
+    """Solve the prepared instance. Returns the fields of its row."""
+    outcomes: list[Outcome] = []
+    row = _searched(search, reference, outcomes)
     for name in ("cvxpy_seconds", "solver_seconds", "iterations"):
         values = [value for outcome in outcomes if (value := getattr(outcome, name)) is not None]
         row[name] = sum(values) if values else None
     return row | {"peak_megabytes": round(peak_memory() / 1e6, 1)}
+
+
+def audit() -> dict[str, float]:
+    """The DIMACS errors of the last solve, if it gave values and multipliers."""
+    lmi = _prepared.pop()[0].lmi
+    duals = lmi.outcome.duals or [None]
+    if lmi.outcome.values is None or any(X is None or not np.isfinite(X).all() for X in duals):
+        return {}
+    return dict(zip(DIMACS, dimacs_errors(lmi.latest, duals)))

@@ -1,5 +1,6 @@
 """The report of a benchmark: CSV, and a Markdown page with its figures."""
 
+import string
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from lmidisc.base.arguments import instance
 from lmidisc.base.disk import PathLike, make_folder, write_file
 from lmidisc.base.errors import MissingExtraError
 from lmidisc.base.table import markdown_table
-from lmidisc.bench.results import Results, Row
+from lmidisc.bench.results import DIMACS, Results, Row
 from lmidisc.plot.axes import finish, new_axes, save_figure, style
 
 FACTORS = (1, 2, 4, 10, 100)
@@ -40,12 +41,49 @@ def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> An
     return finish(ax, "scalar variables", "time in cvxpy and solver (s)")
 
 
+def _family(row: Row) -> str:
+    return row.instance.removeprefix("kyp-").rstrip(string.digits)
+
+
+def _plot_growth(results: Results, search: str) -> Any:
+    """For the tier "kyp": time against the size of the matrix, with a panel for each family."""
+    families = list(dict.fromkeys(_family(r) for r in results.rows if r.reference < np.inf))
+    figure = new_axes(None).figure
+    figure.clear()
+    figure.set_size_inches(3.4 * len(families), 3.6)
+    for ax, family in zip(
+        figure.subplots(1, len(families), sharey=True, squeeze=False)[0], families
+    ):
+        for index, (solver, rows) in enumerate(results.by_solver(search).items()):
+            solved = [row for row in rows if row.outcome == "solved" and _family(row) == family]
+            sizes = [row.side for row in solved]
+            ax.loglog(sizes, [row.charged for row in solved], label=solver, **style(index, True))
+        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.tick_params("x", which="minor", labelbottom=False)
+        finish(ax, "matrix size", "time (s)" * (family == families[0]), family == families[-1])
+        ax.set_title(family)
+    return ax
+
+
+def _dimacs_table(results: Results, search: str) -> str:
+    cells = [["solver", *(f"error {k}" for k in range(1, 7))]]
+    for solver, rows in results.by_solver(search).items():
+        known = [[getattr(r, name) for name in DIMACS] for r in rows if r.dimacs1 is not None]
+        if known:
+            columns = np.abs(known).T
+            cells.append([solver, *(f"{np.median(c):.0e} ({c.max():.0e})" for c in columns)])
+    return markdown_table(cells)
+
+
 def _verdict(row: Row | None) -> str:
     if row is None or row.outcome == "solved":
         return f"{row.charged:.2f}" if row else ""
     if row.outcome != "wrong":
         return row.outcome
-    return f"wrong ({row.error:+.1%})" if abs(row.error or 0) >= 5e-4 else "wrong (violated)"
+    if row.error is None:
+        return "wrong (infeasible)"
+    return f"wrong ({row.error:+.1%})" if abs(row.error) >= 5e-4 else "wrong (violated)"
 
 
 def _tables(results: Results, search: str) -> list[str]:
@@ -64,7 +102,12 @@ def _tables(results: Results, search: str) -> list[str]:
 
 def _figures(results: Results, search: str, place: Path) -> dict[str, str]:
     """Draw the figures and return the Markdown of each; none without matplotlib."""
-    plots = {"profiles": plot_profiles, "times": plot_times}
+    growing = all(row.instance.startswith("kyp-") for row in results.rows)
+    growing &= any(row.reference < np.inf for row in results.rows)
+    plots: dict[str, Any] = {
+        "profiles": plot_profiles,
+        "times": _plot_growth if growing else plot_times,
+    }
     try:
         for name, draw in plots.items():
             save_figure(draw(results, search), place / f"{name}.png")
@@ -98,4 +141,9 @@ def write_report(results: Results, folder: PathLike) -> None:
             profile,
         ]
         page += [f"## Seconds against size: {search}", figures.get("times", ""), times]
+        page += [
+            f"## DIMACS errors: {search}",
+            "The median, and in brackets the largest, over the rows with an answer.",
+            _dimacs_table(results, search),
+        ]
     write_file(place / "report.md", "\n\n".join(filter(None, page)) + "\n")

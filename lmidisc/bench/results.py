@@ -15,7 +15,8 @@ from lmidisc.base.disk import read_text
 from lmidisc.base.errors import FileError, InputError
 from lmidisc.base.table import Cells, Table
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2  # the rows of version 1 have no DIMACS errors
+DIMACS = tuple(f"dimacs{k}" for k in range(1, 7))
 SHIFT = 1.0  # seconds, in the geometric mean
 PACKAGES = (
     "lmidisc",
@@ -36,6 +37,8 @@ class Row:
 
     `claimed` is the solver's status. `outcome` is ours: "solved", "wrong", "failed", "timeout",
     "memory" or "crashed". `error` is relative to the reference, and `violation` to the level.
+    The reference of an infeasible instance is infinite, and to say so is to solve it.
+    `dimacs1` to `dimacs6` are the DIMACS errors of the row's last solve, if that gave an answer.
     """
 
     instance: str
@@ -57,6 +60,12 @@ class Row:
     peak_megabytes: float | None = None
     note: str = ""
     machine: str = field(default="", repr=False)
+    dimacs1: float | None = None
+    dimacs2: float | None = None
+    dimacs3: float | None = None
+    dimacs4: float | None = None
+    dimacs5: float | None = None
+    dimacs6: float | None = None
 
     @property
     def charged(self) -> float:
@@ -133,11 +142,11 @@ class Journal:
             try:
                 record = json.loads(line)
                 version = record["version"]
-                if version == JOURNAL_VERSION:
+                if version in (1, JOURNAL_VERSION):
                     self.rows[record["key"]] = Row(**record["row"])
             except (ValueError, KeyError, TypeError):  # cut off by an interruption
                 continue
-            if version != JOURNAL_VERSION:
+            if version not in (1, JOURNAL_VERSION):
                 raise InputError(f"{path} is from a newer lmidisc; upgrade, or use another folder")
         self._append("")
 

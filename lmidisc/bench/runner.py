@@ -1,5 +1,6 @@
 """Run solvers on instances, each solve in a process of its own."""
 
+import contextlib
 import functools
 import hashlib
 import itertools
@@ -11,11 +12,15 @@ from lmidisc.base.arguments import choice, instance, positive_number, require_kn
 from lmidisc.base.disk import PathLike, as_path
 from lmidisc.base.errors import InputError, SolverError, warn
 from lmidisc.base.extras import progress
-from lmidisc.bench.measure import measure, prepare
+from lmidisc.bench.matching import MatchingInstance
+from lmidisc.bench.measure import audit, measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
-from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, suite
+from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, has_structure, suite
 from lmidisc.solvers.driver import SEARCHES, Driver
+from lmidisc.solvers.room import KYP
 from lmidisc.solvers.worker import STARTUP_SECONDS, Worker, peak_memory
+
+AUDIT_SECONDS = 120.0
 
 
 class Job(NamedTuple):
@@ -51,6 +56,8 @@ class Job(NamedTuple):
             setup = (self.instance, self.solver, self.options, self.tol)
             fields |= worker.call(prepare, setup, STARTUP_SECONDS, self.memory)
             fields |= worker.call(measure, (self.search, reference), self.seconds, self.memory)
+            with contextlib.suppress(TimeoutError, MemoryError, SolverError):  # not the solver's
+                fields |= worker.call(audit, (), AUDIT_SECONDS, self.memory)
         except (TimeoutError, MemoryError, SolverError) as error:
             kinds: dict[type, str] = {TimeoutError: "timeout", MemoryError: "memory"}
             fields |= {"outcome": kinds.get(type(error), "crashed"), "note": str(error)}
@@ -69,13 +76,13 @@ def chosen_instances(tier: str, instances: Any) -> list[AnyInstance]:
     """The tier's instances, unless some are given as names or `Instance` objects."""
     chosen = suite(tier)
     if instances is not None:
-        named = {item.name: item for item in suite("full") + suite("large")}
+        named = {item.name: item for item in suite("full") + suite("large") + suite("kyp")}
         chosen = [
             named[choice(item, "instance", named)] if isinstance(item, str) else item
             for item in _listed(instances)
         ]
     for item in chosen:
-        if not isinstance(item, FeedbackInstance):
+        if not isinstance(item, FeedbackInstance | MatchingInstance):
             instance(item, "an instance", Instance)
         item.require_room()
     if not chosen or len({item.name for item in chosen}) < len(chosen):
@@ -124,7 +131,7 @@ def run(
     ----------
     solvers : optional
         Names, or custom cvxpy solver objects. By default, every installed SDP solver.
-    tier : {"quick", "full", "large"}
+    tier : {"quick", "full", "large", "kyp"}
     instances : optional
         Instead of the tier: names from the suite, or your own `Instance` objects.
     searches
@@ -150,7 +157,19 @@ def run(
     jobs = [
         Job(item, name, *usable[name], search, tol, *limits)
         for item, name, search in itertools.product(chosen, usable, kinds)
+        if (name != KYP or has_structure(item))
+        and (search == "minimize" or getattr(item, "feasible", True))
     ]
+    if KYP in usable and not all(map(has_structure, chosen)):
+        notes.append(
+            "KYP ran on the FIR and model-matching instances alone, since the others lack its "
+            "structure; its rates and means are over those."
+        )
+    if usable and not jobs:
+        raise InputError(
+            "there is nothing to run: kyp takes only FIR and model-matching instances, and an "
+            "infeasible instance only the search 'minimize'. Try tier='kyp'"
+        )
     journal = Journal(None if out is None else as_path(out) / "journal.jsonl")
     reference = functools.cache(lambda item: item.reference())
     with progress("benchmark", len(jobs)) as advance:

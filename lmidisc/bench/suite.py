@@ -9,18 +9,21 @@ import numpy as np
 from lmidisc.base.arguments import checked_taps, choice, instance
 from lmidisc.base.disk import PathLike
 from lmidisc.base.errors import SolverError, withholding
+from lmidisc.bench.matching import MatchingInstance
 from lmidisc.control.synthesis.hinfsyn import hinfsyn
-from lmidisc.design.sdp import Sdp, sdp, sdp_model
+from lmidisc.design.sdp import SDP_TOL, Sdp, posed_on, sdp_model
+from lmidisc.design.size import lmi_model
 from lmidisc.design.solve import Constraints, solve
 from lmidisc.examples import example
 from lmidisc.feedback.state import FeedbackSearch
-from lmidisc.io.sdpa import write_posed, write_sdpa
+from lmidisc.io.sdpa import write_posed
 from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.solvers.room import require_room
 from lmidisc.systems.statespace import StateSpace, step_matrices
 
+TIERS = ("quick", "full", "large", "kyp")
 QUICK = ("iir-order2", "iir-L4", "fir-taps4")
 
 
@@ -59,9 +62,11 @@ class Instance:
         cure = f"Make the instance {self.name!r} smaller"
         sdp_model(self.problem, self.taps, self.N, cure, bool(self.max_gain))
 
-    def posed(self) -> Sdp:
-        """The SDP."""
-        return sdp(self.problem, balanced=self.balanced, **self._keywords)
+    def posed(self, structured: bool = False) -> Sdp:
+        """The SDP; if `structured`, in the coordinates that the solver kyp takes."""
+        model = lmi_model(self.problem, self.N, SDP_TOL)
+        given = Constraints(self.max_gain, self.pin)
+        return posed_on(self.problem, model, self.taps, given, self.balanced, structured)
 
     def reference(self) -> float:
         """The optimal γ to 1e-5, by the Riccati or the exchange method."""
@@ -74,7 +79,15 @@ class Instance:
 
     def write_sdpa(self, path: PathLike) -> None:
         """Write the SDP in SDPA sparse format."""
-        write_sdpa(self.problem, path, balanced=self.balanced, **self._keywords)
+        kind = "IIR" if self.taps is None else "FIR"
+        write_posed(self.posed(), path, f"an {kind} filter design")
+
+
+class LongFir(Instance):
+    """An FIR design of the tier "kyp"."""
+
+    def require_room(self) -> None:
+        """The runner's limits stop a solver that it is too large for."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +115,7 @@ class FeedbackInstance:
         """Refuse it if its LMI would not fit in memory."""
         require_room(4 * self.masses, "Use fewer masses")
 
-    def posed(self) -> Sdp:
+    def posed(self, structured: bool = False) -> Sdp:
         """The SDP, in the coordinates that `hinfsyn` starts from."""
         from lmidisc.feedback.lmi import FeedbackLmi  # imports cvxpy
 
@@ -122,7 +135,12 @@ class FeedbackInstance:
         write_posed(self.posed(), path, "an output-feedback design")
 
 
-AnyInstance = Instance | FeedbackInstance
+AnyInstance = Instance | FeedbackInstance | MatchingInstance
+
+
+def has_structure(item: AnyInstance) -> bool:
+    """Whether the solver kyp can take it."""
+    return isinstance(item, MatchingInstance) or getattr(item, "taps", None) is not None
 
 
 def _designs() -> Iterator[Instance]:
@@ -157,18 +175,29 @@ def _large() -> Iterator[AnyInstance]:
         yield FeedbackInstance(f"large-feedback{2 * masses}", masses)
 
 
+def _kyp() -> Iterator[AnyInstance]:
+    for taps in (16, 32, 64, 128, 256):
+        yield LongFir(f"kyp-fir{taps}", example("elliptic"), taps)
+    for family, sizes in (("dense", (10, 20, 40, 60)), ("bands", (8, 16, 32, 48))):
+        for size in sizes:
+            yield MatchingInstance(f"kyp-{family}{size}", family, size)
+        for size in sizes[:2]:
+            yield MatchingInstance(f"kyp-infeasible-{family}{size}", family, size, feasible=False)
+
+
 def suite(tier: str = "full") -> list[Any]:
     """The instances of a tier. "quick" and "full" have each design balanced, then raw.
 
     "large" has balanced ones up to the limit of size, with constrained FIR and feedback LMIs.
+    "kyp" has KYP problems that grow past that limit, and some that are infeasible.
 
     Examples
     --------
     >>> len(suite("full")), suite("quick")[1].name
     (42, 'iir-order2-raw')
     """
-    if (tier := choice(tier, "tier", ("quick", "full", "large"))) == "large":
-        return list(_large())
+    if (tier := choice(tier, "tier", TIERS)) in ("large", "kyp"):
+        return list(_large() if tier == "large" else _kyp())
     return [
         replace(design, name=f"{design.name}-{form}", balanced=form == "balanced")
         for design in _designs()

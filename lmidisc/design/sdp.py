@@ -19,6 +19,8 @@ from lmidisc.solvers.room import require_room
 if TYPE_CHECKING:
     from lmidisc.solvers.level_lmi import LevelLmi
 
+SDP_TOL = 1e-4  # the accuracy of the lifted model of an SDP that is handed out
+
 
 @dataclass(frozen=True, eq=False)
 class Sdp:
@@ -45,7 +47,7 @@ def sdp_model(
     problem: Problem, taps: int | None, N: int | None, cure: str, capped: bool = False
 ) -> Estimation:
     """The model that `sdp` poses, refused with `cure` if its LMI would be too large."""
-    model = lmi_model(problem, N, 1e-4)
+    model = lmi_model(problem, N, SDP_TOL)
     require_room(lmi_side(model, taps, capped), cure)
     return model
 

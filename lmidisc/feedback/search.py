@@ -9,7 +9,7 @@ import numpy as np
 
 from lmidisc.base.errors import SolverError
 from lmidisc.feedback.riccati import central_controller, regularized
-from lmidisc.feedback.state import FeedbackSearch
+from lmidisc.feedback.state import FeedbackSearch, rebalanced
 from lmidisc.lifting.plant import Plant
 from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
@@ -24,6 +24,9 @@ SLOW_STATES = 100
 BACKUP_SIZE = 50  # of an LMI that takes seconds, and is worth it where the equations leave a gap
 SHRINKING = tuple(10.0**-k for k in range(1, 10))  # the same, where the gain is to stay moderate
 ON_STATES = 1e-2  # of those, for the terms on the states
+NEARLY_SINGULAR = (
+    3e-5  # and the size from which the gain is so high that the coordinates must follow
+)
 CONFIRMED = 0.9  # of tol: how far under a checked norm a level is refuted
 RAISES = 6  # of the level, in steps that grow fourfold, when rounding spoils a controller
 
@@ -69,7 +72,8 @@ def _refute(search: FeedbackSearch, driver: Driver) -> None:
 def regular_forms(search: FeedbackSearch, sizes: Iterable[float], level: float) -> Iterator[Plant]:
     """The plant with less and less regularization, in coordinates that suit a moderate gain."""
     for size in sizes:
-        yield regularized(search.tame, size, level, ON_STATES)
+        plant = regularized(search.tame, size, level, ON_STATES)
+        yield plant if size > NEARLY_SINGULAR else rebalanced(plant, size)
 
 
 def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:

@@ -13,7 +13,7 @@ from lmidisc.feedback.bound import causal_bound, frequency_bound
 from lmidisc.feedback.stabilizable import FAULTS, require_stabilizable
 from lmidisc.lifting.plant import Plant
 from lmidisc.results.bracket import DISCREDIT, Bracket
-from lmidisc.systems.balancing import balancing, gramian_factors
+from lmidisc.systems.balancing import balancing, gramian_factor, gramian_factors
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.peak import ACCURACY
 from lmidisc.systems.riccati import stabilizing_solution
@@ -38,6 +38,27 @@ def _stabilizing_gain(plant: Plant, fault: str, penalties: tuple[float, ...] = P
         if found is not None and spectral_radius(A + B @ found.F) < 1 - 1e-4 * (penalty < 1):
             return np.asarray(found.F / unit[:, None])
     raise InputError(fault.format("an unstable pole, within rounding,"))
+
+
+def rebalanced(plant: Plant, regularization: float) -> Plant:
+    """A nearly singular plant, in coordinates that suit the high gains of its optimum.
+
+    They balance what w reaches under the H₂ state feedback against what e shows under the H₂
+    observer. The plant comes back as it is if those cannot be had.
+    """
+    p = plant
+    penalties = (1e-3 * regularization, *PENALTIES[1:3])
+    try:
+        F = _stabilizing_gain(p, FAULTS[0], penalties)
+        L = _stabilizing_gain(p.transposed(), FAULTS[1], penalties).T
+        reach = gramian_factor(p.A + p.B2 @ F, p.B1)
+        sight = gramian_factor((p.A + L @ p.C2).T, p.C1.T)
+    except (InputError, SolverError):
+        return plant
+    left, right, _ = balancing(reach, sight, 0.0)
+    if len(left) < len(p.A):
+        return plant
+    return Plant.partition(p.ss.projected(left, right), *p.D22.shape)
 
 
 def _fewer_inputs(plant: Plant, negligible: float) -> Plant:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -35,12 +36,14 @@ class Breakdown(SolverError, cp.SolverError):
     """Code that catches either library's solver error catches this."""
 
 
-def _holds(inequality: Inequality, data: float) -> bool:
+def _holds(tol: float, inequality: Inequality, data: float) -> bool:
     """Whether the recovered P and Q prove the inequality, as written and apart from the solver."""
     matrix = symmetric(inequality.constraints[0].expr.value)
     supply = cp.Expression.cast_to_const(inequality.M).value
     size = max(abs(M).max() for M in (supply, *(v.value for v in inequality.variables)))
-    return bool(np.linalg.eigvalsh(matrix)[0] >= -VIOLATION * size - ROUNDING * (data or 1.0))
+    return bool(
+        np.linalg.eigvalsh(matrix)[0] >= -max(VIOLATION, tol) * size - ROUNDING * (data or 1.0)
+    )
 
 
 def _deliver(
@@ -109,7 +112,9 @@ def solve_by_structure(
     compiled.unpack(solution, AS_CLARABEL.get(solution.ending, "Solved"))
     accurate = solution.accurate
     if solution.ending is Ending.SOLVED:
-        accurate = accurate and all(map(_holds, compiled.inequalities, compiled.data_sizes))
+        accurate = accurate and all(
+            map(partial(_holds, tol), compiled.inequalities, compiled.data_sizes)
+        )
     status = STATUSES[solution.ending][not accurate]
     _deliver(problem, status, solution, setup, time.perf_counter() - start - setup)
     if verbose:

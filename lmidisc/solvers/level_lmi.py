@@ -68,7 +68,8 @@ class LevelLmi(ABC):
     unit: float
     power = 2
     balanced = True
-    outcome: Outcome  # of the latest solve
+    latest: cp.Problem  # the SDP that was solved last
+    outcome: Outcome  # and how that ended
 
     @abstractmethod
     def matrices(self, level: Any) -> list[Any]:
@@ -115,13 +116,13 @@ class LevelLmi(ABC):
         unknowns = sum(variable.size for variable in problem.variables())
         size = unknowns * sum(cone.size for cone in problem.constraints)
         hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
-        self._latest = problem
+        self.latest = problem
         self.outcome = driver.solver.solve(problem, driver.tol, driver.remaining, size, hints)
         return self.outcome
 
     def _least_eigenvalue(self) -> float:
         """Over all the matrices, at the values of the latest solve."""
-        problem = self._latest
+        problem = self.latest
         margin = problem.objective.value if isinstance(problem.objective, cp.Maximize) else 0.0
         blocks = [cone.expr.value for cone in problem.constraints[: self._cones]]
         return float(min(np.linalg.eigvalsh(M)[0] for M in blocks) + margin)

@@ -88,7 +88,7 @@ def probe_points(poles: ArrayLike, discrete: bool) -> Array:
         even = np.linspace(1e-6, 3.1415, 33 + min(2 * len(roots), 700))
         return np.exp(1j * np.r_[even, angles[angles > 0]])
     sizes = abs(roots[roots != 0]) if roots.any() else np.ones(1)
-    return 1j * np.r_[np.geomspace(sizes.min() / 100, sizes.max() * 100, 33), sizes * 1.0001]
+    return 1j * np.r_[np.geomspace(sizes.min() / 100, sizes.max() * 100, 33), sizes] * 1.0001
 
 
 def _grouped(model: Zpk) -> list[tuple[list[complex], list[complex]]]:

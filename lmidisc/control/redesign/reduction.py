@@ -27,7 +27,7 @@ SETTLED = 3e-3  # the gain of a step under which the descent ends
 NEWTON_STEPS = 5
 EXACT = 1e-12  # the relative miss of a kept gain that is rounding
 KEPT = 1e-5  # and the most that a candidate may have
-FAR_OFF = 0.3  # from this miss on, the gains are set before the descent, which would move poles for it
+FAR_OFF = 0.3  # a brief descent cannot make up a larger miss, so the gains are set before it
 FIRM = 30.0  # a miss of 1% in a kept gain counts as 30% of the loop's own error
 
 
@@ -244,7 +244,7 @@ class Reduction:
 
         Once the loop is stable, no step may make it unstable.
         """
-        if abs(self._misses(parts)[0]).max(initial=0.0) > FAR_OFF:
+        if steps < STEPS and abs(self._misses(parts)[0]).max(initial=0.0) > FAR_OFF:
             corrected = self._exact(parts)
             parts = corrected if self.is_stable(corrected) else parts
         r = self._residuals(parts)
