@@ -39,20 +39,20 @@ def loop(name):
 def closed_loop_norm(name, K, rounding=float):
     """The H∞ norm of the discrete plant closed by K, whose entries are rounded first."""
     (*plant, h), nmeas, ncon = discrete(name)
-    A, B, C, D = (M.astype(rounding).astype(float) for M in K[:4])
+    plant = control.ss(*plant, h)
+    K = control.ss(*(M.astype(rounding).astype(float) for M in K[:4]), h)
+    e, w = plant.noutputs - nmeas, plant.ninputs - ncon
     # python-control takes a huge feedthrough for an algebraic loop, so that gain goes to the plant.
-    gain = 2.0 ** np.ceil(np.log2(1 + abs(D).max()))
-    units = np.diag(np.r_[np.ones(plant[1].shape[1] - ncon), np.full(ncon, gain)])
-    closed = (control.ss(*plant, h) * units).lft(
-        control.ss(A, B, C / gain, D / gain, h), ncon, nmeas
-    )
-    poles = closed.poles()
+    gain = 2.0 ** np.ceil(np.log2(1 + abs(K.D).max()))
+    poles = control.feedback(plant[e:, w:] * gain, K * (1 / gain), 1).poles()
     if abs(poles).max() >= 1:
         return np.inf
-    # A grid that closes in on each pole: without slycot, python-control's own norm is fragile.
+    # The loop is closed at each frequency, since its state-space form loses digits at such gains.
     near = abs(np.angle(poles)) + np.outer(np.linspace(-2, 2, 21), 1 - abs(poles))
-    theta = np.r_[np.geomspace(1e-7, np.pi, 1500), np.clip(near.ravel(), 0, np.pi)]
-    return np.linalg.norm(closed(np.exp(1j * theta), squeeze=False), 2, (0, 1)).max()
+    z = np.exp(1j * np.r_[np.geomspace(1e-4, np.pi, 1500), np.clip(near.ravel(), 1e-4, np.pi)])
+    P, k = (np.moveaxis(system(z, squeeze=False), 2, 0) for system in (plant, K))
+    seen = np.linalg.solve(np.eye(nmeas) - P[:, e:, w:] @ k, P[:, e:, :w])
+    return np.linalg.norm(P[:, :e, :w] + P[:, :e, w:] @ k @ seen, 2, (1, 2)).max()
 
 
 def loop_radius(plant, K):

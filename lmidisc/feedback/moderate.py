@@ -21,6 +21,7 @@ from lmidisc.systems.statespace import StateSpace
 
 SURVIVES = 1.03  # the factor by which rounding to float32 may raise the norm of a good controller
 ROUGHLY = 1e-3  # the accuracy of a norm that only ranks realizations
+UNSTABLE = 1e300  # ranks a controller last, and yet before none
 SIZES = tuple(10 ** (-k / 2) for k in range(19))  # of the regularization
 
 
@@ -64,17 +65,22 @@ def sturdiest(plant: Plant, K: StateSpace, norm: float) -> tuple[StateSpace, flo
     return best.solution, best.upper
 
 
+def _central(search: FeedbackSearch, level: float, driver: Driver) -> Iterator[StateSpace | None]:
+    """The central controllers at this level with less and less regularization; then the optimum."""
+    for plant in itertools.chain(regular_forms(search, SIZES, level), [search.solved]):
+        if driver.remaining > 0:
+            yield driver.attempt("riccati", partial(central_controller, plant, level)).solution
+    yield search.K
+
+
 def at_level(search: FeedbackSearch, level: float, driver: Driver) -> StateSpace | None:
     """A controller whose norm is at most `level`, with as much regularization as that allows."""
     best = Bracket(0.0)
-    for plant in itertools.chain(regular_forms(search, SIZES, level), [search.solved]):
-        if driver.remaining <= 0:
-            break
-        K = driver.attempt("riccati", partial(central_controller, plant, level)).solution
+    for K in _central(search, level, driver):
         if K is None or not (norm := search.norm_with(K)) <= level:
             continue
         K, rounded = sturdiest(search.plant, K, norm)
-        best.offer(min(rounded, np.finfo(float).max), K)
+        best.offer(min(rounded, UNSTABLE), K)
         if rounded <= SURVIVES * level:
             break
     found: StateSpace | None = best.solution

@@ -165,6 +165,21 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
         _by_regularizing(search, driver)
 
 
+def _by_lmi_afresh(search: FeedbackSearch, driver: Driver) -> None:
+    """A controller of huge gain, as the equations leave it, would give the LMI bad coordinates."""
+    other = search.afresh()
+    outer = driver.scale
+    driver.scale = outer * other.scale
+    try:
+        _by_lmi(other, driver)
+    finally:
+        driver.scale = outer
+        before = search.upper
+        search.check(other.K)
+        search.bracket.prove(other.lower * other.scale)
+        search.method = "lmi" if search.upper < before else search.method
+
+
 def output_feedback(
     plant: Plant,
     driver: Driver,
@@ -198,7 +213,7 @@ def _by_routes(search: FeedbackSearch, driver: Driver, method: str, size: int, q
         search.start()  # so that there is something to show
     routes = [_by_riccati]
     if method == "auto" and size <= BACKUP_SIZE:
-        routes.insert(int(size > quick), _by_lmi)
+        routes = [_by_riccati, _by_lmi_afresh] if size > quick else [_by_lmi, _by_riccati]
     for route in routes:
         if not search.closed(driver.tol):
             with contextlib.suppress(SolverError):

@@ -118,6 +118,12 @@ class FeedbackSearch:
             StateSpace(p.A + L @ p.C2, p.B1 + L @ p.D21, p.C2, p.D21),
         )
 
+    def afresh(self) -> "FeedbackSearch":
+        """A search of the same plant that has found nothing yet."""
+        other = FeedbackSearch(self.plant)
+        other.bracket.lower = other.bracket.floor = self.bracket.floor / other.scale
+        return other
+
     def closed(self, tol: float) -> bool:
         """Whether the best controller is optimal."""
         return self.bracket.closed(tol)

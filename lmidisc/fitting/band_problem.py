@@ -19,6 +19,7 @@ from lmidisc.results.view import View
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
 ERRORS = ("magnitude", "relative", "absolute")
+OVERHANG = 0.02  # how far past its data a band may reach; it is then cut back
 TOP = 0.9  # of Nyquist: the default band's upper edge
 ON_AXIS = 1e-7  # a damping under this is rounding: a double root is known to half the digits
 AT_ORIGIN = 1e-10  # and so is a root under this many radians a period
@@ -149,6 +150,9 @@ def _bands_for(G: Response, edges: Array | None, pins: tuple[float, ...], nyquis
     low, high = 0.0, TOP * nyquist
     if isinstance(G, Measured):
         low, high = G.w[0], min(high, G.w[-1])
+        if edges is not None:  # a round number just past the last point, as 20 kHz for 19,871 Hz
+            near = np.clip(edges, low, G.w[-1])
+            edges = np.where(abs(edges - near) <= OVERHANG * near, near, edges)
         asked = np.r_[pins, [] if edges is None else edges.ravel()]
         if low >= high or np.any((asked < low * (1 - 1e-9)) | (asked > G.w[-1] * (1 + 1e-9))):
             raise InputError(

@@ -1,5 +1,6 @@
 """From a band problem to a checked fit: size the filter, search, and put the exact roots back."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise
 from lmidisc.filters.digital import DigitalFilter, from_roots
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.fitting.cautions import caution
-from lmidisc.fitting.check import Checked, Shape, plain_errors, taps_of
+from lmidisc.fitting.cautions import caution, deep_points
+from lmidisc.fitting.check import DECIBELS, Checked, Shape, check, plain_errors, taps_of
 from lmidisc.fitting.delay import best_delay, closest_delay
 from lmidisc.fitting.fir.search import Reached, least_objective
 from lmidisc.fitting.progress import Progress, resolution
 from lmidisc.fitting.result import Fit
 from lmidisc.fitting.rms import locally_least_rms
-from lmidisc.fitting.search import BandSearch
+from lmidisc.fitting.search import BandSearch, best_constant
 from lmidisc.fitting.target import Target
 from lmidisc.measurements.measured import Measured
 from lmidisc.results.bracket import least_count
@@ -23,6 +24,7 @@ from lmidisc.results.status import Status
 from lmidisc.solvers.driver import TIGHTEST_TOL, Driver
 from lmidisc.systems.zpk import Zpk, conjugate_pairs
 
+OUTSIDE_DB = 3.0  # the default ceiling
 AS_DELAY = 1e13  # a zero further out than this is a delay
 
 
@@ -96,7 +98,7 @@ class FitJob:
     def designed(self, size: int) -> Fit:
         """The best filter of this size, for whatever is minimized."""
         if self.goal.is_peak:
-            found = self.search(size)
+            found = self._past_the_constant(self.search(size), size)
             if self.goal.max_cost and found.best and found.upper > self.goal.max_cost:
                 raise self.goal.out_of_reach(found.upper, self.named(size))
             return self.result(found, size)
@@ -109,6 +111,28 @@ class FitJob:
         if reached is None:
             raise self._failure(size)
         return self._fit(self.target, reached, self.fir and self.target.problem.has_phase_error)
+
+    def _past_the_constant(self, found: Progress, size: int) -> Progress:
+        """Where the ceiling outside the bands rules out a constant gain that would cost less.
+
+        Beside a deep floor, the default ceiling is then raised to admit it. Otherwise it is named.
+        """
+        target, problem = self.target, self.target.problem
+        if problem.error != "magnitude" or target.pins.size:
+            return found
+        constant = check(target, best_constant(target))
+        if constant.admissible or not constant.cost < found.upper or np.isinf(constant.excess):
+            return found
+        needed = math.ceil(problem.outside_db + DECIBELS * constant.excess)
+        beaten = (
+            f"a constant gain costs {constant.cost:.3g} dB, but breaks the limit outside the band"
+        )
+        if problem.outside_db != OUTSIDE_DB or not deep_points(target).size:
+            advise(f"{beaten}; outside_db={needed} would admit it, and better filters too")
+            return found
+        advise(f"{beaten}, which left nothing as good; so outside_db was raised to {needed}")
+        self.target = Target(replace(problem, outside_db=float(needed)))
+        return self.search(size)
 
     def search(self, size: int, goal: float = np.inf) -> Progress:
         """For the least cost. The search ends early once `goal` is out of reach."""

@@ -58,7 +58,7 @@ def _centred(target: Target, zeros: Array, poles: Array) -> Checked:
     return check(target, shape.times(np.exp((logs.max() + logs.min()) / 2)))
 
 
-def _best_constant(target: Target) -> Shape:
+def best_constant(target: Target) -> Shape:
     """The gain at which the largest weighted errors above and below it are equal, by bisection."""
     sample = target.at(target.mesh(np.zeros(0, complex), 8))
     logs, weights = np.log(abs(sample.wanted[sample.inside])), sample.weight[sample.inside]
@@ -207,7 +207,7 @@ class BandSearch:
     def _no_worse_than_smaller(self, progress: Progress) -> None:
         """Offer the best constant. Where deep nulls have led the search astray, smaller filters too."""
         target = progress.target
-        constant = _best_constant(target)
+        constant = best_constant(target)
         smaller = [constant]
         astray = progress.upper > check(target, constant).cost or deep_points(target).size > 0
         if (

@@ -25,6 +25,7 @@ class WithPhase(TapExchange):
     def __init__(self, progress: Progress, form: TapForm, terms: "Terms | None" = None) -> None:
         self.form = form
         self.terms = terms
+        self.driver = progress.driver
         target = progress.target
         self.equalities = form.equalities(target.pins, target.wanted(target.pins))
         if terms:
@@ -40,7 +41,7 @@ class WithPhase(TapExchange):
         E, f = self.equalities
         x = x + (f - E @ x) @ E
         if self.terms:
-            x = self.terms.repaired(x, self.equalities, self.progress.driver)
+            x = self.terms.repaired(x, self.equalities, self.driver)
         return self.form.taps(self.form.exact(x))
 
     def program(self, theta: Array, x: Array, level: float, aimed: bool = False) -> TapProgram:

@@ -26,7 +26,7 @@ BEYOND = 3.0  # how far under the lowest frequency of data a root may lie, as a 
 HIGHEST = 1e3  # ω: a root next to z = −1
 BELL_WIDTHS = (0.04, 0.12, 0.35, 1.0, 3.0)  # ζ
 BELL_PLACES = 120
-RIVALS = 3  # bells that are each refined a little, before the best is kept
+RIVALS = 5  # bells that are each refined a little, before the best is kept
 TRIAL_STEPS = 12
 FINAL_STEPS = 150
 FIRM = 30.0  # the weight of a miss of the ceiling, and squared, of a pin
