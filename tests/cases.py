@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lmidisc import Problem
+from lmidisc import Problem, cost, solve
 
 DATA = Path(__file__).parent / "data"
 _reference = json.loads((DATA / "reference.json").read_text())
@@ -69,3 +69,61 @@ def random_problem(seed, **changes):
         "upsample": int(rng.choice([1, 1, 2, 3])),
     }
     return Problem(**{**settings, **changes})
+
+
+NOTCH = {"G": ([1, 0.02, 1], [1, 0.4, 1]), "h": 0.5, "F": ([1], [1, 2, 1]), "delay": 2}
+
+
+def random_chain(seed):
+    """A problem with a prefilter, a postfilter or noise, or several."""
+    rng, plain = np.random.default_rng([seed, 1]), random_problem(seed)
+
+    def low_pass():
+        poles = _roots(rng, rng.integers(1, 3), 0.0, -0.4)
+        poles *= rng.uniform(1.5, 6) / abs(poles) / plain.h
+        return [], poles, np.prod(abs(poles))
+
+    size = abs(plain.F[2] * np.prod(plain.F[0]) / np.prod(plain.F[1]))
+    parts = {"prefilter": low_pass(), "postfilter": low_pass()}
+    parts["noise"] = size * 10 ** rng.uniform(-3, -1)
+    chosen = 1 + seed % 7
+    return random_problem(
+        seed, **{k: v for i, (k, v) in enumerate(parts.items()) if chosen >> i & 1}
+    )
+
+
+def random_terms(seed):
+    """A problem, its keywords for `solve`, and a function that measures how far taps break them."""
+    import cvxpy as cp
+
+    rng = np.random.default_rng([seed, 2])
+    L, hold = 1 + seed % 4, ("zoh", None)[seed // 4 % 2]
+    h, count = 10 ** rng.uniform(-5, 1), int(rng.integers(2, 6)) * L
+    base = random_problem(seed)
+    G, F = (
+        (z * base.h / h, p * base.h / h)
+        for z, p in ((np.array(m[0]), np.array(m[1])) for m in (base.G, base.F))
+    )
+    models = [(z, p, np.prod(abs(p)) / np.prod(abs(z))) for z, p in (G, F)]
+    problem = Problem(models[0], h, F=models[1], delay=base.delay, upsample=L, hold=hold)
+    free = solve(problem, taps=count).filter.taps
+    inside = free * rng.uniform(0.6, 1.0, count)  # it meets every constraint
+    size, rows = abs(free).max(), rng.normal(size=(2, count))
+    kinds = [
+        lambda k: cp.sum(k) == inside.sum(),
+        lambda k: rows @ k <= rows @ inside + 0.01 * size,
+        lambda k: cp.norm(k) <= 1.02 * np.linalg.norm(inside),
+        lambda k: cp.norm1(k) <= 1.02 * abs(inside).sum(),
+        lambda k: cp.cumsum(k) <= np.cumsum(inside).max() + 0.01 * size,
+    ]
+    chosen = [kinds[i] for i in rng.choice(len(kinds), rng.integers(1, 4), replace=False)]
+    keywords = {"taps": count, "subject_to": lambda k: [kind(k) for kind in chosen]}
+    objectives = [cp.norm1, cp.sum_squares, lambda k: cp.norm(cp.diff(k), "inf"), "rms"]
+    if rng.random() < 0.6:
+        keywords["minimize"] = objectives[rng.integers(4)]
+        keywords["max_cost"] = cost(problem, inside) * rng.uniform(1.02, 1.3)
+
+    def broken(taps):
+        return max(np.max(kind(cp.Constant(taps)).violation()) for kind in chosen) / size
+
+    return problem, keywords, broken

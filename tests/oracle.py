@@ -5,7 +5,7 @@ With ω_k = θ + 2πk (time in periods), the error at θ is diag(d) − a bᵀ. 
 """
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import integrate, optimize, signal
 
 
 def analog(model, h, w):
@@ -28,33 +28,70 @@ def phases_of(K):
     return response, np.linalg.eigvals(A)
 
 
-def gain(problem, phases, theta, aliases):
-    L, h = problem.upsample, problem.h
+def _through(model, h, w):
+    return 1 if model is None else analog(model, h, w)
+
+
+def _aliases(problem, theta, aliases):
+    """The angles ω_k, with d and b at them; and the far angles, with F's share of each."""
+    h = problem.h
     w = theta + 2 * np.pi * np.arange(-aliases, aliases + 1)
-    b = analog(problem.F, h, w)
-    d = np.exp(-1j * w * problem.delay) * analog(problem.G, h, w) * b
+    d = np.exp(-1j * w * problem.delay) * analog(problem.G, h, w) * analog(problem.F, h, w)
+    b = analog(problem.F, h, w) * _through(problem.prefilter, h, w)
     # Far aliases of b as an integral over k, by Gauss-Legendre in 1/k.
     x, weights = np.polynomial.legendre.leggauss(24)
     x, edge = (x + 1) / 2, aliases + 0.5
     far = theta + 2 * np.pi * edge * np.r_[1 / x, -1 / x]
     share = np.sqrt(np.tile(weights / 2 * edge / x**2, 2))
-    b_far = analog(problem.F, h, far) * share
+    return w, d, b, far, analog(problem.F, h, far) * share
+
+
+def _held(problem, K, w):
+    """a at the angles, and then the norm of its tail."""
+    L = problem.upsample
+    fast = np.exp(-1j * np.outer(w, np.arange(L)) / L) @ K
+    a = fast * np.exp(-0.5j * w / L) * np.sinc(w / (2 * np.pi * L)) / L
+    tail = np.sqrt(max(np.sum(abs(K) ** 2) / L - np.sum(abs(a) ** 2), 0))
+    after = np.broadcast_to(_through(problem.postfilter, problem.h, w), w.shape)
+    return np.r_[a * after, tail * abs(after[0]) * (abs(after[0]) > 0.9 * abs(after[len(w) // 4]))]
+
+
+def gain(problem, phases, theta, aliases):
+    L, h = problem.upsample, problem.h
+    w, d, b, far, F_far = _aliases(problem, theta, aliases)
+    b_far = F_far * _through(problem.prefilter, h, far)
     K = phases(theta)
     if problem.hold is None:
         times = np.arange(L) / L
         E = (d * np.exp(1j * np.outer(times, w)) - np.outer(K, b)) / np.sqrt(L)
         # Far aliases of the target keep their phase only where the instants meet the samples.
         lag = times - problem.delay
-        d_far = analog(problem.G, h, far) * b_far
+        d_far = analog(problem.G, h, far) * F_far
         meets = abs(lag - np.round(lag)) < 1e-9
         tail = np.outer(np.exp(1j * theta * lag) * meets, d_far) - np.outer(K, b_far)
         rest = np.diag(~meets * np.linalg.norm(d_far))
-        return np.linalg.norm(np.hstack([E, tail / np.sqrt(L), rest / np.sqrt(L)]), 2)
-    fast = np.exp(-1j * np.outer(w, np.arange(L)) / L) @ K
-    a = fast * np.exp(-0.5j * w / L) * np.sinc(w / (2 * np.pi * L)) / L
-    a = np.r_[a, np.sqrt(max(np.sum(abs(K) ** 2) / L - np.sum(abs(a) ** 2), 0))]
-    b = np.r_[b, np.linalg.norm(b_far)]
-    return np.linalg.norm(np.diag(np.r_[d, 0]) - np.outer(a, b), 2)
+        noise = problem.noise * K[:, None]
+        return np.linalg.norm(np.hstack([E, np.hstack([tail, rest, noise]) / np.sqrt(L)]), 2)
+    b = np.r_[b, np.hypot(np.linalg.norm(b_far), problem.noise)]
+    return np.linalg.norm(np.diag(np.r_[d, 0]) - np.outer(_held(problem, K, w), b), 2)
+
+
+def rms(problem, K, aliases=300):
+    """The root of (1/πh) ∫ ‖diag(d) − a bᵀ‖² dθ over (0, π), for a problem with a hold."""
+    phases, filter_poles = phases_of(K)
+
+    def power(theta):
+        w, d, b, far, F_far = _aliases(problem, theta, aliases)
+        a = _held(problem, phases(theta), w)
+        b_far = F_far * _through(problem.prefilter, problem.h, far)
+        others = np.sum(abs(a) ** 2) * (np.sum(abs(np.r_[b, b_far]) ** 2) + problem.noise**2)
+        own = np.sum(abs(d - a[:-1] * b) ** 2 - abs(a[:-1] * b) ** 2)
+        return own + others + np.sum(abs(analog(problem.G, problem.h, far) * F_far) ** 2)
+
+    poles = np.r_[np.exp(np.array(problem.G[1] + problem.F[1]) * problem.h), filter_poles]
+    sharp = np.unique(abs(np.angle(poles[abs(poles) > 0.9])).round(6))
+    total = integrate.quad(power, 0, np.pi, points=sharp, limit=400, epsabs=0, epsrel=1e-6)[0]
+    return np.sqrt(total / np.pi / problem.h)
 
 
 def cost(problem, K, aliases=None, points=160):

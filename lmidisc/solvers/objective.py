@@ -130,7 +130,9 @@ class ObjectiveSearch:
             bracket = self.bracket
             self.bracket = self._new_bracket()
             self._under(level, method)
-            if self.bracket.solution.cost < BINDING * level and self._latest.cost < BINDING * level:
+            slack = max(self.bracket.solution.cost, self._latest.cost) < BINDING * level
+            # Once a lower level has bound, a solve that merely stalls shows nothing.
+            if slack and (level == natural * STAND_INS[0] or self.bracket.closed(self.driver.tol)):
                 return self.bracket
             self.bracket = bracket
             self._latest = self.inner

@@ -37,6 +37,10 @@ BLOCK = 2**16  # entries of a Cauchy matrix at once, which fit in the cache
 VANISHING = 1e-9  # a first term under this is a zero that the form forces
 REFINEMENTS = 3  # of an interpolation that has lost digits
 SHORTER = 0.55  # the length of the design whose reference is scaled up, if the usual start fails
+# A squared gain is lost in rounding on a reference far from the best, so it may need nearer guides.
+LITTLE_SHORTER = 0.92
+RETRIES = 4
+LOST = 2.0  # the peak over the level, from which an exchange has failed
 SMALLEST = 12  # unknowns, up to which any reference will do
 
 Limits = Callable[[Sample, float], tuple[Array, Array]]  # from a level to the lowest and highest A
@@ -277,23 +281,23 @@ class Remez:
             ]
         )
 
-    def _scaled_up(self, goal: float) -> Alternation | None:
+    def _scaled_up(self, goal: float, share: float, retries: int = 0) -> Alternation | None:
         """From the reference of a shorter design (Filip, 2016), and its taps."""
         form = self.form
-        cut = round(form.length * (1 - SHORTER) / 2)
+        cut = max(round(form.length * (1 - share) / 2), 1)
         taps, guide = np.zeros(form.length), None
         if form.unknowns > SMALLEST:
             shorter = form._replace(length=form.length - 2 * cut)
-            if found := Remez(
-                self.target, shorter, self.limits, self.driver, self._linear
-            ).solved():
+            if found := Remez(self.target, shorter, self.limits, self.driver, self._linear).solved(
+                retries=retries
+            ):
                 taps, guide = np.pad(found.taps, cut), found.reference
         reference = self._spread(guide)
         if len(reference) != form.unknowns + 1 or not np.all(np.diff(reference) > 0):
             return None
         return self.from_reference(taps, reference, goal)
 
-    def solved(self, goal: float = math.inf) -> Alternation | None:
+    def solved(self, goal: float = math.inf, retries: int = RETRIES) -> Alternation | None:
         """The best from the least-squares start, and if that does not settle, from a scaled one."""
         with np.errstate(all="ignore"):
             found = None
@@ -303,7 +307,10 @@ class Remez:
             done = found and (found.excess < 1 + self.driver.tol / 2 or found.level > goal)
             if done or (found and self.driver.remaining <= 0):
                 return found
-            results = [result for result in (found, self._scaled_up(goal)) if result]
+            results = [result for result in (found, self._scaled_up(goal, SHORTER)) if result]
+            lost = all(result.excess > LOST and result.level <= goal for result in results)
+            if lost and retries and not self._linear and self.driver.remaining > 0:
+                results += filter(None, [self._scaled_up(goal, LITTLE_SHORTER, retries - 1)])
         return min(
             results,
             key=lambda result: (result.level <= goal, result.level * result.excess),

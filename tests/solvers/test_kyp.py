@@ -1,0 +1,65 @@
+"""The solver kyp, against Clarabel and against frequency responses."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from lmidisc import InputError, lmi, solve
+from tests.cases import reference
+from tests.lmi.problems import KINDS, agree, both_ways, dense_matching, peak, two_bands
+
+
+@pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+def test_it_agrees_with_clarabel(seed):
+    assert agree(*both_ways(seed))
+
+
+def test_its_values_and_duals_are_clarabels():
+    taps, gamma = cp.Variable(4), cp.Variable()
+    own = [cp.sum(taps) == 1, taps[0] <= -0.1]
+    constraints = lmi.bounded_real(lmi.from_taps(taps), gamma) + own
+    problem = cp.Problem(cp.Minimize(gamma + cp.sum_squares(taps)), constraints)
+    answers = []
+    for way in ({"solver": "CLARABEL"}, {"method": "kyp"}):
+        problem.solve(**way)
+        answers.append(np.r_[taps.value, [each.dual_value for each in own]])
+    np.testing.assert_allclose(*answers, atol=2e-3)
+    assert np.linalg.eigvalsh(constraints[0].expr.value)[0] > -1e-7  # so P has its value
+    assert abs(np.vdot(constraints[0].dual_value, constraints[0].expr.value)) < 1e-6
+    assert problem.solver_stats.solver_name == "KYP"
+
+
+def test_its_level_is_the_true_norm_at_sixty_states():
+    problem, system = dense_matching(60)
+    assert problem.solve(method="kyp") == pytest.approx(peak(system.value, count=20_000), rel=1e-5)
+
+
+def test_a_band_design_has_the_error_that_it_claims():
+    problem, taps = two_bands(32, 1.0, 1.4)
+    level = problem.solve(method="kyp")
+    assert peak(lmi.from_taps(taps.value).value, (1.4, np.pi)) == pytest.approx(level, rel=1e-3)
+
+
+def test_a_long_fir_lmi_takes_it_unasked():
+    design, other = (solve(reference("elliptic"), taps=96, method=m) for m in ("lmi", "exchange"))
+    assert (design.status, design.solver) == ("optimal", "KYP")
+    assert design.cost == pytest.approx(other.cost, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_it_heeds_a_time_limit_and_can_talk(capsys):
+    problem = dense_matching(20)[0]
+    problem.solve(method="kyp", time_limit=1e-6, verbose=True)
+    assert problem.status == "user_limit"
+    assert "iter" in capsys.readouterr().out
+
+
+def test_what_it_cannot_do_is_refused():
+    x = cp.Variable(2)
+    constraints = lmi.bounded_real(lmi.from_taps(x), 1)
+    with pytest.raises(InputError, match=r"exponential.*CLARABEL"):
+        cp.Problem(cp.Minimize(cp.sum(cp.exp(x))), constraints).solve(method="kyp")
+    with pytest.raises(InputError, match="IIR"):
+        solve(reference("elliptic"), solver="kyp")
+    with pytest.raises(InputError, match="too large"):
+        solve(reference("elliptic"), taps=4000, solver="kyp", method="lmi")
