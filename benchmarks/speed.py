@@ -7,10 +7,8 @@ from typing import Any
 from scipy import signal
 
 from benchmarks import textbook
-from benchmarks.timing import in_child, timed
+from benchmarks.timing import in_child, report, timed
 from lmidisc import LmidiscWarning, Problem, bandlimit, solve
-from lmidisc.base.table import markdown_table
-from lmidisc.bench.results import machine
 from lmidisc.solvers.worker import peak_memory
 from tests.cases import reference
 
@@ -76,9 +74,4 @@ def measurements() -> list[tuple[str, str, float, float]]:
 
 
 if __name__ == "__main__":
-    rows = measurements()
-    cells = [[what, raw, f"{value:.3g}", f"{most:g}"] for what, raw, value, most in rows]
-    print(
-        machine(), markdown_table([["measure", "times", "result", "at most"], *cells]), sep="\n\n"
-    )
-    raise SystemExit(any(value > most for *_, value, most in rows))
+    raise SystemExit(not report(measurements()))

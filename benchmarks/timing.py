@@ -3,11 +3,13 @@
 import contextlib
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks import textbook
+from lmidisc.base.table import markdown_table
+from lmidisc.bench.results import machine
 from lmidisc.solvers.worker import Worker
 from tests.cases import reference
 
@@ -39,7 +41,25 @@ def yardstick() -> float:
     return timed(partial(textbook.fir, reference("elliptic"), 32))[0]
 
 
-def in_child(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_child(function: Callable[..., Any], *arguments: Any, seconds: float = 3600) -> Any:
     """Call an importable function in a fresh process, whose peak memory is then its own."""
     with contextlib.closing(Worker()) as worker:
-        return worker.call(function, arguments, 3600)
+        return worker.call(function, arguments, seconds)
+
+
+class Target(NamedTuple):
+    """What was measured, its raw figures, the result, and the most that the result may be."""
+
+    what: str
+    raw: str
+    value: float
+    most: float
+
+
+def report(targets: Iterable[tuple[str, str, float, float]]) -> bool:
+    """Print them, and return whether all are met."""
+    rows = list(targets)
+    cells = [[what, raw, f"{value:.3g}", f"{most:g}"] for what, raw, value, most in rows]
+    table = markdown_table([["measure", "times", "result", "at most"], *cells])
+    print(machine(), table, sep="\n\n")
+    return all(value <= most for *_, value, most in rows)

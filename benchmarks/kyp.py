@@ -1,0 +1,106 @@
+"""The solver kyp: its speed beside the general solvers, its memory, and its agreement with them."""
+
+import sys
+import warnings
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.speed import apart, resonator
+from benchmarks.timing import Target, in_child, report, timed, yardstick
+from lmidisc.solvers.worker import peak_memory
+from tests.cases import reference
+from tests.lmi.problems import agree, both_ways, dense_matching, peak, two_bands
+
+GENERAL = ("CLARABEL", "SCS", "CVXOPT")
+PATIENCE = 40  # seconds for a general solver; its time is then at least that
+BANDS = 100, 1.0, 1.2  # taps, and the two edges
+
+
+def dense(states, **way):
+    """The seconds of the whole call, with posing; the peak gigabytes; and the error of γ."""
+
+    def call():
+        problem, system = dense_matching(states)
+        return problem.solve(**way), system
+
+    seconds, (gamma, system) = timed(call)
+    memory = peak_memory() / 1e9
+    return seconds, memory, abs(gamma / true_norm(system.value) - 1)
+
+
+def true_norm(system, steps=4096, points=2**22):
+    """By the FFT of the impulse response."""
+    A, B, C, D = system[:4]
+    response, state = [D.item()], B
+    for _ in range(steps):
+        response.append((C @ state).item())
+        state = A @ state
+    return abs(np.fft.rfft(response, points)).max()
+
+
+def general_seconds(solver):
+    from benchmarks import kyp  # by its importable name, for the child
+
+    try:
+        return in_child(partial(kyp.dense, 60, solver=solver), seconds=PATIENCE)[0]
+    except TimeoutError:
+        return PATIENCE
+
+
+def on_a_grid(count, passband, stopband):
+    """The optimum of `two_bands` by a cone program on 40 frequencies a tap."""
+    taps, errors = cp.Variable(count), []
+    for band, late in (((0, passband), np.eye(count)[count // 2]), ((stopband, np.pi), 0)):
+        theta = np.linspace(*band, 20 * count)
+        errors.append(np.exp(-1j * np.outer(theta, np.arange(count))) @ (taps - late))
+    return cp.Problem(cp.Minimize(cp.max(cp.abs(cp.hstack(errors))))).solve(solver="CLARABEL")
+
+
+def speed():
+    from benchmarks import kyp
+
+    T = yardstick()
+    ours = np.median([dense(60, method="kyp")[0] for _ in range(5)])
+    theirs = {solver: general_seconds(solver) for solver in GENERAL}
+    times = ", ".join(f"{name} {seconds:.0f} s" for name, seconds in theirs.items())
+    yield Target(
+        "60 states / quickest other", f"{ours:.2f} s; {times}", ours / min(theirs.values()), 1 / 50
+    )
+    seconds, memory, error = in_child(partial(kyp.dense, 300, method="kyp"))
+    yield Target("300 states / T", f"{seconds:.1f} s / {T:.1f} s", seconds / T, 1)
+    yield Target("300 states: memory, GB", "", memory, 1)
+    yield Target("300 states: error of γ", "", error, 1e-6)
+    for label, problem, taps, most in (
+        ("paper's example", reference("elliptic"), 128, 0.4),
+        ("resonator", resonator(256), 256, 1),
+    ):
+        seconds = apart(problem, taps=taps, method="lmi")[0]
+        yield Target(f"{label}, {taps} taps / T", f"{seconds:.1f} s", seconds / T, most)
+    seconds, memory = apart(resonator(512), taps=512, method="lmi")
+    yield Target("resonator, 512 taps: memory, GB", f"{seconds:.0f} s", memory, 4)
+    problem, taps = two_bands(*BANDS)
+    seconds = timed(partial(problem.solve, method="kyp"))[0]
+    register = np.eye(BANDS[0] - 1, k=-1), np.eye(BANDS[0] - 1, 1)
+    late = taps.value - np.eye(BANDS[0])[BANDS[0] // 2]
+    true = max(
+        peak((*register, k[None, 1:], k[None, :1], 1), band)
+        for k, band in ((late, (0, BANDS[1])), (taps.value, (BANDS[2], np.pi)))
+    )
+    yield Target(
+        "two bands, 100 taps: excess", f"{seconds:.1f} s", true / on_a_grid(*BANDS) - 1, 1e-3
+    )
+
+
+def agreement(count=300):
+    differing = [seed for seed in range(count) if not agree(*both_ways(seed))]
+    for seed in differing:
+        print(f"seed {seed}: kyp and Clarabel give {both_ways(seed)}")
+    yield Target(f"disagreements with Clarabel, of {count}", "", len(differing), count / 100)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    parts = [part for part in (speed, agreement) if part.__name__ in sys.argv or not sys.argv[1:]]
+    raise SystemExit(not report(target for part in parts for target in part()))
