@@ -1,4 +1,4 @@
-"""`redesign` on 200 seeded loops and 24 LQG ones, each run in a simulation that shares no code with it."""
+"""`redesign` on 200 seeded loops and 24 LQG ones, each run in an independent simulation."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""Plants and loops from the field's benchmark collections; data/collections.json has the credits."""
+"""Plants and loops from benchmark collections; data/collections.json has the credits."""
 
 import json
 

@@ -170,7 +170,9 @@ def compare(
         }
     problem = problem_of(problem)
     taps = None if taps is None else checked_taps(taps)
-    w, model, dt = _band_points(problem, band, band_hz), lift(problem), problem.h / problem.upsample
+    w = _band_points(problem, band, band_hz)
+    model = lift(problem)
+    dt = problem.h / problem.upsample
     given = {name: as_filter(K, problem.h, problem.upsample) for name, K in filters.items()}
     designs: dict[str, Any] = {}
     for name, count in [("optimal", None)] + [("optimal FIR", taps)] * bool(taps):
@@ -189,7 +191,8 @@ def compare(
         found[name] = DigitalFilter(best.K, dt, best.taps), best.cost, best.delay, best.note
     for name, K in given.items():
         found[name + " (given)" * (name in found)] = K, filter_cost(model, K.form), None, ""
-    rows, zero = [], RESOLUTION * model.cost_scale
+    rows = []
+    zero = RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():
         decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]
         ratio = max(J, zero) / max(found["optimal"][1], zero)

@@ -163,7 +163,8 @@ def sweep(
                 except Exception as error:  # the pool has broken
                     rows[index] = _failed(job, error)
             for future in as_completed(futures):
-                index, lost = futures[future], future.exception()
+                index = futures[future]
+                lost = future.exception()
                 rows[index] = _failed(jobs[index], lost) if lost else future.result()
                 advance(rows[index].status)
         finally:

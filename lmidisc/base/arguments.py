@@ -84,7 +84,8 @@ def suggestion(word: Any, known: Iterable[str]) -> str:
 
     A word that is merely similar, or that differs in its unit, would mean something else.
     """
-    word, spelling = str(word).lower(), {name.lower(): name for name in known}
+    word = str(word).lower()
+    spelling = {name.lower(): name for name in known}
     for name in difflib.get_close_matches(word, spelling, 3, 0.5):
         slip = difflib.SequenceMatcher(None, word, name).ratio() >= 0.72
         slip |= len(word) == len(name) > 2 and sum(a != b for a, b in zip(word, name)) == 1

@@ -99,7 +99,8 @@ class Table(Shown, Generic[Row]):
 
     def to_csv(self, path: PathLike) -> None:
         """Write every column at full precision."""
-        records, text = self._records(), io.StringIO()
+        records = self._records()
+        text = io.StringIO()
         writer = csv.writer(text)
         writer.writerows(record.keys() for record in records[:1])
         writer.writerows(map(_inert, record.values()) for record in records)

@@ -72,7 +72,7 @@ def dimacs_errors(problem: cp.Problem, duals: list[Any]) -> list[float]:
     of_multipliers = np.concatenate([np.linalg.eigvalsh(X) for X in multipliers])
     sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
     primal = sign * problem.objective.value
-    dual = -sum(np.vdot(C, X) for C, X in zip(constants, multipliers))
+    dual = -sum(float(np.vdot(C, X)) for C, X in zip(constants, multipliers))
     data = 1 + max(abs(C).max() for C in constants)
     size = 1 + abs(primal) + abs(dual)
     errors = [

@@ -108,7 +108,8 @@ class MatchingInstance:
             rng = np.random.default_rng(n)
             A, B = np.hsplit(np.linalg.qr(rng.normal(size=(n + 1, n + 1)))[0][:n], [n])
             return [Channel(RADIUS * A, B, rng.normal(size=(n // 2 + 1, n + 1)), (0, np.pi))]
-        A, B = np.eye(n - 1, k=-1), np.eye(n - 1, 1)
+        A = np.eye(n - 1, k=-1)
+        B = np.eye(n - 1, 1)
         taps = np.roll(np.eye(n), -1, axis=1)
         edge = 0.4 * np.pi
         return [

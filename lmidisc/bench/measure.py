@@ -18,7 +18,8 @@ from lmidisc.solvers.room import KYP
 from lmidisc.solvers.worker import peak_memory
 
 # Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
-BELOW, ABOVE = 1 / 1.7, 2.3
+BELOW = 1 / 1.7
+ABOVE = 2.3
 _prepared: list[tuple[Sdp, Driver]] = []
 
 

@@ -18,7 +18,8 @@ FACTORS = (1, 2, 4, 10, 100)
 
 def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) -> Any:
     """Dolan–Moré profiles: the share of instances solved within a factor of the best."""
-    ax, ratios = new_axes(ax), results.ratios(search)
+    ax = new_axes(ax)
+    ratios = results.ratios(search)
     top = 1.3 * max([2.0, *(r for each in ratios.values() for r in each if np.isfinite(r))])
     for index, (solver, each) in enumerate(ratios.items()):
         factors = np.r_[1, np.sort(each[np.isfinite(each)]), top]
@@ -118,7 +119,8 @@ def _figures(results: Results, search: str, place: Path) -> dict[str, str]:
 
 def write_report(results: Results, folder: PathLike) -> None:
     """Write results.csv and report.md; with matplotlib, the page gets its two figures too."""
-    rows, place = instance(results, "results", Results).rows, make_folder(folder)
+    rows = instance(results, "results", Results).rows
+    place = make_folder(folder)
     results.to_csv(place / "results.csv")
     limits = ", ".join(f"{limit:g} s" for limit in sorted({row.time_limit for row in rows}))
     page = [

@@ -96,7 +96,8 @@ class Results(Table[Row]):
 
     def ratios(self, search: str) -> dict[str, Array]:
         """Dolan and Moré's ratios: each time over the best on that instance; inf for a failure."""
-        groups, best = self.by_solver(search), dict[str, float]()
+        groups = self.by_solver(search)
+        best = dict[str, float]()
         for row in (row for rows in groups.values() for row in rows if row.outcome == "solved"):
             best[row.instance] = min(best.get(row.instance, np.inf), row.charged)
         return {
@@ -121,7 +122,8 @@ class Results(Table[Row]):
 
 def machine() -> str:
     """The hardware and the versions."""
-    processor, versions = platform.processor() or platform.machine(), []
+    processor = platform.processor() or platform.machine()
+    versions = []
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as info:
         processor = next(line for line in info if "model name" in line).split(":")[1].strip()
     for package in PACKAGES:
@@ -135,7 +137,8 @@ class Journal:
     """Rows by the key of their job, one JSON line each. With no path they stay in memory."""
 
     def __init__(self, path: Path | None) -> None:
-        self.path, self.rows = path, dict[str, Row]()
+        self.path = path
+        self.rows = dict[str, Row]()
         if path is None:
             return
         for line in read_text(path, 2**28).splitlines() if path.exists() else ():

@@ -51,7 +51,8 @@ class Job(NamedTuple):
 
     def run(self, reference: float) -> Row:
         """Measure. A hang, a crash or too much memory is an outcome like any other."""
-        worker, fields = Worker(quiet=True), {"solver": self.name}
+        worker = Worker(quiet=True)
+        fields = {"solver": self.name}
         try:
             setup = (self.instance, self.solver, self.options, self.tol)
             fields |= worker.call(prepare, setup, STARTUP_SECONDS, self.memory)
@@ -64,7 +65,8 @@ class Job(NamedTuple):
         finally:
             worker.close()
         known: dict[str, Any] = {"search": self.search, "time_limit": self.seconds, **fields}
-        name, balanced = self.instance.name, self.instance.balanced
+        name = self.instance.name
+        balanced = self.instance.balanced
         return Row(name, balanced=balanced, reference=reference, machine=machine(), **known)
 
 
@@ -98,7 +100,8 @@ def _chosen_solvers(solvers: Any, options: Any) -> tuple[dict[str, tuple[Any, An
     named = {layer.solver_name(solver): solver for solver in wanted}
     given = {str(name).upper(): value for name, value in dict(options or {}).items()}
     require_known(given, map(str.upper, named), "solver in options")
-    chosen, notes = {}, []
+    chosen = {}
+    notes = []
     for name, solver in named.items():
         reason = layer.why_unavailable(name) if isinstance(solver, str) else None
         if reason and (solvers is None or name == "MOSEK"):
@@ -152,7 +155,8 @@ def run(
     if not peak_memory():
         warn("this system does not tell a process's memory, so memory_gb has no effect")
     kinds = dict.fromkeys(choice(search, "search", SEARCHES) for search in _listed(searches))
-    chosen, tol = chosen_instances(tier, instances), Driver(tol=tol).tol
+    chosen = chosen_instances(tier, instances)
+    tol = Driver(tol=tol).tol
     usable, notes = _chosen_solvers(solvers, options)
     jobs = [
         Job(item, name, *usable[name], search, tol, *limits)

@@ -99,7 +99,8 @@ class FeedbackInstance:
     balanced: bool = True
 
     def _plant(self) -> Plant:
-        n, identity = self.masses, np.eye(self.masses)
+        n = self.masses
+        identity = np.eye(self.masses)
         springs = 2 * identity - np.eye(n, k=1) - np.eye(n, k=-1)
         A = np.block([[0 * identity, identity], [-springs, -0.05 * springs]])
         Phi, B, _ = step_matrices(A, np.eye(2 * n)[:, [2 * n - 1, n]], 1.0)
@@ -144,7 +145,8 @@ def has_structure(item: AnyInstance) -> bool:
 
 
 def _designs() -> Iterator[Instance]:
-    elliptic, F = example("elliptic"), ([1], [1, 2, 1])
+    elliptic = example("elliptic")
+    F = ([1], [1, 2, 1])
     for order in (2, 4, 8, 12):
         yield Instance(f"iir-order{order}", Problem(bandlimit(1 / np.pi, order), 1.0, F=F))
     for delay in (0, 2, 4, 10):
@@ -162,7 +164,8 @@ def _designs() -> Iterator[Instance]:
 
 
 def _large() -> Iterator[AnyInstance]:
-    elliptic, lowpass = example("elliptic"), bandlimit(0.3 / (2 * np.pi), 4)
+    elliptic = example("elliptic")
+    lowpass = bandlimit(0.3 / (2 * np.pi), 4)
     for delay in (24, 48, 66):
         yield Instance(f"large-iir-delay{delay}", replace(elliptic, delay=delay))
     notch = Problem(([1, 0.05, 1], [1, 0.5, 1]), 1.0, F=([1], [1, 2, 1]), delay=1)

@@ -81,7 +81,8 @@ def checked_sign(sign: Any) -> int:
 
 def require_stable_loop(poles: Array, C: StateSpace, plant: StateSpace) -> None:
     """Refuse an analog loop with these poles unless it is stable, and name a cancellation."""
-    worst, size = complex(poles[poles.real.argmax()]), abs(poles).max()
+    worst = complex(poles[poles.real.argmax()])
+    size = abs(poles).max()
     if worst.real < -1e-12 * abs(worst) - EPS * size:
         return
     cure = "C must stabilize the plant. Check sign: -1 is negative feedback"
@@ -101,7 +102,8 @@ def require_stable_loop(poles: Array, C: StateSpace, plant: StateSpace) -> None:
 def closed_loop(controller: StateSpace, plant: StateSpace, sign: int) -> StateSpace:
     """From r to [the plant's states; u], with u = controller (r + sign · y), y = plant u."""
     A, B, C, _ = series(controller, plant)
-    n, total = plant.order, len(A)
+    n = plant.order
+    total = len(A)
     readout = np.vstack(
         [np.eye(n, total), np.hstack([sign * controller.D @ plant.C, controller.C])]
     )
@@ -124,7 +126,8 @@ class Loop:
         cls, C: Any, plant: Any, h: float, sign: int, dead_time: float = 0, delay: float = 0
     ) -> "Loop":
         """Validate a loop whose models and dead time are in seconds."""
-        C, P = analog_system(made_proper(C, ROLL_OFF / h), "C"), analog_system(plant, "the plant")
+        C = analog_system(made_proper(C, ROLL_OFF / h), "C")
+        P = analog_system(plant, "the plant")
         if C.D.shape != P.D.T.shape:
             raise InputError(
                 "the shapes do not match: the plant has {} outputs and {} inputs, so C needs as "

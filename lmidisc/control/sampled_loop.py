@@ -44,12 +44,12 @@ class SampledLoop:
     """A controller in the loop at the sampling instants, with the whole delay exact."""
 
     def __init__(self, loop: Loop, K: StateSpace) -> None:
-        self.loop, self.K, (A, B, C, _) = loop, K, loop.plant
+        self.loop = loop
+        self.K = K
+        A, B, C, _ = loop.plant
         self._whole, self._fraction = whole_and_fraction(loop.lag)
-        early, (Phi, late, _) = (
-            step_matrices(A, B, self._fraction)[:2],
-            step_matrices(A, B, 1 - self._fraction),
-        )
+        early = step_matrices(A, B, self._fraction)[:2]
+        Phi, late, _ = step_matrices(A, B, 1 - self._fraction)
         inputs = np.hstack([late, Phi @ early[1]]) if self._fraction else late
         self._undelayed = StateSpace(Phi @ early[0], inputs, C, np.zeros((len(C), inputs.shape[1])))
         plant = with_delay(self._undelayed, B.shape[1], loop.lag)
@@ -64,7 +64,9 @@ class SampledLoop:
         """The peak of (I − sign · P K)⁻¹."""
         if self.radius >= 1:
             return np.inf
-        (y, u), P, K = self.loop.plant.D.shape, Triangular(self._undelayed), Triangular(self.K)
+        y, u = self.loop.plant.D.shape
+        P = Triangular(self._undelayed)
+        K = Triangular(self.K)
 
         def sensitivity(theta: Array) -> Array:
             z = np.exp(1j * (theta + 1e-11))[:, None, None]  # off the poles on the circle
@@ -83,16 +85,15 @@ class SampledLoop:
         `reference` is the size of a step in each channel, or has a row for each sample.
         `disturbance` is that of a step at the plant's input.
         """
-        plant, index = self.loop.plant, np.floor(t + 1e-9).astype(int)
+        plant = self.loop.plant
+        index = np.floor(t + 1e-9).astype(int)
         samples = np.broadcast_to(
             reference, (max(index.max() + 1, len(np.atleast_2d(reference))), len(plant.D))
         )
         pushes = np.broadcast_to(disturbance, (len(samples), plant.B.shape[1]))
         rows = Triangular(self.closed).run(np.hstack([samples, pushes]))
-        x, commands = (
-            rows[index, : plant.order],
-            np.pad(rows[:, plant.order :], ((self._whole + 1, 0), (0, 0))),
-        )
+        x = rows[index, : plant.order]
+        commands = np.pad(rows[:, plant.order :], ((self._whole + 1, 0), (0, 0)))
         first = np.clip(t - index, 0, self._fraction)
         x = advanced(plant, x, commands[index] + disturbance, first) if self._fraction else x
         x = advanced(plant, x, commands[index + 1] + disturbance, t - index - first)
@@ -113,7 +114,8 @@ def analog_disturbance(loop: Loop, t: Array, disturbance: Array) -> Array:
 
 def analog_step(loop: Loop, t: Array, reference: Array) -> tuple[Array, Array]:
     """A step in the analog loop. The first pass through the dead time is an exact shift."""
-    n, (y, u) = loop.plant.order, loop.plant.D.shape
+    n = loop.plant.order
+    y, u = loop.plant.D.shape
     # With the dead time after the plant, its input and output are those of the loop, but earlier.
     sensor = pade(loop.dead_time, MAX_PADE, y)
     closed = equilibrated(closed_loop(loop.C, series(loop.plant, sensor), loop.sign))

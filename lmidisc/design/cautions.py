@@ -23,7 +23,8 @@ def _lost_shape(design: Design, order: int | None) -> str | None:
 
 
 def _excess_gain(design: Design) -> str | None:
-    problem, K = design.problem, design.filter
+    problem = design.problem
+    K = design.filter
     filters = [model for model in (problem.prefilter, problem.postfilter) if model]
     wanted = analog_peak(problem.G) / (analog_peak(product(filters)) if filters else 1)
     if gain_bound(K) <= EXCESS * wanted:  # which spares most filters the search

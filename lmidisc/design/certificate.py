@@ -47,15 +47,19 @@ def certify(model: Estimation, K: Polyphase, cost: float, gamma: float) -> Certi
     system = model.error_system(normalized(model, K).expanded())
     system = system.times(model.cost_scale / gamma)
     A, B, C, D = system.projected(*normal_truncation(*gramian_factors(system), 1e-9))
-    n, room = len(A), 1 - (cost / gamma) ** 2
+    n = len(A)
+    room = 1 - (cost / gamma) ** 2
     # Spend the room on a penalty on the state and a lower level, so that the inequality is strict.
     swing = peak_gain(StateSpace(A, B, np.eye(n), 0 * B))[0] or 1.0
     outputs = np.vstack([C, np.sqrt(room / 3) / swing * np.eye(n)])
     strict = StateSpace(A, B, outputs, np.pad(D, ((0, n), (0, 0))))
     found = bounded_real_solution(strict.times((1 - room / 3) ** -0.5))
     if found is not None:
-        P, C, D = found.X * (1 - room / 3) * gamma**2, C * gamma, D * gamma
-        AB, CD = np.hstack([A, B]), np.hstack([C, D])
+        P = found.X * (1 - room / 3) * gamma**2
+        C = C * gamma
+        D = D * gamma
+        AB = np.hstack([A, B])
+        CD = np.hstack([C, D])
         matrix = AB.T @ P @ AB + CD.T @ CD
         matrix[:n, :n] -= P
         matrix[n:, n:] -= gamma**2 * np.eye(B.shape[1])

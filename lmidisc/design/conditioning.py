@@ -40,10 +40,13 @@ class Innovations(NamedTuple):
         """The system from w to the estimation errors; its first rows are held, its last are y."""
         # Coordinates first: in the old ones the gain can be huge, and A − gain · C would cancel.
         A, B, C, D = system.projected(self.left, self.right)
-        y, held = slice(len(D) - len(self.unit), None), len(self.direct)
+        y = slice(len(D) - len(self.unit), None)
+        held = len(self.direct)
         mix = np.eye(len(D))
-        mix[:held, y], mix[y, y] = -self.direct @ self.unit, self.unit
-        C, D = mix @ C, mix @ D
+        mix[:held, y] = -self.direct @ self.unit
+        mix[y, y] = self.unit
+        C = mix @ C
+        D = mix @ D
         return StateSpace(A - self.gain @ C[y], B - self.gain @ D[y], C, D)
 
 
@@ -55,16 +58,19 @@ def kalman_steps(system: StateSpace) -> int:
 def innovations(system: StateSpace, held: int, measured: int, steps: int) -> Innovations:
     """Run a square-root Kalman filter for `steps`, from the stationary covariance."""
     A, B, C, D = system
-    y, n = slice(len(D) - measured, None), system.order
+    y = slice(len(D) - measured, None)
+    n = system.order
     rows = np.block([[C[y], D[y]], [A, B], [C[:held], D[:held]]])
     noise = np.hstack([rows[:, n:], 1e-14 * np.eye(len(rows), measured), np.zeros((len(rows), n))])
-    factor, states = gramian_factor(A, B), slice(measured, measured + n)
+    factor = gramian_factor(A, B)
+    states = slice(measured, measured + n)
     for _ in range(steps):
         array = narrowed(np.hstack([rows[: measured + n, :n] @ factor, noise[: measured + n]]))
         factor = array[states, states]
     joint = np.hstack([rows[:, :n] @ factor, noise])
     Q, R = np.linalg.qr(joint[:measured].T)
-    gains, (left, right) = joint[measured:] @ Q, whitening(factor)
+    gains = joint[measured:] @ Q
+    left, right = whitening(factor)
     first = Innovations(left @ gains[:n], gains[n:], np.linalg.inv(R.T), left, right)
     # The covariance only falls, so the gain is stabilizing, and its lasting error is smaller still.
     try:

@@ -72,10 +72,11 @@ def gain_bound(K: DigitalFilter) -> float:
 
 def filter_peak(K: DigitalFilter) -> tuple[float, float]:
     """The peak of |K|/L for a stable K, and its frequency in rad/s."""
-    form, L = K.form, K.upsample
+    form = K.form
+    L = K.upsample
     poles = np.outer(form.poles ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
     gains = gains_of(lambda theta: form.fast_response(theta)[:, None, None], L)
-    curve = search_peak(gains, Axis(poles, (form.lags + 1) * L))
+    curve = search_peak(gains, Axis(poles, (form.lags + 1) * L, folds=L))
     return curve.peak / L, curve.peak_frequency / K.dt
 
 

@@ -39,7 +39,8 @@ class Method(Enum):
     EXCHANGE = ("exchange", True)
 
     def __init__(self, label: str, fir: bool) -> None:
-        self.label, self.fir = label, fir
+        self.label = label
+        self.fir = fir
 
 
 class Job(NamedTuple):
@@ -82,8 +83,11 @@ def checked_name(name: str, taps: int | None, order: int | None) -> str:
 
 
 def choose_route(problem: Problem, N: int | None, name: str, job: Job) -> Route:
-    """Decide. Left to us, that is the LMI while it is quick, or if a solver that needs it is named."""
-    model, taps, driver, capped = job.model, job.taps or None, job.driver, job.limits.capped
+    """Decide. Left to us, that is the LMI while it is quick, or if a named solver needs it."""
+    model = job.model
+    taps = job.taps or None
+    driver = job.driver
+    capped = job.limits.capped
     lmi, other = (Method.FIR_LMI, Method.EXCHANGE) if taps else (Method.IIR_LMI, Method.RICCATI)
     if name == other.label or (job.goal.is_rms and not taps):
         if other is Method.RICCATI and driver.solver_named and driver.solver:

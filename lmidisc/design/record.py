@@ -21,7 +21,8 @@ DESIGN = ("cost", "gamma", "lower_bound", "method", "solver", "floor", "limit", 
 
 
 def design_record(design: Design) -> Record:
-    problem, limits = design.problem, {"max_gain": design.max_gain, "pin": design.pin}
+    problem = design.problem
+    limits = {"max_gain": design.max_gain, "pin": design.pin}
     models = {"G": roots_record(problem.G), "F": roots_record(problem.F)}
     if chain := problem.chain:
         models["chain"] = {

@@ -133,7 +133,8 @@ class Design(Result, HasProblem):
         return "floor", self.floor
 
     def missed(self) -> str:
-        K, problem = self.filter, self.problem
+        K = self.filter
+        problem = self.problem
         if self.max_gain and filter_peak(K)[0] > self.max_gain * (1 + GAIN_SLACK):
             return "max_gain"
         pins = np.array(self.pin)
@@ -158,7 +159,9 @@ class Design(Result, HasProblem):
         cost = filter_cost(model, K.form)
         norm = cost if self.N is None else filter_cost(lift(self.problem, self.N), K.form)
         other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, history=(), given=True)
-        objective, floor, resolution = norm, self.floor, ZERO * model.cost_scale
+        objective = norm
+        floor = self.floor
+        resolution = ZERO * model.cost_scale
         if not self.goal.is_peak:
             objective, floor, resolution = own_objective(self.goal, K.taps, lambda: other.rms)
             other = replace(other, reached=objective)
@@ -231,7 +234,8 @@ class Design(Result, HasProblem):
         return certify(model, self.filter.form, self.cost, gamma)
 
     def cells(self) -> list[tuple[str, str]]:
-        problem, K = self.problem, self.filter
+        problem = self.problem
+        K = self.filter
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
         gains = (

@@ -37,7 +37,8 @@ def _at_best_delay(model: Estimation, note: str, family: Delayed) -> Rival:
 
     Most delays are ruled out at the frequencies where earlier ones peaked.
     """
-    L, telling = model.phases, [0.1, 0.5, 1.0, 2.0, 3.0]
+    L = model.phases
+    telling = [0.1, 0.5, 1.0, 2.0, 3.0]
     best = Rival(family(0), math.inf, 0, note)
     delays = [period * L for period in outwards(model.delay, WINDOW)]
     for _ in range(2):
@@ -79,7 +80,8 @@ def _window(response: Array, start: int, count: int, L: int, delay: int) -> Poly
 
 def _fit(ideal: Array, weight: Array, start: int, count: int, L: int) -> Delayed:
     """The weighted least-squares fits to a delayed response, given from 0 to π."""
-    own, cross = np.fft.irfft(weight)[:count], np.roll(np.fft.irfft(weight * ideal), start)
+    own = np.fft.irfft(weight)[:count]
+    cross = np.roll(np.fft.irfft(weight * ideal), start)
     return lambda delay: Polyphase.from_taps(solve_toeplitz(own, cross[start - delay :][:count]), L)
 
 
@@ -105,7 +107,8 @@ def _prewarped(problem: Problem, model: Estimation, start: float) -> Rival:
     from scipy.optimize import minimize_scalar  # slow to import
 
     found = [_best(model, _classic(problem, "tustin", start))]
-    how, delay = found[0].note, found[0].delay
+    how = found[0].note
+    delay = found[0].delay
 
     def cost(frequency: float) -> float:
         K = _classic(problem, "tustin", frequency)[how](delay)

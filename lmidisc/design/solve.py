@@ -121,7 +121,8 @@ def _design(
     driver: Driver,
 ) -> tuple[Design, str | None]:
     model = lift(problem, N)
-    floor, limits = floor_of(model), given.limits(problem, model, driver.tol)
+    floor = floor_of(model)
+    limits = given.limits(problem, model, driver.tol)
     job = Job(
         model,
         model,
@@ -251,7 +252,8 @@ def solve(
     optimal 0.260 sampler
     """
     problem = problem_of(problem)
-    N, given = checked_N(problem, N), Constraints.of(problem, taps, max_gain, pin, pin_hz)
+    N = checked_N(problem, N)
+    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
     taps = None if taps is None else checked_taps(taps)
     order = None if order is None else whole_number(order, "order")
     method = checked_name(method, taps, order)

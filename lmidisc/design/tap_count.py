@@ -55,12 +55,15 @@ def fewest_taps(
     4
     """
     require_known(keywords, DRIVER_KEYWORDS)
-    most, driver = checked_taps(max_taps, "max_taps"), Driver(**keywords)
+    most = checked_taps(max_taps, "max_taps")
+    driver = Driver(**keywords)
     problem = problem_of(problem)
     given = Constraints.of(problem, most, max_gain, pin, pin_hz)
     with withholding():
-        iir, model = solve(problem, method="riccati", tol=1e-6), lift(problem)
-    scale, limits = model.cost_scale, given.limits(problem, model, driver.tol)
+        iir = solve(problem, method="riccati", tol=1e-6)
+        model = lift(problem)
+    scale = model.cost_scale
+    limits = given.limits(problem, model, driver.tol)
     goal = max(_goal(iir, cost, within), ZERO * scale)
 
     def time_left() -> float | None:

@@ -34,7 +34,8 @@ class WorstCase:
 
 def _output_wave(design: Design, theta: float, times: Array) -> Array:
     """The output within one period, when the samples are e^(jθk)."""
-    problem, L = design.problem, design.problem.upsample
+    problem = design.problem
+    L = design.problem.upsample
     phases = design.filter.form.response(np.array([theta]))[0]
     index = np.floor(times * L + SLACK).astype(int)
     if problem.postfilter is None:
@@ -52,8 +53,9 @@ def _output_wave(design: Design, theta: float, times: Array) -> Array:
 
 
 def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array, complex]:
-    """The aliases of θ, in radians a period; their amplitudes in the worst periodic input; and n's."""
-    problem, L = design.problem, design.problem.upsample
+    """The aliases of θ; their amplitudes in the worst periodic input; and that of the noise."""
+    problem = design.problem
+    L = design.problem.upsample
     for count in (4, 8, 16, 32, 64, 128, 256):
         w = theta + 2 * np.pi * np.arange(-count, count + 1)
         s = 1j * w / problem.h
@@ -83,8 +85,10 @@ def worst_case_input(design: Design) -> WorstCase:
     >>> bool(np.linalg.norm(error) / np.linalg.norm(worst.w) > 0.98 * design.cost)
     True
     """
-    problem, model = instance(design, "design", Design).problem, lift(design.problem)
-    h, L = problem.h, problem.upsample
+    problem = instance(design, "design", Design).problem
+    model = lift(design.problem)
+    h = problem.h
+    L = problem.upsample
     theta = error_curve(model, normalized(model, design.filter.form)).peak_frequency
     w, amplitudes, on_samples = _worst_aliases(design, theta)
     points = L * max(32, 100 // L, 6 * len(w) // L)
@@ -100,7 +104,8 @@ def worst_case_input(design: Design) -> WorstCase:
         signal = np.pad((wave * turn).real, (0, points * quiet))
         n = np.pad((jitter * turn).real, (0, quiet))
         size = math.sqrt(h * (signal @ signal / points + n @ n))
-        signal, n = signal / size, n / size
+        signal = signal / size
+        n = n / size
         t = np.arange(len(signal)) * (h / points)
         u = filtered(problem.F, signal, h / points)
         run = design.simulated(u, t, False, n)

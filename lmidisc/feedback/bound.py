@@ -19,12 +19,14 @@ def frequency_bound(T: StateSpace, T12: StateSpace, T21: StateSpace) -> float:
     """Parrott's bound, which holds even for a controller that sees the future."""
     forms = [Triangular(system) for system in (T, T12, T21)]
     step = np.clip(T.D.size / 2000, 0.1, 2)  # any frequencies give a bound; large plants get fewer
-    theta, best = Axis(np.concatenate([form.poles for form in forms])).mesh(step), 0.0
+    theta = Axis(np.concatenate([form.poles for form in forms])).mesh(step)
+    best = 0.0
     for _ in range(3):
         M, U, V = (form.response(np.exp(1j * theta)) for form in forms)
         parts = M - U @ np.linalg.pinv(U, RANK) @ M, M - M @ np.linalg.pinv(V, RANK) @ V
         gains = np.maximum(*(leading_gains(part)[:, 0] for part in parts))
-        best, top = max(best, gains.max()), int(gains.argmax())
+        best = max(best, gains.max())
+        top = int(gains.argmax())
         theta = np.linspace(theta[max(top - 1, 0)], theta[min(top + 1, len(theta) - 1)], 17)
     return float(best)
 
@@ -52,12 +54,14 @@ def causal_bound(T: StateSpace, T12: StateSpace, T21: StateSpace, goal: float) -
 
     The inputs give no measurement before time zero, and the outputs feel no control after it.
     """
-    steps, best = 16, 0.0
+    steps = 16
+    best = 0.0
     while best < goal and 2 * steps * max(T.D.shape) <= MAX_SIDE:
         hidden = _kernel(_toeplitz(T21, steps))
         unreached = _kernel(_toeplitz(T12, steps).T)
         inputs = linalg.block_diag(hidden, np.eye(len(hidden)))
         outputs = linalg.block_diag(np.eye(len(unreached)), unreached)
         passed = outputs.T @ _toeplitz(T, 2 * steps) @ inputs
-        best, steps = max(best, float(leading_gains(passed[None])[0, 0])), 2 * steps
+        best = max(best, float(leading_gains(passed[None])[0, 0]))
+        steps = 2 * steps
     return best

@@ -35,8 +35,10 @@ def _parrott(M: Array, U: Array, V: Array) -> Array:
     """The central Θ that makes ‖M + U Θ V‖ as small as it can be (Parrott, 1978)."""
     columns = np.maximum(np.linalg.norm(U, axis=0), 1e-300)
     rows = np.maximum(np.linalg.norm(V, axis=1, keepdims=True), 1e-300)
-    U, V = U / columns, V / rows
-    out, into = linalg.null_space(U.T, 1e-11), linalg.null_space(V, 1e-11)
+    U = U / columns
+    V = V / rows
+    out = linalg.null_space(U.T, 1e-11)
+    into = linalg.null_space(V, 1e-11)
     fixed = out.T @ M @ into
     level = max(np.linalg.svd(N)[1].max(initial=1.0) for N in (out.T @ M, M @ into)) * (1 + 1e-9)
     room = level**2 * np.eye(len(fixed.T)) - fixed.T @ fixed
@@ -57,13 +59,16 @@ class FeedbackLmi(LevelLmi):
 
     def matrices(self, level: Any) -> list[Any]:
         """The two projected inequalities and their coupling."""
-        R, S, plant = self._R, self._S, self._plant
+        R = self._R
+        S = self._S
+        plant = self._plant
         coupling = mirrored(R, np.eye(len(plant.A)), S) if plant.A.size else level * np.eye(1)
         return [_projected(plant, S, level), _projected(plant.transposed(), R, level), coupling]
 
     def solution(self, outcome: Outcome, gamma: float) -> StateSpace | None:
         """The controller that makes the closed loop a contraction in the metric of R and S."""
-        p, n = self._plant, len(self._plant.A)
+        p = self._plant
+        n = len(self._plant.A)
         R, S = (getattr(M, "value", M) for M in (self._R, self._S))
         root = max(gamma / self.unit, 1e-12) ** 0.5
         try:

@@ -32,7 +32,7 @@ def in_float32(K: StateSpace) -> StateSpace:
 
 
 def _realizations(plant: Plant, K: StateSpace) -> Iterator[StateSpace]:
-    """K as it is; balanced inside its loop; and in Schur form, whose poles rounding hardly moves."""
+    """K as it is; balanced inside its loop; and in Schur form, whose poles move least."""
     yield K
     if not K.order:
         return

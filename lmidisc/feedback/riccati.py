@@ -59,7 +59,9 @@ def _game(system: StateSpace, w: int) -> Game | Verdict:
         return Verdict.INFEASIBLE
     if (found := found or stabilizing_solution(system, 1.0, signs)) is None:
         return Verdict.FAILED
-    R, F_w, F_u = found.pivot, found.F[:w], found.F[w:]
+    R = found.pivot
+    F_w = found.F[:w]
+    F_u = found.F[w:]
     sizes = np.sqrt(abs(np.diag(R)[w:])) + 1e-300
     values = np.linalg.eigvalsh(R[w:, w:] / sizes / sizes[:, None])
     if abs(values).min() < SINGULAR:
@@ -77,7 +79,8 @@ def _game(system: StateSpace, w: int) -> Game | Verdict:
 
 def central_controller(p: Plant, gamma: float) -> Trial:
     """Decide the level `gamma`; a feasible trial carries the controller."""
-    inputs, u = np.hstack([p.B1, p.B2]), p.B2.shape[1]
+    inputs = np.hstack([p.B1, p.B2])
+    u = p.B2.shape[1]
     try:
         with np.errstate(all="ignore"):
             error = StateSpace(p.A, inputs, p.C1 / gamma, np.hstack([p.D11, p.D12]) / gamma)
@@ -90,7 +93,9 @@ def central_controller(p: Plant, gamma: float) -> Trial:
             if np.any(np.linalg.eigvalsh(hidden.T @ first.R_ww @ hidden) > UNANSWERED):
                 return Trial(gamma, Verdict.INFEASIBLE, note="the control equation, with w unseen")
             spread = np.linalg.inv(first.root_w)
-            A, Cz, Cy = p.A + p.B1 @ first.F_w, first.root_u @ first.F_u, p.C2 + p.D21 @ first.F_w
+            A = p.A + p.B1 @ first.F_w
+            Cz = first.root_u @ first.F_u
+            Cy = p.C2 + p.D21 @ first.F_w
             D = np.vstack([-first.root_u @ first.mix, p.D21]) @ spread
             seen = StateSpace(A, p.B1 @ spread, np.vstack([Cz, Cy]), D)
             if isinstance(second := _game(seen.transposed(), u), Verdict):
@@ -98,11 +103,10 @@ def central_controller(p: Plant, gamma: float) -> Trial:
     except np.linalg.LinAlgError:
         return Trial(gamma, Verdict.FAILED, note="a singular matrix")
     # With the innovation ν = y − Cy x̂:   ẑ = Cz x̂ + mixᵀ ν,   x̂⁺ = A x̂ + B2 u + L ν.
-    L, direct = (
-        -(second.F_u + second.mix @ second.F_w).T,
-        np.linalg.solve(first.root_u, second.mix.T),
-    )
-    C, B = first.F_u - direct @ Cy, L + p.B2 @ direct
+    L = -(second.F_u + second.mix @ second.F_w).T
+    direct = np.linalg.solve(first.root_u, second.mix.T)
+    C = first.F_u - direct @ Cy
+    B = L + p.B2 @ direct
     return Trial(gamma, Verdict.FEASIBLE, StateSpace(A + p.B2 @ C - L @ Cy, B, C, direct))
 
 

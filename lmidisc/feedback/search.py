@@ -57,7 +57,7 @@ def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
 
 
 def _refute(search: FeedbackSearch, driver: Driver) -> None:
-    """Prove the level just under the best norm: by the equations of the plant or its dual, or directly."""
+    """Prove the level just under the best norm, by the equations of the plant or its dual."""
     level = search.upper / (1 + CONFIRMED * driver.tol)
     for form in (lambda: search.plant, search.plant.transposed, partial(search.conditioned, 0.0)):
         if search.closed(driver.tol) or driver.remaining <= 0:
@@ -78,7 +78,8 @@ def regular_forms(search: FeedbackSearch, sizes: Iterable[float], level: float) 
 
 def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:
     """For a singular plant. It proves no bound."""
-    tol, last = driver.tol, math.inf
+    tol = driver.tol
+    last = math.inf
     for plant in regular_forms(search, SHRINKING, search.lower or search.upper):
         if search.closed(tol) or driver.remaining <= 0:
             return
@@ -92,7 +93,8 @@ def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:
     for size in REGULARIZERS:
         if search.closed(tol) or driver.remaining <= 0:
             return
-        before, plant = search.upper, regularized(search.conditioned(0.0), size, search.upper)
+        before = search.upper
+        plant = regularized(search.conditioned(0.0), size, search.upper)
         _bisected(search, plant, driver)
         search.solved = plant if search.upper < before else search.solved
     _refute(search, driver)
@@ -114,7 +116,8 @@ def _by_riccati(search: FeedbackSearch, driver: Driver) -> None:
             search.prove(0.0)
         if search.closed(tol):
             return
-        plant, before = search.conditioned(0.0) if balance else search.plant, search.upper
+        plant = search.conditioned(0.0) if balance else search.plant
+        before = search.upper
         refused = _bisected(search, plant, driver).lower
         search.solved = plant if search.upper < before else search.solved
         search.bracket.prove(refused)
@@ -132,7 +135,9 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     from lmidisc.feedback.lmi import FeedbackLmi  # imports cvxpy
 
     driver.refuse_structure("output feedback")
-    tol, solved, search.method = driver.tol, False, "lmi"
+    tol = driver.tol
+    solved = False
+    search.method = "lmi"
     truncate = spectral_radius(search.plant.A) < 1
     search.prove(0.0)
     for attempt in range(6):
@@ -192,7 +197,8 @@ def output_feedback(
 
     `floor` is a proven bound, if one is known. `improved` is told of each better controller.
     """
-    search, size = FeedbackSearch(plant), _lmi_size(plant)
+    search = FeedbackSearch(plant)
+    size = _lmi_size(plant)
     search.bracket.lower = search.bracket.floor = floor / search.scale
     if improved:
         search.improved = partial(improved, search)

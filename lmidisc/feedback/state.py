@@ -27,10 +27,12 @@ ROUNDING = 1e-11  # of the plant's gain within two steps: a gap that counts as n
 
 def _stabilizing_gain(plant: Plant, fault: str, penalties: tuple[float, ...] = PENALTIES) -> Array:
     """An F that makes A + B2 F stable and is nearly H₂-optimal."""
-    A, n = plant.A, len(plant.A)
+    A = plant.A
+    n = len(plant.A)
     unit = np.linalg.norm(np.vstack([plant.B2, plant.D12]), axis=0)
     unit[unit == 0] = 1
-    B, size = plant.B2 / unit, abs(np.hstack([plant.C1, plant.D12 / unit])).max(initial=0.0) or 1.0
+    B = plant.B2 / unit
+    size = abs(np.hstack([plant.C1, plant.D12 / unit])).max(initial=0.0) or 1.0
     for penalty in penalties:
         C = np.vstack([plant.C1 / size, penalty * np.eye(n)])
         system = StateSpace(A, B, C, np.vstack([plant.D12 / unit / size, 0 * B]))
@@ -77,7 +79,9 @@ class FeedbackSearch:
         self.improved: Callable[[], None] = lambda: None  # called for each better controller
         self._shape = plant.D22.shape
         A, B, C, D = replace(plant, D22=0 * plant.D22).ss
-        (e, w), into, out = plant.D11.shape, np.ones(B.shape[1]), np.ones((len(C), 1))
+        e, w = plant.D11.shape
+        into = np.ones(B.shape[1])
+        out = np.ones((len(C), 1))
         into[:w] = abs(np.vstack([B, D])[:, :w]).max() or 1.0
         out[:e] = abs(np.hstack([C, D / into])[:e]).max() or 1.0
         self.scale = float(into[0] * out[0, 0])  # from these units to the user's
@@ -111,7 +115,8 @@ class FeedbackSearch:
     def _youla(self) -> tuple[StateSpace, StateSpace]:
         """T12 and T21 around a nearly H₂-optimal controller, which is checked on the way."""
         p = self.plant
-        F, L = _stabilizing_gain(p, FAULTS[0]), _stabilizing_gain(p.transposed(), FAULTS[1]).T
+        F = _stabilizing_gain(p, FAULTS[0])
+        L = _stabilizing_gain(p.transposed(), FAULTS[1]).T
         self.check(StateSpace(p.A + p.B2 @ F + L @ p.C2, -L, F, 0 * p.D22.T))
         return (
             StateSpace(p.A + p.B2 @ F, p.B2, p.C1 + p.D12 @ F, p.D12),

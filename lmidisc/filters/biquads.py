@@ -113,11 +113,14 @@ def _order(logs: Array, last: Array) -> list[int]:
 
     That product is the rounding noise that the cut sends to the output, once it is scaled.
     """
-    order, pool = [], np.flatnonzero(~last).tolist()
-    before, after = np.zeros(logs.shape[1]), logs[pool].sum(0)
+    order = []
+    pool = np.flatnonzero(~last).tolist()
+    before = np.zeros(logs.shape[1])
+    after = logs[pool].sum(0)
     while pool:
         best = pool.pop(int(np.argmin((before + logs[pool]).max(1) + (after - logs[pool]).max(1))))
-        before, after = before + logs[best], after - logs[best]
+        before = before + logs[best]
+        after = after - logs[best]
         order.append(best)
     return [*order, *np.flatnonzero(last).tolist()]
 
@@ -137,7 +140,8 @@ def biquads(model: Zpk) -> Array:
     logs = np.log(abs(top) + 1e-300) - np.log(abs(bottom) + 1e-300)
     lasting = np.array([any(map(_on_circle, group.poles)) for group in groups])
     order = _order(logs, lasting)
-    peaks, gain = np.cumsum(logs[order], 0).max(1), np.log(abs(model.gain))
+    peaks = np.cumsum(logs[order], 0).max(1)
+    gain = np.log(abs(model.gain))
     wanted = 0.0 if lasting.any() else max(0.0, gain + peaks[-1])
     scales = np.r_[0, wanted - peaks[:-1], gain]
     sos = sos[order]
@@ -156,7 +160,8 @@ def _quadratic_roots(c: Array) -> list[complex]:
 
 def section_roots(row: Array) -> Zpk:
     """One section as zeros, poles and gain, without roots that cancel at the origin."""
-    zeros, poles = _quadratic_roots(row[:3]), _quadratic_roots(row[3:])
+    zeros = _quadratic_roots(row[:3])
+    poles = _quadratic_roots(row[3:])
     while 0 in zeros and 0 in poles:
         zeros.remove(0)
         poles.remove(0)
@@ -166,7 +171,8 @@ def section_roots(row: Array) -> Zpk:
 
 def from_biquads(sos: Array) -> tuple[StateSpace, Zpk]:
     """The filter that these sections are, as state space and as roots."""
-    system, parts = static(np.ones((1, 1))), [section_roots(row) for row in sos]
+    system = static(np.ones((1, 1)))
+    parts = [section_roots(row) for row in sos]
     for part in parts:
         system = series(system, cascade(part, True))
     return system, product(parts)

@@ -38,10 +38,13 @@ FAR = 1e3  # a zero this many times beyond Nyquist and every pole counts as infi
 
 def _substituted(G: Zpk, c: float, weight: float) -> Zpk:
     """Substitute s = c (z − 1)/(z + weight). G may be improper."""
-    zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
+    zeros = np.array(G.zeros, complex)
+    poles = np.array(G.poles, complex)
     if np.any(poles == c):
         raise InputError("this method maps a pole of G to infinity at this h; change h")
-    finite, excess = zeros[zeros != c], len(poles) - len(zeros)  # a zero at s = c becomes a delay
+    # a zero at s = c becomes a delay
+    finite = zeros[zeros != c]
+    excess = len(poles) - len(zeros)
     gain = Zpk(conjugate_pairs(finite), G.poles, G.gain).at(c).real
     return Zpk(
         conjugate_pairs(np.r_[(c + weight * finite) / (c - finite), [-weight] * excess]),
@@ -71,7 +74,8 @@ def matched_roots(roots: Array) -> tuple[Array, float]:
 
     The image is e^s, unless that would fold a pair from beyond Nyquist into the band.
     """
-    inside, beyond = roots[abs(roots.imag) <= np.pi], roots[roots.imag > np.pi]
+    inside = roots[abs(roots.imag) <= np.pi]
+    beyond = roots[roots.imag > np.pi]
     images = np.array([_unfolded(root) for root in beyond], complex).ravel()
     factor = np.prod([np.expm1(root) / root for root in inside if root]) * np.prod(1 - images)
     return np.r_[np.exp(inside), images], float(np.real(factor) / np.prod(abs(beyond) ** 2))
@@ -82,13 +86,16 @@ def _matched(G: Zpk) -> Zpk:
 
     Root by root, so that the match holds in the limit when G has roots at s = 0.
     """
-    zeros, poles = np.array(G.zeros, complex), np.array(G.poles, complex)
+    zeros = np.array(G.zeros, complex)
+    poles = np.array(G.poles, complex)
     far = (abs(zeros.imag) > np.pi) & (abs(zeros) > FAR * abs(poles).max(initial=np.pi))
-    zeros, gain = zeros[~far], G.gain * np.prod(-zeros[far]).real
+    gain = G.gain * np.prod(-zeros[far]).real
+    zeros = zeros[~far]
     extra = max(len(poles) - len(zeros) - 1, 0)
     if np.any((zeros.real > 700) & (abs(zeros.imag) <= np.pi)):
         raise InputError("the matched method overflows on a fast unstable zero; choose another")
-    (zeros, below), (poles, above) = matched_roots(zeros), matched_roots(poles)
+    zeros, below = matched_roots(zeros)
+    poles, above = matched_roots(poles)
     zeros = np.r_[zeros, [-1] * extra]
     return Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), gain * above / below / 2**extra)
 
@@ -127,7 +134,8 @@ def _late_invariant(system: StateSpace, method: str, fraction: float) -> StateSp
         new = time * ramp * (method == "foh")
         return Phi, np.hstack([new, Phi @ B if method == "impulse" else step - new])
 
-    (Phi, drive), (flow, part) = after(1.0), after(1 - fraction)
+    Phi, drive = after(1.0)
+    flow, part = after(1 - fraction)
     share = (1 - fraction) * (method == "foh")
     return StateSpace(Phi, drive, C @ flow, C @ part + np.hstack([share * D, (1 - share) * D]))
 
@@ -159,7 +167,8 @@ def _require_slow_growth(poles: Any, method: str) -> None:
 
 
 def _one_channel(G: Any, h: float, method: str, c: float, delay: float) -> DigitalFilter:
-    model, (whole, fraction) = analog_model(G, "G", improper=True), whole_and_fraction(delay)
+    model = analog_model(G, "G", improper=True)
+    whole, fraction = whole_and_fraction(delay)
     model = model.cancelled(lasting_poles(model))
     if len(model.zeros) > len(model.poles) and method not in WEIGHTS:
         raise InputError(
@@ -182,8 +191,10 @@ def _one_channel(G: Any, h: float, method: str, c: float, delay: float) -> Digit
 
 
 def _several_channels(G: Any, h: float, method: str, c: float, delay: float) -> Controller:
-    (A, B, C, D), (whole, fraction) = analog_system(G, "G"), whole_and_fraction(delay)
-    system, inputs = StateSpace(A * h, B * h, C, D), B.shape[1]
+    A, B, C, D = analog_system(G, "G")
+    whole, fraction = whole_and_fraction(delay)
+    system = StateSpace(A * h, B * h, C, D)
+    inputs = B.shape[1]
     _require_slow_growth(np.linalg.eigvals(system.A), method)
     if method == "matched":
         raise InputError(
@@ -240,11 +251,10 @@ def c2d(
     >>> c2d(([2, 5], [1, 0]), 0.01, "tustin").ba
     (array([ 2.025, -1.975]), array([ 1., -1.]))
     """
-    h, method = (
-        period(h, fs),
-        choice(method, "method", CLASSIC),
-    )
-    method, delay = ALIASES.get(method, method), nonnegative_number(dead_time, "dead_time") / h
+    h = period(h, fs)
+    method = choice(method, "method", CLASSIC)
+    method = ALIASES.get(method, method)
+    delay = nonnegative_number(dead_time, "dead_time") / h
     if delay > MAX_DEAD_PERIODS:
         raise InputError(f"dead_time is in seconds, and may be {MAX_DEAD_PERIODS} periods at most")
     convert = _one_channel if is_siso(G, "G") else _several_channels

@@ -41,13 +41,17 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
     if isinstance(K, DigitalFilter) and K.upsample > 1:
         raise InputError("K is a multirate filter, but this loop has one rate; use upsample=1")
     if isinstance(K, DigitalFilter):
-        system, dt = K.polyphase, K.dt
+        system = K.polyphase
+        dt = K.dt
     elif isinstance(K, Controller):
-        system, dt = K.ss, K.dt
+        system = K.ss
+        dt = K.dt
     elif h and isinstance(K, np.ndarray) and K.ndim == 2 and not has_rows_of_six(K):
-        system, dt = static(finite_array(K, "K")), h
+        system = static(finite_array(K, "K"))
+        dt = h
     elif h and _is_coefficients(K):
-        system, dt = as_filter(K, h, 1).polyphase, h
+        system = as_filter(K, h, 1).polyphase
+        dt = h
     else:
         model = read_model(K, "K", discrete=True)
         system = realization(model, "K")

@@ -125,9 +125,11 @@ class DigitalFilter:
         """Polynomials in z⁻¹, as `lfilter` takes them. Warns if they cannot hold the filter."""
         if (taps := self.taps) is not None:
             return taps, np.ones(1)
-        b, a = np.ones(1), np.ones(1)
+        b = np.ones(1)
+        a = np.ones(1)
         for row in self._sections:
-            b, a = np.convolve(b, row[:3]), np.convolve(a, row[3:])
+            b = np.convolve(b, row[:3])
+            a = np.convolve(a, row[3:])
         b, a = (p[: len(self._roots.poles) + 1] for p in (b, a))
         self._warn_unless_held(lambda theta: _ratio(b, a, np.exp(1j * theta)), "ba", "sos")
         return b, a

@@ -42,17 +42,20 @@ def _snapped(roots: Array) -> Array:
 def factored(K: Polyphase, system: StateSpace | None, taps: Array | None) -> Zpk:
     """K(z) at the fast rate, given also as either `system` or `taps`."""
     if system is not None:
-        L, slow = K.phases, np.linalg.eigvals(K.core.A).astype(complex)
+        L = K.phases
+        slow = np.linalg.eigvals(K.core.A).astype(complex)
         poles = np.outer(slow ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
         poles = _snapped(np.pad(poles, (0, system.order - len(poles))))
         candidates = _iir_zeros(system, poles)
     elif taps is not None and taps.any():
         taps = np.trim_zeros(taps, "b")
-        poles, candidates = np.zeros(len(taps) - 1, complex), _fir_zeros(taps)
+        poles = np.zeros(len(taps) - 1, complex)
+        candidates = _fir_zeros(taps)
     else:
         return Zpk((), (), 0.0)
     theta = telling_angles(poles, len(poles), 1.5)
-    wanted, found = K.fast_response(theta), []
+    wanted = K.fast_response(theta)
+    found = []
     peak = int(abs(wanted).argmax())
     if not wanted[peak]:
         return Zpk((), conjugate_pairs(poles), 0.0)

@@ -107,9 +107,12 @@ class Polyphase:
         periods, rest = divmod(samples, self.phases)
         A, B, C, D = self.core
         if rest:  # run the core one period behind; the phases that wrap round read it directly
-            B, before, now = np.pad(B, ((0, 0), (1, 0))), np.pad(D, ((0, 0), (1, 0))), D
+            B = np.pad(B, ((0, 0), (1, 0)))
+            before = np.pad(D, ((0, 0), (1, 0)))
+            now = D
             now = np.pad(now, ((0, 0), (0, 1))) + C @ B
-            C, D = np.vstack([C[-rest:], (C @ A)[:-rest]]), np.vstack([before[-rest:], now[:-rest]])
+            C = np.vstack([C[-rest:], (C @ A)[:-rest]])
+            D = np.vstack([before[-rest:], now[:-rest]])
         B, D = (np.pad(M, ((0, 0), (periods, 0))) for M in (B, D))
         return Polyphase(StateSpace(A, B, C, D))
 
@@ -117,18 +120,22 @@ class Polyphase:
         """For a single-phase K, the polyphase form of K after an upsampler by `phases`."""
         A, B, C, D = self.core
         B, D = (np.pad(M, ((0, 0), (0, -(self.lags + 1) % phases))) for M in (B, D))
-        power, driven = np.eye(len(A)), np.zeros_like(B[:, ::phases])
-        rows_C, rows_D = [], []
+        power = np.eye(len(A))
+        driven = np.zeros_like(B[:, ::phases])
+        rows_C = []
+        rows_D = []
         for i in range(phases):
             rows_C.append(C @ power)
             rows_D.append(C @ driven + D[:, i::phases])
-            power, driven = A @ power, A @ driven + B[:, i::phases]
+            power = A @ power
+            driven = A @ driven + B[:, i::phases]
         return Polyphase(StateSpace(power, driven, np.vstack(rows_C), np.vstack(rows_D)))
 
     def at_fast_rate(self) -> StateSpace:
         """K(z) = [1, z⁻¹, …, z^(−L+1)] K̃(z^L), with each delay replaced by L delays."""
         A, B, C, D = self.expanded()
-        L, n = self.phases, len(A)
+        L = self.phases
+        n = len(A)
         fast = np.eye(n * L, k=n)
         fast[n * (L - 1) :, :n] = A
         stretched = StateSpace(

@@ -27,7 +27,8 @@ class Stream:
     """A filter that keeps its state: call it with one block of samples after another."""
 
     def __init__(self, form: Polyphase, sections: Sequence[Array] | None, axis: int) -> None:
-        self.form, self._sections = form, sections
+        self.form = form
+        self._sections = sections
         self._axis = whole_number(axis, "axis", -64)
         self.reset()
 
@@ -38,7 +39,8 @@ class Stream:
         self._states: list[Array] = []
 
     def _start(self, channels: tuple[int, ...], rows: int) -> None:
-        self._channels, self._past = channels, np.zeros((rows, self.form.lags))
+        self._past = np.zeros((rows, self.form.lags))
+        self._channels = channels
         if self._sections is not None:
             self._states = [np.zeros((len(sos), rows, 2)) for sos in self._sections]
         else:  # for the real and the imaginary part of each channel
@@ -52,7 +54,8 @@ class Stream:
         return list(phases)
 
     def _by_delay_line(self, x: Array) -> list[Array]:
-        form, count = self.form, x.shape[1]
+        form = self.form
+        count = x.shape[1]
         x = np.hstack([self._past, x])
         self._past = x[:, count:].copy()
         window = sliding_window_view(x, form.lags + 1, 1)[..., ::-1]
@@ -75,7 +78,8 @@ class Stream:
         if not -x.ndim <= self._axis < x.ndim:
             raise InputError(f"axis = {self._axis} does not exist in samples of shape {x.shape}")
         x = np.moveaxis(x, self._axis, -1)
-        channels, count = x.shape[:-1], x.shape[-1]
+        channels = x.shape[:-1]
+        count = x.shape[-1]
         if self._channels is None:
             self._start(channels, int(np.prod(channels)))
         if channels != self._channels:
@@ -85,7 +89,8 @@ class Stream:
             )
         y = x
         if x.size:
-            rows, sections = x.reshape(-1, count), self._sections
+            rows = x.reshape(-1, count)
+            sections = self._sections
             phases = self._by_sections(rows, sections) if sections else self._by_delay_line(rows)
             y = phases[0] if len(phases) == 1 else np.stack(phases, -1)
         return np.moveaxis(y.reshape(*channels, count * self.form.phases), -1, self._axis)

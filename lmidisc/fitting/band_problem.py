@@ -57,7 +57,7 @@ class BandProblem:
 
     @property
     def has_phase_error(self) -> bool:
-        """Whether the error counts the phase. "gain" is ||K| − |G||, for `fir` with minimum phase."""
+        """Whether the error counts the phase. "gain" is ||K| − |G||, for minimum phase."""
         return self.error in ("relative", "absolute")
 
     def view(self, filters: dict[str, DigitalFilter]) -> View:
@@ -147,9 +147,11 @@ def checked_delays(delay: Any) -> tuple[float, float]:
 
 
 def _bands_for(G: Response, edges: Array | None, pins: tuple[float, ...], nyquist: float) -> Array:
-    low, high = 0.0, TOP * nyquist
+    low = 0.0
+    high = TOP * nyquist
     if isinstance(G, Measured):
-        low, high = G.w[0], min(high, G.w[-1])
+        low = G.w[0]
+        high = min(high, G.w[-1])
         if edges is not None:  # a round number just past the last point, as 20 kHz for 19,871 Hz
             near = np.clip(edges, low, G.w[-1])
             edges = np.where(abs(edges - near) <= OVERHANG * near, near, edges)
@@ -195,7 +197,8 @@ def band_problem(
     outside_db: float = 3.0,
 ) -> BandProblem:
     """Validate what `fit` is given."""
-    G, nyquist = read_response(G, "G"), np.pi / h
+    G = read_response(G, "G")
+    nyquist = np.pi / h
     G = _checked_model(G, h) if isinstance(G, Zpk) else G
     pins = checked_pins(pin, pin_hz, nyquist)
     edges = _bands_for(G, checked_bands(band, band_hz, nyquist), pins, nyquist)

@@ -30,7 +30,8 @@ def deep_points(target: Target) -> Array:
         return np.zeros(0)
     sample = target.at(target.knots)
     used = (sample.weight > 0) & (np.diff(sample.theta, prepend=-1) > JUMP * sample.theta)
-    theta, levels = sample.theta[used], DECIBELS * np.log(abs(sample.wanted[used]))
+    theta = sample.theta[used]
+    levels = DECIBELS * np.log(abs(sample.wanted[used]))
     deep = levels < levels.max() - DEEP_DB
     # A smooth roll-off may go as deep, but it has no level stretch and no minimum inside.
     lowest = (levels[1:-1] <= levels[:-2] + JUMP) & (levels[1:-1] <= levels[2:] + JUMP)
@@ -43,7 +44,8 @@ def _deep(target: Target, error_db: float) -> str | None:
     if not theta.size or error_db < FELT_DB:
         return None
     return (
-        f"the target has deep nulls or a floor {_hertz(theta, target)}, over {DEEP_DB} dB under its "
+        f"the target has deep nulls or a floor {_hertz(theta, target)}, over {DEEP_DB} dB "
+        "under its "
         "peak, and an error in dB counts there as much as anywhere. Leave them out of the band, "
         "or smooth the data; for a stopband use fir, or error='absolute'"
     )
@@ -71,7 +73,8 @@ def _jump(target: Target, cost: float) -> str | None:
 
 def _no_delay(target: Target, cost: float, order: int) -> str | None:
     sample = target.at(target.knots)
-    wanted, weight = sample.wanted[sample.inside], sample.weight[sample.inside]
+    wanted = sample.wanted[sample.inside]
+    weight = sample.weight[sample.inside]
     turned = wanted / wanted[abs(wanted).argmax()]
     flat = abs(turned.imag).max() < CONSTANT_PHASE
     if target.problem.delay or not flat or order < 2 or cost < POOR * np.max(weight * abs(wanted)):

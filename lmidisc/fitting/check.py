@@ -101,11 +101,13 @@ def pin_errors(target: Target, shape: Shape) -> Array:
     if not target.pins.size:
         return np.zeros(0)
     with np.errstate(all="ignore"):
-        wanted, values = target.wanted(target.pins), shape.at(target.pins)
+        wanted = target.wanted(target.pins)
+        values = shape.at(target.pins)
         if target.problem.error == "magnitude":
             return np.asarray(abs(np.log(abs(values / wanted))))
         if target.problem.error == "gain":
-            wanted, values = abs(wanted), abs(values)
+            wanted = abs(wanted)
+            values = abs(values)
         return np.asarray(abs(values - wanted) / np.where(wanted == 0, 1, abs(wanted)))
 
 
@@ -147,8 +149,10 @@ def check(target: Target, shape: Shape, thorough: bool = False, missed: Array = 
     high = values > np.array([[values[0].max() / 4], [min(values[1].max(), 0) - 0.3]])
     kinds, where = np.nonzero(high & (values >= padded[:, :-2]) & (values > padded[:, 2:]))
     around = np.clip(where + np.array([[-1], [0], [1]]), 0, len(mesh) - 1)
-    points, known = mesh[around], values[kinds, around]
-    peaks, heights = points[1].copy(), known[1].copy()
+    points = mesh[around]
+    known = values[kinds, around]
+    peaks = points[1].copy()
+    heights = known[1].copy()
     cells = np.diff(points, axis=0)
     smooth = np.isfinite(known).all(0) & (cells.min(0) > SMOOTH * cells.max(0))
     smooth &= len(shape.taps) > LONG and thorough
@@ -191,15 +195,15 @@ def shape_of(target: Target, K: DigitalFilter) -> tuple[Shape, Array]:
         divisor = np.atleast_1d(np.poly(np.exp(1j * target.zeros_at))).real
         quotient, rest = np.polydiv(taps, divisor) if len(divisor) > 1 else (taps, np.zeros(1))
         exact = abs(rest).max() <= 1e-11 * abs(taps).sum()
-        taps, zeros, poles = quotient if exact else taps, _NONE, _NONE
+        taps = quotient if exact else taps
+        zeros = _NONE
+        poles = _NONE
         lacking = target.zeros_at[: 0 if exact else None], target.poles_at
     else:
         zeros, poles, gain = K.zpk
         taps = gain * np.eye(1, len(poles) - len(zeros) + 1, len(poles) - len(zeros))[0]
-        (zeros, few), (poles, more) = (
-            _without(zeros, target.zeros_at),
-            _without(poles, target.poles_at),
-        )
+        zeros, few = _without(zeros, target.zeros_at)
+        poles, more = _without(poles, target.poles_at)
         lacking = few, more
     shape = Shape(
         taps, np.r_[zeros, np.exp(1j * lacking[1])], np.r_[poles, np.exp(1j * lacking[0])]
@@ -226,7 +230,7 @@ def plain_errors(target: Target, checked: Checked) -> tuple[float, float | None]
 
 
 def rms_error(target: Target, shape: Shape) -> float:
-    """The root of the mean squared weighted error: over the data's points, or evenly over the bands."""
+    """The rms of the weighted error: over the data's points, or evenly over the bands."""
     degree = len(shape.taps) + len(shape.zeros) + len(shape.poles)
     theta, shares = target.quadrature(np.r_[shape.zeros, shape.poles], degree, 6)
     with np.errstate(all="ignore"):
@@ -235,7 +239,7 @@ def rms_error(target: Target, shape: Shape) -> float:
 
 
 def taps_of(shape: Shape) -> Array:
-    """Those of a filter with no poles. From values on the circle: multiplying roots loses digits."""
+    """Those of a filter with no poles. From its values: multiplying roots loses digits."""
     if not shape.zeros.size:
         return shape.taps
     count = len(shape.zeros) + len(shape.taps)

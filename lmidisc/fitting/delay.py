@@ -39,20 +39,22 @@ def best_delay(search: BandSearch, low: float, high: float) -> Progress:
 
     while True:
         delays = np.linspace(low, high, int(np.clip((high - low) / SPACING + 1.99, 3, SCAN)))
-        costs, step = np.array([cost(d, rough=True) for d in delays]), delays[1] - delays[0]
+        costs = np.array([cost(d, rough=True) for d in delays])
+        step = delays[1] - delays[0]
         if step <= SPACING or search.driver.remaining <= 0:
             break
-        middle, reach = delays[costs.argmin()], max(2 * step, SPACING * (SCAN - 1) / 2)
-        low, high = max(low, middle - reach), min(high, middle + reach)
+        middle = delays[costs.argmin()]
+        reach = max(2 * step, SPACING * (SCAN - 1) / 2)
+        low = max(low, middle - reach)
+        high = min(high, middle + reach)
 
     def close_in(delay: float) -> float:
         """The best delay near this one, starting from the filter there."""
-        best, ends = found[delay].best, (max(delay - step, low), min(delay + step, high))
+        best = found[delay].best
+        ends = (max(delay - step, low), min(delay + step, high))
         if best and best.cost > found[delay].resolution / 20:
-            here, inward = (
-                cost(delay, best.shape),
-                ACCURACY * (int(delay == low) - int(delay == high)),
-            )
+            here = cost(delay, best.shape)
+            inward = ACCURACY * (int(delay == low) - int(delay == high))
             if not inward or cost(delay + inward, best.shape) < here:
                 minimize_scalar(cost, bounds=ends, args=(best.shape,), options={"xatol": ACCURACY})
         return min(found, key=lambda d: found[d].upper)
@@ -75,6 +77,7 @@ def closest_delay(target: Target, checked: Checked, low: float, high: float) -> 
     from scipy.optimize import minimize_scalar
 
     sample = target.at(checked.mesh)
-    theta, wanted = sample.theta[sample.inside], sample.wanted[sample.inside]
+    theta = sample.theta[sample.inside]
+    wanted = sample.wanted[sample.inside]
     lag = np.unwrap(np.angle(wanted / checked.shape.at(theta))) + target.problem.delay * theta
     return float(minimize_scalar(lambda d: abs(lag - d * theta).max(), bounds=(low, high)).x)

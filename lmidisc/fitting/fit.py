@@ -132,12 +132,14 @@ def fit(
     optimal 0.22 dB
     """
     if isinstance(G, Problem):
-        G, h = G.G, G.h if h is None and fs is None else h
+        h = G.h if h is None and fs is None else h
+        G = G.G
     if isinstance(G, complex | np.complexfloating) and G.imag:  # its phase is all that it has
         error = "absolute" if error == "magnitude" else error
         delay = (checked_taps(taps) - 1) / 2 if taps is not None and np.all(delay == 0) else delay
     goal = Goal.of(minimize, subject_to, max_cost)
-    driver, delays = Driver(search, solver, solver_options, tol, time_limit), checked_delays(delay)
+    driver = Driver(search, solver, solver_options, tol, time_limit)
+    delays = checked_delays(delay)
     problem = band_problem(
         G, period(h, fs), band=band, band_hz=band_hz, error=error, delay=delays[0],
         weight=weight, pin=pin, pin_hz=pin_hz, hold=hold, outside_db=outside_db,

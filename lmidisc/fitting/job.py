@@ -38,13 +38,16 @@ def _signed(target: Target, checked: Checked) -> Checked:
 
 def _filter(target: Target, shape: Shape, fir: bool) -> DigitalFilter:
     """K₀ K₁."""
-    zeros, poles, h = np.exp(1j * target.zeros_at), np.exp(1j * target.poles_at), target.problem.h
+    zeros = np.exp(1j * target.zeros_at)
+    poles = np.exp(1j * target.poles_at)
+    h = target.problem.h
     if fir:
         taps = np.convolve(taps_of(shape), np.poly(zeros).real)
         return DigitalFilter(Polyphase.from_taps(taps, 1), h, len(taps))
     taps = shape.taps
     lead = int(np.argmax(abs(taps) > abs(taps).max() / AS_DELAY))
-    zeros, poles = np.r_[zeros, shape.zeros, np.roots(taps[lead:])], np.r_[poles, shape.poles]
+    zeros = np.r_[zeros, shape.zeros, np.roots(taps[lead:])]
+    poles = np.r_[poles, shape.poles]
     far = abs(zeros) > AS_DELAY
     gain = float(taps[lead] * np.prod(-zeros[far]).real)
     return from_roots(Zpk(conjugate_pairs(zeros[~far]), conjugate_pairs(poles), gain), h)
@@ -62,7 +65,10 @@ class FitJob:
         goal: Goal = PLAIN_GOAL,
     ):
         self.goal = goal
-        self.target, self.delays, self.fir, self.driver = target, delays, fir, driver
+        self.target = target
+        self.delays = delays
+        self.fir = fir
+        self.driver = driver
         exact = len(target.zeros_at), len(target.poles_at)
         if fir and exact[1]:
             raise InputError(
@@ -117,7 +123,8 @@ class FitJob:
 
         Beside a deep floor, the default ceiling is then raised to admit it. Otherwise it is named.
         """
-        target, problem = self.target, self.target.problem
+        target = self.target
+        problem = self.target.problem
         if problem.error != "magnitude" or target.pins.size:
             return found
         constant = check(target, best_constant(target))
@@ -136,7 +143,8 @@ class FitJob:
 
     def search(self, size: int, goal: float = np.inf) -> Progress:
         """For the least cost. The search ends early once `goal` is out of reach."""
-        target, (low, high) = self.target, self.delays
+        target = self.target
+        low, high = self.delays
         search = self._band_search(size, goal)
         if not target.problem.has_phase_error:
             found = search.in_magnitude(target, goal)
@@ -163,7 +171,8 @@ class FitJob:
     def lowest(self, within: float, most: int) -> tuple[Progress, int]:
         """The smallest filter that meets a cost."""
         tried: dict[int, Progress] = {}
-        tol, most = self.driver.tol, int(min(most, (self.points - 1) / 2))
+        tol = self.driver.tol
+        most = int(min(most, (self.points - 1) / 2))
 
         def enough(size: int) -> bool:
             if size < self.least:
@@ -209,7 +218,9 @@ class FitJob:
 
     def result(self, found: Progress, size: int) -> Fit:
         """The fit that a search for the least cost has found."""
-        target, checked, driver = found.target, found.best, self.driver
+        target = found.target
+        checked = found.best
+        driver = self.driver
         searched = driver.answered or found.optimal or driver.remaining <= 0
         if checked is None or not searched:
             raise self._failure(size)
@@ -222,7 +233,9 @@ class FitJob:
         )
 
     def _fit(self, target: Target, reached: Reached, convex: bool) -> Fit:
-        checked, driver, (low, high) = reached.checked, self.driver, self.delays
+        checked = reached.checked
+        driver = self.driver
+        low, high = self.delays
         if not target.problem.has_phase_error:
             checked = _signed(target, checked)
             if low < high and target.problem.has_phase:

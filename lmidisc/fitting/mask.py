@@ -115,7 +115,8 @@ def _checked_bands(bands: Any, fs: float) -> tuple[tuple[float, float], ...]:
     edges = finite_array(bands, "bands")
     if not edges.size or edges.size % 2 or edges.ndim > 2 or edges.shape[1:] not in ((), (2,)):
         raise InputError(
-            f"bands has {edges.size} edges, but each band needs two; give [low, high, low, high, …] "
+            f"bands has {edges.size} edges, but each band needs two; give [low, high, low, "
+            "high, …] "
             "or a list of pairs, in Hz"
         )
     edges = edges.reshape(-1, 2)
@@ -174,7 +175,8 @@ def _refuse_faults(mask: Mask) -> None:
         touch = after[0] <= before[1] * (1 + TOUCHING)
         if touch and abs(ends[0] - ends[1]) > FAINT * mask.peak_gain:
             raise InputError(
-                f"the gain jumps from {abs(ends[0]):g} to {abs(ends[1]):g} at {after[0]:g} Hz, where "
+                f"the gain jumps from {abs(ends[0]):g} to {abs(ends[1]):g} at {after[0]:g} "
+                "Hz, where "
                 "two bands touch, and no filter can follow a jump; leave a gap between them"
             )
     for k, band in enumerate(mask.bands):

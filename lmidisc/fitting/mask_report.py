@@ -41,7 +41,8 @@ def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
         w = 2 * np.pi * hz
         return np.asarray(abs(quick.at(w * K.dt) if quick else K.response(w)))
 
-    top, points = 0.5 / K.dt, POINTS * K.order + 1000
+    top = 0.5 / K.dt
+    points = POINTS * K.order + 1000
     level = 1.0 if mask.ripple_db else cost
     bands = []
     for low, high in mask.bands:

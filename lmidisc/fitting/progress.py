@@ -19,7 +19,8 @@ def resolution(target: Target) -> float:
     sample = target.at(target.mesh(np.zeros(0, complex), 4))
     if target.problem.error == "magnitude":
         return NO_GAP_DB * float(sample.weight.max())
-    weights, gains = sample.weight[sample.inside], abs(sample.wanted[sample.inside])
+    weights = sample.weight[sample.inside]
+    gains = abs(sample.wanted[sample.inside])
     return NO_GAP * float((weights * gains).max())
 
 
@@ -28,7 +29,10 @@ class Progress:
 
     def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
         self.allows: Callable[[Shape], bool] = lambda shape: True  # the user's own constraints
-        self.target, self.driver, self.context, self.goal = target, driver, (target, driver), goal
+        self.target = target
+        self.driver = driver
+        self.context = (target, driver)
+        self.goal = goal
         self.resolution = min(resolution(target), goal)
         self.bracket = Bracket(0.0, resolution=self.resolution / 10)  # of the confirmed filters
         self._offers: list[tuple[Checked, bool]] = []  # best first, and whether it is confirmed

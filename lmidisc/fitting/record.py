@@ -43,7 +43,8 @@ def _response_record(response: Response | None, w: Array) -> Record | None:
         if isinstance(response, Tabulated)
         else (w, response_at(response, w, "a function"))
     )
-    w, values = w[np.isfinite(values)], values[np.isfinite(values)]
+    w = w[np.isfinite(values)]
+    values = values[np.isfinite(values)]
     imaginary = values.imag.tolist() if np.iscomplexobj(values) else None
     return {"w": w.tolist(), "real": values.real.tolist(), "imaginary": imaginary}
 

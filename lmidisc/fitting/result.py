@@ -135,7 +135,9 @@ class Fit(Result):
         return missed_terms(self.goal, self.cost, self.filter.taps)
 
     def arguments_for(self, verb: str) -> dict[str, Any]:
-        problem, mask, K = self.problem, self.problem.mask, self.filter
+        problem = self.problem
+        mask = self.problem.mask
+        K = self.filter
         if (verb == "fir") != bool(mask) or self.goal.lost:
             return super().arguments_for(verb)
         shared: dict[str, Any] = {"order": K.order} if K.taps is None else {"taps": len(K.taps)}
@@ -177,7 +179,9 @@ class Fit(Result):
         other = Fit(
             self.problem, K, cost, 0.0, status, *errors, (), None, self.tol, True, self.goal
         )
-        objective, floor, gap = cost, 0.0, resolution(target)
+        objective = cost
+        floor = 0.0
+        gap = resolution(target)
         if not self.goal.is_peak:
             objective, floor, gap = own_objective(self.goal, K.taps, lambda: other.rms)
             other = replace(other, reached=objective)
@@ -218,7 +222,8 @@ class Fit(Result):
 
     def stand_in(self, level: float) -> StandIn:
         """The fit's own error, on a mesh."""
-        target, K = self._target, self.filter
+        target = self._target
+        K = self.filter
         roots = np.zeros(0, complex) if K.taps is not None else np.r_[K.zpk[:2]]
         theta = target.mesh(roots, K.order + 1, 2)
         exact = target.exact(theta)
@@ -258,7 +263,8 @@ class Fit(Result):
         return [row for row in cells if row[1]]
 
     def cells(self) -> list[tuple[str, str]]:
-        problem, K = self.problem, self.filter
+        problem = self.problem
+        K = self.filter
         if problem.mask:
             return self._mask_cells(problem.mask)
         unit = " dB" * (problem.error == "magnitude")

@@ -20,7 +20,9 @@ def _delayed(K: DigitalFilter, samples: int) -> DigitalFilter:
 
 def band_rivals(target: Target) -> Iterator[tuple[str, DigitalFilter, int | None, str]]:
     """The classic filters of a fit's G, if it is a model: name, filter, added delay and a note."""
-    G, h, delay = target.problem.G, target.problem.h, round(target.problem.delay)
+    G = target.problem.G
+    h = target.problem.h
+    delay = round(target.problem.delay)
     if not isinstance(G, Zpk):
         return
     corners = [
@@ -33,7 +35,8 @@ def band_rivals(target: Target) -> Iterator[tuple[str, DigitalFilter, int | None
     ]
     for name, method, prewarp in rules:
         try:
-            K, best = c2d(G, h, method, prewarp=prewarp), None
+            K = c2d(G, h, method, prewarp=prewarp)
+            best = None
         except InputError:  # such as the matched method, for an improper G
             continue
         if target.problem.error != "magnitude":

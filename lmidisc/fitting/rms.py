@@ -24,7 +24,7 @@ STEPS = 60
 
 
 def _moved_taps(target: Target, taps: Array, driver: Driver) -> Checked:
-    """Gauss–Newton steps on the taps, from a minimum-phase filter, with a penalty for the ceiling."""
+    """Gauss–Newton steps from minimum-phase taps, with a penalty for the ceiling."""
     from scipy.optimize import least_squares  # slow to import
 
     theta, shares = target.quadrature(np.zeros(0, complex), len(taps), 2)
@@ -57,7 +57,10 @@ def _moved_taps(target: Target, taps: Array, driver: Driver) -> Checked:
 
 
 def _candidates(search: BandSearch) -> Iterator[Checked]:
-    target, driver, zeros, poles = search.target, search.driver, search.zeros, search.poles
+    target = search.target
+    driver = search.driver
+    zeros = search.zeros
+    poles = search.poles
     is_data = isinstance(target.problem.G, Measured)
     if target.problem.has_phase_error:
         if is_data:
@@ -80,7 +83,8 @@ def _candidates(search: BandSearch) -> Iterator[Checked]:
 
 def locally_least_rms(search: BandSearch) -> Reached | None:
     """The best from each start that obeys the limits. It has no bound."""
-    target, driver = search.target, search.driver
+    target = search.target
+    driver = search.driver
     best = Bracket(0.0)
     with np.errstate(all="ignore"):
         for found in _candidates(search):

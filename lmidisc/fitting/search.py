@@ -61,8 +61,10 @@ def _centred(target: Target, zeros: Array, poles: Array) -> Checked:
 def best_constant(target: Target) -> Shape:
     """The gain at which the largest weighted errors above and below it are equal, by bisection."""
     sample = target.at(target.mesh(np.zeros(0, complex), 8))
-    logs, weights = np.log(abs(sample.wanted[sample.inside])), sample.weight[sample.inside]
-    low, high = logs.min(), logs.max()
+    logs = np.log(abs(sample.wanted[sample.inside]))
+    weights = sample.weight[sample.inside]
+    low = logs.min()
+    high = logs.max()
     for _ in range(50):
         middle = (low + high) / 2
         errors = weights * (middle - logs)
@@ -78,9 +80,11 @@ def _padded(shape: Shape, zeros: int, poles: int) -> Shape:
 
 def starts(target: Target, zeros: int, poles: int) -> Iterator[Checked]:
     """G's own roots; with the spare ones at the origin, or cancelling over the band; then none."""
-    top, bottom = _slowest(target.zeros, zeros), _slowest(target.poles, poles)
+    top = _slowest(target.zeros, zeros)
+    bottom = _slowest(target.poles, poles)
     spare = min(zeros - len(top), poles - len(bottom))
-    low, high = max(target.edges[0, 0], target.edges[-1, 1] / 1e3), target.edges[-1, 1]
+    low = max(target.edges[0, 0], target.edges[-1, 1] / 1e3)
+    high = target.edges[-1, 1]
     spread = np.exp(-np.geomspace(low, high, spare + 2)[1:-1])
     choices = [(top, bottom), (np.r_[top, spread], np.r_[bottom, spread]), (top[:0], bottom[:0])]
     if not target.zeros.size + target.poles.size:  # as for data
@@ -91,7 +95,8 @@ def starts(target: Target, zeros: int, poles: int) -> Iterator[Checked]:
 
 def _long_magnitude(progress: Progress, taps: int) -> None:
     """From the cepstrum's minimum-phase filter of the target, cut to length under a window."""
-    target, size = progress.target, max(64 * taps, 2**15)
+    target = progress.target
+    size = max(64 * taps, 2**15)
     theta = np.linspace(0, np.pi, size + 1)
     sample = target.at(theta)
     used = sample.weight > 0
@@ -113,7 +118,8 @@ def _settle(progress: Progress, search: MagnitudeSearch | InMagnitude) -> None:
 
 def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) -> Iterator[Checked]:
     """A model's own roots; those of least squares; the rest; then the optimum of a lower order."""
-    target, own = progress.target, starts(progress.target, zeros, poles)
+    target = progress.target
+    own = starts(progress.target, zeros, poles)
     model = isinstance(target.problem.G, Zpk)
     if model:
         yield next(own)
@@ -170,8 +176,11 @@ class BandSearch:
         terms: Goal = PLAIN_GOAL,
     ) -> None:
         self.terms = terms
-        self.target, self.zeros, self.poles = target, zeros, poles
-        self.driver, self.goal = driver, goal
+        self.target = target
+        self.zeros = zeros
+        self.poles = poles
+        self.driver = driver
+        self.goal = goal
 
     def form(self, target: Target) -> TapForm:
         """Linear phase if a specification asks for it, or if it costs nothing."""
@@ -205,7 +214,7 @@ class BandSearch:
         return progress
 
     def _no_worse_than_smaller(self, progress: Progress) -> None:
-        """Offer the best constant. Where deep nulls have led the search astray, smaller filters too."""
+        """Offer the best constant. Where deep nulls mislead the search, smaller filters too."""
         target = progress.target
         constant = best_constant(target)
         smaller = [constant]
@@ -241,7 +250,8 @@ class BandSearch:
         """The magnitude fit, whose poles are a good start and whose bound holds at every delay."""
         problem = self.target.problem
         plain = replace(problem, error="magnitude", weight=None, pins=())
-        steps, guide = len(self.driver.history), Progress(self.target, self.driver)
+        steps = len(self.driver.history)
+        guide = Progress(self.target, self.driver)
         with contextlib.suppress(InputError):  # an absolute error allows a G with zeros
             guide = Progress(Target(plain), self.driver)
             MagnitudeSearch(guide, next(_magnitude_starts(guide, self.zeros, self.poles, 0))).run()

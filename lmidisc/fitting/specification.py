@@ -40,7 +40,8 @@ class Request(NamedTuple):
 
     def fault(self, length: int) -> str | None:
         """Why no filter of this length can have the form that is asked for."""
-        mask, delay = self.mask, self.delay
+        mask = self.mask
+        delay = self.delay
         if mask.nyquist and length % 2 == 0:
             return "an Mth-band filter has a centre tap, so its length must be odd"
         if mask.phase == "minimum" or not mask.symmetry or delay not in (None, (length - 1) / 2):
@@ -98,8 +99,9 @@ def estimated_length(mask: Mask, h: float) -> int:
 def _first_enough(
     costs: Callable[[int], float], guess: int, least: int, most: int, step: int
 ) -> int | None:
-    """The first of least, least + step, … whose cost is at most one. Costs fall about geometrically."""
-    short, long = least - step, math.inf
+    """The first of least, least + step, … that costs at most one. Costs fall geometrically."""
+    short = least - step
+    long = math.inf
     tried: list[tuple[int, float]] = []
     length: float = guess
     while long - short > step:
@@ -125,7 +127,8 @@ def _first_enough(
 
 def _shortest(request: Request, driver: Driver) -> Fit:
     """The shortest filter with a cost of at most one. Odd and even lengths are two families."""
-    most, tol = request.most_taps, driver.tol
+    most = request.most_taps
+    tol = driver.tol
     guess = estimated_length(request.mask, request.h)
     beyond = InputError(
         f"this specification needs about {max(guess, most + 1):,} taps or more, beyond the limit "
@@ -178,7 +181,8 @@ def _say_if_too_long(result: Fit) -> None:
     ):
         advise(
             f"{len(taps)} taps are more than double precision can use: the middle {used} bring the "
-            f"error down to {result.cost:.2g}, and the rest are zero. Use fewer, or narrow a transition"
+            f"error down to {result.cost:.2g}, and the rest are zero. Use fewer, or narrow a "
+            "transition"
         )
 
 
@@ -225,7 +229,7 @@ def fir(
     tol: float = 1e-3,
     time_limit: float | None = None,
 ) -> Fit:
-    """The FIR filter whose largest weighted error from the gains is least, or the shortest that will do.
+    """The FIR filter of least weighted error from the gains, or the shortest that will do.
 
     Parameters
     ----------

@@ -50,7 +50,8 @@ def _split(roots: tuple[complex, ...]) -> tuple[Array, Array]:
 def around(roots: Array, step: float) -> Array:
     """Angles that resolve the response of these roots in z."""
     roots = roots[(roots.imag >= 0) & (roots != 0)]
-    widths, centres = np.maximum(abs(np.log(abs(roots))), 1e-12), abs(np.angle(roots))
+    widths = np.maximum(abs(np.log(abs(roots))), 1e-12)
+    centres = abs(np.angle(roots))
     parts = []
     for end in (0, np.pi):  # roots near z = ±1 share a logarithmic mesh
         if (nearest := np.hypot(widths, centres - end).min(initial=9.0)) < 1:
@@ -72,10 +73,12 @@ class Target:
         self.edges[self.edges > np.pi * (1 - 1e-12)] = np.pi
         self.pins = np.minimum(np.array(problem.pins) * problem.h, np.pi)
         G = problem.G.in_periods(problem.h) if isinstance(problem.G, Zpk) else Zpk((), (), 1.0)
-        (self.zeros_at, self.zeros), (self.poles_at, self.poles) = _split(G.zeros), _split(G.poles)
+        self.zeros_at, self.zeros = _split(G.zeros)
+        self.poles_at, self.poles = _split(G.poles)
         self._angles = np.r_[self.zeros_at, self.poles_at, [0.0] * bool(problem.hold)]
         self._signs = np.r_[np.ones(len(self.zeros_at)), -np.ones(len(self.poles_at))]
-        self._gain, self._middles = G.gain, (self.edges[:-1, 1] + self.edges[1:, 0]) / 2
+        self._middles = (self.edges[:-1, 1] + self.edges[1:, 0]) / 2
+        self._gain = G.gain
         with np.errstate(all="ignore"):
             flat = self.edges.ravel()
             self._at_edges = abs(self.wanted(flat) * self.exact(flat))
@@ -98,7 +101,9 @@ class Target:
 
     def wanted(self, theta: Array) -> Array:
         """The delayed G, over K₀ and the hold. The hold's inverse is like a zero at s = 0."""
-        problem, s, count = self.problem, 1j * theta, len(self._signs)
+        problem = self.problem
+        s = 1j * theta
+        count = len(self._signs)
         if isinstance(problem.G, Zpk):
             values = (
                 self._gain * (s - self.zeros[:, None]).prod(0) / (s - self.poles[:, None]).prod(0)
@@ -126,12 +131,16 @@ class Target:
 
     def at(self, theta: Array) -> Sample:
         """Everything that is known at these angles."""
-        flat, problem = self.edges.ravel(), self.problem
+        flat = self.edges.ravel()
+        problem = self.problem
         band = self.edges[:, 0].searchsorted(theta, "right") - 1
         inside = (band >= 0) & (theta <= self.edges[band, 1])
-        ceiling, weight, beyond = np.full(len(theta), np.inf), np.zeros(len(theta)), theta[~inside]
+        ceiling = np.full(len(theta), np.inf)
+        weight = np.zeros(len(theta))
+        beyond = theta[~inside]
         with np.errstate(all="ignore"):
-            wanted, weight[inside] = self.wanted(theta), self.weights(theta[inside])
+            wanted = self.wanted(theta)
+            weight[inside] = self.weights(theta[inside])
             if beyond.size:
                 edge = self._at_edges[abs(beyond[:, None] - flat).argmin(1)]
                 level = np.fmax(abs(wanted[~inside]), edge / abs(self.exact(beyond)))
@@ -166,7 +175,9 @@ class Target:
             return around(np.exp(roots - (abs(roots.imag) == np.pi) * 1e-3), STEP)
         low = max(self.edges[0, 0], 1e-6)
         theta = np.union1d(np.linspace(low, np.pi, 2000), np.geomspace(low, np.pi, 1000))
-        kept, left, right = [theta[:: len(theta) // 150]], theta[:-1], theta[1:]
+        kept = [theta[:: len(theta) // 150]]
+        left = theta[:-1]
+        right = theta[1:]
         while left.size and sum(map(len, kept)) < MOST_KNOTS:
             middle = (left + right) / 2
             a, b, c = (abs(response_at(response, x / h, name)) for x in (left, middle, right))
@@ -174,13 +185,15 @@ class Target:
                 bent = abs(a - 2 * b + c) > BEND * np.maximum(np.maximum(a, b), c)
             bent &= right - left > 1e-12 * right
             kept += [left[bent], middle[bent], right[bent]]
-            left, right = np.r_[left[bent], middle[bent]], np.r_[middle[bent], right[bent]]
+            left = np.r_[left[bent], middle[bent]]
+            right = np.r_[middle[bent], right[bent]]
         return np.concatenate(kept)
 
     @cached_property
     def knots(self) -> Array:
         """The angles in every mesh: those of G and the weight, and both sides of each edge."""
-        flat, problem = np.r_[self.edges.ravel(), self._middles], self.problem
+        flat = np.r_[self.edges.ravel(), self._middles]
+        problem = self.problem
         sides = np.r_[flat * (1 - 1e-13), flat, flat * (1 + 1e-13), 0, np.pi, self.pins]
         theta = np.r_[sides, self._knots(problem.G, "G"), self._knots(problem.weight, "weight")]
         return np.unique(theta[(theta >= 0) & (theta <= np.pi)])
@@ -202,7 +215,7 @@ class Target:
         return theta
 
     def quadrature(self, roots: Array, degree: int, nodes: int) -> tuple[Array, Array]:
-        """Angles, and their shares of a mean: the data's own points, or else evenly over the bands."""
+        """Angles, and their shares of a mean: the data's points, or evenly over the bands."""
         if isinstance(G := self.problem.G, Measured):
             theta = G.w[G.w * self.problem.h <= np.pi * (1 + 1e-12)] * self.problem.h
             near = (theta[:, None] >= self.edges[:, 0] * (1 - 1e-12)) & (

@@ -68,7 +68,10 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
     length = int(min(SETTLING / (1 - radius), LONGEST)) + 4 * len(sos) + 32
     whole = 1 / (1 - radius**length)
     signal = impulse = np.eye(1, length)[0]
-    gain, margin, mean, variance = 1.0, 0.0, 0.0, 0.0
+    gain = 1.0
+    margin = 0.0
+    mean = 0.0
+    variance = 0.0
     for k, row in enumerate(sos):
         signal = sosfilt(row[None], signal)
         gain = max(gain, whole * _largest_sum(signal, phases))
@@ -76,7 +79,8 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
         path = sosfilt(sos[k + 1 :], own) if k + 1 < len(sos) else own
         offset, spread = _truncation(row)
         margin += whole * max(abs(own).sum(), abs(path).sum()) * bool(spread)
-        mean, variance = mean + offset * whole * path.sum(), variance + spread * path @ path
+        mean = mean + offset * whole * path.sum()
+        variance = variance + spread * path @ path
     return Effects(
         float(max(1 - bit * (1 + margin), 0) / gain), bit * math.sqrt(mean**2 + variance)
     )

@@ -33,7 +33,8 @@ def descended(lattices: list[Lattice], step: float, largest: float, judge: Stand
 
     The lattices are an FIR filter's, or else those of a numerator and a denominator by turns.
     """
-    theta, chosen = judge.angles, [item.nearest.copy() for item in lattices]
+    theta = judge.angles
+    chosen = [item.nearest.copy() for item in lattices]
     groups = [(k, *group) for k, item in enumerate(lattices) for group in item.moves()]
     affordable = WORK / len(POWERS) / (27 * len(groups) * len(theta) + 1)
     sweeps = int(np.clip(affordable, affordable > 0.05, SWEEPS))  # a very long filter gets none
@@ -43,7 +44,8 @@ def descended(lattices: list[Lattice], step: float, largest: float, judge: Stand
     values = [fourier.values(c[:, None] * step)[:, 0] + 1e-300 for c in chosen]
     for power in POWERS:
         for _ in range(sweeps):
-            moved, whole = False, np.prod(values[::2], 0) / np.prod(values[1::2], 0)
+            moved = False
+            whole = np.prod(values[::2], 0) / np.prod(values[1::2], 0)
             for k, span, moves in groups:
                 rows = np.tile(chosen[k], (len(moves), 1))
                 rows[:, span] += moves
@@ -55,12 +57,10 @@ def descended(lattices: list[Lattice], step: float, largest: float, judge: Stand
                 errors = np.nan_to_num(judge.errors(responses), nan=1e100, posinf=1e100)
                 norms = ((errors / (errors[0].max() + 1e-300)) ** power).sum(1)
                 if best := int(np.where(allowed, norms, np.inf).argmin()):
-                    chosen[k], values[k], whole, moved = (
-                        rows[best],
-                        trials[best],
-                        responses[best],
-                        True,
-                    )
+                    chosen[k] = rows[best]
+                    values[k] = trials[best]
+                    whole = responses[best]
+                    moved = True
             if not moved:
                 break
     return chosen

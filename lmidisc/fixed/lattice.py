@@ -44,14 +44,16 @@ class Lattice(NamedTuple):
 
 def _divided(c: Array) -> tuple[Array, Array]:
     """c as a product: the factor with its roots at ±1, and the rest."""
-    factor, noise = np.ones(1), EXACT * abs(c).sum() * len(c)
+    factor = np.ones(1)
+    noise = EXACT * abs(c).sum() * len(c)
     for end in (1.0, -1.0):
         for _ in range(REPEATS):
             signs = end ** np.arange(len(c))
             sums = np.cumsum(c * signs)
             if len(c) < 2 or abs(sums[-1]) > noise:
                 break
-            factor, c = np.convolve(factor, [1, -end]), (sums * signs)[:-1]
+            factor = np.convolve(factor, [1, -end])
+            c = (sums * signs)[:-1]
     return factor, c
 
 
@@ -80,12 +82,14 @@ def lattice(c: Array, monic: bool = False, section: bool = True) -> Lattice:
     used = np.flatnonzero(c)
     if not used.size:
         return Lattice(c, [], False)
-    first, inner = used[0], c[used[0] : used[-1] + 1]
+    first = used[0]
+    inner = c[used[0] : used[-1] + 1]
     factor, rest = _divided(inner)
     if not section and (sign := _symmetry(inner)):
         forced = (len(inner) % 2 == 0) + 2 * (len(inner) % 2 == 1 and sign < 0)
         if len(factor) - 1 <= forced or len(used) < len(inner) - 1:  # the symmetry is enough
-            factor, rest = np.ones(1), inner
+            factor = np.ones(1)
+            rest = inner
         rest, patterns = _mirrored(inner, first, factor, rest)
     else:
         patterns = [Pattern(first + k + np.arange(len(factor)), factor) for k in range(len(rest))]

@@ -171,12 +171,15 @@ def _chosen(subject: Any, exact: Array, precision: str | int) -> Rounded:
         other = judged(chosen)
         if (not other.stable, other.cost) >= (not best.stable, best.cost):
             break
-        best, lattices = other, [item._replace(nearest=c) for item, c in zip(lattices, chosen)]
+        best = other
+        lattices = [item._replace(nearest=c) for item, c in zip(lattices, chosen)]
     return best
 
 
 def _in_words(rounded: Rounded, bits: int) -> Rounded:
-    values, phases, step = rounded.coefficients, rounded.filter.upsample, rounded.step or 1.0
+    values = rounded.coefficients
+    phases = rounded.filter.upsample
+    step = rounded.step or 1.0
     shift = round(math.log2(step)) + bits - 1
     integers = cmsis_order(values / step, phases, bits == 16).astype(f"int{bits}")
     largest, noise = effects(values, phases, bits, shift)

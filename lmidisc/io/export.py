@@ -24,10 +24,13 @@ WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for
 
 
 def _csv(rounded: Rounded) -> str:
-    K, values = rounded.filter, rounded.coefficients
-    equation, columns = SECTION_EQUATION, "b0,b1,b2,a0,a1,a2"
+    K = rounded.filter
+    values = rounded.coefficients
+    equation = SECTION_EQUATION
+    columns = "b0,b1,b2,a0,a1,a2"
     if values.ndim == 1:
-        equation, columns = TAPS_EQUATION, "b"
+        equation = TAPS_EQUATION
+        columns = "b"
     rows = (",".join(map(repr, row)) for row in values.reshape(len(values), -1).tolist())
     about = f"# {equation}; period {K.dt!r} s; upsample {K.upsample}"
     return "\n".join([about, f"# {columns}", *rows]) + "\n"
@@ -48,7 +51,8 @@ def _arrays(rounded: Rounded, exact: DigitalFilter) -> dict[str, Any]:
 
 def _coe(rounded: Rounded) -> str:
     """For Xilinx's FIR Compiler: integers in fixed point, or else decimals for it to round."""
-    values, K = rounded.coefficients, rounded.filter
+    values = rounded.coefficients
+    K = rounded.filter
     notes = [f"FIR taps from lmidisc, b[0] first; period {K.dt!r} s, upsample {K.upsample}"]
     if rounded.step:
         notes.append(f"each integer stands for itself times {rounded.step!r}")

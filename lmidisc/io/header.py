@@ -43,16 +43,15 @@ def _digest(text: str) -> str:
 
 def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, int, list[str]]:
     """The array's declarator, its rows, the count of sections or taps, and its explanation."""
-    flat, fixed = cmsis_order(values, L, word == "q15"), word in FORMATS
+    flat = cmsis_order(values, L, word == "q15")
+    fixed = word in FORMATS
     if values.ndim == 2:
         notes = ["Each section feeds the next, and computes", "  " + SECTION_EQUATION]
         if not (cmsis or fixed):
             notes.append("A row is {b0, b1, b2, 1, a1, a2}.")
             return "sos[${NAME}_NUM_SECTIONS][6]", values, len(values), notes
-        rows, row = (
-            flat.reshape(len(values), -1),
-            "{b0, " + "0, " * (word == "q15") + "b1, b2, -a1, -a2}",
-        )
+        rows = flat.reshape(len(values), -1)
+        row = "{b0, " + "0, " * (word == "q15") + "b1, b2, -a1, -a2}"
         user = f"arm_biquad_cascade_{'df1' if fixed else 'df2T'}_{word}"
         notes.append(f"CMSIS-DSP biquad layout: {row} for each section. For {user}.")
         return f"coeffs[{rows.shape[1]} * ${{NAME}}_NUM_SECTIONS]", rows, len(values), notes
@@ -73,7 +72,8 @@ def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, i
 
 
 def _notes(rounded: Rounded) -> list[str]:
-    L, notes = rounded.filter.upsample, []
+    L = rounded.filter.upsample
+    notes = []
     if L > 1:
         notes.append(f"x is the input with {L - 1} zeros after each sample.")
     if rounded.integers is not None:
@@ -116,11 +116,9 @@ def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) ->
 
 def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     """The text of the header. The plain layout comes with a function that runs the filter."""
-    K, fixed, sections = (
-        rounded.filter,
-        rounded.precision in FORMATS,
-        rounded.coefficients.ndim == 2,
-    )
+    K = rounded.filter
+    fixed = rounded.precision in FORMATS
+    sections = rounded.coefficients.ndim == 2
     word = str(rounded.precision) if fixed else "f32" if rounded.precision == "float32" else "f64"
     values = rounded.coefficients / (rounded.step if fixed and rounded.step else 1)
     declarator, rows, count, notes = _array(values, K.upsample, cmsis, word)
@@ -140,7 +138,8 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
 
 def matrix_header(K: Controller, name: str, single: bool) -> str:
     """The header of a controller with several channels."""
-    word, (outputs, inputs) = "f32" if single else "f64", K.D.shape
+    word = "f32" if single else "f64"
+    outputs, inputs = K.D.shape
     rows = np.block([[K.A, K.B], [K.C, K.D]])
     sizes = {"STATES": len(K.A), "INPUTS": inputs, "OUTPUTS": outputs}
     body = [

@@ -15,7 +15,8 @@ def _entries(data: dict[str, Any]) -> tuple[list[int], list[str]]:
 
     Clarabel stacks each upper triangle by columns, with off-diagonal entries times √2.
     """
-    scalars, sides = data["dims"].nonneg, list(data["dims"].psd)
+    scalars = data["dims"].nonneg
+    sides = list(data["dims"].psd)
     blocks = [(np.arange(scalars),) * 2] * bool(scalars) + [np.tril_indices(n) for n in sides]
     block = np.concatenate([np.full(len(pair[0]), k + 1) for k, pair in enumerate(blocks)])
     column, row = np.hstack(blocks) + 1

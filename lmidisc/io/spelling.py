@@ -62,7 +62,8 @@ def respelt(
     table: Mapping[str, Any], known: Iterable[str], aliases: Mapping[str, str], kind: str
 ) -> dict[str, Any]:
     """The table under its proper keys. Case, hyphens and spaces do not count."""
-    known, result = list(known), {}
+    known = list(known)
+    result = {}
     spellings = {key.lower(): key for key in known} | dict(aliases)
     for key, value in table.items():
         proper = spellings.get(re.sub("[- ]", "_", key.lower()), key)
@@ -123,7 +124,8 @@ def roots(values: Any, name: str, kind: str) -> list[complex]:
 
 def explained(error: Exception, text: str) -> str:
     """A TOML error, with its line and how to write that."""
-    number, lines = re.search(r"line (\d+)", str(error)), text.rstrip().split("\n")
+    number = re.search(r"line (\d+)", str(error))
+    lines = text.rstrip().split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1].strip()
     code = re.sub(r'"[^"]*"|#.*', "", line)
     advice = next((f": {cure}" for pattern, cure in ADVICE if re.search(pattern, code)), "")

@@ -86,7 +86,8 @@ def save(design: Any, path: PathLike) -> None:
 
 def load(path: PathLike) -> Any:
     """Read a result that `save` wrote. A damaged, edited or newer file is refused."""
-    text, cure = read_text(path, MAX_BYTES), "restore it from a copy, or design it again"
+    text = read_text(path, MAX_BYTES)
+    cure = "restore it from a copy, or design it again"
     try:
         record = json.loads(text)
     except (ValueError, RecursionError) as error:

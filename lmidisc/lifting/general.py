@@ -24,7 +24,9 @@ MAX_GROWTH = 25.0  # nepers in one period; beyond it, rounding swamps the stable
 
 def lift_plant(plant: Plant, h: float, delay: float = 0) -> Plant:
     """The discrete plant whose closed loops have the L²-induced norms of the sampled-data ones."""
-    w, (y, u), n = plant.D11.shape[1], plant.D22.shape, len(plant.A)
+    w = plant.D11.shape[1]
+    y, u = plant.D22.shape
+    n = len(plant.A)
     A, B, C, D = plant.ss
     if np.linalg.eigvals(A).real.max(initial=0.0) * h > MAX_GROWTH:
         raise InputError(
@@ -48,7 +50,8 @@ def lift_plant(plant: Plant, h: float, delay: float = 0) -> Plant:
     period = stretch(while_held(0), 1 - fraction)
     if fraction:
         period = joined(stretch(while_held(u), fraction), period)
-    period, units = compressed(period), np.tile(unit, held // u)
+    period = compressed(period)
+    units = np.tile(unit, held // u)
     sampled = np.pad(p.D22, ((0, 0), (period.D.shape[1] + held - u, 0)))
     system = StateSpace(
         period.A[:n, :n],

@@ -32,8 +32,8 @@ MAX_REJECTION = 1e10
 class Chain(NamedTuple):
     """A problem's analog models at h = 1, with gains near one, and the gains that were taken out.
 
-    H is before the sampler and Q after the hold. The samples are `sample_gain` times those of H F w,
-    with `noise` added.
+    H is before the sampler and Q after the hold. The samples are `sample_gain` times those of H F
+    w, with `noise` added.
     """
 
     F: StateSpace
@@ -78,7 +78,7 @@ class Chain(NamedTuple):
         )
 
     def outputs(self, N: int | None = None) -> StateSpace:
-        """From w to G F w and H F w. With N, each model is made step-invariant at the period 1/N."""
+        """From w to G F w and H F w. With N, each model is step-invariant at the period 1/N."""
         F, G, H = (model if N is None else held_at(model, N) for model in self[:3])
         return series(F, series(static(np.ones((2, 1))), beside(G, H)))
 
@@ -143,7 +143,8 @@ def _behind_postfilter(
     target's. Their columns of C are what the hold can produce, so those are made the held rows.
     """
     target = chain.target(N)
-    n, k = target.order, Q.order
+    n = target.order
+    k = Q.order
     A, B, C, D = Q if N is None else held_at(Q, N)
     stays = np.eye(1, k + 1, k) * (N is not None)
     both = StateSpace(
@@ -191,21 +192,25 @@ def _without_hold(
     problem: Problem, chain: Chain, advance: Callable[[float], tuple[Array, Array]]
 ) -> Estimation:
     """Follow the state through one period that starts at an instant of the delayed target."""
-    L, delay = problem.upsample, math.floor(problem.delay)
+    L = problem.upsample
+    delay = math.floor(problem.delay)
     target = chain.target()
-    n, outputs = target.order, len(target.C)
+    n = target.order
+    outputs = len(target.C)
     events = [(i / L, i * outputs, target.C / math.sqrt(L)) for i in range(L)]
     events.append((problem.delay - delay, L * outputs, chain.sample_row))
     events.sort(key=lambda event: event[0])
     events.append((1.0, 0, target.C[:0]))
     # Rows: the state, then the outputs. Columns: the state at the start, then the inputs.
-    M, now = np.eye(n + L * outputs + len(chain.F.D), n), 0.0
+    M = np.eye(n + L * outputs + len(chain.F.D), n)
+    now = 0.0
     for time, row, reading in events:
         if time - now > 1e-12:
             A, B = advance(time - now)
             M[:n] = A @ M[:n]
             inputs = np.hstack([M[:, n:], np.pad(B, ((0, len(M) - n), (0, 0)))])
-            M, now = np.hstack([M[:, :n], narrowed(inputs)]), time
+            M = np.hstack([M[:, :n], narrowed(inputs)])
+            now = time
         M[n + row : n + row + len(reading)] = reading @ M[:n]
     system = StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:])
     return chain.estimation(system, L * outputs, delay)
@@ -217,7 +222,8 @@ def lift(problem: Problem, N: int | None = None, accuracy: float = 1e-8) -> Esti
     `accuracy` is the relative loss of norm allowed in return for fewer inputs.
     """
     N = checked_N(problem, N)
-    chain, L = Chain.of(problem), problem.upsample
+    chain = Chain.of(problem)
+    L = problem.upsample
     target = chain.target(N)
 
     def interval(duration: float) -> Segment:

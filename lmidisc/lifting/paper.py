@@ -33,7 +33,9 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     ((6, 6), (4, 4), (4, 1))
     """
     checked_N(problem := problem_of(problem), whole_number(N, "N"))
-    N, L, chain = int(N), problem.upsample, Chain.of(problem)
+    N = int(N)
+    L = problem.upsample
+    chain = Chain.of(problem)
     steps = round(problem.delay * N)
     if steps > MAX_PLANT_STATES:
         raise InputError(
@@ -52,7 +54,8 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     update = np.vstack(
         [np.hstack([period.A, np.zeros((n, steps)), period.B]), past_and_present[N:]]
     )
-    error, hold = past_and_present[:N], np.kron(np.eye(L), np.ones((N // L, 1)))
+    error = past_and_present[:N]
+    hold = np.kron(np.eye(L), np.ones((N // L, 1)))
     if problem.hold is None:
         error, hold = (M[:: N // L] * math.sqrt(N / L) for M in (error, hold))
     states = n + steps

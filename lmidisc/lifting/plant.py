@@ -35,7 +35,8 @@ class Plant:
     def partition(cls, system: StateSpace, nmeas: int, ncon: int, dt: float = 1.0) -> "Plant":
         """Take the last `nmeas` outputs as y and the last `ncon` inputs as u."""
         A, B, C, D = system
-        e, w = len(D) - nmeas, D.shape[1] - ncon
+        e = len(D) - nmeas
+        w = D.shape[1] - ncon
         return cls(
             A, B[:, :w], B[:, w:], C[:e], C[e:], D[:e, :w], D[:e, w:], D[e:, :w], D[e:, w:], dt
         )
@@ -52,17 +53,21 @@ class Plant:
 
     def transposed(self) -> "Plant":
         """The dual plant, in which control and measurement change places."""
-        ncon, nmeas = self.D12.shape[1], len(self.D21)
+        ncon = self.D12.shape[1]
+        nmeas = len(self.D21)
         return Plant.partition(self.ss.transposed(), ncon, nmeas, self.dt)
 
     def closed_by(self, K: StateSpace) -> StateSpace:
         """The system from w to e under u = K y; the plant's states lead."""
         A, B, C, D = beside(self.ss, K)
-        (e, w), (y, u) = self.D11.shape, self.D22.shape
+        e, w = self.D11.shape
+        y, u = self.D22.shape
         wires = np.block([[np.zeros((u, y)), np.eye(u)], [np.eye(y), np.zeros((y, u))]])
         gain = np.linalg.solve(np.eye(u + y) - wires @ D[e:, w:], wires)
-        into, out = np.vstack([B[:, w:], D[:e, w:]]), np.hstack([C[e:], D[e:, :w]])
-        M, n = np.block([[A, B[:, :w]], [C[:e], D[:e, :w]]]) + into @ gain @ out, len(A)
+        into = np.vstack([B[:, w:], D[:e, w:]])
+        out = np.hstack([C[e:], D[e:, :w]])
+        M = np.block([[A, B[:, :w]], [C[:e], D[:e, :w]]]) + into @ gain @ out
+        n = len(A)
         return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:])
 
 

@@ -58,7 +58,8 @@ def input_model_in_words(F: Zpk, h: float) -> str:
     """F as a user would describe it."""
     if default_input_model(h) == F:
         return "the default: a low-pass that stresses low frequencies, and ends at half of Nyquist"
-    order, corner = len(F.poles), abs(F.poles[0])
+    order = len(F.poles)
+    corner = abs(F.poles[0])
     hertz = f"{corner / (2 * np.pi):.6g} Hz"
     if not F.zeros and np.allclose(F.poles, _butterworth(corner, order).poles, 1e-9, 0):
         return f"a Butterworth low-pass of order {order} at {hertz}"

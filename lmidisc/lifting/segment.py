@@ -97,7 +97,8 @@ def _expanded(system: StateSpace, duration: float, speed: float) -> Segment:
     powers = [np.eye(len(A))]
     for _ in range(TERMS - 1):
         powers.append(powers[-1] @ A * duration)
-    P, root = np.array(powers), np.sqrt(duration)
+    P = np.array(powers)
+    root = np.sqrt(duration)
     markov = C @ P @ B
     D = np.einsum("kij,kab->iajb", S[1:], markov) * duration
     whole = duration**2 * np.sum(_moments() * np.einsum("kab,lab->kl", markov, markov))
@@ -117,8 +118,10 @@ def joined(first: Segment, second: Segment) -> Segment:
     A = A₂ A₁,   B = [A₂ B₁, B₂],   C = [C₁; C₂ A₁],   D = [D₁, 0; C₂ B₁, D₂].
     """
     C = np.vstack([first.C, second.C @ first.A])
-    (rows, columns), D = first.D.shape, np.zeros(np.add(first.D.shape, second.D.shape))
-    D[:rows, :columns], D[rows:, columns:] = first.D, second.D
+    rows, columns = first.D.shape
+    D = np.zeros(np.add(first.D.shape, second.D.shape))
+    D[:rows, :columns] = first.D
+    D[rows:, columns:] = second.D
     D[rows:, :columns] = second.C @ first.B
     order = np.r_[: first.held, rows : rows + second.held, first.held : rows]
     order = np.r_[order, rows + second.held : len(D)]

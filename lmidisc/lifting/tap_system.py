@@ -23,8 +23,8 @@ def tap_system(model: Estimation, count: int) -> TapSystem:
     """The signals are the past samples y₀, y₁, …, where yₖ is k periods old.
 
     Behind a postfilter, the tap of lag k and phase p gives C ξₖ + D yₖ, where ξₖ is the state of
-    that phase's column of the postfilter when it is fed yₖ. Only the oldest needs states of its own,
-    since ξₖ = A ξₖ₊₁ + B yₖ₊₁.
+    that phase's column of the postfilter when it is fed yₖ. Only the oldest needs states of its
+    own, since ξₖ = A ξₖ₊₁ + B yₖ₊₁.
     """
     L = model.phases
     lags = -(-count // L)

@@ -50,7 +50,8 @@ def _require_stable(system: System, block: str, margin: float) -> None:
     if poles.size and growth.max() > -margin:
         raise InputError(
             f"{block} needs a stable system, but A is unstable: it has a pole at "
-            f"{'z' if system.dt else 's'} = {root_text(poles[growth.argmax()])}. Stabilize it, check "
+            f"{'z' if system.dt else 's'} = {root_text(poles[growth.argmax()])}. Stabilize "
+            "it, check "
             "dt (0 is continuous), or bound the response on the axis alone with lmi.kyp"
         )
 
@@ -131,7 +132,8 @@ def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
     if is_expression(gamma):
         gamma = cp.sum(gamma)
     elif gamma.item():  # a fixed level becomes one, so that a solver's tolerance is relative to it
-        outputs, gamma = outputs / gamma.item(), 1.0
+        outputs = outputs / gamma.item()
+        gamma = 1.0
     supply = mirrored(gamma * cleaned(inputs.T @ inputs), outputs, gamma * np.eye(outputs.shape[0]))
     return Inequality(form.F, supply, form.cosine).constraints
 
@@ -173,7 +175,8 @@ def h2norm(system: Any) -> Any:
     """
     system = as_system(system)
     _require_stable(system, "h2norm", STABLE)
-    A, B = system.A, system.B
+    A = system.A
+    B = system.B
     if system.dt:
         spread = linalg.block_diag(gramian_factor(A, B), np.eye(B.shape[1]))
         return cp.norm(cp.vec(system.outputs @ spread, order="F")) / math.sqrt(system.dt)

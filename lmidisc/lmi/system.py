@@ -48,7 +48,8 @@ def fixed_matrices(A: Any, B: Any) -> tuple[Array, Array]:
     """Validate the A and B of a system."""
     if is_expression(A) or is_expression(B):
         raise InputError("A and B must be numbers: with variables in them the inequality is no LMI")
-    A, B = finite_array(A, "A"), finite_array(B, "B")
+    A = finite_array(A, "A")
+    B = finite_array(B, "B")
     A = np.atleast_2d(A) if A.size else np.zeros((0, 0))
     B = B.reshape(-1, 1) if B.ndim < 2 and B.size in (len(A), 0) else np.atleast_2d(B)
     if A.shape != (len(A),) * 2 or B.ndim != 2 or len(B) != len(A):
@@ -93,7 +94,8 @@ class System:
     def __init__(self, A: Any, B: Any, C: Any, D: Any, dt: float = 1) -> None:
         self.A, self.B = fixed_matrices(A, B)
         self.dt = 1.0 if dt is True else nonnegative_number(dt, "dt")
-        C, D = affine_matrix(C, "C"), affine_matrix(D, "D")
+        C = affine_matrix(C, "C")
+        D = affine_matrix(D, "D")
         if not self.A.size and D.ndim == 2:
             self.B = np.zeros((0, D.shape[1]))
         n, inputs = self.B.shape
@@ -122,7 +124,7 @@ class System:
 
     @property
     def value(self) -> Any:
-        """(A, B, C, D, dt) at the values of the variables, as `hinfnorm` takes it; None if unsolved.
+        """(A, B, C, D, dt) at the variables' values, as `hinfnorm` takes it; None if unsolved.
 
         A continuous system is (A, B, C, D).
         """
@@ -212,7 +214,7 @@ class System:
 
 
 def _after(second: System, first: StateSpace) -> System:
-    """A fixed system, and then any. The variables stay in C and D, as they multiply only signals."""
+    """A fixed system, and then any. The variables multiply only signals, so stay in C and D."""
     n, m = second.B.shape
     signals = StateSpace(second.A, second.B, np.eye(n + m, n), np.eye(n + m, m, -n))
     A, B, C, D = series(first, signals)

@@ -153,7 +153,8 @@ class Column:
 
 def columns_of(sheet: Sheet) -> list[Column]:
     """The columns that hold numbers."""
-    width, headings = max(map(len, sheet.numbers)), list(sheet.headings)
+    width = max(map(len, sheet.numbers))
+    headings = list(sheet.headings)
     first, second = (Column(sheet, k, "", Meaning(Role.UNKNOWN)) for k in (0, 1))
     rising = bool(np.all(np.diff(second.raw, prepend=0) > 0))
     labelled = not any(first.numbers) or first.counts_rows and rising

@@ -151,7 +151,8 @@ def _headings(above: list[str], delimiter: str, width: int) -> tuple[list[str], 
         and all(j in units or COMMENT.match(lines[j]) for j in range(k + 1, len(lines)))
     ]
     start = names[0] if names else len(lines) - 2
-    headings, used = rows[start] if names else [], set(names[:1])
+    headings = rows[start] if names else []
+    used = set(names[:1])
     for k in rows:
         # Right under the names, a line with a cell for each says more about them.
         full = len(words[k]) == len(headings) and not COMMENT.match(lines[k])
@@ -193,7 +194,8 @@ def _is_damaged_row(cells: list[str], numbers: list[Number | None], usual: tuple
 def sheet_of(text: str) -> Sheet:
     """The table in a text. A line that may be one of its rows is never passed over in silence."""
     lines = [re.sub(r"(?<=\d)\s+(#(?![A-Z])|//).*", "", line) for line in text.split("\n")]
-    delimiter, doubts = _delimiter(lines), []
+    delimiter = _delimiter(lines)
+    doubts = []
     cells = [[] if COMMENT.match(line) else split(line, delimiter) for line in lines]
     numbers = [list(map(number, row)) for row in cells]
     _refuse_long_rows(numbers)
@@ -210,13 +212,15 @@ def sheet_of(text: str) -> Sheet:
             full = [index for index in full if index > k]
     if cells[full[0]] == [str(k) for k in range(len(usual))]:
         doubts += [f"line {full[0] + 1} is taken for pandas' headings, not for data"] * (width == 2)
-        lines[full[0]], cells[full[0]] = "", []
+        lines[full[0]] = ""
+        cells[full[0]] = []
         full.pop(0)
     elif full[0] and re.fullmatch(r"\W0\W1(\W\d+)*", lines[full[0] - 1]):  # pandas, with its index
         lines[full[0] - 1] = delimiter.join(["index", "frequency", "gain", "phase"][:width])
         cells[full[0] - 1] = []
     damaged = [k for k, row in enumerate(cells) if row and _is_damaged_row(row, numbers[k], usual)]
-    first, last = full[0], max([full[-1], *damaged])
+    first = full[0]
+    last = max([full[-1], *damaged])
     while first - 1 in damaged and len(cells[first - 1]) > 1:
         first -= 1
     for k in (first - 1, last + 1):

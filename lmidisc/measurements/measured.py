@@ -50,7 +50,8 @@ class Measured:
 
         in_logs = self.w[0] > 0 and roughness(np.log(self.w)) < roughness(self.w)
         scale: Any = np.log if in_logs else np.asarray
-        x, phase = scale(self.w), 0 * self.w if self.phase is None else self.phase
+        x = scale(self.w)
+        phase = 0 * self.w if self.phase is None else self.phase
         y = np.column_stack([self.decibels * np.log(10) / 20, phase])
         slopes = _tamed(x, y, interpolate.CubicSpline(x, y)(x, 1))
         spline = interpolate.CubicHermiteSpline(x, y, slopes)
@@ -84,7 +85,8 @@ class Measured:
                     f"the data do not overlap: one has {self}, and the other {other}. Check their "
                     "units of frequency, or measure a common band"
                 )
-            logs, has_phase = other._logarithm(w), other.phase is not None
+            logs = other._logarithm(w)
+            has_phase = other.phase is not None
         else:
             if callable(other) and not any(hasattr(other, key) for key in ("num", "A", "zeros")):
                 values = called(other, w, "the function")
@@ -147,7 +149,8 @@ class Tabulated:
             return np.full(np.shape(w), self.values[0])
         from scipy.interpolate import pchip_interpolate  # slow to import
 
-        w, parts = np.clip(w, self.w[0], self.w[-1]), (self.values.real, self.values.imag)
+        w = np.clip(w, self.w[0], self.w[-1])
+        parts = (self.values.real, self.values.imag)
         real, imaginary = (pchip_interpolate(self.w, part, w) for part in parts)
         return np.asarray(real + 1j * imaginary if np.iscomplexobj(self.values) else real)
 

@@ -80,7 +80,8 @@ def _graphic_equalizer(text: str) -> str:
 
 def read_response_file(path: PathLike, column: Any) -> tuple[Reading, list[str]]:
     """The response in a file, and what is doubtful about it."""
-    text, suffix = read_text(path, MAX_BYTES).translate(TYPOGRAPHY), as_path(path).suffix
+    text = read_text(path, MAX_BYTES).translate(TYPOGRAPHY)
+    suffix = as_path(path).suffix
     if is_touchstone(suffix, text):
         traces = touchstone_traces(suffix, text)
         return (traces[0] if column is None else named(traces, column)).read(), []

@@ -13,7 +13,8 @@ from lmidisc.measurements.layout import Sheet, sheet_of
 from lmidisc.measurements.traces import Reading, Trace, in_decibels, named, several
 
 SAME_DB = 0.05  # two columns that agree this well are one response, printed to few digits
-INPUT, OUTPUT = {"in", "input"}, {"out", "output"}
+INPUT = {"in", "input"}
+OUTPUT = {"out", "output"}
 # ngspice's wrdata gives each number a place for its sign, and ends it with a space.
 WRDATA = re.compile(r"([ -]\d\.\d{6,}e[-+]\d{2,3} )+")
 
@@ -26,7 +27,8 @@ class Responses:
     """The responses in one table."""
 
     def __init__(self, sheet: Sheet, wrdata: bool) -> None:
-        self.doubts, self.columns = sheet.doubts, columns_of(sheet)
+        self.doubts = sheet.doubts
+        self.columns = columns_of(sheet)
         self.frequency = self._frequency()
         self._wrdata = wrdata
         self._name_by_place()
@@ -154,7 +156,8 @@ class Responses:
         return Trace(column.name, partial(read, column), column.index + 1)
 
     def _ratio(self, output: Column, source: Column) -> Reading:
-        top, bottom = self._trace(output).read(), self._trace(source).read()
+        top = self._trace(output).read()
+        bottom = self._trace(source).read()
         degrees = top.degrees
         two_phases = len(self._having(Role.PHASE, Role.REAL)) > 1
         if two_phases and degrees is not None and bottom.degrees is not None:

@@ -28,7 +28,10 @@ def is_touchstone(suffix: str, text: str) -> bool:
 
 def _options(line: str, index: int) -> tuple[str, str, str, float]:
     """The unit, the kind of parameter, the format and the reference resistance."""
-    unit, kind, form, ohms = "GHZ", "S", "MA", 50.0
+    unit = "GHZ"
+    kind = "S"
+    form = "MA"
+    ohms = 50.0
     words = iter(line[1:].upper().split())
     for word in words:
         if word in UNITS:
@@ -78,7 +81,10 @@ def _records(rows: list[tuple[int, list[float]]], size: int) -> Array:
 
 def touchstone_traces(suffix: str, text: str) -> list[Trace]:
     """Every parameter. The first is the transmission from port 1 to port 2, if there is one."""
-    options, keywords, rows, section = None, {}, [], "network data"
+    options = None
+    keywords = {}
+    rows = []
+    section = "network data"
     for index, line in enumerate(text.split("\n"), 1):
         line = line.partition("!")[0].strip(' \t,;"')
         if line.startswith("#"):

@@ -30,7 +30,8 @@ def _reflect(M: Array, start: int, x: Array) -> None:
     """The similarity that maps x, placed at the state `start`, onto that state's axis."""
     if not any(x[1:]):
         return
-    v, span = x.copy(), slice(start, start + len(x))
+    v = x.copy()
+    span = slice(start, start + len(x))
     v[0] += Decimal(x.dot(x)).sqrt().copy_sign(x[0])
     w = v * (2 / (v @ v))
     M[span] -= np.outer(w, v @ M[span])
@@ -40,10 +41,12 @@ def _reflect(M: Array, start: int, x: Array) -> None:
 def _francis_step(M: Array, low: int, high: int, exceptional: bool) -> None:
     """One double-shift QR step on the Hessenberg block of the states from `low` to `high`."""
     (a, b), (c, d) = M[high - 1 : high + 1, high - 1 : high + 1]
-    total, product = a + d, a * d - b * c
+    total = a + d
+    product = a * d - b * c
     if exceptional:  # any other shift breaks a cycle
         shift = d + abs(c) + abs(M[high - 1, high - 2])
-        total, product = 2 * shift, shift * shift
+        total = 2 * shift
+        product = shift * shift
     H = M[low : low + 3, low : low + 2]
     x = H @ H[:2, 0] - total * H[:, 0]
     x[0] += product
@@ -70,7 +73,9 @@ def _to_schur(M: Array, n: int) -> None:
     for k in range(1, n - 1):
         _reflect(M, k, M[k:n, k - 1])
         M[k + 1 : n, k - 1] = Decimal(0)
-    small, high, steps = _NEGLIGIBLE * abs(M[:n, :n]).max(initial=0), n - 1, 0
+    small = _NEGLIGIBLE * abs(M[:n, :n]).max(initial=0)
+    high = n - 1
+    steps = 0
     while high > 0:
         low = next((k for k in range(high, 0, -1) if abs(M[k, k - 1]) <= small), 0)
         if low:
@@ -82,7 +87,8 @@ def _to_schur(M: Array, n: int) -> None:
             continue
         if low < high:
             _settle(M, low)
-        high, steps = low - 1, 0
+        high = low - 1
+        steps = 0
 
 
 def _eigenvalues(A: Array) -> Array:
@@ -111,13 +117,16 @@ def schur_form(system: StateSpace) -> StateSpace:
 def zeros_and_gain(system: StateSpace) -> tuple[Array, float]:
     """Of a SISO system: the eigenvalues of A − B C / D, once D is not zero."""
     with localcontext(_CONTEXT):
-        M, gain, small = _bordered(system), Decimal(1), Decimal(0)
+        M = _bordered(system)
+        gain = Decimal(1)
+        small = Decimal(0)
         while abs(M[-1, -1]) <= small:
             # Make the output the first state. Holding that at zero leaves its derivative as output.
             if len(M) == 1 or not any(M[-1, :-1]):
                 return np.zeros(0), 0.0
             _reflect(M, 0, M[-1, :-1])
-            gain, small = gain * M[-1, 0], _NEGLIGIBLE * abs(M[:-1, -1]).max()
+            gain = gain * M[-1, 0]
+            small = _NEGLIGIBLE * abs(M[:-1, -1]).max()
             M = np.vstack([M[1:-1, 1:], M[:1, 1:]])
         zeros = _eigenvalues(M[:-1, :-1] - np.outer(M[:-1, -1], M[-1, :-1] / M[-1, -1]))
         return zeros, float(gain * M[-1, -1])
@@ -125,8 +134,10 @@ def zeros_and_gain(system: StateSpace) -> tuple[Array, float]:
 
 def response(system: StateSpace, points: Array) -> Array:
     """C (λI − A)⁻¹ B + D at each point, by Gaussian elimination in real numbers."""
-    n, (p, m) = system.order, system.D.shape
-    values, states = np.empty((len(points), p, m), complex), np.arange(n)
+    n = system.order
+    p, m = system.D.shape
+    values = np.empty((len(points), p, m), complex)
+    states = np.arange(n)
     with localcontext(_CONTEXT):
         given = _bordered(system)
         for index, point in enumerate(points):

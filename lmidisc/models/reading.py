@@ -54,7 +54,8 @@ def _fraction(num: Any, den: Any, name: str, discrete: bool) -> Fraction:
         raise _not_siso(name, len(top), 1)
     if not top.size:
         raise InputError(f"the numerator of {name} is empty; give at least one coefficient")
-    top, bottom = np.trim_zeros(top, "f"), np.trim_zeros(bottom, "f")
+    top = np.trim_zeros(top, "f")
+    bottom = np.trim_zeros(bottom, "f")
     if not bottom.size:
         raise InputError(f"the denominator of {name} is zero; give a nonzero coefficient")
     if discrete and len(top) > len(bottom):
@@ -133,7 +134,8 @@ def _state_space(parts: Any, name: str) -> StateSpace:
     A, B, C, D = (finite_array(M, f"{letter} of {name}") for letter, M in zip("ABCD", parts))
     if not A.size:
         return static(np.atleast_2d(D))
-    A, C = np.atleast_2d(A), np.atleast_2d(C)
+    A = np.atleast_2d(A)
+    C = np.atleast_2d(C)
     B = B[:, None] if B.ndim == 1 and len(B) == len(A) else np.atleast_2d(B)
     shape = (len(C), B.shape[1])
     if D.size == 1 and not D.any():
@@ -151,7 +153,8 @@ def _state_space(parts: Any, name: str) -> StateSpace:
 
 def _transfer_matrix(num: Any, den: Any, name: str, dt: float | bool | None) -> StateSpace:
     """Realize a matrix of fractions, given as rows of entries."""
-    rows, columns = len(num), len(num[0])
+    rows = len(num)
+    columns = len(num[0])
     whole = static(np.zeros((0, 0)))
     for i, j in np.ndindex(rows, columns):
         entry = _fraction(num[i][j], den[i][j], name, dt is not None)
@@ -170,11 +173,13 @@ def _from_object(system: Any, name: str) -> Model:
         return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
     if hasattr(system, "gain"):
         return Model(_zpk(system.zeros, system.poles, system.gain, name), dt)
-    num, den = system.num, system.den
+    num = system.num
+    den = system.den
     if hasattr(system, "ninputs"):  # python-control nests by output and input
         if (system.noutputs, system.ninputs) != (1, 1):
             return Model(_transfer_matrix(num, den, name, dt), dt)
-        num, den = num[0][0], den[0][0]
+        num = num[0][0]
+        den = den[0][0]
     elif np.ndim(num) == 2 and len(num) > 1:
         return Model(_transfer_matrix([[row] for row in num], [[den]] * len(num), name, dt), dt)
     return Model(_fraction(num, den, name, dt is not None), dt)
@@ -269,7 +274,8 @@ def _factored(form: Fraction, discrete: bool) -> Zpk:
 
 def realization(model: Model, name: str) -> StateSpace:
     """A well-scaled state-space form of any proper model, checked against it."""
-    form, discrete = model.form, model.dt is not None
+    form = model.form
+    discrete = model.dt is not None
     if isinstance(form, StateSpace):
         return checked_realization(form, discrete, name)
     roots = form if isinstance(form, Zpk) else _factored(form, discrete)
@@ -332,7 +338,7 @@ def warn_of_rate_for_period(model: Zpk, h: float) -> None:
 
 
 def plain_model(system: Any, name: str) -> tuple[Any, int]:
-    """A model as plain data that a child process can be sent, and its order. Nothing is converted."""
+    """A model as plain data for a child process, and its order. Nothing is converted."""
     form, dt = read_model(system, name)
     if isinstance(form, StateSpace):
         return form if dt is None else (*form, dt), form.order

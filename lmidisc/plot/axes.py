@@ -18,7 +18,8 @@ def new_axes(ax: Any, rows: int = 1) -> Any:
     """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
-    pyplot, size = require("matplotlib.pyplot", "plot"), (7.5, 1.8 + 1.7 * rows)
+    pyplot = require("matplotlib.pyplot", "plot")
+    size = (7.5, 1.8 + 1.7 * rows)
     return pyplot.subplots(rows, sharex=True, figsize=size, layout="constrained")[1]
 
 

@@ -22,7 +22,8 @@ def _decibels(values: Array) -> Array:
 
 def _degrees(values: Array) -> Array:
     """Unwrapped, across any point where the response is infinite."""
-    phase, finite = np.full(len(values), np.nan), np.isfinite(values)
+    phase = np.full(len(values), np.nan)
+    finite = np.isfinite(values)
     angles = np.angle(values[finite], True)
     steps = (np.diff(angles) + STEEPEST) % 360 - STEEPEST
     phase[finite] = np.cumsum(np.r_[angles[:1], steps])
@@ -34,7 +35,8 @@ def _beside(phase: Array, reference: Array) -> Array:
     turns = np.nan_to_num(np.round((phase - reference) / 360))
     result = phase - 360 * turns[1]
     for k in np.flatnonzero(np.diff(reference) > STEEPEST).tolist():
-        before, after = max(k - NOTCH, 0), min(k + 1 + NOTCH, len(phase) - 1)
+        before = max(k - NOTCH, 0)
+        after = min(k + 1 + NOTCH, len(phase) - 1)
         if abs(phase[after] - phase[before]) > 90:
             result[k + 1 :] -= 360 * (turns[after] - turns[before])
     return np.asarray(result)
@@ -91,7 +93,8 @@ def response(
     ]
     if shown.analog:
         curves.insert(0, (f"analog {shown.name}", shown.analog(w), REFERENCE))
-    panels, first = list(np.atleast_1d(ax := new_axes(ax, 2))), curves[0][1]
+    panels = list(np.atleast_1d(ax := new_axes(ax, 2)))
+    first = curves[0][1]
     reference = _degrees(first)
     for name, values, look in curves:
         panels[0].plot(w / UNITS[unit], _decibels(values), label=name, **look)
@@ -165,8 +168,10 @@ def group_delay(
     shown = view_of(subject, filters)
     unit = unit_for(shown, unit, band_hz)
     w = drawn_frequencies(shown, band, band_hz, unit, log, own=True)
-    step, ax = 1e-6 * (w + w[1]), new_axes(ax)
-    before, after = shown.responses(w, None), shown.responses(w + step, None)
+    step = 1e-6 * (w + w[1])
+    ax = new_axes(ax)
+    before = shown.responses(w, None)
+    after = shown.responses(w + step, None)
     curves = [(name, before[name], after[name], style(k)) for k, name in enumerate(before)]
     if shown.analog and np.iscomplexobj(shown.analog(w)):
         curves.insert(

@@ -27,10 +27,14 @@ def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: A
     if result := result_of(run):
         run = result.step_response()
     if isinstance(run, StepResponse):
-        analog, digital, error = run.analog, run.digital, False
+        analog = run.analog
+        digital = run.digital
+        error = False
     else:
-        analog, digital = instance(run, "run", Simulation).target, run.output
-    ax, outputs = new_axes(ax), digital.reshape(len(run.t), -1).T
+        analog = instance(run, "run", Simulation).target
+        digital = run.output
+    ax = new_axes(ax)
+    outputs = digital.reshape(len(run.t), -1).T
     if not ax.lines:
         ax.plot(run.t, analog, **REFERENCE)[0].set_label("analog")
     for channel, values in enumerate(outputs, 1):
@@ -44,8 +48,10 @@ def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: A
 
 def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
     """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn."""
-    (zeros, poles, _), ax = filter_of(subject).zpk, new_axes(ax)
-    circle, near = np.exp(2j * np.pi * np.linspace(0, 1, 400)), zeros[abs(zeros) <= 3]
+    zeros, poles, _ = filter_of(subject).zpk
+    ax = new_axes(ax)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 400))
+    near = zeros[abs(zeros) <= 3]
     far = f" ({len(zeros) - len(near)} more far out)" * (len(near) < len(zeros))
     ax.plot(circle.real, circle.imag, color=REFERENCE["color"], label="unit circle")
     ax.plot(near.real, near.imag, "o", color="#0072b2", fillstyle="none", label="zeros" + far)
@@ -76,7 +82,8 @@ def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) ->
     points = [(getattr(row, against), row.cost, row.design.least_cost[1]) for row in rows]
     if not points or any(point[0] is None for point in points):
         raise InputError(f"the sweep needs designs that succeeded, each with {against}")
-    (x, cost, floor), ax = np.array(sorted(points)).T, new_axes(ax)
+    x, cost, floor = np.array(sorted(points)).T
+    ax = new_axes(ax)
     fits = any(row.design.least_cost[0] != "floor" for row in rows)
     if not ax.lines:
         ax.plot(
@@ -107,7 +114,8 @@ def search(design: Any, *, ax: Any = None) -> Any:
         raise InputTypeError(
             f"design must be a Design or a like result, not {type(design).__name__}"
         )
-    steps, ax = design.history, new_axes(ax)
+    steps = design.history
+    ax = new_axes(ax)
     ax.axhline(design.level, label="optimum", **REFERENCE)
     marks = {"feasible": "kv", "infeasible": "k^", "failed": "kx"}
     for verdict, mark in marks.items():

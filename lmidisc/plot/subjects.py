@@ -26,10 +26,12 @@ def drawn_frequencies(
     view: View, band: Any, band_hz: Any, unit: str, log: bool, own: bool = False
 ) -> Array:
     """In rad/s. By default up to the filters' Nyquist frequency, or over a fit's `own` band."""
-    roots, top = np.array(view.corners, complex), np.pi * view.upsample / view.h
+    roots = np.array(view.corners, complex)
+    top = np.pi * view.upsample / view.h
     edges = np.array([min([np.pi / view.h / 100, *(abs(roots[roots != 0]) / 5)]) * log, top])
     if view.bands:
-        low, high = view.bands[0][0], view.bands[-1][1]
+        low = view.bands[0][0]
+        high = view.bands[-1][1]
         edges = np.array([low or min(edges[0], high / 100), high if own else top])
     if band is not None and band_hz is not None:
         raise InputError("give band, in the plot's unit, or band_hz, not both")

@@ -78,11 +78,13 @@ def meets(achieved: float, bound: float, tol: float, resolution: float) -> bool:
 
 def least_count(enough: Callable[[int], bool], most: int) -> int | None:
     """The first count that is enough, by doubling and bisection."""
-    short, long = 0, min(8, most)
+    short = 0
+    long = min(8, most)
     while not enough(long):
         if long == most:
             return None
-        short, long = long, min(2 * long, most)
+        short = long
+        long = min(2 * long, most)
     while long - short > 1:
         middle = (short + long) // 2
         short, long = (short, middle) if enough(middle) else (middle, long)

@@ -45,7 +45,8 @@ def matrices_record(system: StateSpace) -> Record:
 
 def read_matrices(record: Record) -> StateSpace:
     A, B, C, D = (finite_array(record[key], key) for key in "ABCD")
-    n, (outputs, inputs) = len(A), D.shape
+    n = len(A)
+    outputs, inputs = D.shape
     return StateSpace(A.reshape(n, n), B.reshape(n, inputs), C.reshape(outputs, n), D)
 
 
@@ -55,7 +56,8 @@ def filter_record(K: DigitalFilter) -> Record:
 
 
 def read_filter(record: Record, h: float) -> DigitalFilter:
-    form, roots = Polyphase(read_matrices(record)), record.get("roots")
+    form = Polyphase(read_matrices(record))
+    roots = record.get("roots")
     return DigitalFilter(
         form, h / form.phases, record["taps"], read_roots(roots) if roots else None
     )

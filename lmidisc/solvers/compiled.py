@@ -126,7 +126,9 @@ class Compiled:
         data, self._chain, self._inverse = self.problem.get_problem_data(
             "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
         )
-        A, b, dims = sparse.csr_array(data["A"]), data["b"], data["dims"]
+        A = sparse.csr_array(data["A"])
+        b = data["b"]
+        dims = data["dims"]
         if (
             not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
             or np.isnan(b).any()
@@ -144,21 +146,25 @@ class Compiled:
         maps = [Affine(-sign * b[rows[i:j]], sign * A[rows[i:j]]) for i, j in zip(ends, ends[1:])]
         self.watched = maps[: len(watched)]
         self._equal = np.flatnonzero(numbers[: dims.zero] == 0)
-        G, h = -A[dims.zero :].toarray(), b[dims.zero :].copy()
+        G = -A[dims.zero :].toarray()
+        h = b[dims.zero :].copy()
         endless = h == np.inf  # a bound at infinity is none
-        G[endless], h[endless] = 0, 1
+        G[endless] = 0
+        h[endless] = 1
         parts, places = _ordinary_parts(dims, G, h)
         self._places = [place + dims.zero for place in places]
         self._rows = len(b)
         parts += [_kyp_part(*pair) for pair in zip(self.inequalities, maps[len(watched) :])]
         self.data_sizes = [float(abs(supply.offset).max()) for supply in maps[len(watched) :]]
         offset = float(self._inverse[-1][cp.settings.OFFSET])
-        E, f = A[self._equal].toarray(), b[self._equal]
+        E = A[self._equal].toarray()
+        f = b[self._equal]
         self.conic = Conic(data["c"][self._unknowns], parts, E, f, offset)
 
     def unpack(self, solution: Solution, status: str) -> None:
         """Give the variables and the constraints their values, for one of Clarabel's statuses."""
-        x, duals = np.zeros(len(self._unknowns)), np.zeros(self._rows)
+        x = np.zeros(len(self._unknowns))
+        duals = np.zeros(self._rows)
         x[self._unknowns] = solution.z
         duals[self._equal] = solution.nu
         for place, u in zip(self._places, solution.us):

@@ -32,7 +32,7 @@ FOREIGN = {Cone.EXPONENTIAL, Cone.POWER}
 
 
 class Part(NamedTuple):
-    """h + G z lies in cones of one kind, `width` rows each. `detail` is a subspace, or exponents."""
+    """h + G z lies in cones of one kind, `width` rows each. `detail` is a subspace or powers."""
 
     cone: Cone
     G: Array
@@ -81,7 +81,7 @@ class Conic(NamedTuple):
         return self._replace(parts=parts, E=self.E * scales[-1][:, None], f=self.f * scales[-1])
 
     def equilibration(self, fixed: int = 0, with_data: bool = True) -> tuple[list[Array], Array]:
-        """Ruiz's scales for the cones and for the unknowns, of which the first `fixed` keep theirs."""
+        """Ruiz's scales for the cones and the unknowns. The first `fixed` keep theirs."""
         groups = [(part.G, part.h, part.width) for part in self.parts] + [(self.E, self.f, 1)]
         count = len(self.q) + 1
         sizes = np.vstack(
@@ -90,10 +90,12 @@ class Conic(NamedTuple):
                 for G, h, width in groups
             ]
         )
-        rows, columns = np.ones(len(sizes)), np.ones(count)
+        rows = np.ones(len(sizes))
+        columns = np.ones(count)
         for _ in range(PASSES):
             scaled = sizes * rows[:, None] * columns
-            across, down = scaled.max(1), scaled.max(0, initial=0.0)
+            across = scaled.max(1)
+            down = scaled.max(0, initial=0.0)
             rows /= np.sqrt(np.where(across > 0, across, 1))
             columns[fixed:] /= np.sqrt(np.where(down > 0, down, 1))[fixed:]
         return np.split(rows, np.cumsum([len(h) // width for _, h, width in groups])[:-1]), columns[

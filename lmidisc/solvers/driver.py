@@ -65,7 +65,8 @@ class Driver:
         self.solver_named = solver is not None or bool(solver_options)
         self.structured = isinstance(solver, str) and solver.upper() == KYP
         self.falls_back = True  # whether cvxpy may be tried where our own methods break down
-        self._answered, self._worker = False, Worker()
+        self._answered = False
+        self._worker = Worker()
         self._choice = solver, solver_options
         self._solver: Solver | None = None
         self._held = contextlib.ExitStack()
@@ -143,7 +144,8 @@ class Driver:
         white = self.stoppable(flops, whitened, program)
         if white is None:
             return None
-        conic, P = white.program.as_conic(), white.program.P
+        conic = white.program.as_conic()
+        P = white.program.P
         solution = self.solver.solve_conic(conic, accuracy, self.remaining, P)
         return white.restored(program.answer(solution))
 
@@ -217,7 +219,8 @@ class Driver:
         stride = FIRST_STRIDE
         latest = bracket.lower
         for _ in range(MAX_PROBES):
-            lower, upper = bracket.lower, min(bracket.upper, most)
+            lower = bracket.lower
+            upper = min(bracket.upper, most)
             narrow = bracket.upper <= lower * (1 + width) * (1 + 1e-12) + bracket.resolution
             if narrow or self.remaining <= 0:
                 break

@@ -158,7 +158,8 @@ def solve_conic(conic: Conic, seconds: float = math.inf, settings: Settings = US
     slope = float(np.linalg.norm(white.q))
     drifts = np.linalg.norm(reduced.q @ idle) > CONSISTENT * np.linalg.norm(even.q)
     if drifts or slope <= RANK * np.linalg.norm(even.q):
-        white, slope = white._replace(q=0 * white.q), 1.0
+        white = white._replace(q=0 * white.q)
+        slope = 1.0
     parts = [part._replace(h=part.h / size) for part in white.parts]
     normal = Conic(white.q / slope, parts, white.E[:0], white.f[:0], white.offset / slope / size)
     found = Solution(Ending.SOLVED, True, normal.q, [], normal.f, [])

@@ -38,9 +38,11 @@ def _in_child(
         driver.advance = lambda remark: _leave(folder / "remark", remark.encode())
         driver.checkpoint = lambda result: _leave(folder / "best", pickle.dumps(result()))
         try:
-            result, error = job(driver), None
+            result = job(driver)
+            error = None
         except LmidiscError as refusal:
-            result, error = None, refusal
+            result = None
+            error = refusal
     return result, error, [str(w.message) for w in caught if w.category is LmidiscWarning]
 
 

@@ -131,7 +131,8 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
         raise
     except BaseException as error:  # a Rust panic is not an Exception
         return Outcome(Claim.BREAKDOWN, f"{type(error).__name__}: {error}".splitlines()[0])
-    total, stats = time.perf_counter() - start, problem.solver_stats
+    total = time.perf_counter() - start
+    stats = problem.solver_stats
     inside = getattr(stats, "solve_time", None) or total - (problem.compilation_time or 0.0)
     inside = min(inside + (getattr(stats, "setup_time", None) or 0.0), total)
     values = [variable.value for variable in problem.variables()]
@@ -257,7 +258,8 @@ class Solver:
         """
         if seconds <= 0:
             return Outcome(Claim.TIME_LIMIT, "time limit")
-        start, uncharged = time.perf_counter(), self.startup_seconds
+        start = time.perf_counter()
+        uncharged = self.startup_seconds
         options = translated(self.name, tol, seconds)
         if self.name == "CLARABEL":
             options |= hints or {}

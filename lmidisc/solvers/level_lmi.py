@@ -51,7 +51,8 @@ def slowness_basis(system: StateSpace, spared: int = 0) -> Array:
 
     The first `spared` states are left alone.
     """
-    basis, n = np.eye(system.order + system.B.shape[1]), system.order
+    basis = np.eye(system.order + system.B.shape[1])
+    n = system.order
     if spared < n:
         basis[spared:n, spared:n] = narrowed(gramian_factor(system.A, np.eye(n))[spared:])
     return basis
@@ -148,7 +149,8 @@ class LevelLmi(ABC):
         outcome = self.solved(problem, driver)
         if outcome.values is None or outcome.claim is Claim.INFEASIBLE:
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
-        margin, least = float(problem.objective.value), self._least_eigenvalue()
+        margin = float(problem.objective.value)
+        least = self._least_eigenvalue()
         converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
         verdict = Verdict.FAILED
         if least > 0 or (converged and margin > 0 and least > -FEASIBLE_WITHIN):
@@ -162,7 +164,8 @@ class LevelLmi(ABC):
     def search(self, driver: Driver, search: str, lower: float, upper: float = math.inf) -> Bracket:
         """The solver's opinion of the optimal level, which is known to be in [lower, upper]."""
         if search == "bisect":
-            probe, width = partial(self.probe, driver), driver.tol / 3
+            probe = partial(self.probe, driver)
+            width = driver.tol / 3
             first = [lower * (1 + width)] + ([upper * (1 + width)] if upper < math.inf else [])
             return driver.bisect("lmi", probe, Bracket(lower), width, first)
         bracket = Bracket(lower)

@@ -97,7 +97,8 @@ class ObjectiveSearch:
         return Trial(outer.cost, Verdict.FEASIBLE, note=note)
 
     def _under(self, level: float, method: str) -> None:
-        least, idle = math.inf, 0
+        least = math.inf
+        idle = 0
         for _ in range(MAX_ROUNDS):
             if (
                 self.bracket.closed(self.driver.tol)

@@ -119,7 +119,7 @@ class Region(NamedTuple):
         return level - float(np.linalg.norm(slope))
 
     def least(self, size: float, driver: Driver) -> tuple[Array, float] | None:
-        """The allowed taps of least objective, and a bound among taps of about `size`, or theirs."""
+        """The allowed taps of least objective, and a bound among taps of about `size`."""
         solution = solved(self.conic, driver)
         if solution.ending is not Ending.SOLVED:
             return None

@@ -25,7 +25,8 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
     sizes = np.maximum(np.sqrt(np.einsum("ij,ij->i", A, A)), 1e-300)
     nudged = cost + NUDGE * np.cos(np.arange(1, n + 1) ** 2)
     rows = np.asfortranarray(np.vstack([A / sizes[:, None], np.diag(-np.sign(nudged))]))
-    limits, vertex = np.r_[b / sizes, np.full(n, BOX)], np.arange(count, count + n)
+    limits = np.r_[b / sizes, np.full(n, BOX)]
+    vertex = np.arange(count, count + n)
     with np.errstate(all="ignore"):
         for _ in range(40):  # each pass starts from a fresh inverse
             try:
@@ -33,7 +34,8 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
                 x = np.linalg.solve(rows[vertex], limits[vertex])
             except np.linalg.LinAlgError:
                 return None
-            y, allowed = np.maximum(-nudged @ inverse, 0), FEASIBLE + ROUNDING * abs(x).sum()
+            y = np.maximum(-nudged @ inverse, 0)
+            allowed = FEASIBLE + ROUNDING * abs(x).sum()
             for step in range(2 * n + 10):
                 excess = rows @ x - limits
                 worst = excess.argmax()
@@ -51,7 +53,9 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
                 y -= ratios[out] * mix
                 np.maximum(y, 0, out=y)
                 inverse -= column[:, None] * mix
-                y[out], inverse[:, out], vertex[out] = ratios[out], column, worst
+                y[out] = ratios[out]
+                inverse[:, out] = column
+                vertex[out] = worst
             if not step:
                 multipliers = np.zeros(count + n)
                 multipliers[vertex] = np.maximum(np.linalg.solve(rows[vertex].T, -cost), 0)

@@ -35,7 +35,8 @@ SETTLED = 1e-9  # the share of a least sum of squares that its last correction m
 def pin_rows(theta: Array, values: Array, count: int, pins: str) -> Equalities:
     """Orthonormal E and f such that E taps = f gives K(e^(jθ)) these values."""
     rows = np.exp(-1j * np.outer(theta, np.arange(count)))
-    E, f = np.vstack([rows.real, rows.imag]), np.r_[values.real, values.imag]
+    E = np.vstack([rows.real, rows.imag])
+    f = np.r_[values.real, values.imag]
     basis, levels = independent(E, f)
     if abs(E @ (levels @ basis) - f).max(initial=0.0) > 1e-9 * abs(f).max(initial=0.0):
         real = abs(np.sin(theta)) < 1e-9
@@ -81,12 +82,15 @@ class TapProgram:
         real: bool = False,
         region: "Region | None" = None,
     ) -> None:
-        self.soft, self._count, self.region = soft, count, region
+        self.soft = soft
+        self._count = count
+        self.region = region
         self._unit = 1 / (np.median(np.linalg.norm(R[soft], axis=(1, 2))) or 1.0)
         self._rows = TrigonometricRows(theta, R * self._unit, 1.0 * soft, count, real)
         self._centres = self._rows.in_real_form(centres)
         E, f = equalities or (np.zeros((0, count)), np.zeros(0))
-        self._E, self._f = np.pad(E, ((0, 0), (0, 1))), f / self._unit
+        self._f = f / self._unit
+        self._E = np.pad(E, ((0, 0), (0, 1)))
 
     def _offsets(self, z: Array) -> Array:
         return np.asarray(self._rows.forward(z)[:, 1:] - self._centres)
@@ -101,7 +105,8 @@ class TapProgram:
         cost = np.eye(1, self._count + 1, self._count)[0]
         program = ConeProgram(cost, self._rows, h, (self._E, self._f) if len(self._f) else None)
         if self.region:
-            program, accuracy = self._within_region(program), min(accuracy, WITH_TERMS)
+            program = self._within_region(program)
+            accuracy = min(accuracy, WITH_TERMS)
         if not (answer := driver.cone_program(program, accuracy)):
             return None
         level = max(answer.z[self._count], 0)
@@ -200,10 +205,13 @@ class TapProgram:
 
     def by_qr(self, weights: Array) -> Array:
         """The same step in its scaled units, from dense rows: slow, but sound at any condition."""
-        root, E = np.sqrt(weights)[:, None], self._E[:, :-1]
+        root = np.sqrt(weights)[:, None]
+        E = self._E[:, :-1]
         A = (self._rows.dense()[:, 1:, :-1] * root[..., None]).reshape(-1, self._count)
-        start, free = self._f @ E, linalg.null_space(E) if len(E) else None
-        b, A = (self._centres * root).ravel() - A @ start, A if free is None else A @ free
+        start = self._f @ E
+        free = linalg.null_space(E) if len(E) else None
+        b = (self._centres * root).ravel() - A @ start
+        A = A if free is None else A @ free
         x = linalg.lstsq(A, b, cond=1e-15, lapack_driver="gelsy")[0] if A.size else np.zeros(0)
         return np.asarray(start + (x if free is None else free @ x))
 

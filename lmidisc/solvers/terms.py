@@ -63,7 +63,8 @@ def _called(function: Callable[[Any], Any], taps: Any, name: str) -> Any:
         raise
     except Exception as error:
         raise InputError(
-            f"{name} failed on the taps, a cvxpy vector of {taps.size} entries: {error!r:.200}. Use "
+            f"{name} failed on the taps, a cvxpy vector of {taps.size} entries: "
+            f"{error!r:.200}. Use "
             "cvxpy's functions on them, such as cp.sum and cp.abs, and <=, >= or =="
         ) from error
 
@@ -124,7 +125,7 @@ class Terms:
         return self._regions[aimed, structured]
 
     def _settle(self, taps: Array) -> None:
-        """Give the taps their value, and any variables of the user's own the best that go with it."""
+        """Give the taps their value, and the user's own variables the best that go with it."""
         if any(variable is not self.taps for variable in self._problem.variables()):
             size = abs(taps).max() or 1.0
             moved = cp.norm((self.taps - taps) / size, "inf")
@@ -139,7 +140,7 @@ class Terms:
         return np.array([np.max(abs(np.asarray(part.value))) for part in constraint.args])
 
     def breach(self, x: Array) -> float:
-        """The worst miss of a constraint, over its scale, by cvxpy's evaluation of what was written.
+        """The worst miss of a constraint, over its scale, as cvxpy evaluates what was written.
 
         The scale is the size of its terms: at these taps, or at others as large.
         """

@@ -62,6 +62,7 @@ def dense_interior_point(program: ConeProgram, accuracy: float, seconds: float) 
     """`interior_point` on the whitened program."""
     if program.more:  # a user's cones may be badly scaled, or have no interior
         return program.answer(solve_conic(program.as_conic(), seconds))
-    start, white = time.perf_counter(), whitened(program)
+    start = time.perf_counter()
+    white = whitened(program)
     seconds -= time.perf_counter() - start
     return white.restored(interior_point(white.program, accuracy, seconds))

@@ -83,7 +83,8 @@ def serve() -> None:
 
 def _paths() -> tuple[str, list[str], list[str]]:
     """Where the package is, the search path, and the part of that which is the user's folder."""
-    root, here = str(Path(__file__).resolve().parents[2]), os.path.realpath(os.curdir)
+    root = str(Path(__file__).resolve().parents[2])
+    here = os.path.realpath(os.curdir)
     entries = [os.path.realpath(entry) for entry in sys.path if isinstance(entry, str)]
     # Unless the libraries are installed there too, it is searched last, and only once they are in.
     last = [] if os.path.isdir(os.path.join(here, "numpy")) else [e for e in entries if e == here]
@@ -177,7 +178,8 @@ class Worker:
     def close(self) -> None:
         """End the child, whatever it is doing."""
         if self._process is not None:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
             process.kill()
             with contextlib.suppress(OSError), process:  # waits, and closes the pipes
                 pass

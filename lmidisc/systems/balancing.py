@@ -43,7 +43,8 @@ def gramian_factor(A: Array, B: Array) -> Array:
             return S
         if size > 1e100:
             break
-        S, A = narrowed(np.concatenate((S, A @ S), 1)), A @ A
+        S = narrowed(np.concatenate((S, A @ S), 1))
+        A = A @ A
     raise SolverError("a Gramian diverged: a pole lies within rounding error of the unit circle")
 
 
@@ -56,7 +57,8 @@ def balancing(reach: Array, sight: Array, negligible: float) -> tuple[Array, Arr
     U, values, Vt = np.linalg.svd(sight.T @ reach, full_matrices=False)
     keep = values > max(negligible, 2e-14 * values.max(initial=0.0))
     root = np.sqrt(values[keep])
-    left, right = (sight @ U[:, keep] / root).T, reach @ Vt[keep].T / root
+    left = (sight @ U[:, keep] / root).T
+    right = reach @ Vt[keep].T / root
     return np.linalg.solve(left @ right, left), right, values[keep]
 
 

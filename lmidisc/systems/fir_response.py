@@ -1,4 +1,4 @@
-"""The response of a long FIR filter at any angles: one FFT, and interpolation between its points."""
+"""The response of a long FIR filter at any angles: one FFT, and interpolation."""
 
 import math
 
@@ -14,7 +14,7 @@ BINOMIALS = np.array([(-1) ** k * math.comb(NEIGHBOURS - 1, k) for k in range(NE
 
 
 class FirResponse:
-    """Without its delay of (n − 1)/2, the response is so smooth that Lagrange's formula is exact."""
+    """Less its delay of (n − 1)/2, the response is so smooth that Lagrange's formula is exact."""
 
     def __init__(self, taps: Array) -> None:
         count = len(taps)
@@ -42,7 +42,7 @@ class FirResponse:
         return np.asarray(np.einsum("ij,ij->i", weights, values) / weights.sum(1))
 
     def amplitude(self, theta: Array, symmetry: int) -> Array:
-        """The real A with K = A e^(−jθ·delay) for symmetric taps, or −j times that if antisymmetric."""
+        """The real A with K = A e^(−jθ·delay), or −j times that for antisymmetric taps."""
         if symmetry > 0:
             return self._interpolated(self._table.real, theta)
         return -self._interpolated(self._table.imag, theta)

@@ -22,7 +22,8 @@ class Fourier:
 
     def values(self, c: Array) -> Array:
         """Σₖ c[k] e^(−jθk), with one row an angle and the columns of c."""
-        blocks, width = -(-len(c) // self._block), c.shape[1]
+        blocks = -(-len(c) // self._block)
+        width = c.shape[1]
         table = np.zeros((blocks * self._block, width), complex)
         table[: len(c)] = c
         table = table.reshape(blocks, self._block, width).swapaxes(0, 1).reshape(self._block, -1)

@@ -25,7 +25,9 @@ def parallel(first: StateSpace, second: StateSpace) -> StateSpace:
 
 def decoupled(system: StateSpace, count: int) -> tuple[StateSpace, StateSpace]:
     """A block upper triangular system as a sum: its first `count` modes, and the rest with D."""
-    (T, B, C, D), kept, rest = system, np.s_[:count], np.s_[count:]
+    T, B, C, D = system
+    kept = np.s_[:count]
+    rest = np.s_[count:]
     X = T[kept, rest]
     if X.size:
         X = linalg.solve_sylvester(T[kept, kept], -T[rest, rest], -X)
@@ -45,19 +47,22 @@ def split(system: StateSpace, chosen: Callable[[complex], bool]) -> tuple[StateS
 
 def reachable_part(system: StateSpace, rate: float) -> StateSpace:
     """By a staircase of orthogonal bases for B, A B, … with `rate` as the size of A."""
-    A, B = system.A / rate, system.B / np.maximum(abs(system.B).max(0, initial=0.0), 1e-300)
+    A = system.A / rate
+    B = system.B / np.maximum(abs(system.B).max(0, initial=0.0), 1e-300)
     basis = np.zeros((len(A), 0))
     while B.size and basis.shape[1] < len(A):
         for _ in range(2):
             B = B - basis @ (basis.T @ B)
         U, sizes, _ = np.linalg.svd(B, full_matrices=False)
-        basis, B = np.hstack([basis, U[:, sizes > RANK]]), A @ U[:, sizes > RANK]
+        basis = np.hstack([basis, U[:, sizes > RANK]])
+        B = A @ U[:, sizes > RANK]
     return system if basis.shape[1] >= len(A) else system.projected(basis.T, basis)
 
 
 def without_copies(system: StateSpace) -> StateSpace:
     """A transfer matrix that was realized entry by entry, without its needless repeated poles."""
-    poles, size = np.linalg.eigvals(system.A), abs(system.A).max(initial=0.0)
+    poles = np.linalg.eigvals(system.A)
+    size = abs(system.A).max(initial=0.0)
     for pole in {complex(p) for p in poles if p.imag >= 0}:
         reach = SAME * abs(pole) + 1e-13 * size
         if np.sum(abs(np.linalg.eigvals(system.A) - pole) <= reach) > 1:
@@ -77,7 +82,8 @@ def weakest_mode(A: Array, B: Array, discrete: bool) -> tuple[float, complex]:
 
     It is the least singular value of [A − λI, B] (Popov, Belevitch and Hautus), near one at best.
     """
-    poles, size = np.linalg.eigvals(A), abs(A).max(initial=0.0) or 1.0
+    poles = np.linalg.eigvals(A)
+    size = abs(A).max(initial=0.0) or 1.0
     B = B / np.maximum(abs(B).max(0, initial=0.0), 1e-300)
     lasting = abs(poles) >= 1 - 1e-10 if discrete else poles.real >= -1e-10 * size
     margins = [

@@ -167,14 +167,19 @@ def normal_form(A: Array, B: Array, band: Array | None, discrete: bool) -> Norma
     if band is None or not system.order:
         return NormalForm(np.hstack(system[:2]), [np.hstack(system[2:])])
     low, high = band
-    edge, copies = high, 1
+    edge = high
+    copies = 1
     if low > 0 and high >= np.pi:  # z → −z makes a high band a low one
-        system, edge = StateSpace(-system.A, -system.B, system.C, system.D), np.pi - low
+        system = StateSpace(-system.A, -system.B, system.C, system.D)
+        edge = np.pi - low
     elif low > 0:
-        system, edge, copies = _turned(system, (low + high) / 2), (high - low) / 2, 2
+        system = _turned(system, (low + high) / 2)
+        edge = (high - low) / 2
+        copies = 2
     if edge < np.pi / 2:  # an all-pass substitution stretches a narrow band over half the circle
         alpha = np.tan(np.pi / 4 - edge / 2)
-        system, edge = input_normal(_warped(system, 1, alpha, alpha, 1)), np.pi / 2
+        system = input_normal(_warped(system, 1, alpha, alpha, 1))
+        edge = np.pi / 2
     system = _band_normal(system, edge)
     return NormalForm(
         np.hstack(system[:2]), np.vsplit(np.hstack(system[2:]), copies), float(np.cos(edge))

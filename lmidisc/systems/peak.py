@@ -31,11 +31,13 @@ class Axis(NamedTuple):
     """A frequency axis with the poles that shape functions on it.
 
     Discrete: 0 to π, with `degree` further poles at z = 0. Continuous: 0 to far past the poles.
+    With `folds` = L, the poles come L at a time, as the Lth roots of those of a function of z^L.
     """
 
     poles: Array
     degree: int = 0
     discrete: bool = True
+    folds: int = 1
 
     def phase(self, w: Array) -> Array:
         """The all-pass phase lag, which rises with frequency.
@@ -44,7 +46,8 @@ class Axis(NamedTuple):
         """
         p = self.poles
         if self.discrete:
-            turn = np.angle(1 - np.exp(-1j * w)[:, None] * p).sum(1)
+            slow = p[:: self.folds] ** self.folds
+            turn = np.angle(1 - np.exp(-1j * self.folds * w)[:, None] * slow).sum(1)
             return (self.degree + len(p)) * w + 2 * turn
         return 2 * np.arctan2(w[:, None] - p.imag, -p.real).sum(1)
 
@@ -52,10 +55,14 @@ class Axis(NamedTuple):
         """The ends of the axis, and points that close in on each sharp pole."""
         p = np.unique(self.poles[self.poles.imag >= 0])
         if self.discrete:
-            top, centres, widths = np.pi, abs(np.angle(p)), 1 - abs(p)
+            top = np.pi
+            centres = abs(np.angle(p))
+            widths = 1 - abs(p)
             points = [np.linspace(0, top, 5)]
         else:
-            top, centres, widths = BEYOND * abs(p).max(), p.imag, -p.real
+            top = BEYOND * abs(p).max()
+            centres = p.imag
+            widths = -p.real
             points = [np.r_[0, np.geomspace(abs(p).min(), top, 40)]]
         for centre, width in zip(centres, np.maximum(widths, 1e-16 * centres + 1e-300)):
             reach = 0.5 if self.discrete else centre
@@ -144,7 +151,8 @@ def _cells_to_split(
     w: Array, phase: Array, gains: Array, above: float | None, accuracy: float
 ) -> Array:
     first, second = gains.T
-    best, step = first.max(), phase[1:] - phase[:-1]
+    best = first.max()
+    step = phase[1:] - phase[:-1]
     # A peak inside a cell is at most step/2 from an end, which then has cos(step/4) of it.
     reach = best * (1 + accuracy) * np.cos(step / 4)
     may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
@@ -152,7 +160,8 @@ def _cells_to_split(
 
     # Around a local maximum, the steepest slope bounds what a concave gain can still add.
     width = w[1:] - w[:-1]
-    slope, span = _between(0, abs(first[1:] - first[:-1]) / width), _between(0, width)
+    slope = _between(0, abs(first[1:] - first[:-1]) / width)
+    span = _between(0, width)
     rise = np.maximum(slope[:-1], slope[1:]) * np.maximum(span[:-1], span[1:])
     goal = best if above is None else min(best, above)
     summit = _local_maxima(first) & (first + rise > goal) & (rise > accuracy * best)
@@ -196,8 +205,10 @@ def gauss_rule(lows: Array, highs: Array, nodes: int) -> tuple[Array, Array]:
 
 def vertex(points: Array, values: Array) -> Array:
     """Where the parabola through three rising points peaks, kept between them; one row each."""
-    left, right = points[1] - points[0], points[2] - points[1]
-    rise, fall = values[1] - values[0], values[1] - values[2]
+    left = points[1] - points[0]
+    right = points[2] - points[1]
+    rise = values[1] - values[0]
+    fall = values[1] - values[2]
     with np.errstate(all="ignore"):
         shift = (rise * right**2 - fall * left**2) / (2 * (rise * right + fall * left))
     return np.asarray(

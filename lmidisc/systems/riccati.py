@@ -24,9 +24,12 @@ def _pencil(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
     """[M, N] of the symplectic pencil M − z N, with the inputs deflated."""
     n, m = B.shape
     pencil = np.zeros((2 * n + m, 4 * n))
-    pencil[:n, :n], pencil[n:-m, :n], pencil[-m:, :n] = A, -Q, S.T
+    pencil[:n, :n] = A
+    pencil[n:-m, :n] = -Q
+    pencil[-m:, :n] = S.T
     pencil[n:-m, n : 2 * n] = pencil[:n, 2 * n : 3 * n] = np.eye(n)
-    pencil[n:-m, 3 * n :], pencil[-m:, 3 * n :] = A.T, -B.T
+    pencil[n:-m, 3 * n :] = A.T
+    pencil[-m:, 3 * n :] = -B.T
     factors = linalg.lapack.dgeqrf(np.vstack([B, -S, R]))[:2]
     return np.asarray(linalg.lapack.dormqr("L", "T", *factors, pencil, 64 * 4 * n)[0][m:])
 
@@ -41,8 +44,9 @@ def crossings(system: StateSpace, R: Array) -> Array:
 
 
 def _by_qz(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
-    """SciPy's method (Van Dooren, 1981), without the checks that triple its time on small systems."""
-    n, pencil = len(A), _pencil(A, B, Q, R, S)
+    """SciPy's method (Van Dooren, 1981), without the checks that slow it on small systems."""
+    n = len(A)
+    pencil = _pencil(A, B, Q, R, S)
     *_, Z, _, _ = linalg.lapack.dgges(
         lambda real, imaginary, scale: real**2 + imaginary**2 < scale**2,
         pencil[:, : 2 * n],
@@ -64,7 +68,8 @@ def _verified(system: StateSpace, sign: float, R: Array, X: Array) -> Stabilizin
     for _ in range(4):
         pivot = R + sign * D.T @ D + B.T @ X @ B
         F = -np.linalg.solve(pivot, B.T @ X @ A + sign * D.T @ C)
-        closed, output = A + B @ F, C + D @ F
+        closed = A + B @ F
+        output = C + D @ F
         if spectral_radius(closed) >= 1 - 1e-13:
             break
         # In this form an error in F enters only squared, which matters where X grows without bound.
@@ -87,7 +92,9 @@ def stabilizing_solution(
     a non-solution without raising. Only if `patient` is a slower method tried as well.
     """
     A, B, C, D = system
-    Q, S, weight = sign * C.T @ C, sign * C.T @ D, R + sign * D.T @ D
+    Q = sign * C.T @ C
+    S = sign * C.T @ D
+    weight = R + sign * D.T @ D
     for method in (_by_qz, _by_scipy)[: 1 + patient]:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):

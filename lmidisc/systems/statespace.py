@@ -51,7 +51,8 @@ def static(D: Array) -> StateSpace:
 def delay_line(steps: int, width: int = 1) -> StateSpace:
     """The discrete system whose outputs are u[k], u[k−1], …, u[k−steps], each `width` wide."""
     n = steps * width
-    C, D = np.eye(n + width, n, -width), np.eye(n + width, width)
+    C = np.eye(n + width, n, -width)
+    D = np.eye(n + width, width)
     return StateSpace(C[:n], D[:n], C, D)
 
 
@@ -59,7 +60,9 @@ def series(first: StateSpace, second: StateSpace) -> StateSpace:
     """`first`, then `second`. The states of `second` lead, so triangular A stay triangular."""
     n = second.order
     A = np.zeros((n + first.order,) * 2)
-    A[:n, :n], A[:n, n:], A[n:, n:] = second.A, second.B @ first.C, first.A
+    A[:n, :n] = second.A
+    A[:n, n:] = second.B @ first.C
+    A[n:, n:] = first.A
     return StateSpace(
         A,
         np.vstack([second.B @ first.D, first.B]),
@@ -126,7 +129,8 @@ def step_matrices(A: Array, B: Array, duration: float) -> tuple[Array, Array, Ar
     n, m = B.shape
     size = abs(B).max(initial=0.0) * duration or 1.0
     M = np.zeros((n + 2 * m, n + 2 * m))
-    M[:n, :n], M[:n, n : n + m] = A * duration, B * duration / size
+    M[:n, :n] = A * duration
+    M[:n, n : n + m] = B * duration / size
     M[n : n + m, n + m :] = np.eye(m)
     E = linalg.expm(M)[:n]
     if is_schur(A):  # keep real poles exact, above all the integrators
@@ -144,10 +148,14 @@ class Triangular:
     """
 
     def __init__(self, system: StateSpace) -> None:
-        T, Q = system.A, np.eye(system.order)
+        T = system.A
+        Q = np.eye(system.order)
         if system.order:
             T, Q = linalg.rsf2csf(*linalg.schur(system.A))
-        self.T, self.B, self.C, self.D = T, Q.conj().T @ system.B, system.C @ Q, system.D
+        self.T = T
+        self.B = Q.conj().T @ system.B
+        self.C = system.C @ Q
+        self.D = system.D
         self.poles: Array = np.diag(T).astype(complex)
 
     def response(self, points: Array, inputs: Array | None = None) -> Array:
@@ -155,7 +163,8 @@ class Triangular:
 
         With `inputs`, one row a point, the response to those as a single column.
         """
-        n, width = len(self.T), self.B.shape[1] if inputs is None else 1
+        n = len(self.T)
+        width = self.B.shape[1] if inputs is None else 1
         result = np.empty((len(points), len(self.D), width), complex)
         size = max(1, CHUNK // max(1, n * width))
         for start in range(0, len(points), size):
@@ -163,9 +172,11 @@ class Triangular:
             z = points[part]
             X = np.empty((n, len(z), width), complex)
             if inputs is None:
-                X[:], result[part] = self.B[:, None], self.D
+                X[:] = self.B[:, None]
+                result[part] = self.D
             else:
-                X[..., 0], result[part, :, 0] = self.B @ inputs[part].T, inputs[part] @ self.D.T
+                X[..., 0] = self.B @ inputs[part].T
+                result[part, :, 0] = inputs[part] @ self.D.T
             flat = X.reshape(n, len(z) * width)
             for end in range(n, 0, -PANEL):  # back substitution, in panels for the matrix product
                 first = max(end - PANEL, 0)
@@ -184,7 +195,8 @@ class Triangular:
         """
         from scipy.signal import lfilter  # slow to import
 
-        n, outputs = len(self.T), inputs @ self.D.T
+        n = len(self.T)
+        outputs = inputs @ self.D.T
         memory = np.zeros((n, 1), complex) if memory is None else memory
         size = max(1, CHUNK // max(n, inputs.shape[1]))
         for start in range(0, len(inputs), size):

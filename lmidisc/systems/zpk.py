@@ -42,7 +42,8 @@ class Zpk(NamedTuple):
 
     def cancelled(self, among: Iterable[complex]) -> "Zpk":
         """The model without those of the poles `among` that a zero cancels exactly."""
-        zeros, poles = list(self.zeros), list(self.poles)
+        zeros = list(self.zeros)
+        poles = list(self.poles)
         for pole in among:
             for zero in [z for z in zeros if abs(z - pole) <= 8 * EPS * abs(pole)][:1]:
                 zeros.remove(zero)
@@ -127,24 +128,29 @@ def _sections(model: Zpk, discrete: bool) -> list[Zpk]:
         return [pool[0]._replace(gain=model.gain)]
     points = probe_points(model.poles, discrete)
     logs = np.log(np.fmin([abs(section.at(points)) for section in pool], 1e30) + 1e-300)
-    before, after, taken = np.zeros(len(points)), logs.sum(0), 0.0
+    before = np.zeros(len(points))
+    after = logs.sum(0)
+    taken = 0.0
     result = []
     while pool:
         best = int(np.argmin((before + logs).max(1) + (after - logs).max(1)))
-        before, after = before + logs[best], after - logs[best]
+        before = before + logs[best]
+        after = after - logs[best]
         peak = before.max()
         if len(pool) > 1:
             gain = np.exp(taken - peak)
         else:
             gain = model.gain and np.sign(model.gain) * np.exp(np.log(abs(model.gain)) + taken)
         result.append(pool.pop(best)._replace(gain=float(gain)))
-        logs, taken = np.delete(logs, best, 0), peak
+        logs = np.delete(logs, best, 0)
+        taken = peak
     return result
 
 
 def _realized(section: Zpk, discrete: bool) -> StateSpace:
     """One section in real Schur form."""
-    first, last = section.poles[0], section.poles[-1]
+    first = section.poles[0]
+    last = section.poles[-1]
     rate = max(max(abs(p.imag), abs(1 - abs(p) if discrete else p.real)) for p in section.poles)
     rate = rate or 1.0
     n = len(section.poles)
@@ -153,10 +159,13 @@ def _realized(section: Zpk, discrete: bool) -> StateSpace:
     numerator[n - len(section.zeros) :] = np.poly(np.array(section.zeros) - first.real).real
     rest = numerator[1:] - numerator[0] * np.poly(np.array(section.poles) - first.real).real[1:]
     if n == 1:
-        A, B, C = np.array([[first.real]]), np.array([[rate]]), rest[None] / rate
+        A = np.array([[first.real]])
+        B = np.array([[rate]])
+        C = rest[None] / rate
     else:
         A = np.array([[first.real, rate], [-(first.imag**2) / rate, last.real]])
-        B, C = np.array([[0.0], [rate]]), np.array([[rest[1] / rate, rest[0]]]) / rate
+        B = np.array([[0.0], [rate]])
+        C = np.array([[rest[1] / rate, rest[0]]]) / rate
     return StateSpace(A, B, section.gain * C, section.gain * numerator[:1, None])
 
 
@@ -176,11 +185,13 @@ def _relative_degree(system: StateSpace) -> int | None:
     if D.item():
         return 0
     size = abs(A).sum(1).max(initial=0.0) or 1.0
-    column, bound = B, abs(B)
+    column = B
+    bound = abs(B)
     for k in range(system.order):
         if abs((C @ column).item()) > 16 * (k + 1) * EPS * (abs(C) @ bound).item():
             return k + 1
-        column, bound = A @ column / size, abs(A) @ bound / size
+        column = A @ column / size
+        bound = abs(A) @ bound / size
     return None
 
 
@@ -189,13 +200,18 @@ def finite_zeros(system: StateSpace, degree: int) -> Array:
     A, B, C, D = system
     for _ in range(degree):
         Q = np.linalg.qr(C.T, mode="complete")[0]
-        A, B = Q.T @ A @ Q, Q.T @ B
-        A, B, C, D = A[1:, 1:], B[1:], A[:1, 1:], B[:1]
+        A = Q.T @ A @ Q
+        B = Q.T @ B
+        D = B[:1]
+        C = A[:1, 1:]
+        B = B[1:]
+        A = A[1:, 1:]
     n = len(A)
     if n == 0:
         return np.zeros(0)
     size = abs(A).max() or 1.0
-    into, out = size / (abs(B).max() or 1.0), size / (abs(C).max() or 1.0)
+    into = size / (abs(B).max() or 1.0)
+    out = size / (abs(C).max() or 1.0)
     pencil = np.block([[A, B * into], [C * out, D * into * out]])
     null = np.linalg.qr(pencil[-1:].T, mode="complete")[0][:, 1:]
     alpha, beta = linalg.eigvals(pencil[:n] @ null, null[:n], homogeneous_eigvals=True)

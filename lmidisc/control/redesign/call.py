@@ -47,7 +47,8 @@ def _roots(parts: Parts) -> Zpk | None:
 
 
 def _validate(matching: Matching, order: int | None) -> None:
-    loop, channels = matching.loop, len(matching.loop.C.D)
+    loop = matching.loop
+    channels = len(matching.loop.C.D)
     if loop.lag * channels > MAX_LAG_STATES:
         raise InputError(
             f"the delay and the dead time make {loop.lag * channels:.0f} states, beyond the limit "
@@ -126,7 +127,8 @@ class Choice:
 
     def offer_reduced(self, matching: Matching) -> None:
         """The full controller of this problem, reduced."""
-        driver, order = self.driver, self.request.order
+        driver = self.driver
+        order = self.request.order
         best, bound = full_order(matching, driver, self.request.method)
         self.bracket.prove(bound)
 
@@ -168,7 +170,8 @@ def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesig
         raise driver.out_of_time()
     if found is None and request.order is not None:
         raise InfeasibleError(
-            f"no stabilizing controller of order {request.order} was found; raise order, or leave it out"
+            f"no stabilizing controller of order {request.order} was found; raise order, or "
+            "leave it out"
         )
     if found is None:
         raise SolverError(

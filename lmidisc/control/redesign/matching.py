@@ -47,14 +47,16 @@ class Matching:
     def __init__(self, loop: Loop, disturbance: float = 1.0, keeps_damped: bool = True) -> None:
         self.keeps_damped = keeps_damped
         self._disturbance = disturbance
-        self.loop, self.rate = loop, min(loop.crossover, 1.0)
+        self.loop = loop
+        self.rate = min(loop.crossover, 1.0)
         kept, self._rest = split(loop.C, self._is_kept)
         noise = 1e-13 * abs(loop.C.A).max(initial=0.0)
         self.kept = kept._replace(A=np.where(abs(kept.A) < noise, 0, kept.A))
         self._scales()
 
     def _is_kept(self, pole: complex) -> bool:
-        slow, lasting = abs(pole) < SLOW * self.rate, pole.real < 1e-7 * abs(pole) + 1e-12
+        slow = abs(pole) < SLOW * self.rate
+        lasting = pole.real < 1e-7 * abs(pole) + 1e-12
         damping = RESONANT if self.keeps_damped else 1e-7
         return lasting and pole.imag < HIGHEST and (slow or -pole.real < damping * pole.imag)
 
@@ -62,17 +64,20 @@ class Matching:
         """Units in which the channels are alike, from the analog loop's own peaks."""
         loop = self.loop
         w = loop.frequencies[loop.frequencies <= np.pi]
-        C, P = response(loop.C, w), response(series(loop.late, loop.plant), w)
+        C = response(loop.C, w)
+        P = response(series(loop.late, loop.plant), w)
         S = np.linalg.inv(np.eye(P.shape[1]) - loop.sign * P @ C)
         coupling = np.maximum(abs(P @ C @ S).max(0), 1e-3 * np.eye(P.shape[1]))
         self.outputs = linalg.matrix_balance(coupling, permute=False, separate=True)[1][0]
-        effect, effort = S @ P / self.outputs[:, None], C @ S * self.outputs
+        effect = S @ P / self.outputs[:, None]
+        effort = C @ S * self.outputs
         self.disturbances = (
             DISTURBANCE * self._disturbance / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
         )
         self.efforts = EFFORT / (np.linalg.norm(effort, axis=2).max(0) + 1e-300)
         # Near its pole, each kept state is scaled to about width / (s − pole) times the error.
-        A, B = self.kept.A, self.kept.B * self.outputs
+        A = self.kept.A
+        B = self.kept.B * self.outputs
         turning = np.sqrt(abs(np.pad(np.diag(A, 1) * np.diag(A, -1), 1)))
         widths = (turning[:-1] + turning[1:])[: len(A)]
         widths = np.where(widths > LEAK * self.rate, MODEL * widths, LEAK * self.rate)
@@ -85,7 +90,9 @@ class Matching:
 
     def _continuous(self, actuator: StateSpace) -> Plant:
         """Inputs [w; u]. Outputs: the errors, then v and the scaled kept states of the analog C."""
-        loop, (y, u), k = self.loop, self.loop.plant.D.shape, self.kept.order
+        loop = self.loop
+        y, u = self.loop.plant.D.shape
+        k = self.kept.order
         C = parallel(self.kept, self._rest)
         C = StateSpace(
             C.A,
@@ -121,10 +128,12 @@ class Matching:
             ]
         )
         A, B, C_, D = whole
-        n, m = len(A), len(D)
+        n = len(A)
+        m = len(D)
         signals = np.linalg.solve(np.eye(m) - D @ inputs[:, :m], np.hstack([C_, D @ inputs[:, m:]]))
         signals = np.vstack([signals, np.eye(y + 2 * u, n + y + 2 * u, n)])
-        flow, out = B @ inputs @ signals, results @ signals
+        flow = B @ inputs @ signals
+        out = results @ signals
         return Plant.partition(
             StateSpace(A + flow[:, :n], flow[:, n:], out[:, :n], out[:, n:]), y + k, u
         )
@@ -138,11 +147,13 @@ class Matching:
 
     @cached_property
     def _lifted(self) -> Plant:
-        loop, (y, u) = self.loop, self.loop.plant.D.shape
+        loop = self.loop
+        y, u = self.loop.plant.D.shape
         alone = StateSpace(loop.plant.A / loop.h, loop.plant.B / loop.h, loop.plant.C, loop.plant.D)
         require_sampled_stabilizable(Plant.partition(alone, y, u), loop.h)
         # A long delay would cost a state for each period, so the design sees Padé's formula.
-        actuator, exact = static(np.eye(u)), 0.0
+        actuator = static(np.eye(u))
+        exact = 0.0
         if loop.dead_time > SHORT:
             actuator = loop.late
         else:
@@ -155,27 +166,34 @@ class Matching:
 
     def _noisy(self, lifted: Plant) -> Plant:
         """With the noise NOISE · (1 − z⁻¹)/2 on v, as the first inputs."""
-        (A, B, C, D), y, e = lifted.ss, len(self.outputs), len(lifted.C1)
+        A, B, C, D = lifted.ss
+        y = len(self.outputs)
+        e = len(lifted.C1)
         noise = np.eye(len(D), y, -e) * NOISE / 2 * self.outputs
-        A, B = linalg.block_diag(np.zeros((y, y)), A), linalg.block_diag(np.eye(y), B)
+        A = linalg.block_diag(np.zeros((y, y)), A)
+        B = linalg.block_diag(np.eye(y), B)
         system = StateSpace(A, B, np.hstack([-noise, C]), np.hstack([noise, D]))
         return Plant.partition(system, *lifted.D22.shape)
 
     @cached_property
     def plant(self) -> Plant:
         """The discrete plant from [w; u] to the errors and v. It judges any controller."""
-        y, lifted = len(self.loop.plant.D), self._lifted
+        y = len(self.loop.plant.D)
+        lifted = self._lifted
         rows = len(lifted.C1) + y
         return Plant.partition(lifted.ss.outputs(slice(rows)), y, lifted.B2.shape[1])
 
     def augmented_by(self, K: StateSpace) -> StateSpace:
         """The closed loop of the augmented problem, for a controller whose first states are M's."""
-        lifted, (y, k) = self._lifted, self.model.B.T.shape
-        e, u = len(lifted.C1), len(K.D)
+        lifted = self._lifted
+        y, k = self.model.B.T.shape
+        e = len(lifted.C1)
+        u = len(K.D)
         A, B, C, D = lifted.ss
         order = np.r_[:e, e + y : e + y + k, e : e + y]
         signs = np.r_[np.ones(e), -np.ones(k), np.ones(y)][:, None]
-        C, D = C[order] * signs, D[order] * signs
+        C = C[order] * signs
+        D = D[order] * signs
         for M in (C, D):
             M[e : e + k] += self.model.D @ M[e + k :]
         loop = Plant.partition(StateSpace(A, B, C, D), y, u).closed_by(K)
@@ -186,9 +204,11 @@ class Matching:
     def factor(self) -> StateSpace:
         """M = I + G (zI − Φ)⁻¹ Γ, where G is a regulator's gain, so that M⁻¹ is stable."""
         Phi, Gamma, _, _ = self.model
-        y, gain = Gamma.shape[1], np.zeros(Gamma.T.shape)
+        y = Gamma.shape[1]
+        gain = np.zeros(Gamma.T.shape)
         if Phi.size:
-            B, R = Gamma * self.outputs, np.eye(y)
+            B = Gamma * self.outputs
+            R = np.eye(y)
             X = linalg.solve_discrete_are(Phi, B, 25 * np.eye(len(Phi)), R)
             gain = self.outputs[:, None] * np.linalg.solve(R + B.T @ X @ B, B.T @ X @ Phi)
         return StateSpace(Phi, Gamma, gain, np.eye(y))
@@ -196,8 +216,11 @@ class Matching:
     @cached_property
     def augmented(self) -> Plant:
         """That plant with M after the sampler, and the error of M's state beside the others."""
-        (Phi, Gamma, gain, _), lifted = self.factor, self._lifted
-        e, y, k = len(lifted.C1), len(gain), len(Phi)
+        Phi, Gamma, gain, _ = self.factor
+        lifted = self._lifted
+        e = len(lifted.C1)
+        y = len(gain)
+        k = len(Phi)
         after = StateSpace(
             Phi,
             np.pad(Gamma, ((0, 0), (e, k))),

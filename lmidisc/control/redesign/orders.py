@@ -26,7 +26,8 @@ ESTIMATE = 1e-3  # the accuracy of a norm that only ranks controllers
 
 def _gains(matching: Matching) -> Gains:
     """C's gain at DC unless it is infinite, and at each damped resonance."""
-    C, poles = matching.loop.C, np.linalg.eigvals(matching.kept.A).astype(complex)
+    C = matching.loop.C
+    poles = np.linalg.eigvals(matching.kept.A).astype(complex)
     damped = poles[(poles.imag > 0) & (-poles.real > 1e-7 * poles.imag)]
     theta = np.unique(damped.imag[-damped.real < RESONANT * damped.imag].round(14))
     if np.all(abs(poles) > 1e-7 * matching.rate):
@@ -82,7 +83,8 @@ class Orders:
     def at(self, order: int) -> float:
         """Search this order, and return its cost over the full controller's."""
         for parts in self.reduction.candidates(order - self.kept, STEPS if self._few else BRIEF):
-            cost, before = self._cost(parts), self.ratio
+            cost = self._cost(parts)
+            before = self.ratio
             better = cost < self.found.get(order, (np.inf,))[0]
             if better and SampledLoop(self.matching.loop, parts.whole).radius < 1:
                 self.found[order] = cost, parts
@@ -105,7 +107,7 @@ class Orders:
                 return
 
     def _from_truncation(self, usual: int) -> None:
-        """Start where plain truncation is already close; then go up until good, or down while good."""
+        """Start where truncation is already close; go up until good, or down while good."""
         free = least_count(
             lambda n: self.reduction.unrefined_drift(n) <= CLOSE, max(self.reduction.most, 1)
         )

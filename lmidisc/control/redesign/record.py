@@ -22,7 +22,8 @@ LOOP = ("sign", "dead_time", "delay", "h")
 
 
 def redesign_record(result: Redesign) -> Record:
-    loop, roots = result.loop, result.known_roots
+    loop = result.loop
+    roots = result.known_roots
     models = {"C": matrices_record(loop.C), "plant": matrices_record(loop.plant)}
     record: Record = {
         "loop in periods": models | plain_fields(loop, LOOP),

@@ -61,7 +61,7 @@ class Parts(NamedTuple):
 
     @property
     def moves_poles(self) -> bool:
-        """Whether the free part's A is among the unknowns. It has the most, and matters the least."""
+        """Whether the free part's A is among the unknowns. It has most, and matters least."""
         return self.free.order <= MOVED_POLES
 
     @property
@@ -118,7 +118,7 @@ def _inner_loop(plant: Plant) -> Plant:
 
 
 def _telling_angles(poles: Array) -> Array:
-    """Angles that show a loop with these poles: in logarithmic and even steps, and at resonances."""
+    """Angles that show a loop with these poles: in log and even steps, and at resonances."""
     sharp = poles[(poles.imag > 0) & (1 - abs(poles) < 0.3 * abs(np.angle(poles)))]
     each = 12 if len(sharp) <= MOST_SHARP else 3
     offsets = np.sinh(np.linspace(-1, 1, each) * each / 4)
@@ -178,9 +178,10 @@ class Reduction:
         self.require_decay(0.0)
 
     def require_decay(self, decay: float) -> None:
-        """Order the free states by their weight in the loop, without any that are slower than `decay`."""
+        """Order the free states by weight in the loop, without any slower than `decay`."""
         self._decay = decay
-        best, n = self.best, len(self.plant.A) + self.best.model.order
+        best = self.best
+        n = len(self.plant.A) + self.best.model.order
         left, right, _ = balancing(self._factors[0][n:], self._factors[1][n:], 0.0)
         self._ordered = best.free.projected(left, right)
         quick = split(self._ordered, lambda z: abs(z - 1) < decay)[1] if decay else self._ordered
@@ -203,10 +204,12 @@ class Reduction:
 
     def _misses(self, parts: Parts) -> tuple[Array, Array]:
         """The relative misses of the kept gains, and their Jacobian."""
-        rows, slopes_of = [], []
+        rows = []
+        slopes_of = []
         for theta, wanted, point in zip(*self.gains, self._kept_at):
             K, slopes = parts.sampled(point)
-            J, size = _jacobian(*slopes[-1][:1], slopes, slopes[-1][1]), np.linalg.norm(wanted)
+            J = _jacobian(*slopes[-1][:1], slopes, slopes[-1][1])
+            size = np.linalg.norm(wanted)
             if theta:
                 rows.append(np.full(1, np.linalg.norm(K) / size - 1))
                 slopes_of.append((K.conj().reshape(1, -1) @ J).real / np.linalg.norm(K) / size)
@@ -266,7 +269,8 @@ class Reduction:
                 break
             gain = r @ r - after @ after
             damping = max(damping / 30, 1e-14)
-            parts, r = trial, after
+            parts = trial
+            r = after
             stable = stable or self.is_stable(parts)
             if gain < SETTLED * (r @ r + 0.01) and damping < 1e-5:
                 break
@@ -275,7 +279,7 @@ class Reduction:
     def _exact(self, parts: Parts) -> Parts:
         """The kept gains to rounding, by Newton steps that disturb the loop least.
 
-        Only the linear unknowns move. The others of a state that hardly counts would take huge steps.
+        Only the linear unknowns move. The others could take huge steps in a negligible state.
         """
         linear = parts.linear
         for _ in range(NEWTON_STEPS):

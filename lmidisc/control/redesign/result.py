@@ -153,15 +153,14 @@ class Redesign(Result):
         y = len(self.loop.plant.D)
         reference = np.eye(y)[whole_number(channel, "channel", 0, y - 1)]
         t = checked_times(t, self.loop.settling * self.h, self.h)
-        (analog, command), (digital, held) = (
-            analog_step(self.loop, t / self.h, reference),
-            self._sampled.step(t / self.h, reference),
-        )
+        analog, command = analog_step(self.loop, t / self.h, reference)
+        digital, held = self._sampled.step(t / self.h, reference)
         signals = analog, digital, command, held
         return StepResponse(t, *(x[:, 0] if x.shape[1] == 1 else x for x in signals))
 
     def _analog_column(self, outputs: Array) -> list[str]:
-        loop, w = self.loop, self.loop.frequencies
+        loop = self.loop
+        w = self.loop.frequencies
         lag = np.exp(-1j * w * loop.dead_time)[:, None, None]
         gain = response(series(loop.C, loop.plant), w) * lag
         peak = max(largest(np.linalg.inv(np.eye(gain.shape[1]) - loop.sign * gain)).max(), 1)

@@ -43,15 +43,20 @@ def _designed(analog: SmallGain, h: float, upsample: int, **keywords: Any) -> Co
 
 def _lost_gain(result: ControllerDesign) -> str | None:
     """How the controller falls short of C where the loop relies on it: at DC and at resonances."""
-    C, P, K = result.analog.C, result.analog.plant, result.filter
+    C = result.analog.C
+    P = result.analog.plant
+    K = result.filter
     sharp = [p for p in C.poles if 0 < -p.real < RESONANT * p.imag and p.imag * result.h < np.pi]
     for w in [p.imag for p in sharp]:
-        wanted, kept = abs(C.at(1j * w)), abs(K.analog_response(w))
+        wanted = abs(C.at(1j * w))
+        kept = abs(K.analog_response(w))
         if kept < KEPT_GAIN * wanted:
             return f"at {w:.4g} rad/s it has {kept:.4g}, where C has {wanted:.4g}"
     if 0 in C.poles + P.poles + P.zeros:
         return None
-    wanted, kept, plant = C.at(0).real, K.analog_response(0.0).real, P.at(0).real
+    wanted = C.at(0).real
+    kept = K.analog_response(0.0).real
+    plant = P.at(0).real
     before, after = (g * plant / (1 - result.analog.sign * g * plant) for g in (wanted, kept))
     allowed = FINAL_VALUE / 10 if abs(kept) < abs(wanted) / 2 else FINAL_VALUE
     if abs(after - before) > allowed * max(abs(before), 1):
@@ -138,8 +143,11 @@ def longest_period(
         )
     if not {"taps", "solver", "solver_options"} & set(keywords):
         keywords.setdefault("method", "riccati")
-    h, best, too_long = 0.1 / abs(analog.poles).max(), None, math.inf
-    shortest, longest = h / 1e4, 1e3 / abs(analog.poles).min()
+    h = 0.1 / abs(analog.poles).max()
+    best = None
+    too_long = math.inf
+    shortest = h / 1e4
+    longest = 1e3 / abs(analog.poles).min()
     while best is None or too_long > 1.002 * best.h:
         if h < shortest:
             raise InfeasibleError(f"the certificate fails down to h = {too_long:.3g} s; add taps")

@@ -26,7 +26,8 @@ class SmallGain(NamedTuple):
     @classmethod
     def of(cls, C: Any, plant: Any, sign: int, criterion: str) -> "SmallGain":
         """Validate a loop."""
-        C, P = analog_model(C, "C"), analog_model(plant, "the plant")
+        C = analog_model(C, "C")
+        P = analog_model(plant, "the plant")
         criterion = choice(criterion, "criterion", ("closed-loop", "open-loop"))
         loop = Loop.of(C, P, 1.0, sign)  # with periods of a second, as the test has no h
         sign = loop.sign
@@ -34,7 +35,8 @@ class SmallGain(NamedTuple):
         if criterion == "closed-loop":
             # A pole of C on the axis would be a zero of F there, and give the filter a pole next to
             # the unit circle. No certificate applies then, so the zero may move to the left.
-            rate, lasting = abs(poles).min(), lasting_poles(C)
+            rate = abs(poles).min()
+            lasting = lasting_poles(C)
             zeros = [complex(-max(p.real, rate), p.imag) if p in lasting else p for p in C.poles]
             F = Zpk(conjugate_pairs([*P.zeros, *zeros]), conjugate_pairs(poles), P.gain)
             return cls(C, P, sign, criterion, poles, F, 1.0)

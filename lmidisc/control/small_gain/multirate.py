@@ -14,9 +14,11 @@ from lmidisc.systems.zpk import Zpk, cascade
 def sampled_loop(K: Polyphase, plant: StateSpace, sign: int) -> StateSpace:
     """The loop at the sampling instants, with one output u for each hold interval."""
     Phi, step, _ = step_matrices(plant.A, plant.B, 1 / K.phases)
-    A, B = np.eye(plant.order), step[:, :0]
+    A = np.eye(plant.order)
+    B = step[:, :0]
     for _ in range(K.phases):
-        A, B = Phi @ A, np.hstack([Phi @ B, step])
+        A = Phi @ A
+        B = np.hstack([Phi @ B, step])
     return closed_loop(K.expanded(), StateSpace(A, B, plant.C, np.zeros((1, K.phases))), sign)
 
 
@@ -24,7 +26,8 @@ def sampled_step(
     K: Polyphase, plant: StateSpace, sign: int, t: Array, references: Array | None = None
 ) -> tuple[Array, Array]:
     """The output y and the control u, between the samples too; by default for a unit step."""
-    L, n = K.phases, plant.order
+    L = K.phases
+    n = plant.order
     index = np.floor(t * L + 1e-9).astype(int)
     if references is None:
         references = np.ones((index.max() // L + 1, 1))
@@ -55,10 +58,13 @@ def with_lasting(K: Polyphase, lasting: StateSpace) -> Polyphase:
     would have over the coming hold interval, were the latest sample to stay.
     """
     A, B, C, _ = lasting
-    L, n = K.phases, lasting.order
+    L = K.phases
+    n = lasting.order
     Phi, level, ramp = step_matrices(A, B, 1.0)
     M = np.zeros((n + 2, n + 2))  # the state, the input, and the integral of the output
-    M[:n, :n], M[:n, n:-1], M[-1:, :n] = A, B, C
+    M[:n, :n] = A
+    M[:n, n:-1] = B
+    M[-1:, :n] = C
     means = L * np.diff(linalg.expm(M * np.linspace(0, 1, L + 1)[:, None, None])[:, -1], axis=0)
     first_lag = np.eye(1, K.lags + 1)
     return Polyphase(

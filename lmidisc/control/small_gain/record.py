@@ -33,7 +33,8 @@ def certified_record(result: ControllerDesign) -> Record:
 
 
 def read_certified_record(record: Record) -> ControllerDesign:
-    loop, design = record["loop"], read_design_record(record["design"])
+    loop = record["loop"]
+    design = read_design_record(record["design"])
     analog = SmallGain.of(
         read_roots(loop["C"]), read_roots(loop["plant"]), loop["sign"], loop["criterion"]
     )

@@ -143,7 +143,8 @@ class ControllerDesign(Result):
                 "infinite. Such poles are mapped exactly, and the rest is optimized"
             )
         stable = "yes" if self.stable else "no"
-        C, K = self.analog.C, self.filter
+        C = self.analog.C
+        K = self.filter
         gains = "infinite"
         if 0 not in C.poles:
             gains = f"{K.analog_response(0.0).real:.4g} (C has {C.at(0).real:.4g})"
@@ -166,7 +167,8 @@ def judged(analog: SmallGain, design: Design, K: DigitalFilter) -> ControllerDes
     J = radius = math.inf
     if not lasting_poles(analog.C):
         J = design.cost if K is design.filter else filter_cost(lift(design.problem), K.form)
-    margin, h = analog.bound - J * (1 + 1e-6), design.problem.h  # less the accuracy of J
+    margin = analog.bound - J * (1 + 1e-6)  # less the accuracy of J
+    h = design.problem.h
     if max(p.real for p in analog.plant.poles) * h < 300:
         plant = cascade(analog.plant.in_periods(h))
         radius = spectral_radius(sampled_loop(K.form, plant, analog.sign).A)

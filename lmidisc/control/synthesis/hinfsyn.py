@@ -51,7 +51,8 @@ def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
     if np.linalg.cond(np.eye(len(D)) + D @ D22) > 1e9 or np.allclose(D @ D22, -np.eye(len(D))):
         D = D * (1 - 1e-5)  # otherwise the loop would be ill-posed
     inverse = np.linalg.inv(np.eye(len(D)) + D @ D22)
-    C, D = inverse @ C, inverse @ D
+    C = inverse @ C
+    D = inverse @ D
     return StateSpace(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
@@ -100,7 +101,8 @@ def _result(
 
 def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driver) -> StateSpace:
     """The controller at the user's level."""
-    level, bound = gamma / search.scale, max(search.lower * search.scale, direct)
+    level = gamma / search.scale
+    bound = max(search.lower * search.scale, direct)
     driver.scale = search.scale
     K = at_level(search, level, driver) if gamma >= bound else None
     if K is not None or (search.upper <= level and gamma >= direct):
@@ -108,7 +110,8 @@ def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driv
     if gamma >= bound and driver.remaining <= 0:
         raise driver.out_of_time()
     raise InfeasibleError(
-        f"gamma = {gamma:.6g} is under the optimum: no controller does better than {bound:.6g}, and "
+        f"gamma = {gamma:.6g} is under the optimum: no controller does better than "
+        f"{bound:.6g}, and "
         f"the best found has {max(search.upper * search.scale, direct):.6g}. Raise gamma above that"
     )
 
@@ -125,7 +128,8 @@ def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.
             )
 
     search = output_feedback(plant, driver, request.method, request.quick, improved=so_far)
-    K, norm = search.K, search.upper * search.scale
+    K = search.K
+    norm = search.upper * search.scale
     if request.gamma:
         K = _asked_for(search, request.gamma, direct, driver)
     if plant.D22.any() or request.gamma:
@@ -141,7 +145,8 @@ def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.
         result = replace(result, status=Status.SUBOPTIMAL)
     if _is_fragile(plant, K):
         warn(
-            "rounded to float32, this controller would make the loop unstable; its largest entry is "
+            "rounded to float32, this controller would make the loop unstable; its largest "
+            "entry is "
             f"{max(abs(M).max(initial=0.0) for M in K):.2g}. For one of moderate gain, ask for a "
             f"higher level, such as gamma={1.1 * max(result.gamma, request.gamma or 0):.4g}"
         )

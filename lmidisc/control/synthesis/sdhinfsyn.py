@@ -30,7 +30,8 @@ from lmidisc.systems.statespace import beside, each_channel, series, static
 
 def _behind(prefilter: Any, plant: Plant) -> Plant:
     """The plant with an analog filter on each measurement."""
-    H, nmeas = analog_system(prefilter, "prefilter"), len(plant.C2)
+    H = analog_system(prefilter, "prefilter")
+    nmeas = len(plant.C2)
     H = each_channel(H, nmeas) if H.D.size == 1 else H
     if H.D.shape != (nmeas, nmeas):
         raise InputError(f"prefilter must have one channel, or {nmeas} inputs and {nmeas} outputs")
@@ -98,11 +99,9 @@ def sdhinfnorm(P: Any, K: Any, *, delay: float = 0, prefilter: Any = None) -> tu
     >>> print(f"{sdhinfnorm(P, ([-2], [1], 0.5))[0]:.3f}")
     0.347
     """
-    controller, delay, system = (
-        as_controller(K),
-        nonnegative_number(delay, "delay"),
-        analog_system(P, "P"),
-    )
+    controller = as_controller(K)
+    delay = nonnegative_number(delay, "delay")
+    system = analog_system(P, "P")
     ncon, nmeas = controller.D.shape
     if nmeas >= len(system.D) or ncon >= system.D.shape[1]:
         raise InputError(
@@ -161,7 +160,8 @@ def sdhinfsyn(
     >>> print(found.status, f"{found.gamma:.2f}")
     optimal 0.54
     """
-    h, delay = period(h, fs), nonnegative_number(delay, "delay")
+    h = period(h, fs)
+    delay = nonnegative_number(delay, "delay")
     require_known(keywords, (*DRIVER_KEYWORDS, "method", "gamma", "prefilter", "delay"))
     model, states = sized(P)
     states += math.ceil(delay) * whole_number(ncon, "ncon")

@@ -30,17 +30,21 @@ class Exchange:
     """The frequencies in use, and the two cone programs posed on them."""
 
     def __init__(self, search: TapSearch, driver: Driver) -> None:
-        self.search, self.driver = search, driver
-        space, self._latest = search.space, search.least_squares
+        self.search = search
+        self.driver = driver
+        space = search.space
+        self._latest = search.least_squares
         cheap = is_structured(space.count, space.model.phases) and not driver.through_cvxpy
         self._base = np.linspace(0, np.pi, int(space.longest * DENSITY[cheap]) + 3)
         self._fast = np.linspace(0, np.pi, int(space.count * 1.5) + 3)[
             : None if search.limits.capped else 0
         ]
-        self._added, self._peaks = np.zeros(0), np.zeros(0)
+        self._added = np.zeros(0)
+        self._peaks = np.zeros(0)
 
     def _cuts(self, gamma: float) -> tuple[Cuts, Array]:
-        theta, phi = np.union1d(self._base, self._added), np.union1d(self._fast, self._peaks)
+        theta = np.union1d(self._base, self._added)
+        phi = np.union1d(self._fast, self._peaks)
         return Cuts(self.search, self._latest.taps, theta, phi, gamma), theta
 
     def _add(self, candidate: Candidate, level: float) -> None:
@@ -54,11 +58,14 @@ class Exchange:
         )
 
     def _minimax_round(self, gamma: float) -> Trial:
-        search, driver, (cuts, theta) = self.search, self.driver, self._cuts(gamma)
+        search = self.search
+        driver = self.driver
+        cuts, theta = self._cuts(gamma)
         if not (answer := cuts.program.minimax(driver, ACCURACY * driver.tol)):
             self._base = np.linspace(0, np.pi, len(self._base) * 9 // 8 + 1)
             return self._failed(gamma)
-        before, distances = search.best, cuts.program.distances(answer[0])[: len(theta)]
+        before = search.best
+        distances = cuts.program.distances(answer[0])[: len(theta)]
         candidate = self._latest = search.check(self._latest.taps + answer[0])
         if abs(candidate.curve.peak / before.curve.peak - 1) < 20 * driver.tol:
             search.check((before.taps + candidate.taps) / 2)  # they overshoot in different places
@@ -77,11 +84,14 @@ class Exchange:
 
     def close_gap(self, gap: float, goal: float | None = None) -> None:
         """Raise the bound and lower the best norm until they are within `gap`, or pass `goal`."""
-        search, driver, idle = self.search, self.driver, 0
+        search = self.search
+        driver = self.driver
+        idle = 0
         self._add(search.best, search.lower)
         share = 0.5 if driver.search == "bisect" else 0.1
         for _ in range(MAX_ROUNDS):
-            before, gain = search.upper - search.lower, self._latest.gain.peak
+            before = search.upper - search.lower
+            gain = self._latest.gain.peak
             if before <= gap * search.lower or driver.remaining <= 0 or idle == PATIENCE:
                 return
             # The latest filter tells the size of the optimum, even if it is over the ceiling.
@@ -96,7 +106,9 @@ class Exchange:
             idle = 0 if search.upper - search.lower <= 0.99 * before or nearer else idle + 1
 
     def _least_squares_round(self, gamma: float) -> Trial:
-        space, taps, (cuts, theta) = self.search.space, self._latest.taps, self._cuts(gamma)
+        space = self.search.space
+        taps = self._latest.taps
+        cuts, theta = self._cuts(gamma)
         accuracy = ACCURACY * self.driver.tol
         step = cuts.program.nearest(self.driver, accuracy, space.matrix, space.offset(taps))
         if step is None:
@@ -108,8 +120,12 @@ class Exchange:
 
     def least_squares(self, aim: float, limit: float) -> Candidate:
         """The filter of least squared error under the level `aim`, accepted up to `limit`."""
-        search, driver, space = self.search, self.driver, self.search.space
-        latest, blend, self._latest = search.least_squares, search.best.taps, search.best
+        search = self.search
+        driver = self.driver
+        space = self.search.space
+        latest = search.least_squares
+        blend = search.best.taps
+        self._latest = search.best
         if latest.curve.peak <= limit and search.obeys(latest):
             return latest
         self._add(search.best, search.lower * (1 - driver.tol))
@@ -136,7 +152,8 @@ class Exchange:
 
     def propose(self, around: Array, level: float) -> tuple[Array, float] | None:
         """The taps of least objective under `level` at the frequencies in use, and a bound."""
-        theta, phi = np.union1d(self._base, self._added), np.union1d(self._fast, self._peaks)
+        theta = np.union1d(self._base, self._added)
+        phi = np.union1d(self._fast, self._peaks)
         program = Cuts(self.search, around, theta, phi, level, aimed=True).program
         if not (answer := program.cheapest(self.driver)):
             return None

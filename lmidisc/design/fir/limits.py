@@ -34,7 +34,8 @@ class Limits(NamedTuple):
         cls, problem: Problem, model: Estimation, gain: float | None, pins: Array, tol: float
     ) -> "Limits":
         """From the user's `max_gain`, and pins in rad/s."""
-        unit, angles = problem.upsample / model.filter_scale, pins * problem.h / problem.upsample
+        unit = problem.upsample / model.filter_scale
+        angles = pins * problem.h / problem.upsample
         values = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
         if problem.hold:
             values = values * np.exp(0.5j * angles) / np.sinc(angles / (2 * np.pi))
@@ -43,7 +44,9 @@ class Limits(NamedTuple):
                 "a pin lies on a zero of the prefilter or the postfilter; drop it"
             )
         values = values / chain
-        gain, slack, needed = gain or np.inf, SLACK * min(tol, 1e-3), abs(values).max(initial=0.0)
+        gain = gain or np.inf
+        slack = SLACK * min(tol, 1e-3)
+        needed = abs(values).max(initial=0.0)
         if needed > gain * (1 + 1e-9):
             raise InfeasibleError(
                 f"max_gain = {gain:g} conflicts with the pin at {pins[abs(values).argmax()]:g} "
@@ -73,10 +76,8 @@ class Limits(NamedTuple):
 
     def cones(self, angles: Array, taps: Array, phases: int) -> tuple[Array, Array, Array]:
         """The ceiling at these fast angles, as θ, R and c of a `TapProgram` around the taps."""
-        R, centres = (
-            np.zeros((len(angles), phases, phases), complex),
-            np.zeros((len(angles), phases), complex),
-        )
+        R = np.zeros((len(angles), phases, phases), complex)
+        centres = np.zeros((len(angles), phases), complex)
         R[:, 0] = np.exp(-1j * np.outer(angles, np.arange(phases))) / self.ceiling
         if angles.size:
             centres[:, :1] = -Fourier(angles, len(taps)).values(taps[:, None]) / self.ceiling
@@ -90,7 +91,8 @@ class Limits(NamedTuple):
         `region` gives the user's set, for a step from some taps.
         """
         E, f = self.equalities(count)
-        taps, angles = f @ E, np.union1d(np.linspace(0, np.pi, 2 * count + 3), self.angles)
+        taps = f @ E
+        angles = np.union1d(np.linspace(0, np.pi, 2 * count + 3), self.angles)
         others = "the pins" if region is None else "subject_to and any pins"
         for done in range(ROUNDS):
             if (curve := self.gain(taps)).peak <= self.allowed and (done or region is None):

@@ -175,7 +175,8 @@ class FirLmi(LevelLmi):
         The multiplier is nearly an autocorrelation matrix T, and is made exactly so. The output's
         power, tapsᵀ T taps, is at most the ceiling² times the input's.
         """
-        count, ceiling = self._search.space.count, self._search.limits.ceiling
+        count = self._search.space.count
+        ceiling = self._search.limits.ceiling
         order = np.roll(np.arange(count), 1)
         lags = [np.diag(dual[np.ix_(order, order)], k).mean() for k in range(count)]
         values, vectors = np.linalg.eigh(linalg.toeplitz(lags))
@@ -184,12 +185,14 @@ class FirLmi(LevelLmi):
         return root @ self._steps, -root @ self._start, lags[0] + shift
 
     def _stationary(self, dual: Array) -> tuple[Array, float]:
-        """A factor of the covariance of (x, w) for some stationary input of unit power, and its scale.
+        """A factor of the covariance of (x, w) for a stationary input of unit power; its scale.
 
         The multiplier is nearly such a covariance, and is made exactly so.
         """
         A, B, _, _ = self._system
-        n, N, AB = len(A), self._basis, np.hstack([A, B])
+        n = len(A)
+        N = self._basis
+        AB = np.hstack([A, B])
         Z = N @ dual[: len(N), : len(N)] @ N.T
         white = np.eye(len(Z))
         for M in (Z, white) if n else ():
@@ -216,7 +219,8 @@ class FirLmi(LevelLmi):
         b = (self._held @ root).ravel()
         if self._search.limits.capped:
             rows, offsets, allowed = self._ceiling_term(np.array(duals[1]) / weight)
-            M, b = np.vstack([M, rows]), np.r_[b, offsets]
+            M = np.vstack([M, rows])
+            b = np.r_[b, offsets]
             least -= allowed
         count = M.shape[1]
         ridge = RIDGE * (abs(M).max() or 1.0) * np.eye(count + 1, count + 1)

@@ -20,8 +20,10 @@ from lmidisc.systems.peak import Axis
 
 def _unlimited(search: TapSearch, unit: float) -> Found:
     """The least-squares taps. Their bound is a second regression, on the check's own quadrature."""
-    model, taps = search.space.model, search.least_squares.taps
-    Q, norm = search.space.filter(taps), search.least_squares.curve.peak
+    model = search.space.model
+    taps = search.least_squares.taps
+    Q = search.space.filter(taps)
+    norm = search.least_squares.curve.peak
     search.driver.attempt("exchange", lambda: Trial(norm, Verdict.FEASIBLE, note="least squares"))
     power = error_power(model, Q)
     theta, weights = Axis(model.poles, max(model.delay, Q.lags)).quadrature(3.0, 6)
@@ -36,7 +38,9 @@ def _unlimited(search: TapSearch, unit: float) -> Found:
 
 def least_rms(search: TapSearch, coarse: Estimation | None, goal: Goal, h: float) -> Found:
     """rms² = least² + |x|² in the offsets x of `TapSpace`, which is an objective like a user's."""
-    space, model, start = search.space, search.space.model, search.least_squares
+    space = search.space
+    model = search.space.model
+    start = search.least_squares
     unit = model.cost_scale / math.sqrt(h)
     within = start.curve.peak * model.cost_scale <= (goal.max_cost or math.inf)
     if within and search.obeys(start) and not search.constrained:

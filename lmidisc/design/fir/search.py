@@ -48,7 +48,8 @@ def _require_within(search: TapSearch, exchange: Exchange, goal: Goal) -> float 
     """`max_cost` in the model's units, once some checked filter is under it."""
     if goal.max_cost is None:
         return None
-    driver, scale = search.driver, search.space.model.cost_scale
+    driver = search.driver
+    scale = search.space.model.cost_scale
     level = goal.max_cost / scale
     if search.lower <= level < search.upper:
         exchange.close_gap(FINEST_GAP, level)
@@ -62,9 +63,11 @@ def _require_within(search: TapSearch, exchange: Exchange, goal: Goal) -> float 
 
 def least_peak(search: TapSearch, coarse: Estimation | None, goal: Goal) -> Found:
     """By the LMI of `coarse`, or without that by exchange."""
-    driver, method = search.driver, "lmi" if coarse else "exchange"
+    driver = search.driver
+    method = "lmi" if coarse else "exchange"
     driver.attempt(method, lambda: Trial(search.upper, Verdict.FEASIBLE, note="least squares"))
-    exchange, start = Exchange(search, driver), len(driver.history)
+    exchange = Exchange(search, driver)
+    start = len(driver.history)
     if search.upper <= ZERO or len(search.pins[1]) == search.space.count:
         search.prove(search.upper * (search.upper > ZERO))  # the pins may leave only one filter
     elif coarse:

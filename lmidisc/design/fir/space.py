@@ -38,9 +38,11 @@ class TapSpace:
 
     def _regression(self, theta: Array, root: Array) -> Array:
         """[R, Qᵀ target] of the least-squares problem, by quadrature with the weights root²."""
-        n, L = self.longest, self.model.phases
+        n = self.longest
+        L = self.model.phases
         parts = np.array_split(np.arange(len(theta)), 1 + len(theta) // max(n, 256))
-        size, wanted = np.empty((len(theta), 1)), np.empty((len(theta), L), complex)
+        size = np.empty((len(theta), 1))
+        wanted = np.empty((len(theta), L), complex)
         for part in parts:
             target, samples = self.model.response(theta[part])
             wanted[part], size[part] = seen(target[:, :L], samples)

@@ -131,7 +131,8 @@ class TapSearch:
 
     def towards(self, other: Candidate, limit: float = np.inf) -> Array:
         """The furthest blend from the best filter that convexity keeps within both limits."""
-        share, best = 1.0, self.best
+        share = 1.0
+        best = self.best
         for start, end, most in (
             (best.curve.peak, other.curve.peak, limit),
             (best.gain.peak, other.gain.peak, self.limits.allowed),

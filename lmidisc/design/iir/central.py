@@ -45,19 +45,29 @@ def _smoother(
     left in z[j], rising. They are infinite if the last innovation is not positive.
     """
     A, B, C, D = system
-    Cz, Dz, Cy, Dy = C[:held], D[:held], C[held:], D[held:]
-    BB, BD, DD = B @ B.T, B @ Dy.T, Dy @ Dy.T
+    Cz = C[:held]
+    Dz = D[:held]
+    Cy = C[held:]
+    Dy = D[held:]
+    BB = B @ B.T
+    BD = B @ Dy.T
+    DD = Dy @ Dy.T
     variance = Cz @ P @ Cz.T + Dz @ Dz.T
-    with_sample, with_next = Cz @ P @ Cy.T + Dz @ Dy.T, Cz @ P @ A.T + Dz @ B.T
+    with_sample = Cz @ P @ Cy.T + Dz @ Dy.T
+    with_next = Cz @ P @ A.T + Dz @ B.T
     gains = []
     for _ in range(delay + 1):
         R = Cy @ P @ Cy.T + DD
         inverse = np.linalg.inv(R)
-        G, K = with_sample @ inverse, (A @ P @ Cy.T + BD) @ inverse
+        G = with_sample @ inverse
+        K = (A @ P @ Cy.T + BD) @ inverse
         gains.append((G, K))
         variance = variance - G @ with_sample.T
-        cross, P = with_next - with_sample @ K.T, A @ P @ A.T + BB - K @ R @ K.T
-        with_sample, with_next, P = cross @ Cy.T, cross @ A.T, (P + P.T) / 2
+        cross = with_next - with_sample @ K.T
+        P = A @ P @ A.T + BB - K @ R @ K.T
+        with_sample = cross @ Cy.T
+        with_next = cross @ A.T
+        P = (P + P.T) / 2
     return gains, np.linalg.eigvalsh(variance) + (0 if np.linalg.eigvalsh(R)[0] > 0 else np.inf)
 
 
@@ -75,7 +85,8 @@ class CentralFilters:
 
     def typical_level(self) -> float:
         """The root-mean-square error of the least-squares filter: a guess at the size of γ."""
-        system, held = self._kalman.applied(self._reached), self.model.held
+        system = self._kalman.applied(self._reached)
+        held = self.model.held
         return float(
             abs(_smoother(system, held, np.eye(system.order), self.model.delay)[1][-1]) ** 0.5
         )
@@ -112,7 +123,8 @@ class CentralFilters:
 
         Above the floor both equations have solutions, so a missing one is a numerical failure.
         """
-        held, measured = self.model.held, self.model.measured
+        held = self.model.held
+        measured = self.model.measured
         reached = self._without_free_rows(gamma)
         if reached is None:
             return Trial(gamma, Verdict.FAILED, note="no solution to the bounded-real equation")
@@ -145,14 +157,20 @@ class CentralFilters:
         backwards through the steps writes that in x̂ and the samples. The state then moves by
         x̂⁺ = A x̂ + Ky (y − Cy x̂) + Kz (ẑ − Cz x̂), and the gains of `innovations` are put back.
         """
-        held, kalman = self.model.held, self._kalman
-        A, Cz, Cy = system.A, system.C[:held], system.C[held:]
-        from_state, from_samples = np.zeros_like(Cz), []
+        held = self.model.held
+        kalman = self._kalman
+        A = system.A
+        Cz = system.C[:held]
+        Cy = system.C[held:]
+        from_state = np.zeros_like(Cz)
+        from_samples = []
         for G, step in reversed(gains):
             from_samples.append((G + from_state @ (step + kalman.gain)) @ kalman.unit)
             from_state = from_state @ (A - step @ Cy) - G @ Cy
         D = np.hstack(from_samples)
-        Kz, Ky, oldest = K[:, :held], K[:, held:], slice(-len(Cy), None)
+        Kz = K[:, :held]
+        Ky = K[:, held:]
+        oldest = slice(-len(Cy), None)
         B = Kz @ D
         B[:, oldest] += (kalman.gain + Ky) @ kalman.unit
         D[:, oldest] += kalman.direct @ kalman.unit / gamma

@@ -26,7 +26,8 @@ class IirLmi(LevelLmi):
     """The LMI of one model. `unit` is a guess at γ; without `balance` the plant is used raw."""
 
     def __init__(self, model: Estimation, unit: float, balance: bool = True) -> None:
-        self.unit, self.balanced = unit, balance
+        self.unit = unit
+        self.balanced = balance
         if balance:
             model = minimal(model)
         free = model.system.outputs(model.free_rows).times(1 / unit)
@@ -36,25 +37,33 @@ class IirLmi(LevelLmi):
         to_free = np.eye(free.order, whole.order, whole.order - free.order)
         if balance:
             left, right = normal_truncation(*gramian_factors(free), NEGLIGIBLE)
-            free, to_free = free.projected(left, right), left @ to_free
+            free = free.projected(left, right)
+            to_free = left @ to_free
             steps = kalman_steps(model.system) + model.delay
             kalman = innovations(whole, model.held, model.measured, steps)
-            whole, to_free = kalman.applied(whole).times(scales), to_free @ kalman.right
+            whole = kalman.applied(whole).times(scales)
+            to_free = to_free @ kalman.right
             seen = np.vstack([whole.C, gramian_factor(free.A.T, free.C.T).T @ to_free])
             left, right = normal_truncation(*gramian_factors(whole._replace(C=seen)), NEGLIGIBLE)
-            whole, to_free = whole.projected(left, right), to_free @ right
+            whole = whole.projected(left, right)
+            to_free = to_free @ right
         else:
             whole = whole.times(scales)
-        self._free, self._target, self._to_free = free, whole.outputs(model.target_rows), to_free
+        self._free = free
+        self._target = whole.outputs(model.target_rows)
+        self._to_free = to_free
         self._free_basis = slowness_basis(free) if balance else None
         samples = np.hstack([whole.C, whole.D])[model.measured_rows]
         basis = slowness_basis(whole) if balance else np.eye(samples.shape[1])
         self._unseen = kernel_basis(samples, basis)
-        self._X, self._Y = lyapunov_variable(free.order, "X"), lyapunov_variable(whole.order, "Y")
+        self._X = lyapunov_variable(free.order, "X")
+        self._Y = lyapunov_variable(whole.order, "Y")
 
     def matrices(self, level: Any) -> list[Any]:
         """The two bounded-real inequalities and their coupling."""
-        X, Y, T = self._X, self._Y, self._to_free
+        X = self._X
+        Y = self._Y
+        T = self._to_free
         return [
             dissipation(self._free, X, level, self._free_basis),
             dissipation(self._target, Y, level, self._unseen),

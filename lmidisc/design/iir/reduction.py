@@ -46,11 +46,9 @@ def reductions(model: Estimation, G: Zpk, Q: Polyphase, order: int) -> Iterator[
     The input is weighted (Enns) by the samples, as J asks; by 1/G, as an error in decibels asks;
     by both; and by neither. G is in periods.
     """
-    full, samples, relative = (
-        Q.expanded(),
-        model.system.outputs(model.measured_rows),
-        _inverse_shape(G),
-    )
+    full = Q.expanded()
+    samples = model.system.outputs(model.measured_rows)
+    relative = _inverse_shape(G)
     sight = gramian_factor(full.A.T, full.C.T)
     for weight in (samples, static(np.ones((1, 1))), relative, series(samples, relative)):
         driven = series(weight, full)

@@ -29,14 +29,17 @@ RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol 
 
 def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
     """Bisect with Riccati equations, from the floor, which is often the answer."""
-    width, start = driver.tol / 2, max(floor, RESOLUTION)
+    width = driver.tol / 2
+    start = max(floor, RESOLUTION)
     bracket = Bracket(start)
 
     def levels() -> Iterator[float]:
         yield start * (1 + width)
         creeps = 0
         for _ in range(GUESSES):  # by the secant, but a full width from either end
-            guess, lower, upper = central.estimate(), bracket.lower, bracket.upper
+            guess = central.estimate()
+            lower = bracket.lower
+            upper = bracket.upper
             creeps += guess < lower * (1 + width)
             if lower * (1 - 4 * width) < guess < upper and creeps <= CREEPS:
                 yield min(max(guess, lower * (1 + width)), upper / (1 + width))
@@ -58,9 +61,12 @@ def _best_filter(
             best.offer(error_curve(model, Q).peak, Q)
         return best.upper <= allowed + RESOLUTION < math.inf
 
-    level, Q, rise = bracket.upper, bracket.solution, driver.tol / 4
+    level = bracket.upper
+    Q = bracket.solution
+    rise = driver.tol / 4
     if math.isinf(level):
-        level, rise = max(bracket.lower, LOWEST_GUESS), 1.0
+        level = max(bracket.lower, LOWEST_GUESS)
+        rise = 1.0
     for higher in raised_levels(level, rise, RAISES):
         if is_good(Q, level, higher):
             return best.upper, best.solution
@@ -109,8 +115,10 @@ def iir_by_lmi(model: Estimation, coarse: Estimation, floor: float, driver: Driv
     """
     from lmidisc.design.iir.lmi import IirLmi  # imports cvxpy
 
-    central, start = CentralFilters(model), max(floor, RESOLUTION)
-    proven, claimed = Bracket(start), math.inf
+    central = CentralFilters(model)
+    start = max(floor, RESOLUTION)
+    proven = Bracket(start)
+    claimed = math.inf
     unit = max(start, central.typical_level())
     for search in driver.lmi_searches:
         if driver.remaining <= 0 or proven.upper <= proven.lower * (1 + CONFIRMED * driver.tol):

@@ -98,7 +98,7 @@ def usable_length(target: Target, form: TapForm) -> int:
 
 
 def by_amplitude(progress: Progress, form: TapForm) -> None:
-    """Linear phase. If the length is more than double precision can use, a shorter one is padded."""
+    """Linear phase. If double precision cannot use the length, a shorter filter is padded."""
     target, driver = progress.context
     length = usable_length(target, form)
     while True:
@@ -154,7 +154,8 @@ def by_linear_phase(progress: Progress, count: int) -> None:
 
     length = count - (count % 2 == 0 and bool(gain(np.full(1, np.pi / problem.h))[0]))
     linear = Target(replace(problem, G=gain, error="absolute", delay=(length - 1) / 2))
-    guide, form = Progress(linear, driver), TapForm(length, 1)
+    guide = Progress(linear, driver)
+    form = TapForm(length, 1)
     if target.pins.size:
         WithPhase(guide, form).run()
     else:

@@ -18,10 +18,13 @@ class TapExchange(ABC):
     """Rounds that each solve for a step from the current taps, on the peaks seen so far."""
 
     def __init__(self, progress: Progress, start: Shape) -> None:
-        self.progress, (self.target, self.driver) = progress, progress.context
-        self.current, self.count = check(self.target, start, True), len(start.taps)
+        self.progress = progress
+        self.target, self.driver = progress.context
+        self.current = check(self.target, start, True)
+        self.count = len(start.taps)
         self._base = self.target.mesh(start.zeros, self.count)
-        self._added, self._margin = np.zeros(0), self.driver.tol / 20
+        self._margin = self.driver.tol / 20
+        self._added = np.zeros(0)
         progress.offer(self.current, confirmed=True)
 
     def _theta(self) -> Array:
@@ -44,7 +47,9 @@ class TapExchange(ABC):
 
     def run(self) -> None:
         """Step until the gap is within tol, or nothing moves."""
-        progress, idle, least = self.progress, 0, np.inf
+        progress = self.progress
+        idle = 0
+        least = np.inf
         for _ in range(MAX_ROUNDS):
             tight = progress.upper <= progress.lower * (1 + self.driver.tol)
             if idle >= PATIENCE or (progress.finished and (tight or idle or not progress.closed)):
@@ -52,6 +57,7 @@ class TapExchange(ABC):
             if self.driver.attempt("exchange", self.round).verdict is Verdict.FAILED:
                 return
             gap = progress.upper - progress.lower
-            idle, least = (0 if gap < 0.98 * least else idle + 1), min(least, gap)
+            idle = 0 if gap < 0.98 * least else idle + 1
+            least = min(least, gap)
             if progress.upper < progress.resolution / 20 and progress.finished:
                 return

@@ -14,7 +14,7 @@ REAL = 1e-10  # of the peak: an imaginary part of the wanted amplitude that is o
 
 
 class TapForm(NamedTuple):
-    """`symmetry` is +1, −1 or 0 for none. With `nyquist` = M, every Mth tap from the centre is fixed.
+    """`symmetry` is +1, −1 or 0. With `nyquist` = M, every Mth tap from the centre is fixed.
 
     Under linear phase K = carrier · A, where the amplitude A is real:
 
@@ -112,7 +112,8 @@ def linear_phase_form(target: Target, length: int) -> TapForm:
     sample = target.at(np.r_[target.mesh(np.zeros(0, complex), 8), target.pins])
     used = sample.inside
     used[len(used) - len(target.pins) :] = True
-    theta, wanted = sample.theta[used], sample.wanted[used]
+    theta = sample.theta[used]
+    wanted = sample.wanted[used]
     for form in (TapForm(length, 1), TapForm(length, -1)):
         amplitude = wanted / form.carrier(theta)
         if form.unknowns and abs(amplitude.imag).max() <= REAL * abs(amplitude).max():

@@ -32,7 +32,8 @@ class InMagnitude(TapExchange):
 
     def __init__(self, progress: Progress, start: Shape) -> None:
         super().__init__(progress, start)
-        self._margin, self._level = WIDEST, self.current.cost
+        self._level = self.current.cost
+        self._margin = WIDEST
         self._heaviest = float(self.target.at(self.current.mesh).weight.max())
 
     def _limits(self, theta: Array, level: float, margin: float) -> tuple[Array, Array, Array]:
@@ -40,18 +41,19 @@ class InMagnitude(TapExchange):
         sample = self.target.at(theta)
         with np.errstate(all="ignore"):
             spread = np.exp(np.minimum(2 * level / DECIBELS / sample.weight, 40))
-        wanted, top = abs(sample.wanted) ** 2, np.minimum(sample.ceiling, 1e50) ** 2
+        wanted = abs(sample.wanted) ** 2
+        top = np.minimum(sample.ceiling, 1e50) ** 2
         usual = np.minimum(top, np.interp(theta, theta[sample.inside], wanted[sample.inside]))
         low = np.where(sample.inside, wanted / spread, usual * margin)
         return low, np.where(sample.inside, wanted * spread, top * (1 - margin)), sample.weight > 0
 
     def _program(self, theta: Array, level: float, margin: float) -> TapProgram:
-        (low, high, soft), pins = self._limits(theta, level, margin), self.target.pins
-        values, pinned = self.current.shape.at(theta), self.current.shape.at(pins)
-        R, centres = (
-            4 * values.conj() / (high - low),
-            (high + low - 2 * abs(values) ** 2) / (high - low),
-        )
+        low, high, soft = self._limits(theta, level, margin)
+        pins = self.target.pins
+        values = self.current.shape.at(theta)
+        pinned = self.current.shape.at(pins)
+        R = 4 * values.conj() / (high - low)
+        centres = (high + low - 2 * abs(values) ** 2) / (high - low)
         E = 2 * (np.exp(-1j * np.outer(pins, np.arange(self.count))) / pinned[:, None]).real
         exact = independent(E, abs(self.target.wanted(pins) / pinned) ** 2 - 1)
         return TapProgram(theta, R[:, None, None], centres[:, None], soft, self.count, exact, True)
@@ -59,8 +61,10 @@ class InMagnitude(TapExchange):
     def _factor(self, step: Array, theta: Array, low: Array) -> tuple[Array, bool]:
         """The taps of P, and whether the whole step was taken: P must stay near or above `low`."""
         size = fft_size(self.count, self._margin)
-        values, angles = fft.rfft(self.current.shape.taps, size), 2 * np.pi * fft.rfftfreq(size)
-        power, change = abs(values) ** 2, 2 * (fft.rfft(step, size) * values.conj()).real
+        values = fft.rfft(self.current.shape.taps, size)
+        angles = 2 * np.pi * fft.rfftfreq(size)
+        power = abs(values) ** 2
+        change = 2 * (fft.rfft(step, size) * values.conj()).real
         fall = -change / (power - np.minimum(np.interp(angles, theta, low) / 4, power / 2))
         padded = np.r_[-np.inf, (power + change), -np.inf]
         dips = (fall > 0.9) & (padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])
@@ -69,7 +73,8 @@ class InMagnitude(TapExchange):
         return spectral_factor(power + share * change, self.count), share == 1
 
     def _proof(self, level: float) -> Trial:
-        program, tol = self._program(self._theta(), level, 0.0), self.driver.tol
+        program = self._program(self._theta(), level, 0.0)
+        tol = self.driver.tol
         answer = program.minimax(self.driver, tol / 1000)
         if answer and program.bound(self.driver, answer[1]) > 1:
             self.progress.prove(level)
@@ -84,12 +89,15 @@ class InMagnitude(TapExchange):
         return trial.verdict is Verdict.INFEASIBLE
 
     def round(self) -> Trial:
-        progress, theta, margin = self.progress, self._theta(), self._margin
+        progress = self.progress
+        theta = self._theta()
+        margin = self._margin
         level = max(self._level, self.current.cost / 2, progress.resolution / 20)
         program = self._program(theta, level, margin)
         if not (answer := program.minimax(self.driver, self.driver.tol / 100)):
             return Trial(level, Verdict.FAILED, note="the linear program was not solved")
-        distances, unit = program.distances(answer[0]), self._heaviest * DECIBELS / 2
+        distances = program.distances(answer[0])
+        unit = self._heaviest * DECIBELS / 2
         # The next level is the one that this step would just meet, if its gain were free.
         half = min(distances[program.soft].max() * np.tanh(level / unit), np.tanh(2 * level / unit))
         self._level = float(unit * np.arctanh(min(half, 1 - 1e-15)))

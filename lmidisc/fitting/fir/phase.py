@@ -46,7 +46,8 @@ class WithPhase(TapExchange):
 
     def program(self, theta: Array, x: Array, level: float, aimed: bool = False) -> TapProgram:
         """The bounds at these angles, for a step from x."""
-        sample, (E, f) = self.target.at(theta), self.equalities
+        sample = self.target.at(theta)
+        E, f = self.equalities
         ceiling = np.maximum(sample.ceiling * (1 - self._margin), 1e-150)
         scale = np.where(sample.inside, sample.weight / level, 1 / ceiling)
         change = np.where(sample.inside, sample.wanted, 0) - Shape.of_taps(self.form.taps(x)).at(
@@ -70,7 +71,8 @@ class WithPhase(TapExchange):
         )
 
     def round(self) -> Trial:
-        theta, x = self._theta(), self.form.of_taps(self.current.shape.taps)
+        theta = self._theta()
+        x = self.form.of_taps(self.current.shape.taps)
         level = max(self.current.cost, self.progress.resolution / 20)
         program = self.program(theta, x, level)
         if not (answer := program.minimax(self.driver, self.driver.tol / 100)):

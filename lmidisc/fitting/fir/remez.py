@@ -71,7 +71,7 @@ class Nodes:
         self.weights = np.exp(logs - self._scale) * (-1.0) ** np.arange(len(theta))
 
     def _blocks(self, points: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """The points in groups; their differences from the nodes, with 1 for 0; and where that is."""
+        """The points in groups; their gaps to the nodes, with 1 for 0; and where that is."""
         count = len(self._x)
         for part in np.array_split(points, 1 + len(points) * count // BLOCK):
             block = np.ones((len(part), -(-count // GROUP) * GROUP))
@@ -183,8 +183,10 @@ class Remez:
 
     def _levelled(self, taps: Array, reference: Array) -> tuple[Array, float]:
         """The taps whose A touches the limits by turns on the reference, and the level."""
-        form, nodes = self.form, Nodes(reference)
-        sample, factor = self.target.at(reference), form.factor(reference)
+        form = self.form
+        nodes = Nodes(reference)
+        sample = self.target.at(reference)
+        factor = form.factor(reference)
         grid = 2 * np.pi * np.fft.rfftfreq(form.length)
         for _ in range(REFINEMENTS):
             amplitude = FirResponse(taps).amplitude(reference, form.symmetry)
@@ -209,9 +211,10 @@ class Remez:
     def from_reference(
         self, taps: Array, reference: Array, goal: float = math.inf
     ) -> Alternation | None:
-        """Exchange until the peaks are level, or the level passes `goal`. Returns the best round."""
+        """The best round, until the peaks are level or the level passes `goal`."""
         best: Alternation | None = None
-        highest, idle = 0.0, 0
+        highest = 0.0
+        idle = 0
         for _ in range(MAX_ROUNDS):
             taps, level = self._levelled(taps, reference)
             if not (0 < level < math.inf and np.isfinite(taps).all()):
@@ -285,13 +288,15 @@ class Remez:
         """From the reference of a shorter design (Filip, 2016), and its taps."""
         form = self.form
         cut = max(round(form.length * (1 - share) / 2), 1)
-        taps, guide = np.zeros(form.length), None
+        taps = np.zeros(form.length)
+        guide = None
         if form.unknowns > SMALLEST:
             shorter = form._replace(length=form.length - 2 * cut)
             if found := Remez(self.target, shorter, self.limits, self.driver, self._linear).solved(
                 retries=retries
             ):
-                taps, guide = np.pad(found.taps, cut), found.reference
+                taps = np.pad(found.taps, cut)
+                guide = found.reference
         reference = self._spread(guide)
         if len(reference) != form.unknowns + 1 or not np.all(np.diff(reference) > 0):
             return None

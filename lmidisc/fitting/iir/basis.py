@@ -28,8 +28,11 @@ class RootBasis:
         s = (kept - 1) / (kept + 1)
         # Sharp and slow roots go first, so that their functions carry no other root's phase.
         order = np.argsort(-abs(kept), kind="stable")
-        self._s, self._pairs, self.roots = s[order], kept[order].imag > 0, roots
-        n, starts = len(roots), np.cumsum(np.r_[0, 1 + self._pairs])[:-1]
+        self._s = s[order]
+        self._pairs = kept[order].imag > 0
+        self.roots = roots
+        n = len(roots)
+        starts = np.cumsum(np.r_[0, 1 + self._pairs])[:-1]
         self._B = np.zeros(n)
         self._B[starts] = np.sqrt(-2 * self._s.real * (1 + self._pairs))
         self._A = -np.tril(np.outer(self._B, self._B)) + np.diag(self._B**2 / 2)
@@ -40,7 +43,9 @@ class RootBasis:
     def at(self, theta: Array) -> Array:
         """The constant and the functions, one column each: a chain of all-pass sections."""
         s = 1j * np.tan(theta / 2)
-        columns, passed, k = np.ones((len(self._B) + 1, len(s)), complex), np.ones(len(s)), 1
+        columns = np.ones((len(self._B) + 1, len(s)), complex)
+        passed = np.ones(len(s))
+        k = 1
         for root, pair in zip(self._s.tolist(), self._pairs.tolist()):
             gain = self._B[k - 1]
             columns[k] = gain * passed / (s - root)
@@ -48,7 +53,8 @@ class RootBasis:
                 columns[k] /= s - root.conjugate()
                 columns[k + 1] = abs(root) * columns[k]
                 columns[k] *= s
-            passed, k = passed - gain * columns[k], k + 1 + pair
+            passed = passed - gain * columns[k]
+            k = k + 1 + pair
         return columns.T
 
     def zeros(self, c: Array) -> Array:
@@ -63,9 +69,13 @@ class RootBasis:
 
     def _spectrum(self, c: Array) -> tuple[Array, Array]:
         """The zeros in s of the real part, and which of them are on the axis."""
-        n, A, B, C = len(self._B), self._A, self._B, c[1:] / (2 * c[0])
+        n = len(self._B)
+        A = self._A
+        B = self._B
+        C = c[1:] / (2 * c[0])
         H = np.zeros((2 * n, 2 * n))
-        H[:n, :n], H[n:, n:] = A, -A.T
+        H[:n, :n] = A
+        H[n:, n:] = -A.T
         H -= np.outer(np.r_[B, -C], np.r_[C, B])
         s = np.linalg.eigvals(H).astype(complex)
         return s, abs(s.real) <= 1e-10 * abs(s) + 1e-16 * abs(H).max(initial=0.0)

@@ -33,7 +33,7 @@ FIRM = 30.0  # the weight of a miss of the ceiling, and squared, of a pin
 
 
 class Factors(NamedTuple):
-    """ln gain; and one row (ln ω, ln ζ, ±1) for each factor of a zero or a pole. ζ is NaN if first-order."""
+    """ln gain, and a row (ln ω, ln ζ, ±1) for each factor. A first-order one has NaN for ζ."""
 
     level: float
     rows: Array
@@ -56,8 +56,11 @@ class Factors(NamedTuple):
         Each factor is multiplied by cos(θ/2) e^(−jθ/2) for each of its roots, which makes it a
         polynomial in z⁻¹.
         """
-        s, c = 1j * np.sin(theta / 2)[:, None], np.cos(theta / 2)[:, None]
-        w, zeta, signs = np.exp(self.rows[:, 0]) * c, np.exp(self.rows[:, 1]), self.rows[:, 2]
+        s = 1j * np.sin(theta / 2)[:, None]
+        c = np.cos(theta / 2)[:, None]
+        w = np.exp(self.rows[:, 0]) * c
+        zeta = np.exp(self.rows[:, 1])
+        signs = self.rows[:, 2]
         second = ~np.isnan(zeta)
         damped = 2 * np.nan_to_num(zeta) * w * s
         values = np.where(second, s * s + damped + w * w, s + w)
@@ -75,12 +78,13 @@ class Factors(NamedTuple):
             pair = [first, first.conjugate() if zeta < 1 else 1 / first][: 2 - math.isnan(zeta)]
             roots[sign] += [math.exp(log_w) * root for root in pair]
         zeros, poles = ((1 + s) / (1 - s) for s in (np.array(roots[k], complex) for k in (1, -1)))
-        plain, one = Shape(np.ones(1), zeros, poles), np.ones(1)
+        plain = Shape(np.ones(1), zeros, poles)
+        one = np.ones(1)
         return plain.times(float((np.exp(self.logarithm(one)[0]) / plain.at(one)).real[0]))
 
     @classmethod
     def of(cls, shape: Shape) -> "Factors":
-        """A minimum-phase filter with the same roots, mirrored if need be. Its level is yet to be set."""
+        """The same roots, mirrored to minimum phase. The level is yet to be set."""
         rows = []
         for roots, sign in ((shape.zeros, 1), (shape.poles, -1)):
             s = (roots - 1) / (roots + 1 + 1e-12)
@@ -113,7 +117,8 @@ class MagnitudeSquares:
             ],
         )
         beyond = beyond[(beyond <= np.pi) & ~target.at(beyond).inside]
-        inside, self.count = target.at(theta), len(theta)
+        inside = target.at(theta)
+        self.count = len(theta)
         self.theta = np.r_[theta, target.pins, beyond]
         self.hard = np.arange(len(self.theta)) >= self.count + len(target.pins)
         limits = np.minimum(target.at(beyond).ceiling, 1e150) * (1 - 30 * driver.tol)
@@ -168,7 +173,8 @@ class MagnitudeSquares:
     def _bells(self, factors: Factors) -> Iterator[Factors]:
         """The factors with one more biquad, where a bell explains most of the residual."""
         residual, J = (M[: self.count] for M in self.linearized(factors))
-        weights, tangents = self.weights[: self.count], np.tan(self.theta[: self.count] / 2)
+        weights = self.weights[: self.count]
+        tangents = np.tan(self.theta[: self.count] / 2)
         places = np.geomspace(
             max(tangents.min(), self._lowest), min(tangents.max(), HIGHEST), BELL_PLACES
         )
@@ -252,15 +258,15 @@ def phase_squares(target: Target, zeros: int, driver: Driver, start: Shape) -> C
             if zeros >= len(poles)
             else np.zeros(zeros, complex)
         )
-        basis, scale = (
-            RootBasis(kept),
-            np.r_[weights, firm, pull / np.maximum(sample.ceiling[outside], 1e-150)],
-        )
+        basis = RootBasis(kept)
+        scale = np.r_[weights, firm, pull / np.maximum(sample.ceiling[outside], 1e-150)]
         carried = Shape(np.ones(1), basis.roots, poles).at(sample.theta)[:, None] * basis.at(
             sample.theta
         )
-        A, b = carried * scale[:, None], wanted * scale
-        A, b = np.vstack([A.real, A.imag]), np.r_[b.real, b.imag]
+        A = carried * scale[:, None]
+        b = wanted * scale
+        A = np.vstack([A.real, A.imag])
+        b = np.r_[b.real, b.imag]
         sizes = np.linalg.norm(A, axis=0) + 1e-300
         c = np.linalg.lstsq(A / sizes, b)[0] / sizes
 

@@ -46,7 +46,8 @@ class Relaxation:
 
     def __init__(self, target: Target, shape: Shape, bases: tuple[RootBasis, ...], theta: Array):
         self.theta = theta = np.r_[theta, target.pins]
-        self.sample, self.gains = target.at(theta), abs(shape.at(theta)) ** 2
+        self.sample = target.at(theta)
+        self.gains = abs(shape.at(theta)) ** 2
         self.pinned = np.arange(len(theta)) >= len(theta) - len(target.pins)
         self.used = self.sample.weight > 0
         P, Q = (basis.at(theta).real for basis in bases)
@@ -69,11 +70,15 @@ class Relaxation:
 
     def rows(self, level: float, floor: float, margin: float) -> tuple[Array, Array, Array, Array]:
         """Each requirement as (A x ≤ b), with its share of the slacks t (soft) and s (hard)."""
-        sample, used, pinned = self.sample, self.used, self.pinned
+        sample = self.sample
+        used = self.used
+        pinned = self.pinned
         with np.errstate(all="ignore"):
-            ratio, room = self.gains / abs(sample.wanted) ** 2, level / POWER / sample.weight
+            ratio = self.gains / abs(sample.wanted) ** 2
+            room = level / POWER / sample.weight
             over = self.gains / sample.ceiling**2 * (1 + margin)
-            upper, lower = ratio * np.exp(-room), ratio * np.exp(room)
+            upper = ratio * np.exp(-room)
+            lower = ratio * np.exp(room)
         soft = sample.weight.max() / np.maximum(sample.weight, 1e-6 * sample.weight.max())
         # Each is sign · (ρ p − q) ≤ 0 on some of the angles.
         kinds = [
@@ -101,7 +106,8 @@ class Relaxation:
     ) -> tuple[Array, float, Array, float] | None:
         """The step and the dB by which the level could move; then yᵀA and yᵀb for the duals y."""
         A, b, soft, hard = self.rows(level, floor, margin)
-        n, heaviest = A.shape[1], self.sample.weight.max()
+        n = A.shape[1]
+        heaviest = self.sample.weight.max()
         unit = min(max(level / POWER / heaviest, 1e-8), 1.0)  # the size of the step and the slack
         rows = np.vstack([np.column_stack([A, -soft, -hard]), -np.eye(1, n + 2, n + 1)])
         answer = driver.linear_program(np.r_[np.zeros(n), 1, penalty], rows, np.r_[b / unit, 0])
@@ -118,7 +124,8 @@ class Relaxation:
         sample = self.sample
         with np.errstate(all="ignore"):
             most = abs(sample.wanted) ** 2 * np.exp(level / POWER / sample.weight) / self.gains
-        used, tame = self.used, self.used & (most <= LOOSE)
+        used = self.used
+        tame = self.used & (most <= LOOSE)
         bounds = []
         for M, top in ((self.P[tame], most[tame]), (self.Q[used], 1.0)):
             inverse = abs(np.linalg.pinv(M, 0.0))
@@ -130,10 +137,14 @@ class MagnitudeSearch:
     """Rounds from one start. They feed `progress`."""
 
     def __init__(self, progress: Progress, start: Checked) -> None:
-        self.progress, self.current, self.penalty = progress, start, PENALTY
+        self.progress = progress
+        self.current = start
+        self.penalty = PENALTY
         self._needles = self._setbacks = 0
         self._blocked = 0.0  # the last level that was out of a step's reach
-        self._earlier, self._gain = np.zeros(0), np.inf  # the last peaks, and the last promise
+        # the last peaks, and the last promise
+        self._earlier = np.zeros(0)
+        self._gain = np.inf
 
     def _around(self) -> tuple[Shape, tuple[RootBasis, ...], Array]:
         shape, _, _, peaks, mesh = self.current
@@ -189,7 +200,8 @@ class MagnitudeSearch:
         return shortened(factored_after, HALVINGS, 0.9)  # a shorter step is nearer to p = q = 1
 
     def _round(self) -> Trial:
-        before, target = self.current, self.progress.target
+        before = self.current
+        target = self.progress.target
         shape = self._stepped(before.cost)
         if shape is None:
             return Trial(before.cost, Verdict.FAILED, note="no step was found")
@@ -232,14 +244,18 @@ class MagnitudeSearch:
 
     def run(self) -> None:
         """Step until the gap is closed, or nothing moves."""
-        progress, driver, idle, least = self.progress, self.progress.driver, 0, np.inf
+        progress = self.progress
+        driver = self.progress.driver
+        idle = 0
+        least = np.inf
         for _ in range(MAX_ROUNDS):
             if progress.finished or idle >= PATIENCE:
                 return
             if driver.attempt("magnitude", self._round).verdict is Verdict.FAILED:
                 return
             merit = self.current.cost + DECIBELS * max(self.current.excess, 0)
-            idle, least = (0 if merit < least - progress.gap / 10 else idle + 1), min(least, merit)
+            idle = 0 if merit < least - progress.gap / 10 else idle + 1
+            least = min(least, merit)
             # Convergence is quadratic, so a small gain in this round leaves next to none.
             if self._gain < 0.03 * progress.upper < np.inf and self.prove(0.8 * progress.gap):
                 self._earlier = np.r_[self._earlier, progress.confirm().peaks]

@@ -43,13 +43,16 @@ class PhaseSearch:
     """Rounds from one start. They feed `progress`."""
 
     def __init__(self, progress: Progress, start: Shape) -> None:
-        self.progress, (self.target, self.driver) = progress, progress.context
-        self.current, self._earlier = check(self.target, start), np.zeros(0)
+        self.progress = progress
+        self.target, self.driver = progress.context
+        self.current = check(self.target, start)
+        self._earlier = np.zeros(0)
         progress.offer(self.current)
 
     def _program(self, theta: Array, n: Array, d: Array, now: Array, level: float) -> ConeProgram:
         """The unknowns are the steps in n and d, whose functions are the columns, and then t."""
-        sample, pins = self.target.at(theta), slice(len(theta) - len(self.target.pins), None)
+        sample = self.target.at(theta)
+        pins = slice(len(theta) - len(self.target.pins), None)
         inside, n, d = (
             sample.inside,
             np.pad(n, ((0, 0), (0, len(d.T) + 1))),
@@ -58,25 +61,31 @@ class PhaseSearch:
         with np.errstate(all="ignore"):
             ceiling = np.maximum(sample.ceiling * (1 - MARGIN), 1e-150)
             scale = np.where(inside, sample.weight / level, 1 / ceiling)
-        wanted, slack = np.where(inside, sample.wanted, 0), np.eye(1, len(n.T), len(n.T) - 1)
+        wanted = np.where(inside, sample.wanted, 0)
+        slack = np.eye(1, len(n.T), len(n.T) - 1)
         rows = _cones(d.real + inside[:, None] * slack, scale[:, None] * (n - wanted[:, None] * d))
         h = _cones(np.ones(len(theta)), scale * (now - wanted))
         if d.any():  # (Re d − FLOOR)(1 / FLOOR − Re d) ≥ 0
-            middle, half = (1 / FLOOR + FLOOR) / 2, (1 / FLOOR - FLOOR) / 2
+            middle = (1 / FLOOR + FLOOR) / 2
+            half = (1 / FLOOR - FLOOR) / 2
             rows = np.vstack([rows, _cones(0 * d.real, d.real + 0j)])
             h = np.vstack([h, np.tile([half, 1 - middle, 0], (len(theta), 1))])
         exact = sample.wanted[pins]
         size = np.maximum(abs(exact), abs(now[pins])) + 1e-300
-        E, f = (n[pins] - exact[:, None] * d[pins]) / size[:, None], (exact - now[pins]) / size
+        E = (n[pins] - exact[:, None] * d[pins]) / size[:, None]
+        f = (exact - now[pins]) / size
         equalities = independent(np.vstack([E.real, E.imag]), np.r_[f.real, f.imag])
         return ConeProgram(slack[0], DenseRows(rows), h, equalities if f.size else None)
 
     def _stepped(self, move_poles: bool, level: float) -> Shape | None:
         shape, _, _, peaks, mesh = self.current
         theta = np.r_[mesh, peaks, self._earlier, self.target.pins]
-        top, bottom = RootBasis(_inside(shape.zeros)), RootBasis(shape.poles)
-        carrier, now = Shape(np.ones(1), top.roots, shape.poles).at(theta), shape.at(theta)
-        functions, d = top.at(theta), bottom.at(theta)[:, 1:]
+        top = RootBasis(_inside(shape.zeros))
+        bottom = RootBasis(shape.poles)
+        carrier = Shape(np.ones(1), top.roots, shape.poles).at(theta)
+        now = shape.at(theta)
+        functions = top.at(theta)
+        d = bottom.at(theta)[:, 1:]
         mean = d.real[self.target.at(theta).inside].mean(0)  # only the ratio matters
         d = (d - mean)[:, : None if move_poles else 0]
         program = self._program(theta, carrier[:, None] * functions, d, now, level)
@@ -107,13 +116,15 @@ class PhaseSearch:
             shape = self._stepped(move_poles, level)
         if shape is None or not np.isfinite(np.r_[shape.taps, shape.zeros]).all():
             return Trial(level, Verdict.FAILED, note="no step was found")
-        self.current, self._earlier = check(self.target, shape), before.peaks
+        self.current = check(self.target, shape)
+        self._earlier = before.peaks
         self.progress.offer(self.current)
         return Trial(self.current.cost, Verdict.FEASIBLE, note=f"{len(before.mesh)} frequencies")
 
     def run(self, tol: float, rounds: int = MAX_ROUNDS, patience: int = PATIENCE) -> Checked:
         """Step until a round gains less than `tol`. The first finds the best numerator."""
-        idle, least = 0, np.inf
+        idle = 0
+        least = np.inf
         for count in range(rounds):
             if (
                 self.progress.finished
@@ -125,5 +136,6 @@ class PhaseSearch:
             if trial.verdict is Verdict.FAILED and count:
                 break
             merit = self.current.cost * (1 + 100 * max(self.current.excess, 0))
-            idle, least = (0 if merit < least * (1 - tol) else idle + 1), min(least, merit)
+            idle = 0 if merit < least * (1 - tol) else idle + 1
+            least = min(least, merit)
         return self.current

@@ -29,7 +29,8 @@ LIGHTEST = 1e-3  # of the heaviest weight, so that no part of a band is forgotte
 def _spread(target: Target, count: int, resonant: bool) -> Array:
     """Roots that are evenly spaced over the bands, in the logarithm of frequency."""
     high = target.edges[-1, 1]
-    low, pairs = target.edges[0, 0] or high / 1e3, count // 2 * resonant
+    low = target.edges[0, 0] or high / 1e3
+    pairs = count // 2 * resonant
     real, upper = (np.geomspace(low, high, 2 * n + 1)[1::2] for n in (count - 2 * pairs, pairs))
     upper = upper * (1j - DAMPING)
     return np.exp(np.r_[-real, upper, upper.conj()])
@@ -47,9 +48,11 @@ def _step(program: Relaxation, rho: Array, weight: Array) -> tuple[Array, Array]
 def _rounds(target: Target, zeros: Array, poles: Array) -> Iterator[Checked]:
     theta = target.mesh(np.zeros(0, complex), 2 * (len(zeros) + len(poles)))
     sample = target.at(np.r_[theta, target.pins])
-    used, given = sample.weight > 0, sample.weight / sample.weight.max()
+    used = sample.weight > 0
+    given = sample.weight / sample.weight.max()
     outside = sample.ceiling / 10 ** (target.problem.outside_db / 20)
-    aim, stress = np.where(sample.inside, abs(sample.wanted), outside), np.ones(len(used))
+    aim = np.where(sample.inside, abs(sample.wanted), outside)
+    stress = np.ones(len(used))
     for done in range(ROUNDS):
         bases = RootBasis(zeros), RootBasis(poles)
         shape = Shape(np.ones(1), *(basis.roots for basis in bases))
@@ -68,7 +71,8 @@ def _rounds(target: Target, zeros: Array, poles: Array) -> Iterator[Checked]:
 
 def relocated(progress: Progress, zeros: int, poles: int, resonant: bool) -> Checked:
     """The best filter on the way from resonant roots, or from real ones."""
-    target, found = progress.target, []
+    target = progress.target
+    found = []
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         for latest in _rounds(target, *(_spread(target, n, resonant) for n in (zeros, poles))):
             found.append(latest)

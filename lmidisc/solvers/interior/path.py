@@ -84,7 +84,8 @@ class CentralPath:
 
     def _measure(self) -> None:
         """Update the residuals and the gap."""
-        z, tau = self.z, self.tau
+        z = self.z
+        tau = self.tau
         self.primal = [b.h * tau + b.forward(z[: b.size]) - b.slack() for b in self.blocks]
         self.equal = self.f * tau - self.E @ z
         pulled = self._summed(block.adjoint(block.u) for block in self.blocks)
@@ -119,8 +120,10 @@ class CentralPath:
         Each further pass solves for what the last one left, and so wins back lost digits.
         """
         blocks = self.blocks
-        dz, dnu = 0 * self.z, 0 * self.nu
-        dy, du = [0 * total for total in totals], [0 * block.u for block in blocks]
+        dz = 0 * self.z
+        dnu = 0 * self.nu
+        dy = [0 * total for total in totals]
+        du = [0 * block.u for block in blocks]
         for done in range(passes):
             images = [share * residual for residual in self.primal]
             left = share * self.dual

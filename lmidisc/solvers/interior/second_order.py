@@ -20,7 +20,8 @@ class Scaling(NamedTuple):
     def applied(self, u: Array, power: int) -> Array:
         """W u if `power` is 1, and W⁻¹ u if it is −1. u is (cones, width), or has a third axis."""
         extra = (..., None) if u.ndim == 3 else ...
-        first, rest = self.w[:, :1][extra], (power * self.w[:, 1:])[extra]
+        first = self.w[:, :1][extra]
+        rest = (power * self.w[:, 1:])[extra]
         inner = np.einsum("ij,ij...->i...", power * self.w[:, 1:], u[:, 1:])[:, None]
         result = np.empty_like(u)
         result[:, :1] = first * u[:, :1] + inner
@@ -100,8 +101,10 @@ def _quotient(u: Array, by: Array, size: Array) -> Array:
 
 def _scaling(s: Array, y: Array) -> Scaling:
     """The W with W y = W⁻¹ s."""
-    a, b = _size(s), _size(y)
-    s, y = s / a[:, None], y / b[:, None]
+    a = _size(s)
+    b = _size(y)
+    s = s / a[:, None]
+    y = y / b[:, None]
     w = np.hstack([s[:, :1] + y[:, :1], s[:, 1:] - y[:, 1:]])
     return Scaling(np.sqrt(a / b), w / np.sqrt(2 + 2 * _dot(s, y))[:, None])
 

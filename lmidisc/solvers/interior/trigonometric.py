@@ -31,8 +31,12 @@ class TrigonometricRows:
     """
 
     def __init__(self, theta: Array, R: Array, slopes: Array, count: int, real: bool) -> None:
-        self.R, self._slopes, self._count, self._theta = R, slopes, count, theta
-        self._lags, self._real = -(-count // R.shape[2]), real
+        self.R = R
+        self._slopes = slopes
+        self._count = count
+        self._theta = theta
+        self._lags = -(-count // R.shape[2])
+        self._real = real
         self._fourier = Fourier(theta, 2 * self._lags - 1)
         self.structured = is_structured(count, R.shape[2])
 
@@ -62,10 +66,14 @@ class TrigonometricRows:
 
     def normal(self, scaling: Scaling) -> Array:
         """Σ Gᵢᵀ Wᵢ⁻² Gᵢ."""
-        n, L, count = self._lags, self.R.shape[2], self._count
-        weights, first = scaling.eta**-2, scaling.w[:, 0]
+        n = self._lags
+        L = self.R.shape[2]
+        count = self._count
+        weights = scaling.eta**-2
+        first = scaling.w[:, 0]
         g = self._to_phases(scaling.w[:, 1:])  # 2 Re(gᵀ H)² = |gᵀ H|² + Re (gᵀ H)²
-        S, T = g[:, :, None] * g[:, None].conj(), g[:, :, None] * g[:, None]
+        S = g[:, :, None] * g[:, None].conj()
+        T = g[:, :, None] * g[:, None]
         S += self.R.swapaxes(1, 2) @ self.R.conj() / (1 + self._real)
         if self._real:
             T += self.R.swapaxes(1, 2) @ self.R / 2
@@ -76,7 +84,8 @@ class TrigonometricRows:
             for M, size in ((S, n), (T, 2 * n - 1))
         )
         S = np.concatenate([S[::-1], S[1:].swapaxes(1, 2)])  # by falling k − l
-        toeplitz, hankel = sliding_window_view(S, n, 0)[::-1], sliding_window_view(T, n, 0)
+        toeplitz = sliding_window_view(S, n, 0)[::-1]
+        hankel = sliding_window_view(T, n, 0)
         blocks = (toeplitz + hankel).swapaxes(2, 3).reshape(n * L, n * L)
         N = np.empty((count + 1, count + 1))
         N[:-1, :-1] = blocks[:count, :count]
