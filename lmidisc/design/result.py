@@ -257,7 +257,7 @@ class Design(Result, HasProblem):
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),
             ("misses", self.missed() if self.given and math.isfinite(self.cost) else ""),
-            ("chain", ", ".join(f"{name} {value}" for name, value in problem.chain.items())),
+            ("chain", "; ".join(f"{name}: {value}" for name, value in problem.chain.items())),
             ("limited by", ADVICE[self.limit]),
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):

@@ -23,7 +23,7 @@ from lmidisc.solvers import kyp_method  # noqa: F401
 from lmidisc.solvers.conic import Conic, Ending, Solution
 from lmidisc.solvers.posed import multiplier, posed
 from lmidisc.solvers.room import KYP
-from lmidisc.solvers.worker import Worker
+from lmidisc.solvers.worker import Worker, serving
 
 DEFAULT = "CLARABEL"
 EXTRAS = ("SCS", "CVXOPT", "SDPA", "MOSEK")
@@ -297,6 +297,8 @@ class Solver:
 
     def _can_be_stopped_here(self, coefficients: float, seconds: float) -> bool:
         """Whether both Ctrl-C and the time limit work without a child process."""
+        if serving.is_set():  # a child's own child would escape its limits, and could outlive it
+            return True
         if math.isfinite(seconds) and self.name not in TIME_OPTIONS:
             return False
         if self.name == KYP:  # its steps are short, and in Python

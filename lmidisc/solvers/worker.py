@@ -37,11 +37,20 @@ STARTUP_SECONDS = 300
 OUT_OF_MEMORY = 97  # the child's exit status
 
 
+serving = threading.Event()  # set in a child, which its parent can stop whatever it is doing
+
+
+def _peak_of(process: int | str) -> int:
+    """The most bytes that a process has held, by Linux's account; elsewhere 0."""
+    with contextlib.suppress(OSError), open(f"/proc/{process}/status") as status:
+        return sum(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
+    return 0
+
+
 def peak_memory() -> int:
     """The most bytes that this process has held; 0 where the system does not tell."""
-    with contextlib.suppress(OSError), open("/proc/self/status") as status:
-        # Linux's rusage would count the parent's peak too.
-        return next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
+    if peak := _peak_of("self"):  # Linux's rusage would count the parent's peak too
+        return peak
     if sys.platform == "win32":
         return 0
     import resource
@@ -58,6 +67,7 @@ def _watch(parent: int, memory: list[float]) -> None:
 
 def serve() -> None:
     """The child's loop: read a call, write its result."""
+    serving.set()
     sys.stdout.flush()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not reach the pipe
@@ -131,6 +141,8 @@ class Worker:
                     reply = replies.get(timeout=min(max(left, 0), 0.2))
                     break
                 self._tick()
+                if _peak_of(process.pid) > memory:  # compiled code can block the child's own watch
+                    raise MemoryError(f"stopped above {memory / 1e9:.3g} GB")
                 if left <= 0:
                     raise TimeoutError(f"stopped after {seconds:.3g} s")
         except BaseException:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -65,3 +66,9 @@ def test_each_family_is_written_for_other_solvers(name, tmp_path):
     lines = (tmp_path / "instance.dat-s").read_text().splitlines()
     sides = [constraint.shape[0] for constraint in TIER[name].posed().problem.constraints]
     assert list(map(int, lines[5].split())) == sides
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
+def test_a_large_solve_is_held_to_the_memory_of_its_row():
+    row = bench.run("clarabel", instances="kyp-fir128", searches="minimize", memory_gb=0.6).rows[0]
+    assert row.outcome == "memory"
