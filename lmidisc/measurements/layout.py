@@ -203,8 +203,10 @@ def sheet_of(text: str) -> Sheet:
     usual = max(patterns, key=lambda places: (patterns[places], -len(places)), default=())
     full = [k for k, row in enumerate(numbers) if usual and set(usual) <= set(_numeric(row))]
     if len(full) < 2 or patterns.total() < 3:
+        unread = (k for k, row in enumerate(numbers) if any(row) and len(_numeric(row)) < 2)
+        example = next((f" (line {k + 1} is none: {lines[k][:60]!r})" for k in unread), "")
         raise InputError(
-            "it has too few points; give rows of a frequency, a gain and perhaps a phase"
+            f"it has too few points{example}; give rows of a frequency, a gain and perhaps a phase"
         )
     width = int(np.median([len(cells[k]) for k in full]))
     for k in range(full[0], full[min(2, len(full) - 1)]):  # settings that look like a row
