@@ -67,7 +67,7 @@ def measurements() -> list[tuple[str, str, float, float]]:
     ):
         seconds = riccati_seconds(**changes)
         rows.append((label, f"{seconds * 1e3:.0f} ms / {base * 1e3:.0f} ms", seconds / base, most))
-    for label, changes in (("delay 200", {"delay": 200}), ("L = 64", {"upsample": 64})):
+    for label, changes in (("delay 200", {"delay": 200}), ("L = 256", {"upsample": 256})):
         seconds, memory = apart(reference("elliptic", **changes), method="riccati")
         rows.append((f"{label}: memory, GB", f"{seconds:.2f} s", memory, 2))
     return rows

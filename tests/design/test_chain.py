@@ -109,3 +109,17 @@ def test_inverting_a_steep_filter_names_the_noise():
 def test_a_bad_chain_names_its_cause(change, message):
     with pytest.raises(InputError, match=message):
         Problem(**NOTCH, **change)
+
+
+def test_the_certificate_the_simulation_and_the_lifted_plant_have_the_chain():
+    design = solve(Problem(**NOTCH, **CHAIN), taps=8)
+    c = design.certificate()
+    norm = lmidisc.hinfnorm((c.A, c.B, c.C, c.D, NOTCH["h"]))[0]
+    assert norm == pytest.approx(design.cost, rel=1e-4)
+    worst = lmidisc.worst_case_input(design)
+    error = lmidisc.simulate(design, worst.u, worst.t, n=worst.n).error
+    step = worst.t[1] - worst.t[0]
+    energy = np.sum(worst.w**2) + np.sum(worst.n**2) * NOTCH["h"] / step
+    assert np.sqrt(np.sum(error**2) / energy) == pytest.approx(design.cost, rel=0.02)
+    approximate = lmidisc.hinfsyn(lmidisc.lifted_plant(design.problem, 16), 1, 1)
+    assert approximate.gamma == pytest.approx(solve(design.problem).cost, rel=0.1)

@@ -14,7 +14,7 @@ import pytest
 from nbclient import NotebookClient
 
 import lmidisc
-from lmidisc import bench, plot
+from lmidisc import bench, lmi, plot
 from lmidisc.io.problem_file import read_problem
 from tests.installs import fenced
 
@@ -56,7 +56,7 @@ def test_notebooks_run(path, tmp_path, monkeypatch):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    for name in (*lmidisc.__all__, *plot.__all__, *bench.__all__):
+    for name in (*lmidisc.__all__, *lmi.__all__, *plot.__all__, *bench.__all__):
         assert re.search(rf"`{name}[`(]", text), name
 
 

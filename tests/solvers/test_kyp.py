@@ -63,3 +63,12 @@ def test_what_it_cannot_do_is_refused():
         solve(reference("elliptic"), solver="kyp")
     with pytest.raises(InputError, match="too large"):
         solve(reference("elliptic"), taps=4000, solver="kyp", method="lmi")
+
+
+def test_a_problem_too_large_for_memory_is_refused_at_once():
+    rng, gamma = np.random.default_rng(0), cp.Variable()
+    system = lmi.System(
+        0.5 * np.eye(400), rng.normal(size=(400, 400)), np.ones((1, 400)), np.zeros((1, 400))
+    )
+    with pytest.raises(InputError, match="GB"):
+        cp.Problem(cp.Minimize(gamma), lmi.bounded_real(system, gamma)).solve(method="kyp")

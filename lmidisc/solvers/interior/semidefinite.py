@@ -68,7 +68,7 @@ class MatrixBlock(Block):
         self.degree = sum(pair.side for pair in self.pairs)
         self._root = G
 
-    def _matrices(self, flat: Array) -> list[Array]:
+    def as_matrices(self, flat: Array) -> list[Array]:
         ends = np.cumsum([pair.side**2 for pair in self.pairs])[:-1]
         return [part.reshape(pair.side, -1) for pair, part in zip(self.pairs, np.split(flat, ends))]
 
@@ -88,15 +88,15 @@ class MatrixBlock(Block):
         return self._root
 
     def centring(self, ds: Array, dy: Array, mu: float) -> Array:
-        steps = zip(self.pairs, self._matrices(ds), self._matrices(dy))
+        steps = zip(self.pairs, self.as_matrices(ds), self.as_matrices(dy))
         return np.concatenate([pair.centring(a, b, mu).ravel() for pair, a, b in steps])
 
     def reach(self, ds: Array, dy: Array) -> float:
-        steps = zip(self.pairs, self._matrices(ds), self._matrices(dy))
+        steps = zip(self.pairs, self.as_matrices(ds), self.as_matrices(dy))
         return min(pair.reach(a, b) for pair, a, b in steps)
 
     def move(self, ds: Array, dy: Array, du: Array) -> None:
-        for pair, a, b in zip(self.pairs, self._matrices(ds), self._matrices(dy)):
+        for pair, a, b in zip(self.pairs, self.as_matrices(ds), self.as_matrices(dy)):
             pair.move(a, b)
         self.u = self.u + du
 
@@ -135,7 +135,7 @@ class SemidefiniteBlock(MatrixBlock):
 
     def load(self, total: Array, image: Array) -> Array:
         inverse = self.pairs[0].inverse
-        return packed(self._matrices(total)[0] - inverse @ unpacked(image) @ inverse.T)
+        return packed(self.as_matrices(total)[0] - inverse @ unpacked(image) @ inverse.T)
 
     def expanded(self, load: Array) -> tuple[Array, Array]:
         inverse = self.pairs[0].inverse

@@ -218,7 +218,7 @@ class KypBlock(MatrixBlock):
 
     def load(self, total: Array, image: Array) -> Array:
         return substituted(
-            self._factor, self._products(self._scaled, self._matrices(total)) - image
+            self._factor, self._products(self._scaled, self.as_matrices(total)) - image
         )
 
     def expanded(self, load: Array) -> tuple[Array, Array]:
