@@ -12,9 +12,10 @@ from benchmarks.timing import in_child, in_turn, timed, yardstick
 from lmidisc import fir
 from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.solvers.worker import peak_memory
+from lmidisc.solvers.worker import Worker, peak_memory
 from tests.fitting.specifications import measured_error, random_specification
 
+PATIENCE = 10  # seconds for pm-remez, which runs for many minutes on some; then it has failed
 PEAK_DB = 3.001  # above the passband: more is a peak between the bands
 
 
@@ -50,15 +51,24 @@ def outcome(tool, specification):
 
 
 def reliability(count):
+    from benchmarks import fir as importable
+
+    worker = Worker(quiet=True)
+
+    def patiently(*specification):
+        return worker.call(importable.by_pm_remez, specification, PATIENCE)
+
+    tools = TOOLS | {"pm-remez": patiently}
     counts, worst = {name: [0, 0, 0] for name in TOOLS}, 0.0
     for seed in range(count):
-        errors = {name: outcome(tool, random_specification(seed)) for name, tool in TOOLS.items()}
+        errors = {name: outcome(tool, random_specification(seed)) for name, tool in tools.items()}
         least = min(filter(None, errors.values()), default=np.inf)
         for name, error in errors.items():
             counts[name][0] += error is None
             counts[name][1] += error == np.inf
             counts[name][2] += error not in (None, np.inf) and error > 1.1 * least
         worst = max(worst, (errors["lmidisc"] or np.inf) / least)
+    worker.close()
     rows = [[name, *map(str, figures)] for name, figures in counts.items()]
     print(markdown_table([["tool", "fails", "peak between bands", "10% over the best"], *rows]))
     print(f"our error over the best of the three: at most {worst:.5f}")

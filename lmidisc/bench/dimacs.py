@@ -1,4 +1,4 @@
-"""The six DIMACS errors of a solved SDP (Mittelmann, 2003), recomputed from its values.
+"""The six DIMACS errors of a solved SDP, recomputed from its values.
 
 For min cᵀ y with S = C + 𝒜(y) ⪰ 0, and the multiplier X:
 

@@ -12,7 +12,7 @@ from lmidisc.base.arguments import (
     positive_number,
     whole_number,
 )
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, warn
 from lmidisc.base.extras import progress
 from lmidisc.fitting.band_problem import BandProblem, band_problem, checked_delays
 from lmidisc.fitting.job import FitJob
@@ -132,6 +132,8 @@ def fit(
     optimal 0.22 dB
     """
     if isinstance(G, Problem):
+        if G.chain:
+            warn(f"fit takes only G and h of a problem, not its {' or '.join(G.chain)}; use solve")
         h = G.h if h is None and fs is None else h
         G = G.G
     if isinstance(G, complex | np.complexfloating) and G.imag:  # its phase is all that it has

@@ -119,7 +119,9 @@ class Compiled:
         ]
         self.problem = cp.Problem(objective, [*self.others, *marked, marker * (ends[-1] + 1) == 0])
         if self.problem.is_mixed_integer():
-            raise InputError("integer variables are not supported; use a solver such as HIGHS")
+            raise InputError(
+                "integer variables are not convex; leave them out, or round with quantize"
+            )
         _require_memory(
             self.inequalities, self.others, sum(v.size for v in self.problem.variables())
         )
