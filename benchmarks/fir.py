@@ -89,9 +89,11 @@ def speed():
 
     T, met, rows = yardstick(), True, []
     for taps, most in ((101, None), (1001, 1.5), (1501, 1.5), (2000, 1.5), (2049, 1), (4097, 1)):
-        ours, scipy, other = in_turn(
-            [partial(outcome_time, tool, taps) for tool in TOOLS.values()], 1 if taps > 1001 else 3
-        )
+        ours, scipy = in_turn([partial(attempt, tool, taps) for tool in (by_us, by_scipy)], 3)
+        try:
+            other = in_child(importable.pm_remez_seconds, taps, seconds=PATIENCE)
+        except TimeoutError:
+            other = np.inf
         met &= ours <= (most * scipy if most else 0.003 * T)
         rows.append(
             [
@@ -113,11 +115,15 @@ def speed():
     return met
 
 
-def outcome_time(tool, taps):
+def pm_remez_seconds(taps):
+    return timed(partial(attempt, by_pm_remez, taps))[0]
+
+
+def attempt(tool, taps):
     with contextlib.suppress(ValueError):  # a peer's failure takes time too
         tool(*low_pass(taps))
 
 
 if __name__ == "__main__":
     print(machine())
-    raise SystemExit(not (reliability(int(sys.argv[1]) if sys.argv[1:] else 300) & speed()))
+    raise SystemExit(not (speed() & reliability(int(sys.argv[1]) if sys.argv[1:] else 300)))

@@ -49,7 +49,7 @@ def closed_loop_norm(name, K, rounding=float):
         return np.inf
     # The loop is closed at each frequency, since its state-space form loses digits at such gains.
     near = abs(np.angle(poles)) + np.outer(np.linspace(-2, 2, 21), 1 - abs(poles))
-    z = np.exp(1j * np.r_[np.geomspace(1e-4, np.pi, 1500), np.clip(near.ravel(), 1e-4, np.pi)])
+    z = np.exp(1j * np.r_[np.geomspace(1e-7, np.pi, 1500), np.clip(near.ravel(), 1e-7, np.pi)])
     P, k = (np.moveaxis(system(z, squeeze=False), 2, 0) for system in (plant, K))
     seen = np.linalg.solve(np.eye(nmeas) - P[:, e:, w:] @ k, P[:, e:, :w])
     return np.linalg.norm(P[:, :e, :w] + P[:, :e, w:] @ k @ seen, 2, (1, 2)).max()

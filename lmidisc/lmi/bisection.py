@@ -15,10 +15,11 @@ from lmidisc.base.table import Shown
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.solvers.layer import Claim
+from lmidisc.solvers.layer import Claim, Outcome
 from lmidisc.solvers.terms import checked_constraints, violation_of
 
 ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
+SHORTFALL = {True: 1e-6, False: 1e-5}  # the least that counts, if a solve is accurate and if not
 MARGIN = 1e-6  # of a constraint's size: a miss up to which a solver's point counts as feasible
 
 
@@ -45,12 +46,13 @@ class Bisection(Shown):
         ]
 
 
-def _probe(constraints_at: Callable[[float], Any], driver: Driver, gamma: float) -> Trial:
-    """One solve. Only a solver's own claim of infeasibility is one; a breakdown shows nothing."""
-    constraints = checked_constraints(constraints_at(gamma), "constraints_at")
-    problem = cp.Problem(cp.Minimize(0), constraints)
-    size = sum(v.size for v in problem.variables()) * sum(c.size for c in constraints)
-    outcome = driver.solver.solve(problem, driver.tol, driver.remaining, size)
+def _solved(problem: cp.Problem, driver: Driver) -> Outcome:
+    size = sum(v.size for v in problem.variables()) * sum(c.size for c in problem.constraints)
+    return driver.solver.solve(problem, driver.tol, driver.remaining, size)
+
+
+def _judged(constraints: list[Any], outcome: Outcome, gamma: float) -> Trial:
+    """Only a solver's own claim of infeasibility is one; a breakdown shows nothing."""
     if outcome.claim is Claim.INFEASIBLE:
         return Trial(gamma, Verdict.INFEASIBLE, note=outcome.note)
     if outcome.values is None:
@@ -59,9 +61,35 @@ def _probe(constraints_at: Callable[[float], Any], driver: Driver, gamma: float)
         size = max(np.max(abs(np.asarray(part.value))) for part in constraint.args)
         if (miss := violation_of(constraint)) > MARGIN * max(size, 1.0):
             return Trial(gamma, Verdict.FAILED, note=f"{outcome.note}, but missed by {miss:.1e}")
-    return Trial(
-        gamma, Verdict.FEASIBLE, list(zip(problem.variables(), outcome.values)), outcome.note
-    )
+    values = [(v, v.value) for constraint in constraints for v in constraint.variables()]
+    return Trial(gamma, Verdict.FEASIBLE, values, outcome.note)
+
+
+def _by_shortfall(constraints: list[Any], driver: Driver, gamma: float) -> Trial:
+    """Minimize t, with M + t I ⪰ 0 for each LMI. The level is infeasible if t stays above zero.
+
+    General solvers often break down on an LMI that is barely infeasible, but seldom on this.
+    """
+    t = cp.Variable(name="shortfall")
+    relaxed = [
+        each.expr + t * np.eye(each.shape[0]) >> 0 if isinstance(each, cp.PSD) else each
+        for each in constraints
+    ]
+    outcome = _solved(cp.Problem(cp.Minimize(t), [*relaxed, t >= -1]), driver)
+    converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) and outcome.values is not None
+    if converged and t.value > SHORTFALL[outcome.claim is Claim.SOLVED]:
+        return Trial(gamma, Verdict.INFEASIBLE, note=f"{outcome.note}, short by {t.value:.1e}")
+    return _judged(constraints, outcome, gamma)
+
+
+def _probe(constraints_at: Callable[[float], Any], driver: Driver, gamma: float) -> Trial:
+    """Solve the constraints as they are; and if that decides nothing, for their shortfall."""
+    constraints = checked_constraints(constraints_at(gamma), "constraints_at")
+    trial = _judged(constraints, _solved(cp.Problem(cp.Minimize(0), constraints), driver), gamma)
+    has_lmi = any(isinstance(each, cp.PSD) for each in constraints)
+    if trial.verdict is Verdict.FAILED and has_lmi and not driver.structured:
+        return _by_shortfall(constraints, driver, gamma)
+    return trial
 
 
 def bisect(

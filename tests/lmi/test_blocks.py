@@ -7,7 +7,7 @@ from scipy import linalg
 
 from lmidisc import InfeasibleError, InputError, Problem, lmi, solve
 from tests.cases import NOTCH
-from tests.lmi.problems import peak, response, stable_matrix
+from tests.lmi.problems import dense_matching, peak, response, stable_matrix
 
 WAYS = pytest.mark.parametrize(
     "way", [{"solver": "CLARABEL"}, {"solver": "CVXOPT"}, {"method": "kyp"}], ids=str
@@ -113,3 +113,11 @@ def test_bisection_from_zero_keeps_its_history_and_the_values(solver):
 def test_bad_input_names_its_cause(action, message):
     with pytest.raises(InputError, match=message):
         action(cp.Variable(3))
+
+
+def test_bisection_closes_where_a_general_solver_breaks_down_on_infeasible_levels():
+    problem, system = dense_matching(10)
+    found = lmi.bisect(lambda gamma: lmi.bounded_real(system, gamma), 0, 100)
+    least = problem.solve(method="kyp")
+    assert found.status == "optimal"
+    assert found.lower_bound <= least <= found.gamma * (1 + 1e-5)

@@ -13,7 +13,7 @@ from lmidisc.fitting.band_problem import response_at
 from lmidisc.fitting.check import DECIBELS, Shape, check
 from lmidisc.fitting.fir.form import TapForm
 from lmidisc.fitting.fir.phase import WithPhase
-from lmidisc.fitting.fir.remez import Limits, Remez
+from lmidisc.fitting.fir.remez import SETTLED, Alternation, Limits, Remez
 from lmidisc.fitting.progress import Progress
 from lmidisc.fitting.target import Sample, Target
 from lmidisc.results.bracket import Trial
@@ -73,11 +73,28 @@ def _attempt(
     if found is None:
         return Trial(math.nan, Verdict.FAILED, note="no reference alternates")
     progress.driver.answered_here()
+    return _accepted(progress, remez, found, true, finished)
+
+
+def _accepted(
+    progress: Progress,
+    remez: Remez,
+    found: Alternation,
+    true: Limits | None,
+    finished: Callable[[Array], Array],
+    again: bool = True,
+) -> Trial:
+    """Check the filter of an alternation, and take its bound for the `true` limits."""
     with np.errstate(all="ignore"):
         bound = remez.proven(found, true) if true else 0.0
         if bound <= progress.goal or not progress.best:
             checked = check(progress.target, Shape.of_taps(finished(found.taps)), thorough=True)
             progress.offer(checked, confirmed=True)
+            settled = found.excess < 1 + SETTLED
+            if settled and again and checked.cost > found.level * (1 + progress.driver.tol / 2):
+                remez.look_at(checked.peaks)  # the check has found a peak that the mesh missed
+                found = remez.from_reference(found.taps, found.reference) or found
+                return _accepted(progress, remez, found, true, finished, again=False)
     progress.prove(bound)
     note = f"{len(found.reference)} alternations, level to {found.excess - 1:.1e}"
     return Trial(progress.upper, Verdict.FEASIBLE, note=note)

@@ -121,6 +121,10 @@ class Remez:
         self._linear = linear
         self._always = target.mesh(np.zeros(0, complex), max(form.unknowns // 2, 64))
 
+    def look_at(self, theta: Array) -> None:
+        """Add angles to the mesh of every round."""
+        self._always = np.union1d(self._always, theta)
+
     def _errors(self, response: FirResponse, theta: Array, level: float) -> Array:
         """A's distance from the middle of its limits, over their half-width."""
         low, high = self.limits(self.target.at(theta), level)
