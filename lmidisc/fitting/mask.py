@@ -45,11 +45,19 @@ class Mask:
     phase: str
     nyquist: int | None
 
+    @cached_property
+    def _is_flat(self) -> bool:
+        """Whether every gain and weight is one number."""
+        return all(np.isscalar(profile) for profile in (*self.gains, *(self.weights or ())))
+
     def _by_band(self, w: Array, values: Callable[[int, Array], Array], kind: type) -> Array:
         """Each frequency, in rad/s, belongs to the nearest band."""
         hz = w / (2 * np.pi)
         edges = np.array(self.bands)
         owner = np.searchsorted((edges[:-1, 1] + edges[1:, 0]) / 2, hz)
+        if self._is_flat:
+            middles = edges.mean(1, keepdims=True)
+            return np.array([values(k, at)[0] for k, at in enumerate(middles)], kind)[owner]
         result: Array = np.zeros(len(hz), kind)
         for index in range(len(edges)):
             if (mine := owner == index).any():

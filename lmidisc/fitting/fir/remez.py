@@ -29,7 +29,7 @@ from lmidisc.systems.zpk import EPS
 MAX_ROUNDS = 40
 PATIENCE = 5  # rounds in which the level does not rise
 SETTLED = 1e-5  # the excess of the peak over the level at which the rounds end
-NEARLY = 1.003  # a peak over the level, under which the peaks are located closely
+NEARLY = 1.001  # an error on the mesh, over the level, under which the peaks are located closely
 CLOSE_PASSES = 3
 PARTS = 4  # into which the mesh cuts each cell of the reference
 GROUP = 16  # factors that are multiplied before a logarithm is taken
@@ -119,7 +119,14 @@ class Remez:
         self.limits = limits
         self.driver = driver
         self._linear = linear
+        self._latest: tuple[Array, FirResponse] | None = None
         self._always = target.mesh(np.zeros(0, complex), max(form.unknowns // 2, 64))
+
+    def _response(self, taps: Array) -> FirResponse:
+        """Each round starts from the taps whose peaks the last one found."""
+        if self._latest is None or self._latest[0] is not taps:
+            self._latest = taps, FirResponse(taps)
+        return self._latest[1]
 
     def look_at(self, theta: Array) -> None:
         """Add angles to the mesh of every round."""
@@ -131,9 +138,9 @@ class Remez:
         amplitude = response.amplitude(theta, self.form.symmetry)
         return np.asarray(np.nan_to_num((2 * amplitude - low - high) / (high - low), nan=0.0))
 
-    def peaks(self, taps: Array, near: Array, level: float, passes: int = 1) -> tuple[Array, Array]:
+    def peaks(self, taps: Array, near: Array, level: float) -> tuple[Array, Array]:
         """The angles of the extremes of the error, and its values, on a mesh finer than `near`."""
-        response = FirResponse(taps)
+        response = self._response(taps)
         between = near[:-1] + np.diff(near) * np.arange(PARTS)[:, None] / PARTS
         mesh = np.unique(np.r_[self._always, between.ravel(), near[-1]])
         mesh = mesh[abs(self.form.factor(mesh)) > VANISHING]
@@ -149,6 +156,7 @@ class Remez:
         def heights(theta: Array) -> Array:
             return self._errors(response, theta, level) * np.tile(signs, 3)
 
+        passes = CLOSE_PASSES if abs(errors).max() < NEARLY else 1
         theta, sizes = polished(heights, mesh[around], errors[around] * signs, passes)
         order = np.argsort(theta)
         return theta[order], (sizes * signs)[order]
@@ -193,7 +201,7 @@ class Remez:
         factor = form.factor(reference)
         grid = 2 * np.pi * np.fft.rfftfreq(form.length)
         for _ in range(REFINEMENTS):
-            amplitude = FirResponse(taps).amplitude(reference, form.symmetry)
+            amplitude = self._response(taps).amplitude(reference, form.symmetry)
             level, change = self.touching(sample, nodes.weights / factor, amplitude, self.limits)
             low, high = self.limits(sample, level)
             size = np.max(abs(change) / (high - low))
@@ -208,7 +216,7 @@ class Remez:
 
     def proven(self, found: Alternation, limits: Limits) -> float:
         """The level that a reference proves for other limits, which may be wider."""
-        amplitude = FirResponse(found.taps).amplitude(found.reference, self.form.symmetry)
+        amplitude = self._response(found.taps).amplitude(found.reference, self.form.symmetry)
         weights = Nodes(found.reference).weights / self.form.factor(found.reference)
         return self.touching(self.target.at(found.reference), weights, amplitude, limits)[0]
 
@@ -224,8 +232,6 @@ class Remez:
             if not (0 < level < math.inf and np.isfinite(taps).all()):
                 break
             theta, errors = self.peaks(taps, reference, level)
-            if abs(errors).max(initial=1.0) < NEARLY:
-                theta, errors = self.peaks(taps, reference, level, CLOSE_PASSES)
             found = Alternation(taps, reference, level, float(abs(errors).max(initial=1.0)))
             if best is None or level * found.excess < best.level * best.excess or level > goal:
                 best = found
@@ -259,7 +265,7 @@ class Remez:
             taps = form.taps(form.of_taps(linalg.solve_toeplitz(own, cross, check_finite=False)))
             if not np.isfinite(taps).all():
                 return None
-            sizes = abs(self._errors(FirResponse(taps), sample.theta, level))
+            sizes = abs(self._errors(self._response(taps), sample.theta, level))
             level *= float(sizes[sample.inside].max(initial=1.0)) / 2
             if sizes[~sample.inside].max(initial=0.0) < 1.5:
                 break
