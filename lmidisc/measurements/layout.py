@@ -125,7 +125,8 @@ def _with_units(headings: list[str], units: list[str], by_place: bool) -> list[s
         text = cell.strip("()[]")
         if not by_place and len(units) < len(headings):
             role = unit.role if (unit := unit_of(text)) else Role.FREQUENCY
-            place = next((k for k in free if meaning_of(headings[k]).role is role), free[0])
+            roles = {k: meaning_of(headings[k]).role for k in free}
+            place = min(free, key=lambda k: (roles[k] is not role, roles[k] is not Role.UNKNOWN))
             free.remove(place)
         headings[place] += f" ({text})" * bool(text)
     return [heading.strip() for heading in headings]

@@ -40,6 +40,9 @@ GAINS = {
     "krad/s": table("w (krad/s),Gain (dB)", W / 1e3, DB),
     "angular": table("Angular frequency (1/s),Gain (dB)", W, DB),
     "rpm": table("Speed (rpm),Gain (dB)", KHZ * 6e4, DB),
+    "units beside an index": table(
+        "No Speed Gain\n rpm linear", range(1, 5), KHZ * 6e4, GAIN, between=" "
+    ),
     "twice kHz": table("Frequency (kHz),Gain (dB)", each("{} kHz", KHZ), DB),
     "feedback": table("Frequency (kHz),Feedback gain (linear)", KHZ, GAIN),
     "gain_linear": table("freq_khz,gain_linear", KHZ, GAIN),
