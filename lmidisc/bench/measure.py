@@ -1,21 +1,21 @@
 """What runs in the child process: pose one instance, solve it, and measure the answer."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmidisc.bench.dimacs import dimacs_errors
 from lmidisc.bench.results import DIMACS
 from lmidisc.bench.suite import AnyInstance
 from lmidisc.design.sdp import Sdp
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.layer import Claim, Outcome
-from lmidisc.solvers.level_lmi import LevelLmi
 from lmidisc.solvers.room import KYP
 from lmidisc.solvers.worker import peak_memory
+
+if TYPE_CHECKING:
+    from lmidisc.solvers.layer import Claim, Outcome
 
 # Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
 BELOW = 1 / 1.7
@@ -36,14 +36,18 @@ def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dic
     }
 
 
-def _of_infeasible(claim: Claim, note: str) -> dict[str, Any]:
+def _of_infeasible(claim: "Claim", note: str) -> dict[str, Any]:
     """Any answer to an infeasible instance is wrong."""
+    from lmidisc.solvers.layer import Claim  # imports cvxpy
+
     outcomes = {Claim.INFEASIBLE: "solved", Claim.SOLVED: "wrong", Claim.INACCURATE: "wrong"}
     return {"claimed": str(claim), "note": note, "outcome": outcomes.get(claim, "failed")}
 
 
-def _searched(search: str, reference: float, outcomes: list[Outcome]) -> dict[str, Any]:
+def _searched(search: str, reference: float, outcomes: list["Outcome"]) -> dict[str, Any]:
     """Run the search, with each solve added to `outcomes`, and judge its answer."""
+    from lmidisc.solvers.level_lmi import LevelLmi  # imports cvxpy
+
     posed, driver = _prepared[-1]
     lmi = posed.lmi
     to_user = posed.scale / lmi.unit
@@ -88,6 +92,8 @@ def measure(search: str, reference: float) -> dict[str, Any]:
 
 def audit() -> dict[str, float]:
     """The DIMACS errors of the last solve, if it gave values and multipliers."""
+    from lmidisc.bench.dimacs import dimacs_errors  # imports cvxpy
+
     lmi = _prepared.pop()[0].lmi
     duals = lmi.outcome.duals or [None]
     if lmi.outcome.values is None or any(X is None or not np.isfinite(X).all() for X in duals):

@@ -100,3 +100,8 @@ def test_errors_are_one_line(text, arguments, words, run):
 def test_a_missing_file(capsys, tmp_path):
     assert main(["design", str(tmp_path / "none.toml")]) == 2
     assert "No such file" in capsys.readouterr().err
+
+
+def test_the_command_line_starts_without_cvxpy():
+    code = "import sys, lmidisc.cli; sys.exit('cvxpy' in sys.modules)"
+    assert not subprocess.run([sys.executable, "-c", code]).returncode
