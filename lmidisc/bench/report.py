@@ -29,6 +29,13 @@ def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) ->
     return finish(ax, "time over the best solver's time", "share of instances solved")
 
 
+def _label_sizes(ax: Any) -> None:
+    """Plain numbers at 1, 2 and 5 on a logarithmic axis."""
+    ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params("x", which="minor", labelbottom=False)
+
+
 def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> Any:
     """Time against size, for the instances that were solved."""
     ax = new_axes(ax)
@@ -36,9 +43,7 @@ def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> An
         points = [(row.variables, row.charged) for row in rows if row.outcome == "solved"]
         look = style(index, marked=True) | {"linestyle": "none"}
         ax.loglog(*np.array(points).reshape(-1, 2).T, label=solver, **look)
-    ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.tick_params("x", which="minor", labelbottom=False)
+    _label_sizes(ax)
     return finish(ax, "scalar variables", "time in cvxpy and solver (s)")
 
 
@@ -59,9 +64,7 @@ def _plot_growth(results: Results, search: str) -> Any:
             solved = [row for row in rows if row.outcome == "solved" and _family(row) == family]
             sizes = [row.side for row in solved]
             ax.loglog(sizes, [row.charged for row in solved], label=solver, **style(index, True))
-        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.tick_params("x", which="minor", labelbottom=False)
+        _label_sizes(ax)
         finish(ax, "matrix size", "time (s)" * (family == families[0]), family == families[-1])
         ax.set_title(family)
     return ax

@@ -124,9 +124,10 @@ class FeedbackSearch:
         )
 
     def afresh(self) -> "FeedbackSearch":
-        """A search of the same plant that has found nothing yet."""
+        """A search of the same plant that knows the floor, but no controller."""
         other = FeedbackSearch(self.plant)
-        other.bracket.lower = other.bracket.floor = self.bracket.floor / other.scale
+        other.bracket.floor = self.bracket.floor / other.scale
+        other.bracket.lower = other.bracket.floor
         return other
 
     def closed(self, tol: float) -> bool:

@@ -19,6 +19,7 @@ from lmidisc.results.view import View
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
 ERRORS = ("magnitude", "relative", "absolute")
+OUTSIDE_DB = 3.0  # the default ceiling on the gain outside the bands
 OVERHANG = 0.02  # how far past its data a band may reach; it is then cut back
 TOP = 0.9  # of Nyquist: the default band's upper edge
 ON_AXIS = 1e-7  # a damping under this is rounding: a double root is known to half the digits
@@ -194,7 +195,7 @@ def band_problem(
     pin: Any = None,
     pin_hz: Any = None,
     hold: str | None = None,
-    outside_db: float = 3.0,
+    outside_db: float = OUTSIDE_DB,
 ) -> BandProblem:
     """Validate what `fit` is given."""
     G = read_response(G, "G")

@@ -14,7 +14,7 @@ from lmidisc.base.arguments import (
 )
 from lmidisc.base.errors import InputError, warn
 from lmidisc.base.extras import progress
-from lmidisc.fitting.band_problem import BandProblem, band_problem, checked_delays
+from lmidisc.fitting.band_problem import OUTSIDE_DB, BandProblem, band_problem, checked_delays
 from lmidisc.fitting.job import FitJob
 from lmidisc.fitting.result import Fit
 from lmidisc.fitting.target import Target
@@ -75,7 +75,7 @@ def fit(
     pin: Any = None,
     pin_hz: Any = None,
     hold: str | None = None,
-    outside_db: float = 3.0,
+    outside_db: float = OUTSIDE_DB,
     search: str = "minimize",
     solver: Any = None,
     solver_options: Mapping[str, Any] | None = None,

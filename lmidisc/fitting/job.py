@@ -8,6 +8,7 @@ import numpy as np
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise
 from lmidisc.filters.digital import DigitalFilter, from_roots
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.fitting.band_problem import OUTSIDE_DB
 from lmidisc.fitting.cautions import caution, deep_points
 from lmidisc.fitting.check import DECIBELS, Checked, Shape, check, plain_errors, taps_of
 from lmidisc.fitting.delay import best_delay, closest_delay
@@ -24,7 +25,6 @@ from lmidisc.results.status import Status
 from lmidisc.solvers.driver import TIGHTEST_TOL, Driver
 from lmidisc.systems.zpk import Zpk, conjugate_pairs
 
-OUTSIDE_DB = 3.0  # the default ceiling
 AS_DELAY = 1e13  # a zero further out than this is a delay
 
 

@@ -11,7 +11,7 @@ from lmidisc.base.arguments import known_keywords, nonnegative_number, positive_
 from lmidisc.base.errors import InfeasibleError, InputError, advise
 from lmidisc.base.extras import progress
 from lmidisc.base.frequencies import checked_pins
-from lmidisc.fitting.band_problem import checked_outside, mask_problem
+from lmidisc.fitting.band_problem import OUTSIDE_DB, checked_outside, mask_problem
 from lmidisc.fitting.fir.form import TapForm
 from lmidisc.fitting.fir.remez import VANISHING
 from lmidisc.fitting.fir.search import MAX_UNKNOWNS
@@ -219,7 +219,7 @@ def fir(
     phase: str = "linear",
     delay: float | None = None,
     nyquist: int | None = None,
-    outside_db: float = 3.0,
+    outside_db: float = OUTSIDE_DB,
     pin_hz: Any = None,
     subject_to: Callable[[Any], Any] | None = None,
     minimize: str | Callable[[Any], Any] = "peak",

@@ -219,6 +219,9 @@ class Reduction:
         count = sum(M.size for M in parts.unknowns)
         return np.concatenate([np.zeros(0), *rows]), np.vstack([np.zeros((0, count)), *slopes_of])
 
+    def _largest_miss(self, parts: Parts) -> float:
+        return float(abs(self._misses(parts)[0]).max(initial=0.0))
+
     def _residuals(self, parts: Parts) -> Array:
         """P12 ΔQ P21 at each angle in real numbers, and then the misses of the kept gains."""
         Q = self._closed(parts.sampled(self._points)[0])[0]
@@ -247,7 +250,7 @@ class Reduction:
 
         Once the loop is stable, no step may make it unstable.
         """
-        if steps < STEPS and abs(self._misses(parts)[0]).max(initial=0.0) > FAR_OFF:
+        if steps < STEPS and self._largest_miss(parts) > FAR_OFF:
             corrected = self._exact(parts)
             parts = corrected if self.is_stable(corrected) else parts
         r = self._residuals(parts)
@@ -321,5 +324,5 @@ class Reduction:
                     parts = self._descended(self.best._replace(free=start), steps)
             except np.linalg.LinAlgError:
                 continue
-            if self.is_stable(parts) and abs(self._misses(parts)[0]).max(initial=0.0) < KEPT:
+            if self.is_stable(parts) and self._largest_miss(parts) < KEPT:
                 yield parts
