@@ -125,6 +125,18 @@ def _first_enough(
     return int(long)
 
 
+def _families(request: Request) -> list[tuple[int, int]]:
+    """The least length and the step of each series of lengths along which the cost falls."""
+    if request.mask.phase != "linear" or request.delay is not None:
+        return [(1, 1)]
+    families = []
+    if not request.fault(3):
+        families.append((3 if request.fault(1) else 1, 2))
+    if not request.fault(2):
+        families.append((2, 2))
+    return families
+
+
 def _shortest(request: Request, driver: Driver) -> Fit:
     """The shortest filter with a cost of at most one. Odd and even lengths are two families."""
     most = request.most_taps
@@ -156,11 +168,10 @@ def _shortest(request: Request, driver: Driver) -> Fit:
             )
         return state.lower if state.lower > 1 else state.upper
 
-    paired = request.mask.phase == "linear" and request.delay is None
     best = None
-    for least in (n for n in (3, 2) if not request.fault(n)) if paired else (1,):
-        least -= 2 * (least == 3 and not request.fault(1))
-        best = _first_enough(cost, best or guess, least, (best or most + 1) - 1, 1 + paired) or best
+    for least, step in _families(request):
+        longest = best - 1 if best else most  # only a shorter one than the last family's counts
+        best = _first_enough(cost, best or guess, least, longest, step) or best
     if not found and (fault := request.fault(3)):
         raise InputError(fault)
     if best is None:

@@ -63,10 +63,11 @@ def _apart(job: Callable[[Driver], T], settings: dict[str, Any], driver: Driver)
             if not (folder / "best").exists():
                 raise driver.out_of_time() from None
             answer = pickle.loads((folder / "best").read_bytes()), None, []
-    result: T = answer[0]
-    if answer[1]:
-        raise answer[1]
-    for message in answer[2]:
+    result: T
+    result, error, messages = answer
+    if error:
+        raise error
+    for message in messages:
         warn(message)
     return result
 
