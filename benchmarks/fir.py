@@ -10,9 +10,9 @@ from scipy import signal
 
 from benchmarks.timing import in_child, in_turn, timed, yardstick
 from lmidisc import fir
+from lmidisc.base.child_process import Worker, peak_memory
 from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.solvers.worker import Worker, peak_memory
 from tests.fitting.specifications import measured_error, random_specification
 
 PATIENCE = 10  # seconds for pm-remez, which runs for many minutes on some; then it has failed

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.speed import apart, resonator
 from benchmarks.timing import Target, in_child, report, timed, yardstick
-from lmidisc.solvers.worker import peak_memory
+from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
 from tests.lmi.problems import agree, both_ways, dense_matching, peak, two_bands
 

@@ -9,7 +9,7 @@ from scipy import signal
 from benchmarks import textbook
 from benchmarks.timing import in_child, report, timed
 from lmidisc import LmidiscWarning, Problem, bandlimit, solve
-from lmidisc.solvers.worker import peak_memory
+from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
 
 

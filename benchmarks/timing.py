@@ -8,9 +8,9 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from benchmarks import textbook
+from lmidisc.base.child_process import Worker
 from lmidisc.base.table import markdown_table
 from lmidisc.bench.results import machine
-from lmidisc.solvers.worker import Worker
 from tests.cases import reference
 
 

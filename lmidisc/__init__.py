@@ -36,9 +36,9 @@ from lmidisc.design.tap_count import fewest_taps
 from lmidisc.design.worst_case import worst_case_input
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
-from lmidisc.fitting.result import Fit
-from lmidisc.fitting.specification import fir
+from lmidisc.fitting.result.fitted import Fit
 from lmidisc.fixed.rounding import quantize
 from lmidisc.io.export import export
 from lmidisc.io.problem_file import read_problem

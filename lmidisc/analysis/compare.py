@@ -16,7 +16,7 @@ from lmidisc.design.rivals import rivals
 from lmidisc.design.solve import solve
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
-from lmidisc.fitting.band_problem import BandProblem
+from lmidisc.fitting.problem.band_problem import BandProblem
 from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.lift import lift

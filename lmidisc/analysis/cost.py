@@ -3,9 +3,9 @@
 from typing import Any
 
 from lmidisc.filters.digital import as_filter
-from lmidisc.fitting.band_problem import BandProblem
-from lmidisc.fitting.check import band_cost
-from lmidisc.fitting.target import Target
+from lmidisc.fitting.problem.band_problem import BandProblem
+from lmidisc.fitting.problem.check import band_cost
+from lmidisc.fitting.problem.target import Target
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of

@@ -17,9 +17,9 @@ from lmidisc.base.extras import progress
 from lmidisc.base.table import Table, cell
 from lmidisc.design.result import Design
 from lmidisc.design.solve import discretize, solve
+from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
-from lmidisc.fitting.result import Fit
-from lmidisc.fitting.specification import fir
+from lmidisc.fitting.result.fitted import Fit
 from lmidisc.lifting.problem import Problem
 
 VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit, "fir": fir}

@@ -8,10 +8,10 @@ from scipy import signal
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import SolverError
+from lmidisc.conic.kyp.inequality import mirrored
 from lmidisc.lmi.blocks import bounded_real
 from lmidisc.lmi.system import System
-from lmidisc.solvers.kyp.inequality import mirrored
-from lmidisc.solvers.level_lmi import LevelLmi
+from lmidisc.search.gamma_lmi import LevelLmi
 
 DECAYED = 2048  # steps, after which the impulse responses are under rounding
 GRID = 2**17  # frequencies up to Nyquist, on which the reference is found

@@ -8,9 +8,9 @@ from lmidisc.base.errors import InputError, warn
 from lmidisc.bench.report import write_report
 from lmidisc.bench.runner import chosen_instances, run
 from lmidisc.bench.suite import Instance
-from lmidisc.design.solve import Constraints
+from lmidisc.design.request import Constraints
 from lmidisc.io.problem_file import read_problem
-from lmidisc.solvers.driver import SEARCHES
+from lmidisc.search.settings import SEARCHES
 
 
 def _solver_options(settings: list[str]) -> dict[str, dict[str, Any]]:

@@ -14,9 +14,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from lmidisc.backends.from_cvxpy import Compiled
 from lmidisc.base.arguments import Array
-from lmidisc.solvers.compiled import Compiled
-from lmidisc.solvers.interior.semidefinite import symmetric
+from lmidisc.conic.interior.semidefinite import symmetric
 
 
 def _slack(constraint: Any) -> Any:

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lmidisc.backends.sizes import KYP
+from lmidisc.base.child_process import peak_memory
 from lmidisc.bench.results import DIMACS
 from lmidisc.bench.suite import AnyInstance
 from lmidisc.design.sdp import Sdp
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.room import KYP
-from lmidisc.solvers.worker import peak_memory
+from lmidisc.search.bisection import bisect_level
+from lmidisc.search.driver import Driver
+from lmidisc.search.settings import Settings
 
 if TYPE_CHECKING:
-    from lmidisc.solvers.layer import Claim, Outcome
+    from lmidisc.backends.solver import Claim, Outcome
 
 # Bisection starts from a bracket around the reference; lopsided, so that no cut lands on it.
 BELOW = 1 / 1.7
@@ -25,12 +27,12 @@ _prepared: list[tuple[Sdp, Driver]] = []
 
 def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dict[str, Any]:
     """Do the imports and the lifting, which are not the solver's time. Returns the size."""
-    driver = Driver(solver=solver, solver_options=options, tol=tol)
-    posed = instance.posed(driver.solver.name == KYP)
+    driver = Driver.of(Settings(solver=solver, solver_options=options, tol=tol))
+    posed = instance.posed(driver.backend.solver.name == KYP)
     _prepared.append((posed, driver))
     shapes = [variable.shape for variable in posed.problem.variables()]
     return {
-        "solver": driver.solver.name,
+        "solver": driver.backend.solver.name,
         "side": max(cone.shape[0] for cone in posed.problem.constraints),
         "variables": sum(s[0] * (s[0] + 1) // 2 if len(s) == 2 else math.prod(s) for s in shapes),
     }
@@ -38,7 +40,7 @@ def prepare(instance: AnyInstance, solver: Any, options: Any, tol: float) -> dic
 
 def _of_infeasible(claim: "Claim", note: str) -> dict[str, Any]:
     """Any answer to an infeasible instance is wrong."""
-    from lmidisc.solvers.layer import Claim  # imports cvxpy
+    from lmidisc.backends.solver import Claim  # imports cvxpy
 
     outcomes = {Claim.INFEASIBLE: "solved", Claim.SOLVED: "wrong", Claim.INACCURATE: "wrong"}
     return {"claimed": str(claim), "note": note, "outcome": outcomes.get(claim, "failed")}
@@ -46,7 +48,7 @@ def _of_infeasible(claim: "Claim", note: str) -> dict[str, Any]:
 
 def _searched(search: str, reference: float, outcomes: list["Outcome"]) -> dict[str, Any]:
     """Run the search, with each solve added to `outcomes`, and judge its answer."""
-    from lmidisc.solvers.level_lmi import LevelLmi  # imports cvxpy
+    from lmidisc.search.gamma_lmi import LevelLmi  # imports cvxpy
 
     posed, driver = _prepared[-1]
     lmi = posed.lmi
@@ -65,7 +67,7 @@ def _searched(search: str, reference: float, outcomes: list["Outcome"]) -> dict[
     level = reference / to_user
     bracket = Bracket(BELOW * level)
     if search == "bisect":
-        driver.bisect("lmi", solve, bracket, driver.tol / 3, [ABOVE * level])
+        bisect_level(driver, "lmi", solve, bracket, driver.tol / 3, [ABOVE * level])
     else:
         bracket.update(solve())
     last, violation = bracket.solution or (outcomes[-1], None)

@@ -8,7 +8,9 @@ import pickle
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from lmidisc.backends.sizes import KYP
 from lmidisc.base.arguments import choice, instance, positive_number, require_known
+from lmidisc.base.child_process import STARTUP_SECONDS, Worker, peak_memory
 from lmidisc.base.disk import PathLike, as_path
 from lmidisc.base.errors import InputError, SolverError, warn
 from lmidisc.base.extras import progress
@@ -16,9 +18,8 @@ from lmidisc.bench.matching import MatchingInstance
 from lmidisc.bench.measure import audit, measure, prepare
 from lmidisc.bench.results import Journal, Results, Row, machine
 from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, has_structure, suite
-from lmidisc.solvers.driver import SEARCHES, Driver
-from lmidisc.solvers.room import KYP
-from lmidisc.solvers.worker import STARTUP_SECONDS, Worker, peak_memory
+from lmidisc.search.driver import Driver
+from lmidisc.search.settings import SEARCHES, Settings
 
 AUDIT_SECONDS = 120.0
 
@@ -94,20 +95,21 @@ def chosen_instances(tier: str, instances: Any) -> list[AnyInstance]:
 
 def _chosen_solvers(solvers: Any, options: Any) -> tuple[dict[str, tuple[Any, Any]], list[str]]:
     """The usable solvers with their options, by name, and a note on each that is skipped."""
-    from lmidisc.solvers import layer  # imports cvxpy
+    from lmidisc.backends import solver as solvers_of_cvxpy  # imports cvxpy
 
-    wanted = layer.installed_solvers() if solvers is None else _listed(solvers)
-    named = {layer.solver_name(solver): solver for solver in wanted}
+    wanted = solvers_of_cvxpy.installed_solvers() if solvers is None else _listed(solvers)
+    named = {solvers_of_cvxpy.solver_name(solver): solver for solver in wanted}
     given = {str(name).upper(): value for name, value in dict(options or {}).items()}
     require_known(given, map(str.upper, named), "solver in options")
     chosen = {}
     notes = []
     for name, solver in named.items():
-        reason = layer.why_unavailable(name) if isinstance(solver, str) else None
+        reason = solvers_of_cvxpy.why_unavailable(name) if isinstance(solver, str) else None
         if reason and (solvers is None or name == "MOSEK"):
             notes.append(f"{name} was skipped: it {reason.split(' (')[0]}.")
             continue
-        checked = Driver(solver=solver, solver_options=given.get(name.upper())).solver
+        settings = Settings(solver=solver, solver_options=given.get(name.upper()))
+        checked = Driver.of(settings).backend.solver
         chosen[name] = solver, checked.options
         try:
             pickle.dumps(chosen[name])
@@ -156,7 +158,7 @@ def run(
         warn("this system does not tell a process's memory, so memory_gb has no effect")
     kinds = dict.fromkeys(choice(search, "search", SEARCHES) for search in _listed(searches))
     chosen = chosen_instances(tier, instances)
-    tol = Driver(tol=tol).tol
+    tol = Settings(tol=tol).tol
     usable, notes = _chosen_solvers(solvers, options)
     jobs = [
         Job(item, name, *usable[name], search, tol, *limits)

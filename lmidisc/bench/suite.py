@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from lmidisc.backends.sizes import require_room
 from lmidisc.base.arguments import checked_taps, choice, instance
 from lmidisc.base.disk import PathLike
 from lmidisc.base.errors import SolverError, withholding
 from lmidisc.bench.matching import MatchingInstance
 from lmidisc.control.synthesis.hinfsyn import hinfsyn
+from lmidisc.design.request import Constraints
 from lmidisc.design.sdp import SDP_TOL, Sdp, posed_on, sdp_model
 from lmidisc.design.size import lmi_model
-from lmidisc.design.solve import Constraints, solve
+from lmidisc.design.solve import solve
 from lmidisc.examples import example
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.io.sdpa import write_posed
 from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
-from lmidisc.solvers.room import require_room
 from lmidisc.systems.statespace import StateSpace, step_matrices
 
 TIERS = ("quick", "full", "large", "kyp")

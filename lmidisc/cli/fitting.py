@@ -9,8 +9,8 @@ import numpy as np
 from lmidisc.base.disk import as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.cli.outputs import is_saved, refuse_to_overwrite
+from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
-from lmidisc.fitting.specification import fir
 from lmidisc.io.problem_file import (
     DATA_KEYS,
     KINDS,

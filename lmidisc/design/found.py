@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.floor import ZERO
-from lmidisc.results.status import Status
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.gate import Attainment
 
 
 class Found(NamedTuple):
@@ -21,8 +20,10 @@ class Found(NamedTuple):
     lower: float
     objective: float | None = None
     resolution: float = ZERO
+    missed: tuple[str, ...] = ()  # the limits that its check found it to break
 
-    def status(self, driver: Driver) -> Status:
-        """The verdict on it."""
+    @property
+    def attainment(self) -> Attainment:
+        """What the gate judges."""
         achieved = self.norm if self.objective is None else self.objective
-        return driver.status(achieved, self.lower, self.resolution)
+        return Attainment(achieved, self.lower, self.resolution)

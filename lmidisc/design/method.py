@@ -1,32 +1,26 @@
-"""The one place that chooses how a filter is designed, and the table from a choice to its code."""
+"""The one place that chooses how a filter is designed, and runs that choice."""
 
-from collections.abc import Callable
 from enum import Enum
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from lmidisc.backends.sizes import MAX_SIDE, QUICK_SIDE, require_room
 from lmidisc.base.arguments import choice
 from lmidisc.base.errors import InputError, warn
-from lmidisc.design.fir.limits import Limits
-from lmidisc.design.fir.rms import least_rms
-from lmidisc.design.fir.search import least_objective, least_peak
-from lmidisc.design.fir.state import TapSearch
+from lmidisc.conic.problem import Cone
+from lmidisc.design.fir.search import FirDesign
 from lmidisc.design.found import Found
 from lmidisc.design.iir.postfilter import iir_by_feedback
 from lmidisc.design.iir.rms import iir_of_least_rms
 from lmidisc.design.iir.search import iir_by_lmi, iir_by_riccati
+from lmidisc.design.request import Job
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.filters.classic import CLASSIC
 from lmidisc.lifting.plant import Estimation
-from lmidisc.lifting.problem import Problem
-from lmidisc.results.goal import Goal
-from lmidisc.solvers.driver import TIGHTEST_TOL, Driver
-from lmidisc.solvers.room import MAX_SIDE, QUICK_SIDE, require_room
+from lmidisc.search.driver import Driver
+from lmidisc.search.settings import TIGHTEST_TOL, Settings
 
-if TYPE_CHECKING:
-    from lmidisc.solvers.terms import Terms
-
-MAX_STRUCTURED_SIDE = 1200  # for the solver kyp, whose memory grows with its square
+KYP_SIDE = 32  # from here on, the solver kyp is clearly quicker on an FIR filter's LMI
+MAX_STRUCTURED_SIDE = 1200  # for that solver, whose memory grows with its square
 NAMES = ("auto", "lmi", "riccati", "exchange")
 
 
@@ -41,20 +35,6 @@ class Method(Enum):
     def __init__(self, label: str, fir: bool) -> None:
         self.label = label
         self.fir = fir
-
-
-class Job(NamedTuple):
-    """What every method is given. `coarse` is `model` with fewer inputs, where an LMI needs it."""
-
-    model: Estimation
-    coarse: Estimation
-    floor: float
-    taps: int
-    limits: Limits
-    driver: Driver
-    goal: Goal
-    terms: "Terms | None"
-    h: float
 
 
 class Route(NamedTuple):
@@ -82,38 +62,47 @@ def checked_name(name: str, taps: int | None, order: int | None) -> str:
     return name
 
 
-def choose_route(problem: Problem, N: int | None, name: str, job: Job) -> Route:
-    """Decide. Left to us, that is the LMI while it is quick, or if a named solver needs it."""
-    model = job.model
-    taps = job.taps or None
+def _lmi_route(job: Job, lmi: Method, other: Method) -> Route:
+    """For an LMI that the user has asked for, which must not be too large."""
+    request = job.request
     driver = job.driver
-    capped = job.limits.capped
+    coarse = lmi_model(request.problem, request.N, driver.tol)
+    side = lmi_side(coarse, request.taps, job.limits.capped)
+    cure = f"Use method={other.label!r}, which finds the same optimum"
+    if lmi.fir and side > MAX_SIDE:
+        driver.backend.prefer_kyp()
+    if not driver.backend.structured:
+        require_room(side, f"{cure}, or solver='kyp'" if lmi.fir else cure)
+    elif side > MAX_STRUCTURED_SIDE:
+        raise InputError(
+            f"this LMI is too large: its matrix has the size {side}, and the limit for the "
+            f"solver kyp is {MAX_STRUCTURED_SIDE}. {cure}"
+        )
+    return Route(lmi, coarse)
+
+
+def choose_route(name: str, job: Job) -> Route:
+    """Decide. Left to us, that is the LMI while it is quick, or if a named solver needs it."""
+    request = job.request
+    model = job.model
+    taps = request.taps
+    settings = job.driver.settings
     lmi, other = (Method.FIR_LMI, Method.EXCHANGE) if taps else (Method.IIR_LMI, Method.RICCATI)
-    if name == other.label or (job.goal.is_rms and not taps):
-        if other is Method.RICCATI and driver.solver_named and driver.solver:
+    if request.goal.is_rms and not taps and name == "lmi":
+        warn("an IIR filter of least rms error needs no LMI, so method='riccati' was used")
+    if name == other.label or (request.goal.is_rms and not taps):
+        if other is Method.RICCATI and settings.solver_named:
             warn("method='riccati' uses no SDP solver, so solver and solver_options have no effect")
         return Route(other, model)
     if not taps:
-        driver.refuse_structure("an IIR filter")
-    if name == "lmi" or driver.structured or (not taps and driver.solver_named):
-        coarse = lmi_model(problem, N, driver.tol)
-        side = lmi_side(coarse, taps, capped)
-        cure = f"Use method={other.label!r}, which finds the same optimum"
-        if taps and side > MAX_SIDE and not driver.solver_named:
-            driver.use_structure()
-        if not driver.structured:
-            require_room(side, cure + ", or solver='kyp'" * bool(taps))
-        elif side > MAX_STRUCTURED_SIDE:
-            raise InputError(
-                f"this LMI is too large: its matrix has the size {side}, and the limit for the "
-                f"solver kyp is {MAX_STRUCTURED_SIDE}. {cure}"
-            )
-        return Route(lmi, coarse)
+        settings.refuse_kyp("an IIR filter")
+    if name == "lmi" or settings.names_kyp or (not taps and settings.solver_named):
+        return _lmi_route(job, lmi, other)
     quick = lmi_side(model, taps) - model.system.B.shape[1] < QUICK_SIDE  # else spare the lifting
     if quick and (taps or model.post is None):
-        coarse = lmi_model(problem, N, driver.tol)
-        if lmi_side(coarse, taps, capped) <= QUICK_SIDE:
-            return Route(lmi, coarse, None if driver.solver_named else other)
+        coarse = lmi_model(request.problem, request.N, settings.tol)
+        if lmi_side(coarse, taps, job.limits.capped) <= QUICK_SIDE:
+            return Route(lmi, coarse, None if settings.solver_named else other)
     return Route(other, model)
 
 
@@ -125,33 +114,39 @@ def best_iir(job: Job) -> Found | None:
     if job.model.post is not None:
         return None
     tol = max(job.driver.tol / 10, TIGHTEST_TOL)  # so that it uses little of the FIR design's
-    return iir_by_riccati(job.model, job.floor, Driver(tol=tol))
+    return iir_by_riccati(job.model, max(job.floor), Driver.of(Settings(tol=tol)))
 
 
-def _iir(job: Job, lower: float, by_lmi: bool) -> Found:
-    if job.goal.is_rms:
-        return iir_of_least_rms(job.model, job.h, job.driver)
+def _iir(job: Job, lower: float, coarse: Estimation | None) -> Found:
+    if job.request.goal.is_rms:
+        return iir_of_least_rms(job.model, job.request.problem.h, job.driver)
     if job.model.post is not None:
-        return iir_by_feedback(job.model, lower, job.driver, "lmi" if by_lmi else "riccati")
-    if by_lmi:
-        return iir_by_lmi(job.model, job.coarse, lower, job.driver)
+        return iir_by_feedback(job.model, lower, job.driver, "lmi" if coarse else "riccati")
+    if coarse:
+        return iir_by_lmi(job.model, coarse, lower, job.driver)
     return iir_by_riccati(job.model, lower, job.driver)
 
 
-def _fir(job: Job, lower: float, by_lmi: bool) -> Found:
-    search = TapSearch(job.model, job.taps, lower, job.limits, job.driver, job.terms)
-    coarse = job.coarse if by_lmi else None
-    if job.goal.is_rms:
-        return least_rms(search, coarse, job.goal, job.h)
-    if job.terms and not job.goal.is_peak:
-        return least_objective(search, coarse, job.terms)
-    return least_peak(search, coarse, job.goal)
+def _kyp_is_quicker(design: FirDesign, side: int) -> bool:
+    """On a large LMI, or beside blocks of the user's own; if it takes all of the user's cones."""
+    if not (terms := design.search.terms):
+        return side >= KYP_SIDE
+    conic = terms.region(with_objective=True).conic
+    has_blocks = any(part.cone is Cone.KYP for part in conic.parts)
+    return (side >= KYP_SIDE or has_blocks) and not conic.foreign_cones
 
 
-# From a job and a proven bound on its optimum, to the filter.
-RUN: dict[Method, Callable[[Job, float], Found]] = {
-    Method.IIR_LMI: partial(_iir, by_lmi=True),
-    Method.RICCATI: partial(_iir, by_lmi=False),
-    Method.FIR_LMI: partial(_fir, by_lmi=True),
-    Method.EXCHANGE: partial(_fir, by_lmi=False),
-}
+def _fir(job: Job, lower: float, coarse: Estimation | None) -> Found:
+    request = job.request
+    design = FirDesign(job.of_taps(request.taps or 0, lower), request.goal, job.driver, coarse)
+    if coarse and _kyp_is_quicker(design, lmi_side(coarse, request.taps, job.limits.capped)):
+        job.driver.backend.prefer_kyp()
+    if request.goal.is_peak:
+        return design.least_peak()
+    return design.least_objective(request.problem.h)
+
+
+def run(method: Method, route: Route, job: Job, lower: float) -> Found:
+    """From a job and a proven bound on its optimum, to the filter."""
+    family = _fir if method.fir else _iir
+    return family(job, lower, route.coarse if method.label == "lmi" else None)

@@ -26,8 +26,8 @@ from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
-from lmidisc.solvers.judging import missed_terms, own_objective
 from lmidisc.systems.peak import Axis
+from lmidisc.taps.given_taps import missed_terms, own_objective
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",

@@ -3,21 +3,24 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from lmidisc.backends.sizes import KYP, require_room
 from lmidisc.base.arguments import checked_taps
-from lmidisc.design.fir.state import TapSearch
+from lmidisc.design.fir.lifted_taps import LiftedTaps
 from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.postfilter import plant_of
+from lmidisc.design.request import Constraints
 from lmidisc.design.size import lmi_model, lmi_side
-from lmidisc.design.solve import Constraints
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem, problem_of
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.room import require_room
+from lmidisc.search.driver import driving
+from lmidisc.search.settings import Settings
+from lmidisc.taps.exchange import Exchange
+from lmidisc.taps.state import TapSearch
 
 if TYPE_CHECKING:
-    from lmidisc.solvers.level_lmi import LevelLmi
+    from lmidisc.search.gamma_lmi import LevelLmi
 
 SDP_TOL = 1e-4  # the accuracy of the lifted model of an SDP that is handed out
 
@@ -92,7 +95,7 @@ def posed_on(
     structured: bool = False,
 ) -> Sdp:
     """The SDP of a lifted problem; if `structured`, as the solver kyp takes it."""
-    from lmidisc.design.fir.lmi import FirLmi  # these import cvxpy
+    from lmidisc.design.fir.lmi import FirLmi, typical_level  # these import cvxpy
     from lmidisc.design.iir.lmi import IirLmi
     from lmidisc.feedback.lmi import FeedbackLmi
 
@@ -107,8 +110,10 @@ def posed_on(
     if taps is None:
         unit = max(floor, CentralFilters(model).typical_level()) if balanced else 1.0
         return Sdp(IirLmi(model, unit, balanced), float(unit * model.cost_scale))
-    with Driver() as driver:
-        search = TapSearch(model, taps, floor, given.limits(problem, model, 1e-5), driver)
-    unit = search.typical_level() if balanced else 1.0
-    lmi = FirLmi(search, model, unit, balanced, structured)
+    lifted = LiftedTaps(model, taps, given.limits(problem, model, 1e-5), floor)
+    with driving(Settings(solver=KYP if structured else None), "posing") as driver:
+        search = TapSearch(lifted, driver)
+        Exchange(search).start()
+    unit = typical_level(search) if balanced else 1.0
+    lmi = FirLmi(lifted, search, model, unit, balanced)
     return Sdp(lmi, float(unit * model.cost_scale), model.filter_scale * lmi.taps)

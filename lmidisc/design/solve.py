@@ -3,186 +3,38 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from lmidisc.base.arguments import checked_taps, known_keywords, positive_number, whole_number
-from lmidisc.base.errors import InputError, SolverError, advise
-from lmidisc.base.extras import progress
-from lmidisc.base.frequencies import checked_pins
-from lmidisc.design.cautions import caution
-from lmidisc.design.decibels import deviation, signal_points
-from lmidisc.design.fir.limits import Limits
+from lmidisc.base.arguments import checked_taps, known_keywords, whole_number
+from lmidisc.base.errors import SolverError
+from lmidisc.design.finish import finished
 from lmidisc.design.found import Found
-from lmidisc.design.iir.reduction import reductions
-from lmidisc.design.method import RUN, Job, Method, Route, best_iir, checked_name, choose_route
+from lmidisc.design.method import Method, Route, best_iir, checked_name, choose_route, run
+from lmidisc.design.request import Constraints, Job, Request
 from lmidisc.design.result import Design
-from lmidisc.filters.digital import DigitalFilter
-from lmidisc.filters.polyphase import Polyphase
-from lmidisc.lifting.error import error_curve, filter_cost, filter_rms
-from lmidisc.lifting.floor import ZERO, Floor, floor_of
-from lmidisc.lifting.lift import checked_N, lift
-from lmidisc.lifting.plant import Estimation
+from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.problem import Problem, problem_of
 from lmidisc.results.goal import Goal
-from lmidisc.results.status import Status
-from lmidisc.solvers.driver import Driver
-
-if TYPE_CHECKING:
-    from lmidisc.solvers.terms import Terms
-
-ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to rounding
-
-
-class Constraints(NamedTuple):
-    """`max_gain`, and the pins in rad/s."""
-
-    max_gain: float | None
-    pin: tuple[float, ...]
-
-    @classmethod
-    def of(
-        cls, problem: Problem, taps: Any, max_gain: Any, pin: Any, pin_hz: Any = None
-    ) -> "Constraints":
-        """Validate them."""
-        pins = checked_pins(pin, pin_hz, np.pi * problem.upsample / problem.h)
-        if taps is None and (pins or max_gain is not None):
-            raise InputError("max_gain, pin and pin_hz are for FIR filters; give taps, or use fit")
-        return cls(None if max_gain is None else positive_number(max_gain, "max_gain"), pins)
-
-    def limits(self, problem: Problem, model: Estimation, tol: float) -> Limits:
-        """The same in the model's units."""
-        return Limits.of(problem, model, self.max_gain, np.array(self.pin), tol)
+from lmidisc.search.driver import driving
+from lmidisc.search.settings import Settings
 
 
 def _follow(route: Route, job: Job, lower: float) -> tuple[Found, Method]:
     """The filter, and the method that gave it."""
     if route.fallback is None:
-        return RUN[route.method](job, lower), route.method
+        return run(route.method, route, job, lower), route.method
     with contextlib.suppress(SolverError):
-        found = RUN[route.method](job, lower)
-        if found.status(job.driver) != Status.INACCURATE:
+        found = run(route.method, route, job, lower)
+        if found.attainment.is_proven(job.driver.tol) or job.driver.remaining <= 0:
             return found, route.method
-    return RUN[route.fallback](job, lower), route.fallback
+    return run(route.fallback, route, job, lower), route.fallback
 
 
-def _reduced(problem: Problem, model: Estimation, found: Found, order: int, tol: float) -> Found:
-    """Among the reductions that tie on what was minimized, the one closest to G."""
-    filters = list(reductions(model, problem.G.in_periods(problem.h), found.Q, order))
-    w = signal_points(problem)
-    if found.objective is None:
-        scores = [error_curve(model, Q).peak for Q in filters]
-    else:
-        scores = [filter_rms(model, Q.times(model.filter_scale), problem.h) for Q in filters]
-    optimal = found.lower * (1 + tol) + found.resolution
-    tie = optimal if min(scores) <= optimal else min(scores) * (1 + tol)
-
-    def distance(pair: tuple[Polyphase, float]) -> float:
-        K = DigitalFilter(pair[0].times(model.filter_scale), problem.h / problem.upsample)
-        off = deviation(problem, K, w)
-        return pair[1] if off is None else off.decibels
-
-    Q, score = min((pair for pair in zip(filters, scores) if pair[1] <= tie), key=distance)
-    if found.objective is None:
-        return found._replace(Q=Q, norm=score, gamma=min(found.gamma, score))
-    norm = error_curve(model, Q).peak
-    return found._replace(Q=Q, norm=norm, gamma=norm, objective=score)
-
-
-def _terms(goal: Goal, model: Estimation, taps: int | None) -> "Terms | None":
-    if not (taps and goal.has_functions):
-        return None
-    from lmidisc.solvers.terms import Terms  # imports cvxpy
-
-    return Terms(goal, model.filter_scale * np.eye(taps))
-
-
-def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
-    if found.norm <= ZERO:
-        return "nothing"
-    if found.norm <= max(floor) * (1 + tol):
-        return "hold" if floor.hold >= floor.sampler else "sampler"
-    if found.norm > best * (1 + tol):
-        return shortage
-    if found.norm <= found.lower * (1 + 2 * tol):
-        return "delay"
-    return "rounding" if found.norm < ROUNDING else "search"
-
-
-def _design(
-    problem: Problem,
-    taps: int | None,
-    order: int | None,
-    N: int | None,
-    given: Constraints,
-    goal: Goal,
-    name: str,
-    driver: Driver,
-) -> tuple[Design, str | None]:
-    model = lift(problem, N)
-    floor = floor_of(model)
-    limits = given.limits(problem, model, driver.tol)
-    job = Job(
-        model,
-        model,
-        max(floor),
-        taps or 0,
-        limits,
-        driver,
-        goal,
-        _terms(goal, model, taps),
-        problem.h,
-    )
-    route = choose_route(problem, N, name, job)
-    if route.method is not Method.RICCATI:
-        _ = driver.solver_used  # one that is named but missing is refused, needed or not
-    driver.scale = scale = model.cost_scale
-    job = job._replace(coarse=route.coarse)
+def _design(job: Job, name: str) -> Design:
+    route = choose_route(name, job)
     iir = best_iir(job) if route.method.fir else None
-    found, method = _follow(route, job, iir.lower if iir else job.floor)
-    best = iir.norm if iir else job.floor if method.fir else found.norm
-    status = found.status(driver)
-    closed = status == Status.OPTIMAL
-    if cut := order is not None and found.Q.order > order:
-        found = _reduced(problem, model, found, order or 0, driver.tol)
-        if closed and found.status(driver) != status:
-            status = Status.SUBOPTIMAL
-    shortage = "order" if cut else "taps" if method.fir and closed else "search"
-    if (
-        shortage == "taps"
-        and given.max_gain
-        and limits.gain(found.Q.core.D.T.ravel()).peak > 0.99 * limits.ceiling
-    ):
-        shortage = "gain"
-    if shortage == "taps" and goal.subject_to:
-        shortage = "constraints"
-    elif shortage == "taps" and not iir:
-        shortage = "taps or delay"
-    K = found.Q.times(model.filter_scale)
-    cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
-    design = Design(
-        problem=problem,
-        filter=DigitalFilter(K, problem.h / problem.upsample, taps),
-        cost=cost,
-        gamma=float(found.gamma * scale),
-        lower_bound=min(float(found.lower * scale), cost)
-        if goal.is_peak
-        else min(float(found.lower), found.objective or 0.0),
-        status=status,
-        method=method.label,
-        solver=None if method is Method.RICCATI else driver.solver_used,
-        history=tuple(driver.history),
-        floor=float(max(floor) * scale),
-        limit=_limit(found, best, floor, shortage, driver.tol) if goal.is_peak else "objective",
-        N=N,
-        tol=driver.tol,
-        max_gain=given.max_gain,
-        pin=given.pin,
-        goal=goal,
-        reached=found.objective,
-    )
-    return design, caution(design, order if cut else None)
+    found, method = _follow(route, job, iir.lower if iir else max(job.floor))
+    return finished(job, found, method, iir.norm if iir else None)
 
 
 @known_keywords
@@ -260,12 +112,9 @@ def solve(
     goal = Goal.of(minimize, subject_to, max_cost)
     if taps is None:
         goal.refuse_terms("an IIR filter", "give taps")
-    driver = Driver(search, solver, solver_options, tol, time_limit)
-    with driver, progress("designing") as driver.advance:
-        design, message = _design(problem, taps, order, N, given, goal, method, driver)
-    if message:
-        advise(message)
-    return design
+    settings = Settings(search, solver, solver_options, tol, time_limit)
+    with driving(settings, "designing") as driver:
+        return _design(Job.of(Request(problem, given, goal, taps, order, N), driver), method)
 
 
 PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]

@@ -1,23 +1,29 @@
 """The fewest taps that reach a cost."""
 
-import math
+from collections.abc import Callable
 from typing import Any
 
 from lmidisc.base.arguments import checked_taps, positive_number, require_known
-from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise, withholding
-from lmidisc.base.extras import progress
-from lmidisc.design.fir.search import reaches
-from lmidisc.design.fir.state import TapSearch
+from lmidisc.base.errors import InfeasibleError, InputError, withholding
+from lmidisc.design.finish import finished
+from lmidisc.design.fir.search import FirDesign
+from lmidisc.design.method import Method
+from lmidisc.design.request import Constraints, Job, Request
 from lmidisc.design.result import ADVICE, Design
-from lmidisc.design.solve import Constraints, solve
+from lmidisc.design.solve import solve
 from lmidisc.lifting.floor import ZERO
-from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import Problem, problem_of
-from lmidisc.results.bracket import least_count
-from lmidisc.solvers.driver import DRIVER_KEYWORDS, TIGHTEST_TOL, Driver
+from lmidisc.results.goal import PLAIN_GOAL, Goal
+from lmidisc.search.driver import driving
+from lmidisc.search.gate import JUST_UNDER
+from lmidisc.search.settings import SETTINGS, Settings
+from lmidisc.taps.exchange import FINEST_GAP
+from lmidisc.taps.shortest import Ends, LengthSearch
+
+FIRST_GUESS = 8  # taps
 
 
-def _goal(iir: Design, cost: float | None, within: float | None) -> float:
+def _asked_cost(iir: Design, cost: float | None, within: float | None) -> float:
     if (cost is None) == (within is None):
         raise InputError("give either cost, a level of J, or within, a fraction such as 0.01")
     if within is not None:
@@ -31,6 +37,18 @@ def _goal(iir: Design, cost: float | None, within: float | None) -> float:
     return goal
 
 
+def _lengths(job: Job, goal: Goal, asked: float, iir: Design, most: int) -> LengthSearch:
+    scale = job.model.cost_scale
+    level = asked / scale * JUST_UNDER
+
+    def decide(count: int) -> Ends:
+        design = FirDesign(job.of_taps(count, iir.lower_bound / scale), goal, job.driver)
+        design.exchange.close_gap(FINEST_GAP, level)
+        return Ends(design.search.lower * scale, design.search.upper * scale, design)
+
+    return LengthSearch(decide, asked, [range(1, most + 1)], job.driver, plateau=iir.lower_bound)
+
+
 def fewest_taps(
     problem: Problem,
     *,
@@ -40,13 +58,14 @@ def fewest_taps(
     max_gain: float | None = None,
     pin: Any = None,
     pin_hz: Any = None,
+    subject_to: Callable[[Any], Any] | None = None,
     **keywords: Any,
 ) -> Design:
     """The shortest FIR design that reaches `cost`, or 1 + `within` times the IIR optimum.
 
-    It takes `max_gain`, `pin`, `pin_hz`, `solver`, `solver_options`, `search`, `tol` and
-    `time_limit` as `solve` does, and raises `InfeasibleError` if no length, or none up to
-    `max_taps`, is enough.
+    It takes `max_gain`, `pin`, `pin_hz`, `subject_to`, `solver`, `solver_options`, `search`, `tol`
+    and `time_limit` as `solve` does, and raises `InfeasibleError` if no length, or none up to
+    `max_taps`, is enough. The status is "optimal" only if a bound rules out every shorter length.
 
     Examples
     --------
@@ -54,49 +73,30 @@ def fewest_taps(
     >>> len(fewest_taps(problem, within=0.05).filter.taps)
     4
     """
-    require_known(keywords, DRIVER_KEYWORDS)
+    require_known(keywords, SETTINGS)
     most = checked_taps(max_taps, "max_taps")
-    driver = Driver(**keywords)
+    settings = Settings(**keywords)
     problem = problem_of(problem)
     given = Constraints.of(problem, most, max_gain, pin, pin_hz)
+    goal = Goal.of("peak", subject_to, None)
     with withholding():
         iir = solve(problem, method="riccati", tol=1e-6)
-        model = lift(problem)
-    scale = model.cost_scale
-    limits = given.limits(problem, model, driver.tol)
-    goal = max(_goal(iir, cost, within), ZERO * scale)
-
-    def time_left() -> float | None:
-        if (seconds := driver.remaining) <= 0:
-            raise SolverError("time_limit ended the search for the tap count; allow more time")
-        return seconds if math.isfinite(seconds) else None
-
-    def enough(count: int) -> bool:
-        try:
-            search = TapSearch(model, count, iir.lower_bound / scale, limits, driver)
-        except InfeasibleError:  # too short for the pins
-            if count == most:
-                raise
-            return False
-        reached = reaches(search, goal / scale, driver)
-        time_left()  # an answer cut short is no answer
-        return reached
-
-    with driver, progress("fewest taps") as driver.advance:
-        least = least_count(enough, most)
-    # A design may use up all of its tolerance, which can carry it past the goal.
-    for count in range(least, min(least + 2, most) + 1) if least else ():
-        for tol in (driver.tol, driver.tol / 30, driver.tol / 1000):
-            keywords.update(time_limit=time_left(), tol=max(tol, TIGHTEST_TOL))
-            with withholding() as messages:
-                design = solve(
-                    problem, taps=count, method="exchange", **given._asdict(), **keywords
-                )
-            if design.cost <= goal:
-                for message in messages:
-                    advise(message)
-                return design
-    raise InfeasibleError(
-        f"no length up to max_taps = {most} reaches the cost {goal:.6g}; raise max_taps, or use "
-        f"the IIR filter of order {iir.filter.order}, which costs {iir.cost:.6g}"
-    )
+    with driving(settings, "fewest taps") as driver:
+        job = Job.of(Request(problem, given, goal), driver)
+        scale = job.model.cost_scale
+        asked = max(_asked_cost(iir, cost, within), ZERO * scale)
+        lengths = _lengths(job, goal, asked, iir, most)
+        if subject_to:
+            free = _lengths(job, PLAIN_GOAL, asked, iir, most)
+            shortest = lengths.under_constraints(free, FIRST_GUESS)
+        else:
+            shortest = lengths.by_padding(FIRST_GUESS)
+        if not shortest:
+            raise lengths.failure(
+                f"the cost {asked:.6g}",
+                f"Raise that, or max_taps = {most}, or use the IIR filter of order "
+                f"{iir.filter.order}, which costs {iir.cost:.6g}",
+            )
+        found = shortest.found.least_peak(asked / scale * JUST_UNDER)
+        job = job._replace(request=job.request._replace(taps=shortest.length))
+        return finished(job, found, Method.EXCHANGE, iir.cost / scale, asked, shortest.proven)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from lmidisc.backends.solver import Outcome
 from lmidisc.base.arguments import Array
+from lmidisc.conic.kyp.inequality import lyapunov_variable, mirrored
 from lmidisc.lifting.plant import Plant
-from lmidisc.solvers.kyp.inequality import lyapunov_variable, mirrored
-from lmidisc.solvers.layer import Outcome
-from lmidisc.solvers.level_lmi import LevelLmi, dissipation, kernel_basis
+from lmidisc.search.gamma_lmi import LevelLmi, dissipation, kernel_basis
 from lmidisc.systems.statespace import StateSpace
 
 

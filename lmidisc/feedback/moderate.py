@@ -14,7 +14,7 @@ from lmidisc.feedback.search import regular_forms
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.lifting.plant import Plant
 from lmidisc.results.bracket import DISCREDIT, Bracket
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 from lmidisc.systems.balancing import balancing, gramian_factors
 from lmidisc.systems.norm import MANY_CHANNELS, peak_gain
 from lmidisc.systems.statespace import StateSpace

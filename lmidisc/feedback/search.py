@@ -7,15 +7,16 @@ from functools import partial
 
 import numpy as np
 
+from lmidisc.backends.sizes import require_room
 from lmidisc.base.errors import SolverError
 from lmidisc.feedback.riccati import central_controller, regularized
 from lmidisc.feedback.state import FeedbackSearch, rebalanced
 from lmidisc.lifting.plant import Plant
 from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.room import require_room
-from lmidisc.solvers.steps import raised_levels
+from lmidisc.search.bisection import bisect_level
+from lmidisc.search.driver import Driver
+from lmidisc.search.retries import raised_levels
 from lmidisc.systems.statespace import spectral_radius
 
 METHODS = ("auto", "lmi", "riccati")
@@ -39,7 +40,7 @@ def level_bracket(
     bracket = Bracket(lower, resolution=resolution)
     hints = [lower * (1 + width)] if lower else []
     hints.append(upper * (1 + width) if upper < math.inf else max(_typical_level(plant), 2 * lower))
-    return driver.bisect("riccati", probe, bracket, width, hints)
+    return bisect_level(driver, "riccati", probe, bracket, width, hints)
 
 
 def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
@@ -134,7 +135,7 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     """Solve the LMI, and again in the coordinates of its answer until the gap is closed."""
     from lmidisc.feedback.lmi import FeedbackLmi  # imports cvxpy
 
-    driver.refuse_structure("output feedback")
+    driver.settings.refuse_kyp("output feedback")
     tol = driver.tol
     solved = False
     search.method = "lmi"
@@ -147,7 +148,7 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
         small = search.conditioned(tol / 30 ** (attempt + 1) if truncate and attempt < 2 else 0.0)
         require_room(_lmi_size(small), "Use method='riccati', with no solver")
         lmi = FeedbackLmi(small, before)
-        kind = driver.search if attempt < 3 or solved else "bisect"
+        kind = driver.settings.search if attempt < 3 or solved else "bisect"
         bracket = lmi.search(driver, kind, max(search.lower, 1e-4 * before), before)
         if math.isinf(bracket.upper):
             continue
@@ -173,12 +174,9 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
 def _by_lmi_afresh(search: FeedbackSearch, driver: Driver) -> None:
     """A controller of huge gain, as the equations leave it, would give the LMI bad coordinates."""
     other = search.afresh()
-    outer = driver.scale
-    driver.scale = outer * other.scale
     try:
-        _by_lmi(other, driver)
+        _by_lmi(other, driver.in_units(other.scale))
     finally:
-        driver.scale = outer
         before = search.upper
         search.check(other.K)
         search.bracket.prove(other.lower * other.scale)
@@ -202,17 +200,12 @@ def output_feedback(
     search.bracket.lower = search.bracket.floor = floor / search.scale
     if improved:
         search.improved = partial(improved, search)
-    outer = driver.scale
-    driver.scale = outer * search.scale
-    try:
-        _by_routes(search, driver, method, size, quick)
-    finally:
-        driver.scale = outer
+    _by_routes(search, driver.in_units(search.scale), method, size, quick)
     return search
 
 
 def _by_routes(search: FeedbackSearch, driver: Driver, method: str, size: int, quick: int) -> None:
-    if method == "lmi" or (method == "auto" and driver.solver_named):
+    if method == "lmi" or (method == "auto" and driver.settings.solver_named):
         _by_lmi(search, driver)
         return
     if len(search.plant.A) >= SLOW_STATES and driver.remaining < math.inf:

@@ -4,16 +4,18 @@ A real filter is real at the Nyquist frequency, so the cost ripples with a perio
 sample. The range is scanned finer than that, and the best dips are then closed in on.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from lmidisc.base.errors import InfeasibleError
-from lmidisc.fitting.check import Checked, Shape
-from lmidisc.fitting.progress import Progress
-from lmidisc.fitting.search import BandSearch
-from lmidisc.fitting.target import Target
+from lmidisc.fitting.problem.check import Checked, Shape
+from lmidisc.fitting.problem.reached import Reached
+from lmidisc.fitting.problem.target import Target
+from lmidisc.search.driver import Driver
 
 SPACING = 0.25  # periods between the delays of the finest scan
 SCAN = 17  # delays in one scan; a wider range is narrowed first
@@ -21,27 +23,33 @@ RIVAL = 3  # another dip is closed in on if it starts within this factor of the 
 ACCURACY = 3e-3  # periods
 
 
-def best_delay(search: BandSearch, low: float, high: float) -> Progress:
-    """The design at the best delay found. Its bound is one that holds over the whole range."""
+# The design for a target: from a filter near the optimum if one is given, and perhaps only roughly.
+AtDelay = Callable[[Target, Shape | None, bool], Reached]
+
+
+def best_delay(design: AtDelay, given: Target, low: float, high: float, driver: Driver) -> Reached:
+    """The design at the best delay found. Its bound holds only for that delay."""
     from scipy.optimize import minimize_scalar  # slow to import
 
-    found: dict[float, Progress] = {}
+    found: dict[float, Reached] = {}
+    refusals: list[InfeasibleError] = []
 
     def cost(delay: float, near: Shape | None = None, rough: bool = False) -> float:
-        target = Target(replace(search.target.problem, delay=float(delay)))
-        if not found or search.driver.remaining > 0:
+        target = Target(replace(given.problem, delay=float(delay)))
+        if not found or driver.remaining > 0:
             try:
-                progress = search.with_phase(target, near, rough)
-            except InfeasibleError:  # pins may hold at some delays only
-                progress = Progress(target, search.driver)
-            found[delay] = min(progress, found.get(delay, progress), key=lambda p: p.upper)
+                reached = design(target, near, rough)
+            except InfeasibleError as refusal:  # pins may hold at some delays only
+                refusals.append(refusal)
+                reached = Reached.in_cost(target, None, math.inf)
+            found[delay] = min(reached, found.get(delay, reached), key=lambda one: one.upper)
         return min(found[delay].upper, 1e100) if delay in found else 1e100
 
     while True:
         delays = np.linspace(low, high, int(np.clip((high - low) / SPACING + 1.99, 3, SCAN)))
         costs = np.array([cost(d, rough=True) for d in delays])
         step = delays[1] - delays[0]
-        if step <= SPACING or search.driver.remaining <= 0:
+        if step <= SPACING or driver.remaining <= 0:
             break
         middle = delays[costs.argmin()]
         reach = max(2 * step, SPACING * (SCAN - 1) / 2)
@@ -50,11 +58,11 @@ def best_delay(search: BandSearch, low: float, high: float) -> Progress:
 
     def close_in(delay: float) -> float:
         """The best delay near this one, starting from the filter there."""
-        best = found[delay].best
+        best = found[delay].checked
         ends = (max(delay - step, low), min(delay + step, high))
-        if best and best.cost > found[delay].resolution / 20:
+        if best and best.cost > given.resolution / 20:
             here = cost(delay, best.shape)
-            inward = ACCURACY * (int(delay == low) - int(delay == high))
+            inward = {low: ACCURACY, high: -ACCURACY}.get(delay, 0.0)
             if not inward or cost(delay + inward, best.shape) < here:
                 minimize_scalar(cost, bounds=ends, args=(best.shape,), options={"xatol": ACCURACY})
         return min(found, key=lambda d: found[d].upper)
@@ -65,11 +73,12 @@ def best_delay(search: BandSearch, low: float, high: float) -> Progress:
     for other in sorted(np.clip(others, low, high), key=partial(cost, rough=True))[:2]:
         if other in found and found[other].upper < RIVAL * found[first].upper:
             close_in(other)
-    if search.poles:
-        cost(min(found, key=lambda d: found[d].upper))  # once from every start
-    chosen = min(found.values(), key=lambda progress: progress.upper)
-    chosen.bracket.lower = min(search.bound_at_any_delay(), chosen.upper)
-    return chosen
+    delay = min(found, key=lambda d: found[d].upper)
+    if not (best := found[delay].checked) and len(refusals) >= len(found):
+        raise refusals[-1]
+    if best and best.shape.poles.size:
+        cost(delay)  # once from every start
+    return found[delay]
 
 
 def closest_delay(target: Target, checked: Checked, low: float, high: float) -> float:

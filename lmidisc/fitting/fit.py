@@ -1,6 +1,7 @@
 """`fit`: the filter of least error from an analog system, a function or data."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,24 @@ from lmidisc.base.arguments import (
     whole_number,
 )
 from lmidisc.base.errors import InputError, warn
-from lmidisc.base.extras import progress
-from lmidisc.fitting.band_problem import OUTSIDE_DB, BandProblem, band_problem, checked_delays
 from lmidisc.fitting.job import FitJob
-from lmidisc.fitting.result import Fit
-from lmidisc.fitting.target import Target
+from lmidisc.fitting.problem.band_problem import (
+    OUTSIDE_DB,
+    BandProblem,
+    band_problem,
+    checked_delays,
+)
+from lmidisc.fitting.problem.target import Target
+from lmidisc.fitting.result.fitted import Fit
 from lmidisc.lifting.problem import Problem
-from lmidisc.results.goal import Goal
-from lmidisc.solvers.driver import Driver
+from lmidisc.results.goal import PLAIN_GOAL, Goal
+from lmidisc.search.driver import driving
+from lmidisc.search.settings import Settings
 from lmidisc.systems.zpk import Zpk
+from lmidisc.taps.shortest import Ends, LengthSearch, LostInRounding
 
 MAX_ORDER = 32
+FIRST_GUESS = 8  # taps
 
 
 def _size(G: Any, order: int | None, taps: int | None, within: float | None) -> int:
@@ -56,6 +64,41 @@ def _refuse_unsuited(
             "within and a range of delays search for the least peak, so they do not go with "
             "minimize; give the size and the delay, and max_cost for a ceiling on the peak"
         )
+
+
+def _sizes(job: FitJob, level: float) -> LengthSearch:
+    """Up to the job's own."""
+    most = int(min(job.size, (job.points - 1) / 2))
+    rounding = job.target.resolution / 1e3
+
+    def decide(size: int) -> Ends:
+        ends = replace(job, size=size).decided(level)
+        if level < ends.upper < rounding:
+            raise LostInRounding(
+                f"no filter reaches the cost {level:g}, which is lost in rounding: "
+                f"{job.wording.format(size)} costs {ends.upper:.3g}. Raise within"
+            )
+        return ends
+
+    return LengthSearch(decide, level, [range(job.least_size, most + 1)], job.driver)
+
+
+def _smallest(job: FitJob, within: float) -> Fit:
+    """That meets `within`, and any `max_cost`."""
+    level = min(within, job.goal.max_cost or within)
+    sizes = _sizes(job, level)
+    if job.goal.subject_to:
+        smallest = sizes.under_constraints(
+            _sizes(replace(job, goal=PLAIN_GOAL), level), FIRST_GUESS
+        )
+    else:
+        smallest = sizes.by_padding(FIRST_GUESS) if job.fir else sizes.in_turn()
+    if not smallest:
+        name = "within" if level == within else "max_cost"
+        cure = f"Raise {name} or the size, narrow the band, or try another delay"
+        raise sizes.failure(f"{name} = {level:g}", cure, job.wording)
+    job = replace(job, size=smallest.length)
+    return job.finished(smallest.found, smallest.proven, within=within)
 
 
 @known_keywords
@@ -140,7 +183,7 @@ def fit(
         error = "absolute" if error == "magnitude" else error
         delay = (checked_taps(taps) - 1) / 2 if taps is not None and np.all(delay == 0) else delay
     goal = Goal.of(minimize, subject_to, max_cost)
-    driver = Driver(search, solver, solver_options, tol, time_limit)
+    settings = Settings(search, solver, solver_options, tol, time_limit)
     delays = checked_delays(delay)
     problem = band_problem(
         G, period(h, fs), band=band, band_hz=band_hz, error=error, delay=delays[0],
@@ -148,11 +191,11 @@ def fit(
     )  # fmt: skip
     size = _size(problem.G, order, taps, within)
     _refuse_unsuited(goal, problem, taps, within, delays)
-    job = FitJob(Target(problem), delays, taps is not None, driver, goal)
-    job.validate(size if within is None else min(size, job.least))
-    driver.falls_back = False  # another start is much quicker than cvxpy, and does as well
-    with driver, progress("fitting") as driver.advance:
-        _ = driver.solver_used  # a solver that is named but missing is refused at once
+    # Where our own method breaks down, another start is much quicker than cvxpy, and does as well.
+    with driving(settings, "fitting", falls_back=False) as driver:
+        job = FitJob(Target(problem), delays, taps is not None, size, goal, driver)
         if within is None:
-            return job.designed(size)
-        return job.result(*job.lowest(positive_number(within, "within"), size))
+            job.validate()
+            return job.designed()
+        replace(job, size=min(size, job.least_size)).validate()
+        return _smallest(job, positive_number(within, "within"))

@@ -1,124 +1,190 @@
-"""From a band problem to a checked fit: size the filter, search, and put the exact roots back."""
+"""One call of `fit` or `fir`, at one size: choose the family, search, and finish."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise
-from lmidisc.filters.digital import DigitalFilter, from_roots
-from lmidisc.filters.polyphase import Polyphase
-from lmidisc.fitting.band_problem import OUTSIDE_DB
-from lmidisc.fitting.cautions import caution, deep_points
-from lmidisc.fitting.check import DECIBELS, Checked, Shape, check, plain_errors, taps_of
+from lmidisc.base.clock import out_of_time
+from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, advise
 from lmidisc.fitting.delay import best_delay, closest_delay
-from lmidisc.fitting.fir.search import Reached, least_objective
-from lmidisc.fitting.progress import Progress, resolution
-from lmidisc.fitting.result import Fit
-from lmidisc.fitting.rms import locally_least_rms
-from lmidisc.fitting.search import BandSearch, best_constant
-from lmidisc.fitting.target import Target
+from lmidisc.fitting.polynomial import magnitude_rms
+from lmidisc.fitting.polynomial.band_taps import linear_phase_form
+from lmidisc.fitting.polynomial.minimum_phase import least_gain_error
+from lmidisc.fitting.polynomial.with_phase import TapFit
+from lmidisc.fitting.problem.band_problem import OUTSIDE_DB
+from lmidisc.fitting.problem.cautions import deep_points
+from lmidisc.fitting.problem.check import DECIBELS, Checked, best_constant, check, rms_error
+from lmidisc.fitting.problem.reached import Reached
+from lmidisc.fitting.problem.target import Target
+from lmidisc.fitting.rational.rms import rms_candidates
+from lmidisc.fitting.rational.search import RootSearch
+from lmidisc.fitting.result.assembly import filter_of, fit_of, missed_form, missed_limits, signed
+from lmidisc.fitting.result.fitted import Fit
 from lmidisc.measurements.measured import Measured
-from lmidisc.results.bracket import least_count
-from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.results.status import Status
-from lmidisc.solvers.driver import TIGHTEST_TOL, Driver
-from lmidisc.systems.zpk import Zpk, conjugate_pairs
+from lmidisc.results.bracket import Bracket, Trial
+from lmidisc.results.goal import Goal
+from lmidisc.results.status import Status, Verdict
+from lmidisc.search.driver import Driver
+from lmidisc.search.gate import Attainment, over
+from lmidisc.taps.form import TapForm
+from lmidisc.taps.shortest import Ends
 
-AS_DELAY = 1e13  # a zero further out than this is a delay
-
-
-def _signed(target: Target, checked: Checked) -> Checked:
-    """A magnitude fixes no sign, so take G's, at the lowest frequency."""
-    theta = target.edges[0] @ [[0.999], [0.001]] if target.poles_at.size else target.edges[0, :1]
-    wanted = target.wanted(theta) * np.exp(1j * theta * target.problem.delay)
-    flip = (wanted / checked.shape.at(theta)).real[0] < 0 and target.problem.has_phase
-    return checked._replace(shape=checked.shape.times(-1)) if flip else checked
+BY_ROOTS = 24  # zeros under which taps for a magnitude can be found by linear programs on them
 
 
-def _filter(target: Target, shape: Shape, fir: bool) -> DigitalFilter:
-    """K₀ K₁."""
-    zeros = np.exp(1j * target.zeros_at)
-    poles = np.exp(1j * target.poles_at)
-    h = target.problem.h
-    if fir:
-        taps = np.convolve(taps_of(shape), np.poly(zeros).real)
-        return DigitalFilter(Polyphase.from_taps(taps, 1), h, len(taps))
-    taps = shape.taps
-    lead = int(np.argmax(abs(taps) > abs(taps).max() / AS_DELAY))
-    zeros = np.r_[zeros, shape.zeros, np.roots(taps[lead:])]
-    poles = np.r_[poles, shape.poles]
-    far = abs(zeros) > AS_DELAY
-    gain = float(taps[lead] * np.prod(-zeros[far]).real)
-    return from_roots(Zpk(conjugate_pairs(zeros[~far]), conjugate_pairs(poles), gain), h)
-
-
+@dataclass(frozen=True)
 class FitJob:
-    """One call of `fit`. A size is an order, or a number of taps."""
+    """`size` is a number of taps if `fir`, and else an order.
 
-    def __init__(
-        self,
-        target: Target,
-        delays: tuple[float, float],
-        fir: bool,
-        driver: Driver,
-        goal: Goal = PLAIN_GOAL,
-    ):
-        self.goal = goal
-        self.target = target
-        self.delays = delays
-        self.fir = fir
-        self.driver = driver
-        exact = len(target.zeros_at), len(target.poles_at)
-        if fir and exact[1]:
+    `form` is one that the taps must have. Without it, they have linear phase if that costs nothing.
+    """
+
+    target: Target
+    delays: tuple[float, float]
+    fir: bool
+    size: int
+    goal: Goal
+    driver: Driver
+    form: TapForm | None = None
+
+    @property
+    def least_size(self) -> int:
+        """That holds G's roots on the axis."""
+        zeros = len(self.target.zeros_at)
+        return zeros + 1 if self.fir else max(zeros, len(self.target.poles_at), 1)
+
+    @property
+    def points(self) -> float:
+        """Of data in the band, where they limit an order."""
+        problem = self.target.problem
+        if self.fir or not isinstance(problem.G, Measured):
+            return math.inf
+        return int(self.target.is_inside(np.minimum(problem.G.w * problem.h, 4)).sum())
+
+    @property
+    def wording(self) -> str:
+        """For a size."""
+        return "{} taps" if self.fir else "order {}"
+
+    @property
+    def _zeros(self) -> int:
+        order = self.size - 1 if self.fir else self.size
+        return order - len(self.target.zeros_at)
+
+    @property
+    def _poles(self) -> int:
+        return 0 if self.fir else self.size - len(self.target.poles_at)
+
+    def validate(self) -> None:
+        """Refuse a size that cannot do."""
+        if self.fir and self.target.poles_at.size:
             raise InputError(
                 "G has a pole on the axis, which is mapped exactly, but an FIR filter has no "
                 "poles; give order in place of taps"
             )
-        self.least = exact[0] + 1 if fir else max(*exact, 1)
-        G = target.problem.G
-        self.points = np.inf
-        if isinstance(G, Measured) and not fir:
-            self.points = int(target.at(np.minimum(G.w * target.problem.h, 4)).inside.sum())
-
-    def named(self, size: int) -> str:
-        return f"{size} taps" if self.fir else f"order {size}"
-
-    def validate(self, size: int) -> None:
-        if size < self.least:
+        if self.size < self.least_size:
             raise InputError(
-                f"{self.named(size)} cannot hold G's roots on the axis, which are mapped exactly; "
-                f"use {self.named(self.least)} or more"
+                f"{self.wording.format(self.size)} cannot hold G's roots on the axis, which are "
+                f"mapped exactly; use {self.wording.format(self.least_size)} or more"
             )
-        if self.points <= 2 * size:
+        if self.points <= 2 * self.size:
             raise InputError(
-                f"the data have too few points in the band for order {size}: {self.points}, "
-                f"where it needs {2 * size + 1}. Lower the order, or measure more points"
+                f"the data have too few points in the band for order {self.size}: {self.points}, "
+                f"where it needs {2 * self.size + 1}. Lower the order, or measure more points"
             )
 
-    def _band_search(self, size: int, goal: float = np.inf) -> BandSearch:
-        zeros = size - self.fir - len(self.target.zeros_at)
-        poles = 0 if self.fir else size - len(self.target.poles_at)
-        return BandSearch(self.target, zeros, poles, self.driver, goal, self.goal)
+    def _of_taps(self, target: Target, goal: Goal) -> TapFit:
+        count = self._zeros + 1
+        form = TapForm(count) if goal.has_functions else None
+        return TapFit(
+            target, self.form or form or linear_phase_form(target, count), goal, self.driver
+        )
 
-    def designed(self, size: int) -> Fit:
+    def _of_roots(self, level: float = math.inf) -> RootSearch:
+        return RootSearch(self.target, self._zeros, self._poles, self.driver, level)
+
+    def _in_magnitude(self, level: float) -> Reached:
+        """Taps take the Remez exchange. A few can be found by their roots too, with any solver."""
+        few = self._zeros < BY_ROOTS and self.target.problem.error == "magnitude"
+        if self._poles or (few and self.driver.settings.through_cvxpy):
+            return self._of_roots(level).in_magnitude()
+        return least_gain_error(self.target, self._zeros + 1, self.driver, level)
+
+    def _at_best_delay(self, level: float) -> Reached:
+        roots = self._of_roots(level)
+        goal = replace(self.goal, max_cost=None)
+
+        def of_taps(target: Target, *hints: object) -> Reached:
+            return self._of_taps(target, goal).least_peak()
+
+        design = roots.with_phase if self._poles else of_taps
+        found = best_delay(design, self.target, *self.delays, self.driver)
+        bound = min(roots.bound_at_any_delay(), found.upper) if self._poles else 0.0
+        return found._replace(attained=found.attained._replace(bound=bound, otherwise=Status.LOCAL))
+
+    def least_peak(self, level: float = math.inf) -> Reached:
+        """The search ends early once `level` is out of reach."""
+        if not self.target.problem.has_phase_error:
+            return self._in_magnitude(level)
+        if self.delays[0] < self.delays[1]:
+            return self._at_best_delay(level)
+        if self._poles:
+            return self._of_roots(level).with_phase(self.target)
+        return self._of_taps(self.target, self.goal).least_peak(level)
+
+    def decided(self, level: float) -> Ends:
+        """A search that is accurate enough to tell whether this size meets a cost."""
+        job = replace(self, goal=Goal(subject_to=self.goal.subject_to))
+        found = job.least_peak(level)
+        tol = self.driver.tol
+        if found.lower <= level < found.upper <= level * (1 + tol):  # a close call
+            closer = replace(job, driver=self.driver.with_tol(tol / 100)).least_peak(level)
+            found = closer if closer.upper <= level or closer.lower > level else found
+        return Ends(found.lower, found.upper, found)
+
+    def _rms_candidates(self, least_peak: Reached | None) -> Iterator[Checked]:
+        if self._poles:
+            return rms_candidates(self._of_roots())
+        if not (start := (least_peak or self._in_magnitude(math.inf)).checked):
+            return iter([])
+        most = self.goal.max_cost or math.inf
+        return magnitude_rms.rms_candidates(self.target, start, most, self.driver)
+
+    def _locally_least_rms(self, least_peak: Reached | None) -> Reached:
+        """The best from each start that obeys the limits. It has no bound."""
+        best = Bracket(0.0)
+        with np.errstate(all="ignore"):
+            for found in self._rms_candidates(least_peak):
+                rms = rms_error(self.target, found.shape)
+                verdict = Verdict.FEASIBLE if found.admissible else Verdict.FAILED
+                note = f"rms {rms:.4g}"
+                self.driver.attempt("least squares", partial(Trial, found.cost, verdict, note=note))
+                if found.admissible:
+                    best.offer(rms, found)
+        attained = Attainment(best.upper, 0.0, self.target.resolution, Status.LOCAL)
+        return Reached(self.target, best.solution, attained)
+
+    def least_objective(self, least_peak: Reached | None = None) -> Reached:
+        """For a `minimize` other than the peak. `least_peak` is that design, if it is known."""
+        if self._poles or not self.target.problem.has_phase_error:
+            return self._locally_least_rms(least_peak)
+        taps = self._of_taps(self.target, self.goal)
+        return taps.least_rms() if self.goal.is_rms else taps.least_own()
+
+    def designed(self) -> Fit:
         """The best filter of this size, for whatever is minimized."""
-        if self.goal.is_peak:
-            found = self._past_the_constant(self.search(size), size)
-            if self.goal.max_cost and found.best and found.upper > self.goal.max_cost:
-                raise self.goal.out_of_reach(found.upper, self.named(size))
-            return self.result(found, size)
-        search = self._band_search(size)
-        if self.fir and self.target.problem.has_phase_error:
-            progress = Progress(self.target, self.driver)
-            reached = least_objective(progress, search.form(self.target), self.goal)
-        else:
-            reached = locally_least_rms(search)
-        if reached is None:
-            raise self._failure(size)
-        return self._fit(self.target, reached, self.fir and self.target.problem.has_phase_error)
+        if not self.goal.is_peak:
+            return self.finished(self.least_objective())
+        found = self._past_the_constant(self.least_peak())
+        most = self.goal.max_cost or math.inf
+        if most < found.upper < math.inf and self.driver.remaining > 0:  # at the best delay found
+            raise self.goal.out_of_reach(found.upper, self.wording.format(self.size))
+        return self.finished(found)
 
-    def _past_the_constant(self, found: Progress, size: int) -> Progress:
+    def _past_the_constant(self, found: Reached) -> Reached:
         """Where the ceiling outside the bands rules out a constant gain that would cost less.
 
         Beside a deep floor, the default ceiling is then raised to admit it. Otherwise it is named.
@@ -138,125 +204,42 @@ class FitJob:
             advise(f"{beaten}; outside_db={needed} would admit it, and better filters too")
             return found
         advise(f"{beaten}, which left nothing as good; so outside_db was raised to {needed}")
-        self.target = Target(replace(problem, outside_db=float(needed)))
-        return self.search(size)
+        return replace(self, target=Target(replace(problem, outside_db=float(needed)))).least_peak()
 
-    def search(self, size: int, goal: float = np.inf) -> Progress:
-        """For the least cost. The search ends early once `goal` is out of reach."""
-        target = self.target
-        low, high = self.delays
-        search = self._band_search(size, goal)
-        if not target.problem.has_phase_error:
-            found = search.in_magnitude(target, goal)
-        else:
-            found = search.with_phase(target) if low == high else best_delay(search, low, high)
-        if found.best:
-            found.confirm()
-        return found
-
-    def decided(self, size: int, within: float, tol: float) -> Progress:
-        """A search that is accurate enough to tell whether this size meets a cost."""
-        try:
-            for accuracy in (tol, max(tol / 100, TIGHTEST_TOL)):  # the second for a close call
-                self.driver.tol = accuracy
-                found = self.search(size, within)
-                if not found.lower <= within < found.upper <= within * (1 + tol):
-                    break
-        finally:
-            self.driver.tol = tol
-        if found.upper > within and self.driver.remaining <= 0:
-            raise SolverError("time_limit ended the search for the order; allow more time")
-        return found
-
-    def lowest(self, within: float, most: int) -> tuple[Progress, int]:
-        """The smallest filter that meets a cost."""
-        tried: dict[int, Progress] = {}
-        tol = self.driver.tol
-        most = int(min(most, (self.points - 1) / 2))
-
-        def enough(size: int) -> bool:
-            if size < self.least:
-                return False
-            try:
-                tried[size] = found = self.decided(size, within, tol)
-            except InfeasibleError:  # too small for the pins
-                if size == most:
-                    raise
-                return False
-            if within < found.upper < resolution(self.target) / 1e3:
-                raise InfeasibleError(
-                    f"no filter reaches the cost {within:g}, which is lost in rounding: "
-                    f"{self.named(size)} costs {found.upper:.3g}. Raise within"
-                )
-            return found.upper <= within
-
-        size = (
-            least_count(enough, most) if self.fir else next(filter(enough, range(most + 1)), None)
-        )
-        if size is None:
-            raise InfeasibleError(
-                f"no filter up to {self.named(most)} was found to reach the cost {within:g}; the "
-                f"best costs {min(p.upper for p in tried.values()):.4g}. Raise within or the "
-                "size, narrow the band, or try another delay"
-            )
-        return tried[size], size
-
-    def _failure(self, size: int) -> Exception:
-        if self.driver.remaining <= 0:
-            return SolverError("time_limit ended the search before any filter obeyed the limits")
-        if self.goal.subject_to and self.driver.answered:
+    def _failure(self) -> LmidiscError:
+        driver = self.driver
+        if driver.remaining <= 0:
+            return out_of_time()
+        if self.target.pins.size and (driver.backend.answered or not driver.settings.solver_named):
             return InfeasibleError(
-                "the constraints of subject_to cannot hold within the limit outside the band; "
-                "loosen them, or raise outside_db"
+                f"the pins cannot all hold at {self.wording.format(self.size)}, within the limit "
+                "outside the band. Use a larger filter or fewer pins"
             )
-        if self.target.pins.size and (self.driver.answered or not self.driver.solver_named):
-            return InfeasibleError(
-                f"the pins cannot all hold at {self.named(size)}, within the limit outside the "
-                "band. Use a larger filter or fewer pins"
-            )
-        return self.driver.breakdown("try another solver, or none")
+        return driver.breakdown("try another solver, or none")
 
-    def result(self, found: Progress, size: int) -> Fit:
-        """The fit that a search for the least cost has found."""
+    def finished(
+        self, found: Reached, ruled_out_smaller: bool = True, **costs: float | None
+    ) -> Fit:
+        """Through the gate. `costs` are further ceilings on the cost, by name."""
+        driver = self.driver
         target = found.target
-        checked = found.best
-        driver = self.driver
-        searched = driver.answered or found.optimal or driver.remaining <= 0
-        if checked is None or not searched:
-            raise self._failure(size)
-        fixed_delay = self.delays[0] == self.delays[1]
-        convex = not target.problem.has_phase_error or (
-            fixed_delay and not checked.shape.poles.size
-        )
-        return self._fit(
-            target, Reached(checked, checked.cost, found.lower, resolution(target)), convex
-        )
-
-    def _fit(self, target: Target, reached: Reached, convex: bool) -> Fit:
-        checked = reached.checked
-        driver = self.driver
+        checked = found.checked
+        unanswered = driver.backend.solver_used and not driver.backend.answered
+        given_up = unanswered and not found.attained.is_proven(driver.tol) and driver.remaining > 0
+        if checked is None or given_up:
+            raise self._failure()
+        missed = [*found.missed, *missed_limits(target, checked)]
+        missed += over(checked.cost, max_cost=self.goal.max_cost, **costs)
         low, high = self.delays
         if not target.problem.has_phase_error:
-            checked = _signed(target, checked)
+            checked = signed(target, checked)
             if low < high and target.problem.has_phase:
                 delay = closest_delay(target, checked, low, high)
                 target = Target(replace(target.problem, delay=delay))
-        status = driver.status(reached.objective, reached.lower, reached.resolution)
-        K = _filter(target, checked.shape, self.fir)
-        error_db, error_deg = plain_errors(target, checked)
-        if message := caution(target, checked.cost, error_db, K.order):
-            advise(message)
-        return Fit(
-            target.problem,
-            K,
-            checked.cost,
-            min(reached.lower, reached.objective),
-            Status.LOCAL if status is Status.INACCURATE and not convex else status,
-            error_db,
-            error_deg,
-            tuple(driver.history),
-            driver.solver_used,
-            driver.tol,
-            goal=self.goal,
-            reached=None if self.goal.is_peak else reached.objective,
-        )
+        K = filter_of(target, checked.shape, self.fir)
+        missed += over(K.order, **{"taps" if self.fir else "order": self.size})
+        if self.form and K.taps is not None:
+            missed += missed_form(self.form, K.taps)
+        attained = found.attained._replace(ruled_out_smaller=ruled_out_smaller)
+        final = Reached(target, checked, attained, tuple(missed))
+        return fit_of(final, checked, K, self.goal, driver)

@@ -15,8 +15,8 @@ from lmidisc.base.arguments import finite_array, positive_number
 from lmidisc.base.disk import TYPOGRAPHY, PathLike, as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
+from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
-from lmidisc.fitting.specification import fir
 from lmidisc.io.spelling import (
     PLAIN,
     SINGLE_QUOTES,

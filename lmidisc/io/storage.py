@@ -21,8 +21,8 @@ from lmidisc.control.synthesis.record import read_synthesis_record, synthesis_re
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.design.record import design_record, read_design_record
 from lmidisc.design.result import Design
-from lmidisc.fitting.record import fit_record, read_fit_record
-from lmidisc.fitting.result import Fit
+from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fitting.result.record import fit_record, read_fit_record
 from lmidisc.results.records import Record
 from lmidisc.results.result import Result
 

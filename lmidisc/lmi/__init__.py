@@ -4,11 +4,11 @@ Any SDP solver takes them. Importing this module also gives cvxpy ``problem.solv
 which solves them by their structure.
 """
 
+from lmidisc.backends import kyp_method  # noqa: F401
 from lmidisc.lmi.bisection import bisect
 from lmidisc.lmi.blocks import bounded_real, h2norm, kyp, positive_real
 from lmidisc.lmi.sampled_error import error
 from lmidisc.lmi.system import System, from_taps
-from lmidisc.solvers import kyp_method  # noqa: F401
 
 __all__ = [
     "System",

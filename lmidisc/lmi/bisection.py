@@ -9,14 +9,17 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from lmidisc.backends.solver import Claim, Outcome
 from lmidisc.base.arguments import nonnegative_number, real_number, require_known
 from lmidisc.base.errors import InfeasibleError, InputError
 from lmidisc.base.table import Shown
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Status, Step, Verdict
-from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.solvers.layer import Claim, Outcome
-from lmidisc.solvers.terms import checked_constraints, violation_of
+from lmidisc.search.bisection import bisect_level
+from lmidisc.search.driver import Driver, driving
+from lmidisc.search.gate import Attainment, final_status
+from lmidisc.search.settings import SETTINGS, Settings
+from lmidisc.taps.user_terms import checked_constraints, violation_of
 
 ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
 SHORTFALL = {True: 1e-6, False: 1e-5}  # the least that counts, if a solve is accurate and if not
@@ -48,7 +51,7 @@ class Bisection(Shown):
 
 def _solved(problem: cp.Problem, driver: Driver) -> Outcome:
     size = sum(v.size for v in problem.variables()) * sum(c.size for c in problem.constraints)
-    return driver.solver.solve(problem, driver.tol, driver.remaining, size)
+    return driver.backend.solver.solve(problem, driver.tol, size)
 
 
 def _judged(constraints: list[Any], outcome: Outcome, gamma: float) -> Trial:
@@ -87,7 +90,7 @@ def _probe(constraints_at: Callable[[float], Any], driver: Driver, gamma: float)
     constraints = checked_constraints(constraints_at(gamma), "constraints_at")
     trial = _judged(constraints, _solved(cp.Problem(cp.Minimize(0), constraints), driver), gamma)
     has_lmi = any(isinstance(each, cp.PSD) for each in constraints)
-    if trial.verdict is Verdict.FAILED and has_lmi and not driver.structured:
+    if trial.verdict is Verdict.FAILED and has_lmi and not driver.backend.structured:
         return _by_shortfall(constraints, driver, gamma)
     return trial
 
@@ -116,24 +119,25 @@ def bisect(
     >>> print(found.status, f"{found.gamma:.2f}")
     optimal 3.00
     """
-    require_known(keywords, DRIVER_KEYWORDS[1:])
+    require_known(keywords, SETTINGS[1:])
     low = nonnegative_number(low, "low")
     high = high if high == math.inf else real_number(high, "high")
     if not callable(constraints_at) or not low < high:
         raise InputError("give a function from a level to constraints, and levels with low < high")
-    with Driver(**keywords) as driver:
+    with driving(Settings(**keywords), "bisecting") as driver:
         probe = partial(_probe, constraints_at, driver)
         bracket = Bracket(low, resolution=ZERO_LEVEL * (high if high < math.inf else 1.0))
         if high < math.inf:
             bracket.update(top := driver.attempt("lmi", partial(probe, high)))
             if top.verdict is Verdict.INFEASIBLE:
                 raise InfeasibleError(f"the constraints cannot hold at high = {high:g}; raise it")
-        driver.bisect("lmi", probe, bracket, driver.tol, most=high)
+        bisect_level(driver, "lmi", probe, bracket, driver.tol, most=high)
         if bracket.solution is None and bracket.lower > low and math.isinf(high):
             raise InfeasibleError(f"the constraints cannot hold up to the level {bracket.lower:g}")
         if bracket.solution is None:
             raise driver.breakdown("try another solver, a higher level, or more time")
-        status = driver.status(bracket.upper, bracket.lower * (1 + 1e-12), bracket.resolution)
+        attained = Attainment(bracket.upper, bracket.lower * (1 + 1e-12), bracket.resolution)
+        status = final_status(attained, (), driver)
     for variable, value in bracket.solution:
         variable.save_value(value)
-    return Bisection(bracket.upper, bracket.lower, status, tuple(driver.history))
+    return Bisection(bracket.upper, bracket.lower, status, driver.history)

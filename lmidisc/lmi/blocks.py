@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
+from lmidisc.backends.from_cvxpy import Compiled
 from lmidisc.base.arguments import Array, nonnegative_number
 from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.conic.kyp.inequality import Inequality, cleaned, mirrored
 from lmidisc.lmi.system import System, affine_matrix, as_system, fixed_matrices, is_expression
-from lmidisc.solvers.compiled import Compiled
-from lmidisc.solvers.kyp.inequality import Inequality, cleaned, mirrored
 from lmidisc.systems.balancing import gramian_factor
 from lmidisc.systems.normal_form import NormalForm, normal_form
 from lmidisc.systems.zpk import root_text

@@ -1,7 +1,6 @@
 """The two ends of a search: the best checked answer, and a bound that no answer beats."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -76,16 +75,20 @@ def meets(achieved: float, bound: float, tol: float, resolution: float) -> bool:
     return bool(math.isfinite(achieved) and achieved <= bound + abs(bound) * tol + resolution)
 
 
-def least_count(enough: Callable[[int], bool], most: int) -> int | None:
-    """The first count that is enough, by doubling and bisection."""
-    short = 0
-    long = min(8, most)
-    while not enough(long):
-        if long == most:
-            return None
-        short = long
-        long = min(2 * long, most)
-    while long - short > 1:
-        middle = (short + long) // 2
-        short, long = (short, middle) if enough(middle) else (middle, long)
-    return long
+class Stall:
+    """Counts the rounds in which a measure has not fallen by the share `gain` of its least."""
+
+    def __init__(self, patience: int, gain: float = 0.02) -> None:
+        self._patience = patience
+        self._gain = gain
+        self._least = math.inf
+        self.idle = 0
+
+    def after(self, measure: float, margin: float = 0.0) -> bool:
+        """Take in a round's measure, which must fall by `margin` too. Whether patience is out."""
+        if measure < self._least * (1 - self._gain) - margin:
+            self.idle = 0
+        else:
+            self.idle += 1
+        self._least = min(self._least, measure)
+        return self.idle >= self._patience

@@ -10,6 +10,10 @@ from lmidisc.base.errors import InfeasibleError, InputError, InputTypeError
 OWN = "own"  # in a saved result, an objective that was a function
 
 
+class UnsuitedLength(InputError):
+    """A user's function fails on taps of this length. A search for a length passes over it."""
+
+
 @dataclass(frozen=True)
 class Goal:
     """`minimize`, `subject_to` and `max_cost`. Functions are `lost` when a result is saved."""

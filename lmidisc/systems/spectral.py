@@ -1,7 +1,9 @@
-"""The minimum-phase spectral factor of a squared gain, by the cepstrum."""
+"""The minimum-phase spectral factor of a squared gain: by the cepstrum, and Newton's method."""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from lmidisc.base.arguments import Array
 
@@ -9,6 +11,9 @@ DECAY = 25  # nepers by which a cepstrum falls within its FFT
 ROUNDING = 1e-16  # of the peak: what stands for a power that came out as zero or less
 FEWEST_POINTS = 2**15
 MOST_POINTS = 2**22
+EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
+NEWTON_STEPS = 30
+NEWTON_TAPS = 2048  # up to which the steps are affordable
 
 
 def fft_size(count: int, floor: float) -> int:
@@ -27,3 +32,36 @@ def spectral_factor(power: Array, count: int) -> Array:
     cepstrum = fft.irfft(np.log(power))[: len(power) - 1]
     cepstrum[0] /= 2
     return np.asarray(fft.irfft(np.exp(fft.rfft(cepstrum, 2 * len(cepstrum))))[:count])
+
+
+def factor_of_autocorrelation(autocorrelation: Array, floor: float) -> Array:
+    """The same from the lags −(count − 1) to count − 1, for a power that dips to about `floor`."""
+    count = (len(autocorrelation) + 1) // 2
+    centred = np.zeros(fft_size(count, floor))
+    centred[np.arange(len(autocorrelation)) - count + 1] = autocorrelation
+    power = abs(fft.rfft(centred).real)
+    return spectral_factor(np.maximum(power, ROUNDING * power.max()), count)
+
+
+def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], bool]) -> Array:
+    """By Newton's method on k ⋆ k = r (Wilson, 1969), for zeros too near the circle for an FFT.
+
+    Each step d solves k ⋆ d + d ⋆ k = r − k ⋆ k, whose matrix is Toeplitz plus Hankel.
+    """
+    count = len(taps)
+    wanted = autocorrelation[count - 1 :]
+    best = taps
+    least = np.inf
+    for _ in range(NEWTON_STEPS if count <= NEWTON_TAPS else 0):
+        residual = wanted - np.correlate(taps, taps, "full")[count - 1 :]
+        if (miss := abs(residual).max()) < least:
+            best = taps
+            least = miss
+        if not miss > EXACT * wanted[0] or not has_time():
+            break
+        jacobian = linalg.hankel(taps) + np.triu(linalg.toeplitz(taps))
+        try:
+            taps = taps + np.linalg.solve(jacobian, residual)
+        except np.linalg.LinAlgError:
+            break
+    return best

@@ -17,8 +17,8 @@ from lmidisc import (
     save,
     solve,
 )
-from lmidisc.solvers.interior.second_order import DenseRows, Scaling
-from lmidisc.solvers.interior.trigonometric import TrigonometricRows
+from lmidisc.conic.interior.second_order import DenseRows, Scaling
+from lmidisc.conic.interior.trigonometric import TrigonometricRows
 from tests import oracle
 from tests.cases import reference
 

@@ -2,11 +2,13 @@ import cvxpy as cp
 import pytest
 
 from lmidisc import InputError, LmidiscError, SolverError, hinfsyn, solve
+from lmidisc.backends.solver import installed_solvers, why_unavailable
+from lmidisc.base.blas_threads import other_pools
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.layer import installed_solvers, why_unavailable
-from lmidisc.solvers.threads import other_pools
+from lmidisc.search.bisection import bisect_level
+from lmidisc.search.driver import Driver, driving
+from lmidisc.search.settings import Settings
 from tests import faulty_solvers as faulty
 from tests import oracle
 from tests.cases import reference
@@ -110,8 +112,8 @@ def test_bisection_steps_around_failures():
             return Trial(gamma, Verdict.FAILED)
         return Trial(gamma, Verdict.FEASIBLE if gamma >= 1.7 else Verdict.INFEASIBLE)
 
-    driver = Driver()
-    bracket = driver.bisect("mock", probe, Bracket(1.0, 5.0), 1e-4)
+    driver = Driver.of(Settings())
+    bracket = bisect_level(driver, "mock", probe, Bracket(1.0, 5.0), 1e-4)
     assert bracket.lower < 1.7 <= bracket.upper <= bracket.lower * 1.0001
     assert driver.history[0].verdict == "failed"
 
@@ -123,10 +125,12 @@ def test_a_design_holds_scipy_to_one_thread_and_gives_the_rest_back():
     before = get()
     put(3)
     try:
-        first, second = Driver().__enter__(), Driver().__enter__()
-        first.__exit__()
+        first, second = driving(Settings(), ""), driving(Settings(), "")
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
         assert get() == 1
-        second.__exit__()
+        second.__exit__(None, None, None)
         assert get() == 3
         with pytest.raises(InputError):
             solve(reference("elliptic"), taps=400, method="lmi", solver="scs")

@@ -9,8 +9,8 @@ import time
 import pytest
 
 from lmidisc import InputError, solve
-from lmidisc.solvers import worker
-from lmidisc.solvers.layer import why_unavailable
+from lmidisc.backends.solver import why_unavailable
+from lmidisc.base import child_process
 from tests.cases import reference
 
 SHARP = "dict(G=([1], [1, .002, 1]), h=1, F=([], [-1] * 3, 1), delay=2)"
@@ -46,7 +46,9 @@ def test_ctrl_c_stops_everything(call):
 
 
 def test_starting_the_child_is_not_charged(monkeypatch):
-    monkeypatch.setattr(worker, "_START", "import time; time.sleep(5)" + worker._START)
+    monkeypatch.setattr(
+        child_process, "_START", "import time; time.sleep(5)" + child_process._START
+    )
     assert solve(reference("lead"), solver="cvxopt", time_limit=4).status == "optimal"
 
 
@@ -56,7 +58,7 @@ def test_the_child_ignores_the_folder_and_start_up_output(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", ["", *sys.path])
     noise = "import os; print('hello'); os.write(1, b'no line end')"
-    monkeypatch.setattr(worker, "_START", noise + worker._START)
+    monkeypatch.setattr(child_process, "_START", noise + child_process._START)
     assert solve(reference("lead"), solver="cvxopt", time_limit=300).status == "optimal"
 
 

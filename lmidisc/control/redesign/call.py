@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import choice, nonnegative_number, period, require_known, whole_number
+from lmidisc.base.clock import out_of_time
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.control.loop import ROLL_OFF, Loop, made_proper
 from lmidisc.control.redesign.full_order import full_order
@@ -22,8 +23,10 @@ from lmidisc.models.reading import plain_model
 from lmidisc.results.bracket import DISCREDIT, Bracket
 from lmidisc.results.result import bound_beside
 from lmidisc.results.status import Status
-from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.solvers.job import run_job
+from lmidisc.search.driver import Driver
+from lmidisc.search.gate import Attainment, final_status
+from lmidisc.search.large_jobs import run_job
+from lmidisc.search.settings import SETTINGS
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, roots_of
@@ -102,7 +105,7 @@ class Choice:
             cost,
             bound,
             status,
-            tuple(self.driver.history),
+            self.driver.history,
             self.matching.loop,
             roots,
             False,
@@ -114,7 +117,7 @@ class Choice:
         """Check a controller whose loop is stable, and keep it if it is the best."""
         found = self.result(K, roots)
         if self.bracket.offer(found.cost, found):
-            self.driver.checkpoint(lambda: found)
+            self.driver.log.checkpoint(lambda: found)
 
     def offer_classics(self) -> None:
         """They are cheap, so they come first, and there is something to show if time runs out."""
@@ -167,7 +170,7 @@ def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesig
             raise
     found: Redesign | None = best.bracket.solution
     if found is None and driver.remaining <= 0:
-        raise driver.out_of_time()
+        raise out_of_time()
     if found is None and request.order is not None:
         raise InfeasibleError(
             f"no stabilizing controller of order {request.order} was found; raise order, or "
@@ -177,11 +180,10 @@ def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesig
         raise SolverError(
             "no controller that keeps the gains of C was found to be stable; shorten h"
         )
-    status = driver.status(found.cost, best.bracket.lower, 0.0)
-    status = Status.SUBOPTIMAL if status is Status.INACCURATE else status
-    return replace(
-        found, lower_bound=best.bracket.lower, status=status, history=tuple(driver.history)
-    )
+    too_large = request.order is not None and len(found.controller.ss.A) > request.order
+    attained = Attainment(found.cost, best.bracket.lower, 0.0, Status.SUBOPTIMAL)
+    status = final_status(attained, ["order"] if too_large else [], driver)
+    return replace(found, lower_bound=best.bracket.lower, status=status, history=driver.history)
 
 
 def redesign(
@@ -233,7 +235,7 @@ def redesign(
     >>> print(result.stable, f"{result.step_response([20]).digital[0]:.3f}")
     True 1.000
     """
-    require_known(keywords, (*DRIVER_KEYWORDS, "disturbance", "dead_time", "delay", "order"))
+    require_known(keywords, (*SETTINGS, "disturbance", "dead_time", "delay", "order"))
     h = period(h, fs)
     request = Request(
         h,

@@ -2,6 +2,7 @@
 
 import math
 
+from lmidisc.base.clock import out_of_time
 from lmidisc.control.redesign.matching import Matching
 from lmidisc.control.redesign.reduction import Parts
 from lmidisc.feedback.riccati import central_controller
@@ -9,7 +10,7 @@ from lmidisc.feedback.search import level_bracket, output_feedback
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.lifting.plant import Plant
 from lmidisc.results.bracket import Bracket
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 from lmidisc.systems.modes import decoupled
 from lmidisc.systems.statespace import StateSpace, series, spectral_radius
 
@@ -21,7 +22,7 @@ ROUGH_WIDTH = 0.03
 def _rough_bracket(plant: Plant, driver: Driver, lower: float) -> tuple[Bracket, FeedbackSearch]:
     """In the units of the search, which only scales the plant here."""
     search = FeedbackSearch(plant)
-    driver.scale = search.scale
+    driver = driver.in_units(search.scale)
     width = max(driver.tol, ROUGH_WIDTH)
     return level_bracket(
         search.plant, driver, width, lower / search.scale, math.inf, search.resolution
@@ -59,11 +60,14 @@ def _closely(matching: Matching, driver: Driver, method: str) -> tuple[StateSpac
 def full_order(matching: Matching, driver: Driver, method: str) -> tuple[Parts, float]:
     """The controller, and a cost that none beats, with the internal model or not."""
     K = None
-    if len(matching.plant.A) >= MANY_STATES and method != "lmi" and not driver.solver_named:
+    if (
+        len(matching.plant.A) >= MANY_STATES
+        and method != "lmi"
+        and not driver.settings.solver_named
+    ):
         K, bound = _roughly(matching, driver)
-        driver.scale = 1.0
         if K is None and driver.remaining <= 0:
-            raise driver.out_of_time()
+            raise out_of_time()
     if K is None:
         K, bound = _closely(matching, driver, method)
     whole = series(matching.factor, K)

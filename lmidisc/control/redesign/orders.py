@@ -8,8 +8,7 @@ from lmidisc.control.loop import response
 from lmidisc.control.redesign.matching import RESONANT, Matching
 from lmidisc.control.redesign.reduction import STEPS, Gains, Parts, Reduction
 from lmidisc.control.sampled_loop import SampledLoop
-from lmidisc.results.bracket import least_count
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 from lmidisc.systems.norm import MANY_CHANNELS, peak_gain
 
 LITTLE = 1.08  # the cost, over that of the full controller, that a lower order may have
@@ -22,6 +21,21 @@ CLOSE = 0.3  # a drift at which a balanced truncation is worth refining
 NEIGHBOURS = 3  # lower orders that are refined after a good one
 BRIEF = 10  # steps of refinement for a controller with more states than that
 ESTIMATE = 1e-3  # the accuracy of a norm that only ranks controllers
+
+
+def _first_order(enough: Callable[[int], bool], most: int) -> int | None:
+    """The first order that is enough, by doubling and bisection."""
+    short = 0
+    long = min(8, most)
+    while not enough(long):
+        if long == most:
+            return None
+        short = long
+        long = min(2 * long, most)
+    while long - short > 1:
+        middle = (short + long) // 2
+        short, long = (short, middle) if enough(middle) else (middle, long)
+    return long
 
 
 def _gains(matching: Matching) -> Gains:
@@ -92,7 +106,7 @@ class Orders:
                     self._found_better(parts)
                 if cost <= LITTLE * self.full or self.driver.remaining <= 0:
                     break
-        self.driver.advance(f"order {order}")
+        self.driver.log.advance(f"order {order}")
         return self.found.get(order, (np.inf,))[0] / self.full
 
     def _settle_on(self, order: int) -> None:
@@ -108,7 +122,7 @@ class Orders:
 
     def _from_truncation(self, usual: int) -> None:
         """Start where truncation is already close; go up until good, or down while good."""
-        free = least_count(
+        free = _first_order(
             lambda n: self.reduction.unrefined_drift(n) <= CLOSE, max(self.reduction.most, 1)
         )
         order = min(self.kept + (free or self.reduction.most), self.most)

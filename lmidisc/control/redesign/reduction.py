@@ -13,7 +13,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Plant
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 from lmidisc.systems.balancing import balancing, gramian_factors, residualized, triangle
 from lmidisc.systems.modes import parallel, split
 from lmidisc.systems.statespace import StateSpace, Triangular, spectral_radius

@@ -1,13 +1,14 @@
 """Discrete-time H∞ synthesis for any generalized plant."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmidisc.backends.sizes import QUICK_SIDE
 from lmidisc.base.arguments import Array, choice, positive_number, require_known, whole_number
+from lmidisc.base.clock import out_of_time
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.feedback.moderate import at_level, in_float32, sturdiest
@@ -16,10 +17,12 @@ from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.filters.controller import Controller
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import plain_model, read_model, realization
+from lmidisc.results.bracket import DISCREDIT
 from lmidisc.results.status import Status
-from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.solvers.job import run_job
-from lmidisc.solvers.room import QUICK_SIDE
+from lmidisc.search.driver import Driver
+from lmidisc.search.gate import Attainment, final_status
+from lmidisc.search.large_jobs import run_job
+from lmidisc.search.settings import SETTINGS
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import StateSpace, spectral_radius
 
@@ -77,13 +80,18 @@ def _result(
     search: FeedbackSearch,
     K: StateSpace,
     norm: float,
+    asked: float | None = None,
     status: Status | None = None,
 ) -> Synthesis:
-    """For a controller of the plant as it was given, with its norm."""
+    """For a controller of the plant as it was given, with its norm and any `asked` level."""
     gamma = max(norm, direct)
     lower = max(min(search.lower * search.scale, gamma), direct)
-    status = status or driver.status(gamma, lower, search.resolution * search.scale)
-    name = driver.solver.name if search.method == "lmi" else driver.solver_used
+    if status is None:
+        otherwise = Status.SUBOPTIMAL if asked else Status.INACCURATE
+        attained = Attainment(gamma, lower, search.resolution * search.scale, otherwise)
+        too_high = asked is not None and gamma > asked * (1 + DISCREDIT)
+        status = final_status(attained, ["gamma"] if too_high else [], driver)
+    name = driver.backend.solver.name if search.method == "lmi" else driver.backend.solver_used
     K_at = Controller(*K, plant.dt)
     return Synthesis(
         K_at,
@@ -91,7 +99,7 @@ def _result(
         lower,
         status,
         name,
-        tuple(driver.history),
+        driver.history,
         search.method,
         plant,
         direct,
@@ -103,12 +111,11 @@ def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driv
     """The controller at the user's level."""
     level = gamma / search.scale
     bound = max(search.lower * search.scale, direct)
-    driver.scale = search.scale
-    K = at_level(search, level, driver) if gamma >= bound else None
+    K = at_level(search, level, driver.in_units(search.scale)) if gamma >= bound else None
     if K is not None or (search.upper <= level and gamma >= direct):
         return K or search.K
     if gamma >= bound and driver.remaining <= 0:
-        raise driver.out_of_time()
+        raise out_of_time()
     raise InfeasibleError(
         f"gamma = {gamma:.6g} is under the optimum: no controller does better than "
         f"{bound:.6g}, and "
@@ -123,8 +130,8 @@ def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.
         norm = search.upper * search.scale
         if norm <= (request.gamma or math.inf):
             K = _with_feedthrough(search.K, plant.D22)
-            driver.checkpoint(
-                partial(_result, plant, direct, driver, search, K, norm, Status.TIME_LIMIT)
+            driver.log.checkpoint(
+                partial(_result, plant, direct, driver, search, K, norm, status=Status.TIME_LIMIT)
             )
 
     search = output_feedback(plant, driver, request.method, request.quick, improved=so_far)
@@ -137,12 +144,12 @@ def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.
         norm = peak_gain(plant.closed_by(K))[0]
     if not np.isfinite(norm):
         raise SolverError("no stable closed loop survived rounding; rescale the plant")
-    driver.checkpoint(partial(_result, plant, direct, driver, search, K, norm))
+    driver.log.checkpoint(partial(_result, plant, direct, driver, search, K, norm, request.gamma))
     if _is_fragile(plant, K) and driver.remaining > 0:
-        K, norm = _tamed(plant, search, K, norm, driver)
-    result = _result(plant, direct, driver, search, K, norm)
-    if request.gamma and result.status is not Status.OPTIMAL:
-        result = replace(result, status=Status.SUBOPTIMAL)
+        tamed, its_norm = _tamed(plant, search, K, norm, driver)
+        if its_norm <= (request.gamma or math.inf):
+            K, norm = tamed, its_norm
+    result = _result(plant, direct, driver, search, K, norm, request.gamma)
     if _is_fragile(plant, K):
         warn(
             "rounded to float32, this controller would make the loop unstable; its largest "
@@ -166,8 +173,8 @@ def _tamed(
     """K in other coordinates; or a controller of less gain that is as good within `tol`."""
     other = sturdiest(plant, K, norm)[0]
     if _is_fragile(plant, other) and search.closed(driver.tol):
-        driver.scale = search.scale
-        gentler = at_level(search, search.lower * (1 + CONFIRMED * driver.tol), driver)
+        level = search.lower * (1 + CONFIRMED * driver.tol)
+        gentler = at_level(search, level, driver.in_units(search.scale))
         other = _with_feedthrough(gentler, plant.D22) if gentler else other
     if _is_fragile(plant, other):
         return K, norm
@@ -221,7 +228,7 @@ def hinfsyn(
     >>> print(f"{hinfsyn(P, 1, 1).gamma:.2f}")
     2.00
     """
-    require_known(keywords, (*DRIVER_KEYWORDS, "method", "gamma"))
+    require_known(keywords, (*SETTINGS, "method", "gamma"))
     model, states = sized(P)
     job = partial(_designed, model, nmeas, ncon, Request.of(method, QUICK_SIDE, gamma))
     return run_job(job, keywords, "designing", states >= LARGE)

@@ -22,8 +22,9 @@ from lmidisc.filters.controller import as_controller
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import analog_system, plain_model
-from lmidisc.solvers.driver import DRIVER_KEYWORDS, Driver
-from lmidisc.solvers.job import run_job
+from lmidisc.search.driver import Driver
+from lmidisc.search.large_jobs import run_job
+from lmidisc.search.settings import SETTINGS
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.statespace import beside, each_channel, series, static
 
@@ -162,7 +163,7 @@ def sdhinfsyn(
     """
     h = period(h, fs)
     delay = nonnegative_number(delay, "delay")
-    require_known(keywords, (*DRIVER_KEYWORDS, "method", "gamma", "prefilter", "delay"))
+    require_known(keywords, (*SETTINGS, "method", "gamma", "prefilter", "delay"))
     model, states = sized(P)
     states += math.ceil(delay) * whole_number(ncon, "ncon")
     if prefilter is not None:

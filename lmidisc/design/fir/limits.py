@@ -1,7 +1,6 @@
 """A ceiling on an FIR filter's gain, and frequencies where its response is prescribed."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +8,11 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.tap_program import Equalities, TapProgram, pin_rows
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import Axis, Curve, search_peak
+from lmidisc.taps.problem import Rows
 
 SLACK = 0.4  # of tol, but of 1e-3 at most: how far a filter may be over the ceiling between cuts
-ROUNDS = 30  # of the search for a filter that obeys both
 
 
 class Limits(NamedTuple):
@@ -60,10 +57,6 @@ class Limits(NamedTuple):
         """Whether there is a ceiling."""
         return self.ceiling < np.inf
 
-    def equalities(self, count: int) -> Equalities:
-        """The pins, as E taps = f."""
-        return pin_rows(self.angles, self.values, count, "the pins")
-
     def gain(self, taps: Array) -> Curve:
         """The gain over the fast angles, with every peak near the ceiling located."""
         if not self.capped:
@@ -74,44 +67,11 @@ class Limits(NamedTuple):
 
         return search_peak(gains, Axis(np.zeros(0, complex), len(taps)), 0.9 * self.ceiling)
 
-    def cones(self, angles: Array, taps: Array, phases: int) -> tuple[Array, Array, Array]:
-        """The ceiling at these fast angles, as θ, R and c of a `TapProgram` around the taps."""
+    def rows(self, angles: Array, taps: Array, phases: int) -> Rows:
+        """The ceiling at these fast angles, for a step from the taps."""
         R = np.zeros((len(angles), phases, phases), complex)
         centres = np.zeros((len(angles), phases), complex)
         R[:, 0] = np.exp(-1j * np.outer(angles, np.arange(phases))) / self.ceiling
         if angles.size:
             centres[:, :1] = -Fourier(angles, len(taps)).values(taps[:, None]) / self.ceiling
-        return angles * phases, R, centres
-
-    def lowest(
-        self, count: int, driver: Driver, region: Callable[[Array], Any] | None = None
-    ) -> Array:
-        """Taps that obey both, from the search for those of least peak. It proves a conflict.
-
-        `region` gives the user's set, for a step from some taps.
-        """
-        E, f = self.equalities(count)
-        taps = f @ E
-        angles = np.union1d(np.linspace(0, np.pi, 2 * count + 3), self.angles)
-        others = "the pins" if region is None else "subject_to and any pins"
-        for done in range(ROUNDS):
-            if (curve := self.gain(taps)).peak <= self.allowed and (done or region is None):
-                return np.asarray(taps)
-            angles = np.union1d(angles, curve.summits(self.ceiling))
-            soft = np.ones(len(angles), bool)
-            program = TapProgram(
-                *self.cones(angles, taps, 1),
-                soft,
-                count,
-                (E, f - E @ taps),
-                region=region and region(taps),
-            )
-            if not (answer := program.minimax(driver, 1e-7)):
-                break
-            if (excess := program.bound(driver, answer[1])) > 1:
-                raise InfeasibleError(
-                    f"max_gain conflicts with {others}: {count} taps that hold them peak at "
-                    f"{excess:.4g} times max_gain or more. Raise it, add taps, or drop a pin"
-                )
-            taps = taps + answer[0]
-        raise driver.breakdown("no filter was found within max_gain; raise it, or allow more time")
+        return Rows(angles * phases, R, centres)

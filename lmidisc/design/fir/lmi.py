@@ -1,32 +1,42 @@
 """The bounded-real LMI for an FIR filter.
 
-The filter is a shift register, so its taps enter only the held rows [Cₕ Dₕ] of the error. A Schur
-complement on those rows makes the inequality linear in P, the taps and γ².
+The filter is a shift register, so its taps enter only the held rows [Cₕ Dₕ] of the error, and
+affinely. Let [C₀ D₀] be the other rows. A Schur complement on the held ones makes the bounded-real
+inequality linear in P, the taps and γ²:
+
+    ⎡ diag(P, γ² I) − [A B]ᵀ P [A B] − [C₀ D₀]ᵀ [C₀ D₀]   [Cₕ Dₕ]ᵀ ⎤
+    ⎣ [Cₕ Dₕ]                                             I        ⎦ ⪰ 0.
+
+A ceiling g on the gain is the same inequality for the taps over g alone, with γ = 1.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
 
+from lmidisc.backends.solver import Outcome
+from lmidisc.backends.to_cvxpy import posed
 from lmidisc.base.arguments import Array
+from lmidisc.conic.kyp.inequality import Inequality, lyapunov_variable, mirrored
 from lmidisc.design.conditioning import innovations, minimal
-from lmidisc.design.fir.state import TapSearch
+from lmidisc.design.fir.lifted_taps import LiftedTaps
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.tap_system import tap_system
 from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.kyp.inequality import Inequality, lyapunov_variable, mirrored
-from lmidisc.solvers.layer import Outcome
-from lmidisc.solvers.level_lmi import LevelLmi, dissipation, slowness_basis, supply_of
-from lmidisc.solvers.objective import Visit
-from lmidisc.solvers.posed import posed
+from lmidisc.search.driver import Driver
+from lmidisc.search.gamma_lmi import LevelLmi, dissipation, slowness_basis, supply_of
 from lmidisc.systems.balancing import balanced, gramian_factors, normal_truncation, triangle
 from lmidisc.systems.normal_form import input_normal
 from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, static
+from lmidisc.taps.ellipsoid import DISTRUST, PADDING, Ellipsoid
+from lmidisc.taps.objective import Method, Objective, Proposal
+from lmidisc.taps.squares import Squares
+from lmidisc.taps.state import TapSearch
 
 KALMAN_STEPS = 300  # after which the whitening filter has settled
 NEGLIGIBLE = 1e-8  # a Hankel singular value, relative to γ
@@ -76,40 +86,51 @@ def _sparse_and_normal(system: StateSpace, samples: StateSpace, lags: int) -> St
     return StateSpace(np.where(abs(A) > FILL_IN, A, 0), B, C, D)
 
 
-def _coordinates(search: TapSearch, unit: float) -> tuple[Array, Array]:
+def typical_level(search: TapSearch) -> float:
+    """A guess at the size of γ."""
+    return float((search.lower * max(search.upper, search.lower) ** 3) ** 0.25)
+
+
+def _coordinates(problem: LiftedTaps, search: TapSearch, unit: float) -> tuple[Array, Array]:
     """Taps that obey the limits, and steps that keep the pins, each of unit size in the LMIs."""
-    free = linalg.null_space(search.pins[0]) if search.pins[1].size else np.eye(search.space.count)
-    R = np.linalg.qr(
-        np.vstack([search.space.matrix @ free / unit, free / search.limits.ceiling]), "r"
+    free = (
+        linalg.null_space(search.pins[0])
+        if search.pins[1].size
+        else np.eye(search.problem.form.length)
     )
-    return search.best.taps, linalg.solve_triangular(R, free.T, trans="T").T if free.size else free
+    R = np.linalg.qr(
+        np.vstack([problem.space.matrix @ free / unit, free / problem.limits.ceiling]), "r"
+    )
+    return search.best.x, linalg.solve_triangular(R, free.T, trans="T").T if free.size else free
 
 
 class FirLmi(LevelLmi):
     """The LMI of one FIR design, on a `model` that may have fewer inputs than the search's own.
 
-    The taps are `start` + `steps` ξ. Every solve is checked, and feeds `search`. If `structured`,
-    the inequalities are those that the solver kyp recognizes.
+    The taps are `start` + `steps` ξ. Every solve is checked, and feeds `search`. For the solver
+    kyp, the inequalities are those that it recognizes.
     """
 
     def __init__(
         self,
+        problem: LiftedTaps,
         search: TapSearch,
         model: Estimation,
         unit: float,
         balance: bool = True,
-        structured: bool = False,
     ) -> None:
+        structured = search.driver.backend.structured
+        self._problem = problem
         self.unit = unit
         self.balanced = balance
         self._search = search
         self._structured = structured
         self._corrections: dict[float, float] = {}
         model = minimal(model) if balance else model
-        self._start, steps = _coordinates(search, unit)
-        self._steps = steps if steps.size else np.zeros((search.space.count, 1))
+        self._start, steps = _coordinates(problem, search, unit)
+        self._steps = steps if steps.size else np.zeros((problem.space.count, 1))
         system = _regression(model, self._start, self._steps, unit)
-        lags = search.space.longest - 1
+        lags = problem.space.longest - 1
         if structured:
             system = input_normal(system)
         elif balance:
@@ -122,15 +143,15 @@ class FirLmi(LevelLmi):
         regressors = outputs[model.target_rows.stop :][: self._steps.shape[1] * model.held]
         self._regressors = regressors.reshape(self._steps.shape[1], model.held, -1)
         self._P = lyapunov_variable(system.order, "P")
-        self._ceiling_P = lyapunov_variable(search.space.count - 1, "P of the ceiling")
+        self._ceiling_P = lyapunov_variable(problem.space.count - 1, "P of the ceiling")
         self._step = cp.Variable(self._steps.shape[1], name="whitened step")
         self.taps = self._start + self._steps @ self._step  # normalized
 
     def _ceiling(self) -> Any:
         """The bounded-real inequality of the taps alone, as a shift register at the fast rate."""
-        count = self._search.space.count
+        count = self._problem.space.count
         register = delay_line(count - 1).outputs(slice(0))
-        by_state = self.taps[np.roll(np.arange(count), -1)] / self._search.limits.ceiling
+        by_state = self.taps[np.roll(np.arange(count), -1)] / self._problem.limits.ceiling
         row = cp.reshape(by_state, (1, count), order="F")
         return self._bounded_real(register, self._ceiling_P, 1.0, np.eye(count), row)
 
@@ -151,16 +172,17 @@ class FirLmi(LevelLmi):
         ]
         free = self._system.outputs(self._free_rows)
         error = self._bounded_real(free, self._P, level, N, cp.vstack(held))
-        return [error, self._ceiling()] if self._search.limits.capped else [error]
+        return [error, self._ceiling()] if self._problem.limits.capped else [error]
 
-    def _own_terms(self, aimed: bool) -> tuple[Any, list[Any]]:
+    def _own_terms(self, with_objective: bool) -> tuple[Any, list[Any]]:
         """The user's objective and constraints, scaled to suit the LMI."""
-        terms = self._search.terms
-        if not terms or not (aimed or terms.constraints):
+        search = self._search
+        if not search.terms or not (with_objective or search.constrained):
             return 0, []
+        terms = search.terms
         if self._structured:  # that solver does its own scaling
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
-        region = terms.region(aimed, structured=False).moved(self._start, self._steps)
+        region = terms.region(with_objective, False).around(self._start).times(self._steps)
         conic = region.evened()
         z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
         return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)
@@ -175,14 +197,14 @@ class FirLmi(LevelLmi):
         The multiplier is nearly an autocorrelation matrix T, and is made exactly so. The output's
         power, tapsᵀ T taps, is at most the ceiling² times the input's.
         """
-        count = self._search.space.count
-        ceiling = self._search.limits.ceiling
+        count = self._problem.space.count
+        ceiling = self._problem.limits.ceiling
         order = np.roll(np.arange(count), 1)
         lags = [np.diag(dual[np.ix_(order, order)], k).mean() for k in range(count)]
         values, vectors = np.linalg.eigh(linalg.toeplitz(lags))
         shift = max(-values[0], 0.0)
-        root = (vectors * np.sqrt(values + shift)).T / ceiling
-        return root @ self._steps, -root @ self._start, lags[0] + shift
+        factor = (vectors * np.sqrt(values + shift)).T / ceiling
+        return factor @ self._steps, -factor @ self._start, lags[0] + shift
 
     def _stationary(self, dual: Array) -> tuple[Array, float]:
         """A factor of the covariance of (x, w) for a stationary input of unit power; its scale.
@@ -201,71 +223,81 @@ class FirLmi(LevelLmi):
         Z += white * (max(-linalg.eigvalsh(Z, white)[0], 0) * 1.01 + 1e-13 * abs(Z).max())
         return np.asarray(np.linalg.cholesky(Z / np.trace(Z[n:, n:]))), np.trace(Z[n:, n:])
 
-    def _error_power(self, duals: list[Any] | None) -> tuple[Array, Array, float] | None:
-        """(centre, spread, least): with taps = centre + spread η, J² ≥ unit² (least + |η|²).
+    def _error_power(self, duals: list[Any] | None, level: float) -> tuple[Ellipsoid, float] | None:
+        """An ellipsoid and `least`: with taps = centre + spread η, J² ≥ unit² (least + |η|²).
 
         That is the power of the error for the input that the multiplier stands for.
         """
-        duals = (duals or [None])[: 1 + self._search.limits.capped]
+        duals = (duals or [None])[: 1 + self._problem.limits.capped]
         if not all(dual is not None and np.isfinite(dual).all() for dual in duals):
             return None
         try:
-            root, weight = self._stationary(np.array(duals[0]))
+            factor, weight = self._stationary(np.array(duals[0]))
         except np.linalg.LinAlgError:
             return None
         free = self._system.outputs(self._free_rows)
-        least = np.sum((np.hstack([free.C, free.D]) @ root) ** 2)
-        M = (self._regressors @ root).reshape(len(self._regressors), -1).T
-        b = (self._held @ root).ravel()
-        if self._search.limits.capped:
+        least = np.sum((np.hstack([free.C, free.D]) @ factor) ** 2)
+        M = (self._regressors @ factor).reshape(len(self._regressors), -1).T
+        b = (self._held @ factor).ravel()
+        if self._problem.limits.capped:
             rows, offsets, allowed = self._ceiling_term(np.array(duals[1]) / weight)
             M = np.vstack([M, rows])
             b = np.r_[b, offsets]
             least -= allowed
+        if self._search.terms:  # |taps − start| ≤ reach, as in the exchange's proof
+            slight = PADDING * self._search.driver.tol * (level / self.unit) ** 2
+            size = max(np.linalg.norm(self._start), np.linalg.norm(self.taps.value))
+            reach = DISTRUST * size or 1.0
+            M = np.vstack([M, math.sqrt(slight) / reach * self._steps])
+            b = np.pad(b, (0, len(self._steps)))
+            least -= slight
         count = M.shape[1]
         ridge = RIDGE * (abs(M).max() or 1.0) * np.eye(count + 1, count + 1)
         R = triangle(np.vstack([np.c_[M, b], ridge]))
         spread = linalg.solve_triangular(R[:count, :count], self._steps.T, trans="T").T
-        return self._start + spread @ R[:count, count], spread, float(least + R[count, count] ** 2)
+        centre = self._start + spread @ R[:count, count]
+        return Ellipsoid(centre, spread), float(least + R[count, count] ** 2)
 
     def solution(self, outcome: Outcome, gamma: float) -> None:
         """Check the taps, and prove a bound from the multiplier; the search keeps both."""
         search = self._search
         search.check(self.taps.value)
-        if not (power := self._error_power(outcome.duals)):
+        if not (power := self._error_power(outcome.duals, search.upper)):
             return
-        centre, spread, least = power
-        if search.terms and search.constrained:
-            nearest = search.terms.region().nearest(centre, spread, search.driver)
-            least += float(nearest[1] @ nearest[1]) if nearest else 0.0
+        shape, least = power
+        region = search.terms.region() if search.terms and search.constrained else None
+        if nearest := region and region.nearest(shape, None, search.driver):
+            least += float(nearest.in_half_space @ nearest.in_half_space)
         search.prove(self.unit * math.sqrt(max(least, 0)))
 
-    def visit(self, x: Array, level: float) -> Visit:
-        """Check taps, for the search of a user's objective."""
-        return self._search.visited(self._search.check(x, math.inf))
+    def method_for(self, objective: Objective) -> Method:
+        """In place of the exchange, in a search for the least objective."""
+        return Method("lmi", partial(self._proposal, objective))
 
-    def propose(self, around: Array, level: float) -> tuple[Array, float] | None:
-        """The taps of least objective under `level`, and a bound.
-
-        The LMI's own level is moved by what the check of the last answer showed it to be off.
-        """
+    def _proposal(self, objective: Objective, x: Array, level: float) -> Proposal | None:
+        """The LMI's own level is moved by what the check of the last answer showed it to be off."""
         search = self._search
-        terms: Any = search.terms
-        objective, constraints = self._own_terms(True)
+        if isinstance(objective, Squares):
+            offsets = cp.hstack([objective.R @ self.taps - objective.c, objective.least])
+            expression = cp.norm(offsets / objective.value(x))
+            constraints = self.side_constraints()
+        else:
+            expression, constraints = self._own_terms(True)
         aim = self._corrections.get(level, level)
-        problem = self.posed(cp.Minimize(objective), (aim / self.unit) ** 2, 0, *constraints)
+        problem = self.posed(cp.Minimize(expression), (aim / self.unit) ** 2, 0, *constraints)
         outcome = self.solved(problem, search.driver)
         if outcome.values is None:
             return None
         taps = self.taps.value
-        cost = self.visit(taps, level).cost
+        cost = search.check(taps, math.inf).cost
         if cost > level:
             self._corrections[level] = aim - 2 * (cost - level)
-        if not (power := self._error_power(outcome.duals)):
-            return taps, -math.inf
-        centre, spread, least = power
+        if not (power := self._error_power(outcome.duals, level)):
+            return Proposal(taps, -math.inf)
+        shape, least = power
         radius = math.sqrt(max((level / self.unit) ** 2 - least, 0))
-        return taps, terms.region(True).least_within(centre, radius * spread, search.driver)
+        bound = objective.region().least_within(shape.times(radius), None, search.driver)
+        return Proposal(taps, bound)
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
         """One solve at a fixed γ. The checks overrule the solver."""

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from lmidisc.conic.kyp.inequality import lyapunov_variable
 from lmidisc.design.conditioning import innovations, kalman_steps, minimal
 from lmidisc.lifting.plant import Estimation
-from lmidisc.solvers.kyp.inequality import lyapunov_variable
-from lmidisc.solvers.level_lmi import LevelLmi, dissipation, kernel_basis, slowness_basis
+from lmidisc.search.gamma_lmi import LevelLmi, dissipation, kernel_basis, slowness_basis
 from lmidisc.systems.balancing import gramian_factor, gramian_factors, normal_truncation
 
 NEGLIGIBLE = 1e-7  # Hankel singular value, relative to γ

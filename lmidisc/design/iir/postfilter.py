@@ -9,7 +9,7 @@ from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import error_curve
 from lmidisc.lifting.plant import Estimation, Plant
 from lmidisc.results.bracket import Bracket
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 
 MAX_STATES = 400
 

@@ -17,7 +17,7 @@ from lmidisc.lifting.floor import ZERO, seen, unseen
 from lmidisc.lifting.plant import Estimation, with_sensor_noise
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
+from lmidisc.search.driver import Driver
 from lmidisc.systems.peak import Axis
 
 TAMING = 1e-3  # sensor noise that makes any of these equations regular

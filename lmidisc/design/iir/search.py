@@ -15,8 +15,9 @@ from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.plant import Estimation, with_sensor_noise
 from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
-from lmidisc.solvers.driver import Driver
-from lmidisc.solvers.steps import raised_levels
+from lmidisc.search.bisection import bisect_level
+from lmidisc.search.driver import Driver
+from lmidisc.search.retries import raised_levels
 from lmidisc.systems.statespace import static
 
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
@@ -46,7 +47,7 @@ def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
             else:
                 yield math.sqrt(lower * upper) if upper < math.inf else 2 * lower
 
-    return driver.bisect("riccati", central.probe, bracket, width, levels())
+    return bisect_level(driver, "riccati", central.probe, bracket, width, levels())
 
 
 def _best_filter(
@@ -120,7 +121,7 @@ def iir_by_lmi(model: Estimation, coarse: Estimation, floor: float, driver: Driv
     proven = Bracket(start)
     claimed = math.inf
     unit = max(start, central.typical_level())
-    for search in driver.lmi_searches:
+    for search in driver.settings.lmi_searches:
         if driver.remaining <= 0 or proven.upper <= proven.lower * (1 + CONFIRMED * driver.tol):
             break
         gamma = IirLmi(coarse, unit).search(driver, search, proven.lower, proven.upper).upper

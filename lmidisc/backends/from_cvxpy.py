@@ -1,0 +1,192 @@
+"""A cvxpy problem as conic data, with its KYP inequalities kept apart, and the way back.
+
+cvxpy compiles everything else. The affine expressions that we need as numbers, such as each M, go
+along as equalities with a marker variable, whose coefficients number their rows.
+"""
+
+import math
+import os
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
+from lmidisc.conic.kyp.inequality import Inequality
+from lmidisc.conic.kyp.subspace import Subspace
+from lmidisc.conic.problem import Cone, Conic, Part, Solution
+
+BYTES = 8  # of a float
+COPIES = 8  # of the dense data that equilibration, whitening and scaling hold at once
+ROOM = 0.8  # of the machine's memory that a problem may need
+
+
+class Affine(NamedTuple):
+    """offset + matrix z, for an expression's entries by columns."""
+
+    offset: Array
+    matrix: sparse.csr_array
+
+
+def structured_inequalities(objective: Any, constraints: list[Any]) -> list[Inequality]:
+    """The KYP inequalities that are whole, and whose P and Q nothing else uses."""
+    present = {constraint.id for constraint in constraints}
+    others = [objective, *(c for c in constraints if not hasattr(c, "kyp"))]
+    used = {variable.id for item in others for variable in item.variables()}
+    found = dict.fromkeys(c.kyp for c in constraints if hasattr(c, "kyp"))
+    return [
+        inequality
+        for inequality in found
+        if all(c.id in present for c in inequality.constraints)
+        and not any(variable.id in used for variable in inequality.variables)
+    ]
+
+
+def machine_memory() -> float:
+    """In bytes; infinite where the system does not tell."""
+    try:
+        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, OSError, ValueError):
+        return math.inf
+
+
+def _require_memory(inequalities: list[Inequality], others: list[Any], unknowns: int) -> None:
+    sizes = [F.shape[1] * (F.shape[1] - len(F)) for F in (item.following for item in inequalities)]
+    rows = sum(sizes) + sum(constraint.size for constraint in others) + unknowns
+    needed = BYTES * (COPIES * rows * unknowns + 3 * sum(size**2 for size in sizes))
+    if needed > ROOM * machine_memory():
+        raise InputError(
+            f"this problem is too large for the solver kyp: it needs about {needed / 1e9:,.0f} GB "
+            f"of memory, and the machine has {machine_memory() / 1e9:.0f}. Its work grows with "
+            "states times inputs, and with the other variables; reduce those, or use SCS"
+        )
+
+
+def _kyp_part(inequality: Inequality, supply: Affine) -> Part:
+    """The inner products of M's coefficients with the basis of the multipliers."""
+    subspace = Subspace(inequality.following, inequality.cosine)
+    side = math.isqrt(len(supply.offset))
+    data = sparse.hstack([supply.matrix, sparse.csr_array(supply.offset[:, None])]).tocsr()
+    data = sparse.csr_array(data + data[np.arange(side**2).reshape(side, side).T.ravel()]) / 2
+    bases = [subspace.cones[0].mapped(T) for T in inequality.congruences or ()]
+    products = sum(basis.affine_products(data) for basis in bases or subspace.cones[:1])
+    products = np.where(subspace.spare[:, None], 0.0, products)
+    return Part(Cone.KYP, products[:, :-1], products[:, -1], subspace.size, subspace)
+
+
+def _ordinary_parts(dims: Any, G: Array, h: Array) -> tuple[list[Part], list[Array]]:
+    """From Clarabel's order of the cones; and the rows of each part."""
+    if getattr(dims, "pnd", None):
+        raise InputError("a generalized power cone is not supported here; use solver='CLARABEL'")
+    cones = [(Cone.SECOND_ORDER, width) for width in [1] * dims.nonneg + list(dims.soc)]
+    cones += [(Cone.SEMIDEFINITE, side * (side + 1) // 2) for side in dims.psd]
+    cones += [(Cone.EXPONENTIAL, 3)] * dims.exp + [(Cone.POWER, 3)] * len(dims.p3d)
+    groups: dict[tuple[Cone, int, int], list[int]] = {}
+    start = 0
+    for cone, width in cones:
+        alone = start if cone is Cone.SEMIDEFINITE else 0
+        groups.setdefault((cone, width, alone), []).extend(range(start, start + width))
+        start += width
+    parts = [
+        Part(cone, G[rows], h[rows], width, np.array(dims.p3d))
+        for (cone, width, _), rows in groups.items()
+    ]
+    return parts, [np.array(rows) for rows in groups.values()]
+
+
+class Compiled:
+    """`conic` is the data, and `watched` gives the expressions of that name in its unknowns."""
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: list[Any],
+        watched: Sequence[Any] = (),
+        structured: bool = True,
+        most_entries: float = math.inf,
+    ) -> None:
+        self.inequalities = structured_inequalities(objective, constraints) if structured else []
+        self.others = [c for c in constraints if getattr(c, "kyp", None) not in self.inequalities]
+        expressions = [*watched, *(item.supply for item in self.inequalities)]
+        ends = np.cumsum([0, *(expression.size for expression in expressions)])
+        marker = cp.Variable()
+        marked = [
+            cp.vec(expression, order="F") + marker * np.arange(start + 1, end + 1) == 0
+            for expression, start, end in zip(expressions, ends, ends[1:])
+        ]
+        self.problem = cp.Problem(objective, [*self.others, *marked, marker * (ends[-1] + 1) == 0])
+        if self.problem.is_mixed_integer():
+            raise InputError(
+                "integer variables are not convex; leave them out, or round with quantize"
+            )
+        _require_memory(
+            self.inequalities, self.others, sum(v.size for v in self.problem.variables())
+        )
+        data, self._chain, self._inverse = self.problem.get_problem_data(
+            "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
+        )
+        A = sparse.csr_array(data["A"])
+        b = data["b"]
+        dims = data["dims"]
+        if A.shape[0] * A.shape[1] > most_entries:
+            raise InputError(
+                f"your terms make {A.shape[0]:,} rows in {A.shape[1]:,} unknowns, beyond the limit "
+                f"of {most_entries:,} for their product. Use fewer rows; cp.abs(a) <= b adds an "
+                "unknown for each, and the pair a <= b, a >= -b adds none"
+            )
+        if (
+            not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
+            or np.isnan(b).any()
+        ):
+            raise InputError(
+                "the problem's data contain NaN or infinity; every entry must be finite"
+            )
+        column = data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
+        self._unknowns = np.arange(A.shape[1]) != column
+        numbers = A[:, [column]].toarray().ravel()
+        A = A[:, self._unknowns]
+        rows = np.flatnonzero(numbers)
+        rows = rows[np.argsort(abs(numbers[rows]))]
+        sign = np.sign(numbers[rows[0]])
+        maps = [Affine(-sign * b[rows[i:j]], sign * A[rows[i:j]]) for i, j in zip(ends, ends[1:])]
+        self.watched = maps[: len(watched)]
+        self._equal = np.flatnonzero(numbers[: dims.zero] == 0)
+        G = -A[dims.zero :].toarray()
+        h = b[dims.zero :].copy()
+        endless = h == np.inf  # a bound at infinity is none
+        G[endless] = 0
+        h[endless] = 1
+        parts, places = _ordinary_parts(dims, G, h)
+        self._places = [place + dims.zero for place in places]
+        self._rows = len(b)
+        parts += [_kyp_part(*pair) for pair in zip(self.inequalities, maps[len(watched) :])]
+        self.data_sizes = [float(abs(supply.offset).max()) for supply in maps[len(watched) :]]
+        offset = float(self._inverse[-1][cp.settings.OFFSET])
+        E = A[self._equal].toarray()
+        f = b[self._equal]
+        self.conic = Conic(data["c"][self._unknowns], parts, E, f, offset)
+
+    def unpack(self, solution: Solution, status: str) -> None:
+        """Give the variables and the constraints their values, for one of Clarabel's statuses."""
+        x = np.zeros(len(self._unknowns))
+        duals = np.zeros(self._rows)
+        x[self._unknowns] = solution.z
+        duals[self._equal] = solution.nu
+        for place, u in zip(self._places, solution.us):
+            duals[place] = u
+        value = float(self.conic.q @ solution.z)
+        raw = SimpleNamespace(
+            status=status, x=x, z=duals, obj_val=value, solve_time=0.0, iterations=0
+        )
+        self.problem.unpack(self._chain.invert(raw, self._inverse))
+        for inequality, pairs in zip(self.inequalities, solution.matrices[len(self._places) :]):
+            for constraint, (_, multiplier) in zip(inequality.constraints, pairs):
+                constraint.save_dual_value(multiplier)
+            if status == "Solved":
+                values = inequality.recovered([slack for slack, _ in pairs])
+                for variable, matrix in zip(inequality.variables, values):
+                    variable.save_value(matrix)

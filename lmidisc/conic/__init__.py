@@ -1,0 +1,1 @@
+"""Our own solver for conic programs: linear, second-order, semidefinite and KYP cones."""

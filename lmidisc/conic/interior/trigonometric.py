@@ -1,0 +1,105 @@
+"""Cone rows that are the frequency response of FIR taps, never formed as a matrix.
+
+Cone i holds (aᵢ t, Rᵢ H(θᵢ)), where H is the response of the L phases and Rᵢ is complex. A real
+quadratic form in H is Hᴴ S H + Re(Hᵀ T H), so the normal matrix has the entries
+
+    Re Σᵢ Sᵢ e^(jθᵢ(k − l))  +  Re Σᵢ Tᵢ e^(−jθᵢ(k + l)):
+
+block Toeplitz plus block Hankel. It takes 4 L² sums for each lag, not a product of dense matrices.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lmidisc.base.arguments import Array
+from lmidisc.conic.interior.second_order import Scaling
+from lmidisc.systems.fourier import Fourier
+
+DENSE_TAPS = 100  # up to here dense rows are as quick, and they can be whitened
+LAGS = 4  # with fewer to a phase, the blocks are most of the matrix
+
+
+def is_structured(count: int, phases: int) -> bool:
+    """Whether the structure pays."""
+    return count > DENSE_TAPS and count >= LAGS * phases
+
+
+class TrigonometricRows:
+    """The unknowns are `count` taps at the fast rate, and then t.
+
+    If `real`, a cone holds only the real part of Rᵢ H.
+    """
+
+    def __init__(self, theta: Array, R: Array, slopes: Array, count: int, real: bool) -> None:
+        self.R = R
+        self._slopes = slopes
+        self._count = count
+        self._theta = theta
+        self._lags = -(-count // R.shape[2])
+        self._real = real
+        self._fourier = Fourier(theta, 2 * self._lags - 1)
+        self.size = count + 1
+        self.structured = is_structured(count, R.shape[2])
+
+    def in_real_form(self, values: Array) -> Array:
+        """Along the second axis, the real parts and then the imaginary ones."""
+        return values.real if self._real else np.concatenate([values.real, values.imag], 1)
+
+    def _to_phases(self, y: Array) -> Array:
+        """The g with yᵀ (R H) = Re(gᵀ H), for y in real form."""
+        half = y.shape[1] // 2
+        y = y if self._real else y[:, :half] - 1j * y[:, half:]
+        return np.asarray(np.einsum("ir,irp->ip", y, self.R))
+
+    def _to_taps(self, g: Array) -> Array:
+        return self._fourier.sums(g, self._lags).real.ravel()[: self._count]
+
+    def forward(self, z: Array) -> Array:
+        """Gᵢ z, one row a cone."""
+        L = self.R.shape[2]
+        phases = self._fourier.values(np.pad(z[:-1], (0, -self._count % L)).reshape(-1, L))
+        values = self.in_real_form(np.einsum("irp,ip->ir", self.R, phases))
+        return np.column_stack([self._slopes * z[-1], values])
+
+    def adjoint(self, y: Array) -> Array:
+        """Σ Gᵢᵀ yᵢ."""
+        return np.r_[self._to_taps(self._to_phases(y[:, 1:])), self._slopes @ y[:, 0]]
+
+    def normal(self, scaling: Scaling) -> Array:
+        """Σ Gᵢᵀ Wᵢ⁻² Gᵢ."""
+        n = self._lags
+        L = self.R.shape[2]
+        count = self._count
+        weights = scaling.eta**-2
+        first = scaling.w[:, 0]
+        g = self._to_phases(scaling.w[:, 1:])  # 2 Re(gᵀ H)² = |gᵀ H|² + Re (gᵀ H)²
+        S = g[:, :, None] * g[:, None].conj()
+        T = g[:, :, None] * g[:, None]
+        if self._real:  # Re(R H)² = (|R H|² + Re (R H)²) / 2
+            S += self.R.swapaxes(1, 2) @ self.R.conj() / 2
+            T += self.R.swapaxes(1, 2) @ self.R / 2
+        else:
+            S += self.R.swapaxes(1, 2) @ self.R.conj()
+        S, T = (
+            self._fourier.sums(weights[:, None] * M.reshape(len(M), -1), size).real.reshape(
+                -1, L, L
+            )
+            for M, size in ((S, n), (T, 2 * n - 1))
+        )
+        S = np.concatenate([S[::-1], S[1:].swapaxes(1, 2)])  # by falling k − l
+        toeplitz = sliding_window_view(S, n, 0)[::-1]
+        hankel = sliding_window_view(T, n, 0)
+        blocks = (toeplitz + hankel).swapaxes(2, 3).reshape(n * L, n * L)
+        N = np.empty((count + 1, count + 1))
+        N[:-1, :-1] = blocks[:count, :count]
+        N[-1, :-1] = N[:-1, -1] = self._to_taps((-2 * weights * first * self._slopes)[:, None] * g)
+        N[-1, -1] = np.sum(weights * (2 * first**2 - 1) * self._slopes**2)
+        return N
+
+    def dense(self) -> Array:
+        """G as an array (cones, width, unknowns)."""
+        powers = np.exp(-1j * np.outer(self._theta, np.arange(self._lags)))
+        rows = (powers[:, None, :, None] * self.R[:, :, None]).reshape(*self.R.shape[:2], -1)
+        G = np.pad(self.in_real_form(rows[..., : self._count]), ((0, 0), (1, 0), (0, 1)))
+        G[:, 0, -1] = self._slopes
+        return G

@@ -1,0 +1,106 @@
+"""The cost J in the terms of the engine: its rows are the lifted error's ellipsoids."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.conic.interior.trigonometric import is_structured
+from lmidisc.design.fir.limits import Limits
+from lmidisc.design.fir.space import TapSpace, squared_error
+from lmidisc.lifting.ellipsoids import Ellipsoids
+from lmidisc.lifting.error import error_curve, error_power
+from lmidisc.lifting.floor import RESOLUTION, ZERO
+from lmidisc.lifting.plant import Estimation
+from lmidisc.systems.peak import Axis, Curve
+from lmidisc.taps.ellipsoid import least_on_pins
+from lmidisc.taps.form import Equalities, TapForm
+from lmidisc.taps.problem import Angles, Candidate, Rows, TapProblem
+from lmidisc.taps.squares import Squares
+from lmidisc.taps.state import TapSearch
+
+ABOVE_CEILING = 0.05  # how far under the bound a filter in the slack above the ceiling may be
+# Frequencies for each lag. The first is enough to pin every tap, whatever is dropped. Structured
+# rows are cheap, and more of them save rounds.
+SPARSE = 0.625
+DENSE = 1.5
+
+
+class Curves(NamedTuple):
+    """The gain of a filter's error over frequency, and its own gain if there is a ceiling."""
+
+    error: Curve
+    gain: Curve
+
+
+class LiftedTaps(TapProblem):
+    """The unknowns are `count` normalized taps. No filter costs less than `known_bound`."""
+
+    ceiling_name = "max_gain"
+    natural_cost = 1.0
+    resolution = ZERO
+    floor = RESOLUTION
+
+    def __init__(self, model: Estimation, count: int, limits: Limits, known_bound: float) -> None:
+        self.model = model
+        self.limits = limits
+        self.known_bound = known_bound
+        self.form = TapForm(count)
+        self.pins = self.form.equalities(limits.angles, limits.values)
+        self.space = TapSpace(model, count)
+
+    def basis(self) -> Array:
+        return self.model.filter_scale * np.eye(self.form.length)
+
+    def start(self, pins: Equalities) -> Array:
+        return least_on_pins(self.space.matrix, self.space.centre, pins)
+
+    def mesh(self, structured: bool) -> Angles:
+        count = self.form.length
+        density = DENSE if structured and is_structured(count, self.model.phases) else SPARSE
+        error = np.linspace(0, np.pi, int(self.space.longest * density) + 3)
+        if not self.limits.capped:
+            return Angles(error)
+        fast = np.linspace(0, np.pi, int(count * DENSE) + 3)
+        return Angles(error, np.union1d(fast, self.limits.angles))
+
+    def error_rows(self, x: Array, theta: Array, level: float) -> Rows:
+        shapes = Ellipsoids(self.model, self.space.filter(x), theta, level)
+        radii = shapes.radii
+
+        def powers(step: Array) -> tuple[Array, Array]:
+            errors, inputs = shapes.worst_powers(self.space.filter(step).response(theta))
+            return errors / radii**2, inputs / radii**2
+
+        R = shapes.rows / radii[:, None, None]
+        return Rows(theta, R, shapes.centres / radii[:, None], powers)
+
+    def ceiling_rows(self, x: Array, theta: Array) -> Rows:
+        return self.limits.rows(theta, x, self.model.phases)
+
+    def check(self, x: Array, above: float) -> Candidate:
+        curves = Curves(error_curve(self.model, self.space.filter(x), above), self.limits.gain(x))
+        return Candidate(x, curves.error.peak, curves.gain.peak / self.limits.allowed, curves)
+
+    def peaks(self, candidate: Candidate, above: float) -> Angles:
+        error, gain = candidate.detail
+        return Angles(error.summits(above), gain.summits(self.limits.ceiling))
+
+    def undercut(self, candidate: Candidate) -> float:
+        return ABOVE_CEILING if candidate.detail.gain.peak > self.limits.ceiling else 0.0
+
+    def squares(self, search: TapSearch) -> Squares:
+        """Their least sum is confirmed by a second regression, on the check's own quadrature."""
+        model = self.model
+        space = self.space
+        taps = linalg.solve_triangular(space.matrix, space.centre)
+        Q = space.filter(taps)
+        theta, weights = Axis(model.poles, max(model.delay, Q.lags)).quadrature(3.0, 6)
+        program = squared_error(model, taps, theta)
+        least = 0.0
+        if (step := program.least_squares(search.driver, weights)) is not None:
+            gained = weights @ (program.distances(0 * step) ** 2 - program.distances(step) ** 2)
+            least = max(error_power(model, Q) - max(gained, 0.0), 0.0)
+        return Squares(search, space.matrix, space.centre, math.sqrt(least))

@@ -1,0 +1,1 @@
+"""Fits of taps: a band problem in the terms of the engine in `lmidisc.taps`."""

@@ -1,0 +1,122 @@
+"""A band problem as limits for the Remez exchange: on the amplitude, or on the squared gain.
+
+With a `margin`, each is drawn in a little, for what rounding and factoring add.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.fitting.problem.check import DECIBELS
+from lmidisc.fitting.problem.target import Sample, Target
+from lmidisc.taps.form import TapForm
+from lmidisc.taps.remez import Corridor, Limits
+
+USUAL = 1e-3  # of the cost of no filter: a first guess at the least
+WIDEST_NEPERS = 40  # of a squared gain: wider limits are as good as none
+BESIDE_NULL = 1e-10  # keeps the limits finite at an exact zero
+
+
+class AmplitudeCorridor(Corridor):
+    """wanted ± level / weight in the bands, and ± the ceiling between them."""
+
+    is_affine = True
+
+    def __init__(self, target: Target, form: TapForm, margin: float) -> None:
+        self._target = target
+        self._form = form
+        self._margin = margin
+        self.usual_level = USUAL * target.natural_cost
+        self.pins = target.pins
+        self.pinned = target.pins
+        if target.pins.size:
+            self.pinned = (target.wanted(target.pins) / form.carrier(target.pins)).real
+
+    def mesh(self, degree: int) -> Array:
+        return self._target.mesh(np.zeros(0, complex), degree)
+
+    def at(self, theta: Array) -> Callable[[float], Limits]:
+        sample = self._target.at(theta)
+        wanted = np.where(sample.inside, (sample.wanted / self._form.carrier(theta)).real, 0)
+        counts = sample.weight > 0
+        widening = np.where(counts, 1 / sample.weight, 0)
+        fixed = np.where(counts, 0, sample.ceiling * (1 - self._margin))
+
+        def limits(level: float) -> Limits:
+            room = fixed + level * widening
+            return Limits(wanted - room, wanted + room)
+
+        return limits
+
+
+class PowerCorridor(Corridor):
+    """The same for |K|² of `count` taps. With a margin it stays above zero, and so has a factor.
+
+    A pin at a gain of 0 is a double zero of |K|², on which no exchange can settle. So K has the
+    exact factor `nulls`, and the limits are those of the rest.
+    """
+
+    is_affine = False
+
+    def __init__(self, target: Target, count: int, margin: float) -> None:
+        self._target = target
+        self._count = count
+        self._margin = margin
+        self._in_db = target.problem.error == "magnitude"
+        self._at_edges = target.at(target.edges.ravel())
+        self._peak = float(abs(target.survey.wanted[target.survey.inside]).max())
+        mask = target.problem.mask
+        self.usual_level = 1.0 if mask and mask.ripple_db else 10 * USUAL * target.natural_cost
+        gains = abs(target.wanted(target.pins)) if target.pins.size else target.pins
+        is_null = gains <= BESIDE_NULL * self._peak
+        angles = np.unique(target.pins[is_null])
+        self.nulls = np.exp(1j * np.r_[angles, -angles[(angles > 0) & (angles < np.pi)]])
+        self.pins = target.pins[~is_null]
+        self.pinned = gains[~is_null] ** 2 / self._power_of_nulls(self.pins)
+
+    def mesh(self, degree: int) -> Array:
+        return self._target.mesh(np.zeros(0, complex), degree)
+
+    def _power_of_nulls(self, theta: Array) -> Array:
+        return np.asarray(abs(np.exp(1j * theta) - self.nulls[:, None]).prod(0) ** 2)
+
+    def _in_bands(self, sample: Sample, level: float) -> tuple[Array, Array]:
+        gain = abs(sample.wanted)
+        room = np.where(sample.weight > 0, level / sample.weight, np.inf)
+        if self._in_db:
+            spread = np.exp(np.minimum(2 * room / DECIBELS, WIDEST_NEPERS))
+            return gain**2 / spread, gain**2 * spread
+        room = np.minimum(room, self._peak * np.exp(WIDEST_NEPERS / 2))
+        return np.maximum(gain - room, 0) ** 2, (gain + room) ** 2
+
+    def at(self, theta: Array) -> Callable[[float], Limits]:
+        sample = self._target.at(theta)
+        inside = sample.inside
+        margin = self._margin
+        ceiling = np.minimum(sample.ceiling, 1e100) ** 2 * (1 - margin)
+        ripple = 1 / self._count
+        around = (self._power_of_nulls(theta - ripple) + self._power_of_nulls(theta + ripple)) / 2
+        nulls = self._power_of_nulls(theta) + BESIDE_NULL * around
+        around = np.maximum(around, nulls)
+
+        def limits(level: float) -> Limits:
+            low, high = self._in_bands(sample, level)
+            low = np.where(inside, low, 0) / nulls
+            high = np.where(inside, high, ceiling)
+            if not margin:
+                return Limits(low, high / nulls)
+            # Between the bands, the usual size of |K|² is taken from their edges.
+            edges = np.log(
+                np.minimum(self._in_bands(self._at_edges, level)[1], self._peak**2) + 1e-300
+            )
+            between = np.exp(np.interp(theta, self._at_edges.theta, edges))
+            usual = np.minimum(np.where(inside, self._peak**2, between), high) / around
+            is_held_up = inside & self._in_db
+            low = np.where(is_held_up, low, np.maximum(low, margin * usual))
+            high = high / nulls
+            return Limits(
+                low, high, np.minimum((high - low) / 2, np.where(is_held_up, low, low / margin))
+            )
+
+        return limits

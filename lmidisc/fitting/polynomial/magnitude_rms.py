@@ -1,0 +1,99 @@
+"""The minimum-phase taps of least rms error in the magnitude. The optimum is local."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from lmidisc.base.arguments import Array
+from lmidisc.fitting.problem.check import DECIBELS, Checked, Shape, taps_of, under_ceiling
+from lmidisc.fitting.problem.target import Target
+from lmidisc.search.driver import Driver
+from lmidisc.search.retries import shortened
+from lmidisc.systems.spectral import fft_size, spectral_factor
+
+STEPS = 60
+PIN = 3e4  # the weight of a pin, over that of all the errors together
+INSIDE = 0.99  # of the ceiling and of the most cost: where their penalties start
+PENALTIES = (0.1, 1.0, 10.0)  # on an error over the most cost, in turn, on the same scale
+BLENDS = 12  # halvings of a step that breaks a limit
+
+
+class GainSquares:
+    """The errors in the gain, with penalties for the ceiling, the pins and a `most` cost."""
+
+    def __init__(self, target: Target, count: int, most: float, driver: Driver) -> None:
+        self._driver = driver
+        self._in_db = target.problem.error == "magnitude"
+        theta, shares = target.quadrature(np.zeros(0, complex), count, 2)
+        theta, shares = target.held_between(theta, shares, count)
+        mesh = target.mesh(np.zeros(0, complex), count)
+        beyond = mesh[~target.is_inside(mesh)]
+        fine = target.mesh(np.zeros(0, complex), count, 4) if math.isfinite(most) else mesh[:0]
+        capped = target.at(fine[target.at(fine).weight > 0])
+        counts = [len(theta), len(target.pins), len(beyond), len(capped.theta)]
+        sample = target.at(np.r_[theta, target.pins, beyond, capped.theta])
+        kinds = np.repeat(np.arange(4), counts)
+        self._is_ceiling = kinds == 2
+        self._is_capped = kinds == 3
+        unit = DECIBELS if self._in_db else 1.0
+        weights = unit * sample.weight[: len(theta)] * np.sqrt(shares)
+        firm = np.linalg.norm(weights)
+        self._weights = np.r_[
+            weights, np.repeat([PIN * firm, firm], counts[1:3]), unit * capped.weight
+        ]
+        self._allowed = np.r_[np.zeros(sum(counts[:3])), INSIDE * most / (unit * capped.weight)]
+        ceiling = INSIDE * np.minimum(sample.ceiling, 1e150)
+        self._wanted = np.where(self._is_ceiling, ceiling, abs(sample.wanted))
+        self._powers = np.exp(-1j * np.outer(sample.theta, np.arange(count)))
+
+    def _misses(self, gains: Array) -> Array:
+        misses = np.log(gains / self._wanted) if self._in_db else gains - self._wanted
+        misses = misses - np.clip(misses, -self._allowed, self._allowed)
+        return np.where(self._is_ceiling, np.maximum(misses, 0), misses)
+
+    def refined(self, taps: Array, penalty: float) -> Array:
+        """By Gauss–Newton steps."""
+        from scipy.optimize import least_squares  # slow to import
+
+        weights = self._weights * np.where(self._is_capped, penalty, 1)
+        one_sided = self._is_ceiling | self._is_capped
+
+        def residuals(x: Array) -> Array:
+            return np.asarray(weights * self._misses(abs(self._powers @ x)))
+
+        def jacobian(x: Array) -> Array:
+            values = self._powers @ x
+            used = np.where(one_sided & (self._misses(abs(values)) == 0), 0, weights)
+            slopes = used / values if self._in_db else used * np.exp(-1j * np.angle(values))
+            return np.asarray((self._powers * slopes[:, None]).real)
+
+        steps = STEPS if self._driver.remaining > 0 else 1
+        tolerance = self._driver.tol / 10
+        found = least_squares(residuals, taps, jacobian, ftol=tolerance, gtol=None, max_nfev=steps)
+        return np.asarray(found.x)
+
+
+def rms_candidates(
+    target: Target, start: Checked, most: float, driver: Driver
+) -> Iterator[Checked]:
+    """From the filter of least peak, whose cost is at most `most`."""
+    yield start
+    first = taps = taps_of(start.shape)
+    squares = GainSquares(target, len(taps), most, driver)
+    for penalty in PENALTIES if math.isfinite(most) else (0.0,):
+        taps = squares.refined(taps, penalty)
+    size = fft_size(len(taps), driver.tol**2)
+    before = abs(fft.rfft(first, size)) ** 2
+    after = abs(fft.rfft(taps, size)) ** 2
+
+    def if_within_limits(share: float) -> Checked | None:
+        """Every limit is convex in the squared gain, so a short enough step keeps them all."""
+        power = before + share * (after - before)
+        blended = spectral_factor(power + 1e-24 * power.max(), len(taps))
+        found = under_ceiling(target, Shape.of_taps(blended))
+        return found if found.admissible and found.cost <= most else None
+
+    if found := shortened(if_within_limits, BLENDS, ratio=0.7):
+        yield found

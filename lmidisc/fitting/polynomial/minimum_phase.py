@@ -1,0 +1,72 @@
+"""FIR fits of the magnitude alone. The limits are linear in |K|², whose factor is the filter."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InfeasibleError, SolverError
+from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
+from lmidisc.fitting.polynomial.band_taps import BandTaps
+from lmidisc.fitting.polynomial.with_phase import TapFit
+from lmidisc.fitting.problem.band_problem import response_at
+from lmidisc.fitting.problem.check import best_constant
+from lmidisc.fitting.problem.reached import Reached
+from lmidisc.fitting.problem.target import Target
+from lmidisc.results.goal import PLAIN_GOAL
+from lmidisc.search.driver import Driver
+from lmidisc.systems.spectral import fft_size, spectral_factor
+from lmidisc.taps.form import TapForm
+from lmidisc.taps.state import TapSearch
+
+SHORTER = 0.8  # of a length whose squared gain is lost in rounding: the next that is tried
+
+
+def _by_linear_phase(target: Target, search: TapSearch) -> None:
+    """The minimum-phase filter with the gain of the best linear-phase one.
+
+    It serves where |K|² would be lost in rounding, beyond about 120 dB.
+    """
+    problem = target.problem
+    count = search.problem.form.length
+
+    def gain(w: Array) -> Array:
+        return np.asarray(abs(response_at(problem.G, w, "G")) + 0j)
+
+    passes_nyquist = bool(gain(np.full(1, np.pi / problem.h))[0])
+    length = count - 1 if count % 2 == 0 and passes_nyquist else count
+    linear = Target(replace(problem, G=gain, error="absolute", delay=(length - 1) / 2))
+    try:
+        guide = TapFit(linear, TapForm(length, 1), PLAIN_GOAL, search.driver).least_peak().checked
+    except (InfeasibleError, SolverError):  # that says nothing of minimum phase
+        return
+    if guide:
+        margin = MARGIN * search.driver.tol
+        power = abs(fft.rfft(guide.shape.taps, fft_size(length, margin))) ** 2
+        least = (guide.cost / linear.survey.weight.max()) ** 2
+        search.check(spectral_factor(power + margin * least + 1e-300, count))
+
+
+def least_gain_error(target: Target, count: int, driver: Driver, goal: float = math.inf) -> Reached:
+    """The global optimum in decibels, or of the gain's absolute error.
+
+    It ends early once `goal` is out of reach.
+    """
+    search = TapSearch(BandTaps(target, TapForm(count), driver.tol), driver)
+
+    def is_open() -> bool:
+        return not search.is_optimal and search.lower <= goal and driver.remaining > 0
+
+    by_power(target, search, goal, count)
+    if is_open() and target.problem.error == "gain":
+        _by_linear_phase(target, search)
+    elif not search.is_optimal and target.problem.error == "magnitude":
+        search.check(np.pad(best_constant(target).taps, (0, count - 1)))
+    shorter = count
+    while is_open() and search.upper > 2 * search.lower and shorter > 2 + 2 * len(target.pins):
+        shorter = int(SHORTER * shorter)
+        if by_power(target, search, math.inf, shorter):
+            break
+    return Reached.in_cost(target, search.best and search.best.detail, search.lower)

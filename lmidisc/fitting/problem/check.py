@@ -1,0 +1,271 @@
+"""The true cost of a filter over a band: the peaks of its error, each closed in on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fitting.problem.target import Sample, Target
+from lmidisc.systems.fir_response import FirResponse
+from lmidisc.systems.fourier import Fourier
+from lmidisc.systems.peak import polished
+
+DECIBELS = 20 / np.log(10)  # for each neper
+ZOOM = np.linspace(0, 1, 11)  # each pass cuts a peak's bracket to a fifth
+LONG = 48  # taps, beyond which an FFT and parabolas are quicker than sums and zooming
+SMOOTH = 1e-3  # of its neighbour: a narrower cell of the mesh lies at an edge or a jump
+ALLOWED = 1e-6  # nepers over the ceiling, or off a pin, that count as none
+BENDING = 1e-4  # how far under a bound a filter may be by what is allowed on the ceiling and pins
+NOTCH = 0.01  # the share of a root's frequency left out around it, if the filter misses the root
+_NONE = np.zeros(0, complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """K₁ = (Σ taps[k] z⁻ᵏ) Π(1 − zero z⁻¹) / Π(1 − pole z⁻¹). One tap is a gain."""
+
+    taps: Array
+    zeros: Array
+    poles: Array
+
+    @classmethod
+    def of_taps(cls, taps: Array) -> "Shape":
+        """An FIR filter."""
+        return cls(taps, _NONE, _NONE)
+
+    def at(self, theta: Array) -> Array:
+        """The response."""
+        values = self.taps[0]
+        if len(self.taps) > LONG:
+            values = self._response.at(theta)
+        elif len(self.taps) > 1:
+            values = Fourier(theta, len(self.taps)).values(self.taps[:, None])[:, 0]
+        if not self.zeros.size + self.poles.size:
+            return np.asarray(values * np.ones(len(theta), complex))
+        delay = np.exp(-1j * theta)
+        top, bottom = ((1 - roots[:, None] * delay).prod(0) for roots in (self.zeros, self.poles))
+        return np.asarray(values * top / bottom)
+
+    @cached_property
+    def _response(self) -> FirResponse:
+        return FirResponse(self.taps)
+
+    def times(self, gain: float) -> "Shape":
+        """The filter scaled by a number."""
+        return Shape(self.taps * gain, self.zeros, self.poles)
+
+
+class Checked(NamedTuple):
+    """A filter with its cost, and the nepers by which it breaks the ceiling or misses a pin.
+
+    `peaks` are the angles of the local maxima that matter, and `mesh` those where the search began.
+    """
+
+    shape: Shape
+    cost: float
+    excess: float
+    peaks: Array
+    mesh: Array
+    over_ceiling: float  # the part of `excess` that is not due to a pin
+
+    @property
+    def admissible(self) -> bool:
+        """Whether it obeys the limits."""
+        return self.excess <= ALLOWED and self.cost < np.inf
+
+
+def weighted_error(target: Target, sample: Sample, values: Array) -> Array:
+    """The error of K₁ with these values, in the units of the cost."""
+    if target.problem.error == "magnitude":
+        error = DECIBELS * abs(np.log(abs(values / sample.wanted)))
+    elif target.problem.error == "gain":
+        error = abs(abs(values) - abs(sample.wanted))
+    else:
+        error = abs(values - sample.wanted)
+    return np.asarray(error * sample.weight)
+
+
+def _curves(target: Target, sample: Sample, values: Array) -> Array:
+    """The weighted error in the bands, and the excess outside them; −∞ elsewhere."""
+    with np.errstate(all="ignore"):
+        excess = np.log(abs(values) / sample.ceiling)
+        curves = np.array([weighted_error(target, sample, values), excess])
+    curves[0, sample.weight == 0] = curves[1, sample.ceiling == np.inf] = -np.inf
+    return np.where(np.isnan(curves), np.inf, curves)
+
+
+def pin_errors(target: Target, shape: Shape) -> Array:
+    """How far each pin is missed, in nepers."""
+    if not target.pins.size:
+        return np.zeros(0)
+    with np.errstate(all="ignore"):
+        wanted = target.wanted(target.pins)
+        values = shape.at(target.pins)
+        if target.problem.error == "magnitude":
+            return np.asarray(abs(np.log(abs(values / wanted))))
+        if target.problem.error == "gain":
+            wanted = abs(wanted)
+            values = abs(values)
+        return np.asarray(abs(values - wanted) / np.where(wanted == 0, 1, abs(wanted)))
+
+
+def _zoomed(
+    heights_at: Callable[[Array], Array], points: Array, heights: Array, passes: int
+) -> tuple[Array, Array]:
+    """Close in on peaks of any shape, each between the first and the last of its three points."""
+    left, peaks, right = points
+    columns = np.arange(len(peaks))
+    for _ in range(passes):
+        points = left + (right - left) * ZOOM[:, None]
+        found = heights_at(points.ravel()).reshape(points.shape)
+        best = found.argmax(0)
+        width = (right - left) * ZOOM[1]
+        peaks = np.where(found[best, columns] > heights, points[best, columns], peaks)
+        heights = np.maximum(found[best, columns], heights)
+        left = np.maximum(peaks - width, 0)
+        right = np.minimum(peaks + width, np.pi)
+    return peaks, heights
+
+
+def check(target: Target, shape: Shape, thorough: bool = False, missed: Array = _NONE) -> Checked:
+    """Find the peaks. A search steers by the quick form, and reports only the `thorough` one.
+
+    The mesh resolves every root of G, the weight and the filter, so the error is smooth between
+    its points. Around the angles `missed` the error is unbounded, and is left out.
+    """
+
+    def curves(theta: Array) -> Array:
+        found = _curves(target, target.at(theta), shape.at(theta))
+        for angle in abs(missed):
+            found[:, abs(theta - angle) <= NOTCH * (angle or target.edges[0, 1] / 100)] = -np.inf
+        return found
+
+    degree = len(shape.taps) + len(shape.zeros) + len(shape.poles)
+    mesh = target.mesh(np.r_[shape.zeros, shape.poles], degree, 4 if thorough else 1)
+    values = curves(mesh)
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
+    high = values > np.array([[values[0].max() / 4], [min(values[1].max(), 0) - 0.3]])
+    kinds, where = np.nonzero(high & (values >= padded[:, :-2]) & (values > padded[:, 2:]))
+    around = np.clip(where + np.array([[-1], [0], [1]]), 0, len(mesh) - 1)
+    points = mesh[around]
+    known = values[kinds, around]
+    peaks = points[1].copy()
+    heights = known[1].copy()
+    cells = np.diff(points, axis=0)
+    smooth = np.isfinite(known).all(0) & (cells.min(0) > SMOOTH * cells.max(0))
+    smooth &= len(shape.taps) > LONG and thorough
+
+    def heights_of(chosen: Array) -> Callable[[Array], Array]:
+        rows = kinds[chosen]
+        return lambda theta: curves(theta)[np.resize(rows, len(theta)), np.arange(len(theta))]
+
+    if smooth.any():
+        peaks[smooth], heights[smooth] = polished(
+            heights_of(smooth), points[:, smooth], known[:, smooth], 3
+        )
+    if (rough := ~smooth).any():
+        passes = 7 if thorough else 2
+        peaks[rough], heights[rough] = _zoomed(
+            heights_of(rough), points[:, rough], heights[rough], passes
+        )
+    cost, over = (max(values[k].max(), heights[kinds == k].max(initial=-np.inf)) for k in (0, 1))
+    if np.any(abs(shape.poles) >= 1) and not missed.size:
+        cost = np.inf
+    excess = max(over, pin_errors(target, shape).max(initial=-np.inf))
+    return Checked(shape, max(float(cost), 0.0), float(excess), peaks, mesh, float(over))
+
+
+def _without(roots: Array, angles: Array) -> tuple[Array, Array]:
+    """The roots without those at these angles on the circle, and the angles that have none."""
+    missed = []
+    for angle in angles:
+        distances = abs(roots - np.exp(1j * angle))
+        if distances.min(initial=1.0) <= 1e-7 * abs(angle) + 1e-12:
+            roots = np.delete(roots, distances.argmin())
+        else:
+            missed.append(angle)
+    return roots, np.array(missed)
+
+
+def shape_of(target: Target, K: DigitalFilter) -> tuple[Shape, Array]:
+    """K over K₀ for any single-rate filter, and the angles of G's exact roots that K lacks."""
+    if (taps := K.taps) is not None:
+        divisor = np.atleast_1d(np.poly(np.exp(1j * target.zeros_at))).real
+        quotient, rest = np.polydiv(taps, divisor) if len(divisor) > 1 else (taps, np.zeros(1))
+        exact = abs(rest).max() <= 1e-11 * abs(taps).sum()
+        taps = quotient if exact else taps
+        zeros = _NONE
+        poles = _NONE
+        lacking = target.zeros_at[: 0 if exact else None], target.poles_at
+    else:
+        zeros, poles, gain = K.zpk
+        taps = gain * np.eye(1, len(poles) - len(zeros) + 1, len(poles) - len(zeros))[0]
+        zeros, few = _without(zeros, target.zeros_at)
+        poles, more = _without(poles, target.poles_at)
+        lacking = few, more
+    shape = Shape(
+        taps, np.r_[zeros, np.exp(1j * lacking[1])], np.r_[poles, np.exp(1j * lacking[0])]
+    )
+    return shape, np.r_[lacking]
+
+
+def band_cost(target: Target, K: DigitalFilter) -> Checked:
+    """The thorough check of any single-rate filter."""
+    shape, missed = shape_of(target, K)
+    with np.errstate(all="ignore"):
+        return check(target, shape, True, missed)
+
+
+def plain_errors(target: Target, checked: Checked) -> tuple[float, float | None]:
+    """The largest errors in dB and in degrees over the bands, with no weight."""
+    theta = np.union1d(checked.mesh, checked.peaks)
+    with np.errstate(all="ignore"):
+        sample = target.at(theta)
+        ratio = (checked.shape.at(theta) / sample.wanted)[sample.inside]
+        ratio = ratio[np.isfinite(ratio) & (ratio != 0)] if np.any(ratio != 0) else ratio
+        decibels = float(DECIBELS * abs(np.log(abs(ratio))).max())
+    return decibels, float(abs(np.angle(ratio, True)).max()) if target.problem.has_phase else None
+
+
+def rms_error(target: Target, shape: Shape) -> float:
+    """The rms of the weighted error: over the data's points, or evenly over the bands."""
+    degree = len(shape.taps) + len(shape.zeros) + len(shape.poles)
+    theta, shares = target.quadrature(np.r_[shape.zeros, shape.poles], degree, 6)
+    with np.errstate(all="ignore"):
+        errors = weighted_error(target, target.at(theta), shape.at(theta))
+    return float(np.sqrt(shares @ np.nan_to_num(errors, posinf=np.inf) ** 2))
+
+
+def taps_of(shape: Shape) -> Array:
+    """Those of a filter with no poles. From its values: multiplying roots loses digits."""
+    if not shape.zeros.size:
+        return shape.taps
+    count = len(shape.zeros) + len(shape.taps)
+    return np.fft.irfft(shape.at(2 * np.pi * np.fft.rfftfreq(count)), count)
+
+
+def best_constant(target: Target) -> Shape:
+    """The gain at which the largest weighted errors above and below it are equal, by bisection."""
+    sample = target.at(target.mesh(np.zeros(0, complex), 8))
+    logs = np.log(abs(sample.wanted[sample.inside]))
+    weights = sample.weight[sample.inside]
+    low = logs.min()
+    high = logs.max()
+    for _ in range(50):
+        middle = (low + high) / 2
+        errors = weights * (middle - logs)
+        low, high = (low, middle) if errors.max() > -errors.min() else (middle, high)
+    return Shape.of_taps(np.exp([low]))
+
+
+def under_ceiling(target: Target, shape: Shape) -> Checked:
+    """The checked filter; scaled down if it is over the ceiling, unless there are pins."""
+    found = check(target, shape, thorough=True)
+    if found.admissible or target.pins.size or not math.isfinite(found.excess):
+        return found
+    return check(target, shape.times(math.exp(-found.excess)), thorough=True)

@@ -1,0 +1,288 @@
+"""What is left to fit once G's roots on the axis are mapped exactly. Angles are θ = ω h.
+
+A root jθ₀ of G becomes the factor 1 − e^(jθ₀) z⁻¹ of K. Their ratio is smooth:
+
+    j(θ − θ₀) / (1 − e^(−j(θ − θ₀))) = e^(j(θ − θ₀)/2) / sinc((θ − θ₀)/2).
+
+So K = K₀ K₁, where K₀ holds those factors, and K₁ follows a target with no roots on the axis.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
+from lmidisc.fitting.problem.band_problem import BandProblem, Response, response_at
+from lmidisc.measurements.measured import Measured
+from lmidisc.systems.peak import gauss_rule
+from lmidisc.systems.zpk import Zpk
+
+STEP = 0.2  # of the mesh, as a share of the distance to the nearest root
+RIPPLE = 4  # points for each ripple that the unknowns can make across a band
+BEND = 0.01  # a function is resolved where its logarithm is this near to straight lines
+NO_GAP_DB = 1e-5  # a gap this small counts as none
+NO_GAP = 1e-12  # of the target's peak, for a relative or an absolute error: rounding
+MOST_KNOTS = 20_000
+WIDEST_GAP = np.pi / 2  # between points, times the taps: a quarter of the shortest ripple
+NEEDLE = 0.01  # of the spacing of measured points: no narrower resonance can come from the data
+
+
+class Sample(NamedTuple):
+    """The problem at some angles: minimize the error of K₁ from `wanted`, with |K₁| ≤ `ceiling`.
+
+    `weight` is zero outside the bands, and `ceiling` infinite inside them. For the errors with
+    phase, the weighted error is `weight` · |K₁ − `wanted`|.
+    """
+
+    theta: Array
+    inside: Array
+    wanted: Array
+    weight: Array
+    ceiling: Array
+
+
+def _split(roots: tuple[complex, ...]) -> tuple[Array, Array]:
+    """The angles of the roots on the axis below Nyquist, and the other roots."""
+    values = np.array(roots, complex)
+    exact = (values.real == 0) & (abs(values.imag) < np.pi * (1 - 1e-12))
+    return values[exact].imag, values[~exact]
+
+
+def around(roots: Array, step: float) -> Array:
+    """Angles that resolve the response of these roots in z."""
+    roots = roots[(roots.imag >= 0) & (roots != 0)]
+    widths = np.maximum(abs(np.log(abs(roots))), 1e-12)
+    centres = abs(np.angle(roots))
+    parts = []
+    for end in (0, np.pi):  # roots near z = ±1 share a logarithmic mesh
+        if (nearest := np.hypot(widths, centres - end).min(initial=9.0)) < 1:
+            offsets = nearest * np.sinh(np.arange(step / 2, np.arcsinh(1.5 / nearest), step / 2))
+            parts.append(abs(end - offsets))
+    reaches = np.minimum(np.minimum(centres, np.pi - centres), 3 / max(len(roots), 6))
+    for width, centre, reach in zip(*(x[widths < reaches] for x in (widths, centres, reaches))):
+        offsets = width * np.sinh(np.arange(0, np.arcsinh(reach / width), step))
+        parts += [centre - offsets[1:], centre + offsets]
+    return np.concatenate([np.zeros(0), *parts])
+
+
+class Target:
+    """A band problem in the form that the searches and the check use."""
+
+    def __init__(self, problem: BandProblem) -> None:
+        self.problem = problem
+        self.edges = np.minimum(np.array(problem.bands) * problem.h, np.pi)
+        self.edges[self.edges > np.pi * (1 - 1e-12)] = np.pi
+        self.pins = np.minimum(np.array(problem.pins) * problem.h, np.pi)
+        G = problem.G.in_periods(problem.h) if isinstance(problem.G, Zpk) else Zpk((), (), 1.0)
+        self.zeros_at, self.zeros = _split(G.zeros)
+        self.poles_at, self.poles = _split(G.poles)
+        self._angles = np.r_[self.zeros_at, self.poles_at, [0.0] if problem.hold else []]
+        self._signs = np.r_[np.ones(len(self.zeros_at)), -np.ones(len(self.poles_at))]
+        self._middles = (self.edges[:-1, 1] + self.edges[1:, 0]) / 2
+        self._gain = G.gain
+        with np.errstate(all="ignore"):
+            flat = self.edges.ravel()
+            self._at_edges = abs(self.wanted(flat) * self.exact(flat))
+            if problem.mask:  # between its bands, a specification is held to its highest gain
+                self._at_edges[:] = problem.mask.peak_gain
+            elif not isinstance(problem.G, Zpk) and not self._at_edges.all():
+                # No filter is zero beside an ideal stopband, so the passbands set the limit there.
+                inside = np.concatenate([np.linspace(low, high, 99) for low, high in self.edges])
+                self._at_edges[self._at_edges == 0] = abs(self.wanted(inside)).max()
+        self._validate()
+
+    def exact(self, theta: Array) -> Array:
+        """K₀."""
+        delay = np.exp(-1j * theta)
+        top, bottom = (
+            (1 - np.exp(1j * angles)[:, None] * delay).prod(0)
+            for angles in (self.zeros_at, self.poles_at)
+        )
+        return np.asarray(top / np.where(bottom == 0, 1e-150, bottom))
+
+    def wanted(self, theta: Array) -> Array:
+        """The delayed G, over K₀ and the hold. The hold's inverse is like a zero at s = 0."""
+        problem = self.problem
+        s = 1j * theta
+        count = len(self._signs)
+        if isinstance(problem.G, Zpk):
+            values = (
+                self._gain * (s - self.zeros[:, None]).prod(0) / (s - self.poles[:, None]).prod(0)
+            )
+        else:
+            values = response_at(problem.G, theta / problem.h, "G")
+        lead = -problem.delay
+        if self._angles.size:
+            signs = np.r_[self._signs, np.ones(len(self._angles) - count)]
+            sincs = np.sinc((theta - self._angles[:, None]) / (2 * np.pi))
+            values = values * sincs[signs < 0].prod(0) / sincs[signs > 0].prod(0)
+            lead += signs.sum() / 2
+        return np.asarray(values * np.exp(s * lead) if lead else values + 0j)
+
+    def weights(self, theta: Array) -> Array:
+        """The user's weight."""
+        weight = self.problem.weight
+        if weight is None:
+            return np.ones(len(theta))
+        return abs(response_at(weight, theta / self.problem.h, "weight"))
+
+    def droop(self, theta: Array) -> Array:
+        """The gain of the hold."""
+        return np.sinc(theta / (2 * np.pi)) if self.problem.hold else np.ones(len(theta))
+
+    def is_inside(self, theta: Array) -> Array:
+        """Whether each angle is in a band."""
+        band = self.edges[:, 0].searchsorted(theta, "right") - 1
+        return np.asarray((band >= 0) & (theta <= self.edges[band, 1]))
+
+    def at(self, theta: Array) -> Sample:
+        """Everything that is known at these angles."""
+        flat = self.edges.ravel()
+        problem = self.problem
+        inside = self.is_inside(theta)
+        ceiling = np.full(len(theta), np.inf)
+        weight = np.zeros(len(theta))
+        beyond = theta[~inside]
+        with np.errstate(all="ignore"):
+            wanted = self.wanted(theta)
+            weight[inside] = self.weights(theta[inside])
+            if beyond.size:
+                edge = self._at_edges[((flat[:-1] + flat[1:]) / 2).searchsorted(beyond)]
+                level = np.fmax(abs(wanted[~inside]), edge / abs(self.exact(beyond)))
+                ceiling[~inside] = level * 10 ** (problem.outside_db / 20)
+            if problem.error == "relative":
+                weight[inside] /= abs(wanted[inside])
+            elif problem.error != "magnitude" and (self._angles.size):
+                weight[inside] *= abs(self.exact(theta[inside])) * self.droop(theta[inside])
+        return Sample(theta, inside, wanted, weight, ceiling)
+
+    def has_needle(self, poles: Array) -> bool:
+        """Whether a pole is far sharper than the data can show, and only trims a noisy point."""
+        if not isinstance(G := self.problem.G, Measured):
+            return False
+        theta = G.w * self.problem.h
+        spacing = np.interp(abs(np.angle(poles)), theta, np.gradient(theta), 0, 0)
+        return bool(np.any(1 - abs(poles) < NEEDLE * spacing * (poles.imag != 0)))
+
+    def _knots(self, response: Response | None, name: str) -> Array:
+        """Angles that resolve G or the weight. A jump ends up between two that nearly touch."""
+        h = self.problem.h
+        if response is None:
+            return np.zeros(0)
+        if self.problem.mask:
+            return self.problem.mask.knots * 2 * np.pi * h
+        if isinstance(response, Measured):
+            return response.w * h
+        if isinstance(response, Zpk):
+            roots = np.array(response.zeros + response.poles, complex) * h
+            roots = roots[(abs(roots) < 4) & ((roots.real != 0) | (abs(roots.imag) >= np.pi))]
+            roots = -abs(roots.real) + 1j * np.minimum(abs(roots.imag), np.pi)
+            return around(np.exp(roots - np.where(abs(roots.imag) == np.pi, 1e-3, 0)), STEP)
+        low = max(self.edges[0, 0], 1e-6)
+        theta = np.union1d(np.linspace(low, np.pi, 2000), np.geomspace(low, np.pi, 1000))
+        kept = [theta[:: len(theta) // 150]]
+        left = theta[:-1]
+        right = theta[1:]
+        while left.size and sum(map(len, kept)) < MOST_KNOTS:
+            middle = (left + right) / 2
+            a, b, c = (abs(response_at(response, x / h, name)) for x in (left, middle, right))
+            with np.errstate(all="ignore"):
+                bent = abs(a - 2 * b + c) > BEND * np.maximum(np.maximum(a, b), c)
+            bent &= right - left > 1e-12 * right
+            kept += [left[bent], middle[bent], right[bent]]
+            left = np.r_[left[bent], middle[bent]]
+            right = np.r_[middle[bent], right[bent]]
+        return np.concatenate(kept)
+
+    @cached_property
+    def knots(self) -> Array:
+        """The angles in every mesh: those of G and the weight, and both sides of each edge."""
+        flat = np.r_[self.edges.ravel(), self._middles]
+        problem = self.problem
+        sides = np.r_[flat * (1 - 1e-13), flat, flat * (1 + 1e-13), 0, np.pi, self.pins]
+        theta = np.r_[sides, self._knots(problem.G, "G"), self._knots(problem.weight, "weight")]
+        return np.unique(theta[(theta >= 0) & (theta <= np.pi)])
+
+    def mesh(self, roots: Array, degree: int, fineness: int = 1) -> Array:
+        """Angles that resolve the error of a filter with these roots and `degree` unknowns."""
+        count = RIPPLE * (degree + 4)
+        parts = [self.knots, around(roots, STEP), np.linspace(0, np.pi, count // 2 + 12)]
+        cosine = (1 - np.cos(np.linspace(0, np.pi, count if degree < 64 else 64)))[1:-1] / 2
+        for low, high in self.edges:  # ripples crowd towards the edges of a band
+            parts.append(low + (high - low) * cosine)
+        if degree >= 64:  # the first few of a long filter are closer than that
+            offsets = 4 * np.pi / degree * np.linspace(0, 1, 12) ** 2
+            parts += [(self.edges.ravel()[:, None] + sign * offsets).ravel() for sign in (1, -1)]
+        theta = np.unique(np.concatenate(parts).clip(0, np.pi))
+        if fineness > 1:
+            between = np.arange(1, fineness)[:, None] / fineness * np.diff(theta) + theta[:-1]
+            theta = np.union1d(theta, between)
+        return theta
+
+    def held_between(self, theta: Array, shares: Array, length: int) -> tuple[Array, Array]:
+        """A quadrature over data, with more angles where so many taps could swing unseen.
+
+        Those in one gap weigh together as much as a point does.
+        """
+        if not isinstance(self.problem.G, Measured):
+            return theta, shares
+        ends = np.union1d(theta, self.edges)
+        parts = np.ceil(np.diff(ends) * length / WIDEST_GAP).astype(int)
+        gaps = np.flatnonzero((parts > 1) & self.is_inside((ends[:-1] + ends[1:]) / 2))
+        between = [np.linspace(ends[k], ends[k + 1], parts[k] + 1)[1:-1] for k in gaps]
+        weights = [np.full(len(angles), shares.mean() / len(angles)) for angles in between]
+        return np.concatenate([theta, *between]), np.concatenate([shares, *weights])
+
+    def quadrature(self, roots: Array, degree: int, nodes: int) -> tuple[Array, Array]:
+        """Angles, and their shares of a mean: the data's points, or evenly over the bands."""
+        if isinstance(G := self.problem.G, Measured):
+            theta = G.w[G.w * self.problem.h <= np.pi * (1 + 1e-12)] * self.problem.h
+            near = (theta[:, None] >= self.edges[:, 0] * (1 - 1e-12)) & (
+                theta[:, None] <= self.edges[:, 1] * (1 + 1e-12)
+            )
+            theta = np.clip(theta, *self.edges[near.argmax(1)].T)[near.any(1)]
+            if theta.size:
+                return theta, np.full(len(theta), 1 / len(theta))
+        mesh = self.mesh(roots, degree)
+        used = self.at((mesh[:-1] + mesh[1:]) / 2).inside & (np.diff(mesh) > 1e-12)
+        theta, weights = gauss_rule(mesh[:-1][used], mesh[1:][used], nodes)
+        return theta, weights / weights.sum()
+
+    @cached_property
+    def survey(self) -> Sample:
+        """The problem on a mesh that resolves it."""
+        return self.at(self.mesh(np.zeros(0, complex), 8))
+
+    @cached_property
+    def natural_cost(self) -> float:
+        """That of no filter; in decibels, that of an error of one."""
+        sample = self.survey
+        if self.problem.error == "magnitude":
+            return float(sample.weight.max())
+        return float((sample.weight * abs(sample.wanted))[sample.inside].max())
+
+    @property
+    def resolution(self) -> float:
+        """The gap that counts as none, in the units of the cost."""
+        return self.natural_cost * (NO_GAP_DB if self.problem.error == "magnitude" else NO_GAP)
+
+    def _validate(self) -> None:
+        sample = self.survey
+        theta, wanted, weight = (
+            x[sample.inside] for x in (sample.theta, sample.wanted, sample.weight)
+        )
+        needs_gain = self.problem.error in ("magnitude", "relative")
+        for bad, what in (
+            (~np.isfinite(wanted) | (needs_gain & (wanted == 0)), "G is zero, infinite or NaN"),
+            (~np.isfinite(weight) | (weight > 1e140), "the weighted error is infinite or NaN"),
+        ):
+            if bad.any():
+                hertz = theta[bad][0] / self.problem.h / (2 * np.pi)
+                raise InputError(
+                    f"{what} at {hertz:.6g} Hz, inside the band. Move the band's edge past it; "
+                    "only a model's roots on the axis, below Nyquist, are mapped exactly"
+                )
+        if not weight.any():
+            raise InputError("weight is zero over the whole band; give a positive one")

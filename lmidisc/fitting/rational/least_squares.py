@@ -1,0 +1,287 @@
+"""Fits of least rms error that move roots. This is not convex, so the optimum is local.
+
+In s = j tan(θ/2), a stable minimum-phase filter is a gain times a ratio of factors s + ω and
+s² + 2 ζ ω s + ω², with positive ω and ζ. The unknowns are their logarithms, which `least_squares`
+refines. For data, the filter grows by one biquad at a time: a bell where it best explains what is
+left. Bounds on ζ keep each resonance as wide as the data can show.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.fitting.problem.check import DECIBELS, Checked, Shape, check, rms_error, under_ceiling
+from lmidisc.fitting.problem.target import Target
+from lmidisc.fitting.rational.basis import RootBasis
+from lmidisc.measurements.measured import Measured
+from lmidisc.search.driver import Driver
+
+MOST_Q = 20.0  # of a pole or a zero that is fitted to data
+SHARPEST = 1e-9  # ζ, for a model
+WIDEST = 1e3  # ζ: two real roots, a million times apart
+BEYOND = 3.0  # how far under the lowest frequency of data a root may lie, as a factor
+HIGHEST = 1e3  # ω: a root next to z = −1
+BELL_WIDTHS = (0.04, 0.12, 0.35, 1.0, 3.0)  # ζ
+BELL_PLACES = 120
+RIVALS = 5  # bells that are each refined a little, before the best is kept
+TRIAL_STEPS = 12
+FINAL_STEPS = 150
+FIRM = 30.0  # the weight of a miss of the ceiling, and squared, of a pin
+
+
+class Factors(NamedTuple):
+    """ln gain, and a row (ln ω, ln ζ, ±1) for each factor. A first-order one has NaN for ζ."""
+
+    level: float
+    rows: Array
+
+    @property
+    def unknowns(self) -> Array:
+        """The level, each ln ω, and each ln ζ that there is."""
+        return np.r_[self.level, self.rows[:, 0], self.rows[~np.isnan(self.rows[:, 1]), 1]]
+
+    def at_unknowns(self, x: Array) -> "Factors":
+        """The same factors, with other values."""
+        rows = self.rows.copy()
+        rows[:, 0] = x[1 : 1 + len(rows)]
+        rows[~np.isnan(rows[:, 1]), 1] = x[1 + len(rows) :]
+        return Factors(float(x[0]), rows)
+
+    def logarithm(self, theta: Array) -> tuple[Array, Array]:
+        """ln K, and its derivatives by the unknowns.
+
+        Each factor is multiplied by cos(θ/2) e^(−jθ/2) for each of its roots, which makes it a
+        polynomial in z⁻¹.
+        """
+        s = 1j * np.sin(theta / 2)[:, None]
+        c = np.cos(theta / 2)[:, None]
+        w = np.exp(self.rows[:, 0]) * c
+        zeta = np.exp(self.rows[:, 1])
+        signs = self.rows[:, 2]
+        second = ~np.isnan(zeta)
+        damped = 2 * np.nan_to_num(zeta) * w * s
+        values = np.where(second, s * s + damped + w * w, s + w)
+        by_w = np.where(second, damped + 2 * w * w, w) / values * signs
+        by_zeta = (damped / values * signs)[:, second]
+        lag = theta / 2 * (signs @ (1 + second))
+        return self.level + np.log(values) @ signs - 1j * lag, np.hstack([1 + 0 * c, by_w, by_zeta])
+
+    def shape(self) -> Shape:
+        """The filter, by its roots in z = (1 + s)/(1 − s)."""
+        roots: dict[float, list[complex]] = {1.0: [], -1.0: []}
+        for log_w, log_zeta, sign in self.rows:
+            zeta = math.exp(log_zeta)
+            first = -1.0 if math.isnan(zeta) else -zeta - np.sqrt(complex(zeta**2 - 1))
+            pair = [first, first.conjugate() if zeta < 1 else 1 / first][: 2 - math.isnan(zeta)]
+            roots[sign] += [math.exp(log_w) * root for root in pair]
+        zeros, poles = ((1 + s) / (1 - s) for s in (np.array(roots[k], complex) for k in (1, -1)))
+        plain = Shape(np.ones(1), zeros, poles)
+        one = np.ones(1)
+        return plain.times(float((np.exp(self.logarithm(one)[0]) / plain.at(one)).real[0]))
+
+    @classmethod
+    def of(cls, shape: Shape) -> "Factors":
+        """The same roots, mirrored to minimum phase. The level is yet to be set."""
+        rows = []
+        for roots, sign in ((shape.zeros, 1), (shape.poles, -1)):
+            s = (roots - 1) / (roots + 1 + 1e-12)
+            rows += [[abs(r), max(abs(r.real) / abs(r), SHARPEST), sign] for r in s[s.imag > 0]]
+            real = np.sort(abs(s[s.imag == 0])) + 1e-12
+            for a, b in zip(real[::2], real[1::2]):
+                rows.append([math.sqrt(a * b), (a + b) / (2 * math.sqrt(a * b)), sign])
+            rows += [[real[-1], math.nan, sign]] if len(real) % 2 else []
+        table = np.array(rows, float).reshape(-1, 3)
+        table[:, :2] = np.log(table[:, :2])
+        return cls(0.0, table)
+
+
+class MagnitudeSquares:
+    """The residuals in dB, with stiff penalties for the ceiling and the pins."""
+
+    def __init__(self, target: Target, degree: int, driver: Driver) -> None:
+        self.target = target
+        self.driver = driver
+        self.is_data = isinstance(target.problem.G, Measured)
+        theta, shares = target.quadrature(np.zeros(0, complex), 2 * degree, 2)
+        mesh = target.mesh(np.zeros(0, complex), 2 * degree)
+        lowest = max(theta[theta > 0].min(), 1e-9)
+        beyond = np.union1d(
+            mesh[:: 1 + len(mesh) // 200],
+            np.r_[
+                np.geomspace(lowest / 30, np.pi, 100),
+                target.edges.ravel() * (1 + 1e-9),
+                target.edges.ravel() * (1 - 1e-9),
+            ],
+        )
+        beyond = beyond[(beyond <= np.pi) & ~target.at(beyond).inside]
+        inside = target.at(theta)
+        self.count = len(theta)
+        self.theta = np.r_[theta, target.pins, beyond]
+        self.hard = np.arange(len(self.theta)) >= self.count + len(target.pins)
+        limits = np.minimum(target.at(beyond).ceiling, 1e150) * (1 - 30 * driver.tol)
+        self.wanted = np.log(
+            np.r_[abs(inside.wanted), abs(target.wanted(target.pins)), limits] + 1e-300
+        )
+        weights = DECIBELS * inside.weight * np.sqrt(shares)
+        firm = FIRM * np.linalg.norm(weights)
+        self.weights = np.r_[
+            weights, np.full(len(target.pins), FIRM * firm), np.full(len(beyond), firm / 10)
+        ]
+        self._lowest = np.tan(lowest / 2) / BEYOND if self.is_data else 1e-12
+
+    def linearized(self, factors: Factors) -> tuple[Array, Array]:
+        """The residuals, and their Jacobian."""
+        logs, slopes = factors.logarithm(self.theta)
+        misses = logs.real - self.wanted
+        weights = self.weights * (~self.hard | (misses > 0))
+        return weights * misses, weights[:, None] * slopes.real
+
+    def refined(self, factors: Factors, steps: int) -> tuple[float, Factors]:
+        """After some steps of a trust-region method: the sum of squares, and the factors."""
+        from scipy.optimize import least_squares  # slow to import
+
+        counts = [1, len(factors.rows), len(factors.unknowns) - 1 - len(factors.rows)]
+        narrowest = 1 / (2 * MOST_Q) if self.is_data else SHARPEST
+        low = np.repeat([-np.inf, np.log(self._lowest), np.log(narrowest)], counts)
+        high = np.repeat([np.inf, np.log(HIGHEST), np.log(WIDEST)], counts)
+        remembered: dict[bytes, tuple[Array, Array]] = {}
+
+        def both(x: Array) -> tuple[Array, Array]:
+            if x.tobytes() not in remembered:
+                remembered.clear()
+                remembered[x.tobytes()] = self.linearized(factors.at_unknowns(x))
+            return remembered[x.tobytes()]
+
+        start = np.clip(factors.unknowns, low + 1e-6, high - 1e-6)
+        weights = self.weights[: self.count]
+        start[0] -= weights @ both(start)[0][: self.count] / (weights @ weights)
+        steps = steps if self.driver.remaining > 0 else 1
+        found = least_squares(
+            lambda x: both(x)[0],
+            start,
+            lambda x: both(x)[1],
+            (low, high),
+            ftol=self.driver.tol / 10,
+            gtol=None,
+            max_nfev=steps,
+        )
+        return 2 * float(found.cost), factors.at_unknowns(found.x)
+
+    def _bells(self, factors: Factors) -> Iterator[Factors]:
+        """The factors with one more biquad, where a bell explains most of the residual."""
+        residual, J = (M[: self.count] for M in self.linearized(factors))
+        weights = self.weights[: self.count]
+        tangents = np.tan(self.theta[: self.count] / 2)
+        places = np.geomspace(
+            max(tangents.min(), self._lowest), min(tangents.max(), HIGHEST), BELL_PLACES
+        )
+        w, zeta = (grid.ravel() for grid in np.meshgrid(places, BELL_WIDTHS))
+        width = (2 * zeta * w * tangents[:, None]) ** 2
+        bells = weights[:, None] * width / (width + (w**2 - tangents[:, None] ** 2) ** 2)
+        explained = np.linalg.qr(J)[0]  # what the present factors can take over does not count
+        bells -= explained @ (explained.T @ bells)
+        sizes = np.sum(bells**2, 0) + 1e-3 * np.sum(weights**2) / len(weights)
+        heights = -residual @ bells / sizes
+        scores = heights**2 * sizes
+        for _ in range(RIVALS):
+            best = int(scores.argmax())
+            half = np.clip(heights[best] / 2, -1.5, 1.5)
+            new = [[np.log(w[best]), np.log(zeta[best]) + sign * half, sign] for sign in (1, -1)]
+            yield factors._replace(rows=np.vstack([factors.rows, new]))
+            scores[abs(np.log(w / w[best])) < max(zeta[best], 0.2)] *= 0.3
+            scores[best] = -1
+
+    def grown(self, zeros: int, poles: int) -> tuple[float, Factors]:
+        """From the roots that cannot be paired, by one biquad at a time."""
+        pairs = min(zeros, poles) // 2
+        middle = np.exp(-np.median(self.theta[: self.count]))
+        spare = (np.full(count - 2 * pairs, middle + 0j) for count in (zeros, poles))
+        best = self.refined(Factors.of(Shape(np.ones(1), *spare)), TRIAL_STEPS)
+        for _ in range(pairs):
+            trials = [self.refined(start, TRIAL_STEPS) for start in self._bells(best[1])]
+            best = self.refined(min(trials, key=lambda trial: trial[0])[1], 2 * TRIAL_STEPS)
+        return self.refined(best[1], FINAL_STEPS)
+
+    def finished(self, factors: Factors) -> Checked:
+        """With the pins made exact by Newton's method, and the gain brought under the ceiling."""
+        pins = slice(self.count, self.count + len(self.target.pins))
+        for _ in range(5 * bool(self.target.pins.size)):
+            misses, J = (M[pins] for M in self.linearized(factors))
+            factors = factors.at_unknowns(factors.unknowns - np.linalg.lstsq(J, misses)[0])
+        return under_ceiling(self.target, factors.shape())
+
+
+def magnitude_squares(
+    target: Target, zeros: int, poles: int, driver: Driver, start: Shape | None
+) -> list[Checked]:
+    """From a `start`, and if there are poles, by growing."""
+    squares = MagnitudeSquares(target, zeros + poles, driver)
+    ends = [squares.grown(zeros, poles)[1]] if poles or not start else []
+    if start:
+        ends.append(squares.refined(Factors.of(start), FINAL_STEPS)[1])
+    return [squares.finished(factors) for factors in ends]
+
+
+def phase_squares(target: Target, zeros: int, driver: Driver, start: Shape) -> Checked:
+    """With phase. For given poles the best numerator is linear least squares, so only they move."""
+    from scipy.optimize import least_squares  # slow to import
+
+    theta, shares = target.quadrature(start.poles, 2 * (zeros + len(start.poles)), 2)
+    mesh = target.mesh(np.zeros(0, complex), 2 * zeros)
+    beyond = mesh[~target.at(mesh).inside]
+    sample = target.at(np.r_[theta, target.pins, beyond])
+    weights = sample.weight[: len(theta)] * np.sqrt(shares)
+    outside = np.arange(len(sample.theta)) >= len(theta) + len(target.pins)
+    firm = np.full(len(target.pins), FIRM**4 * np.linalg.norm(weights))
+    wanted = np.where(outside, 0, sample.wanted)
+    factors = Factors.of(Shape(np.ones(1), start.zeros[:0], start.poles))
+    counts = [1, len(factors.rows), len(factors.unknowns) - 1 - len(factors.rows)]
+    narrowest = 1 / (2 * MOST_Q) if isinstance(target.problem.G, Measured) else SHARPEST
+    low = np.repeat([-1, np.log(1e-12), np.log(narrowest)], counts)
+    high = np.repeat([1, np.log(HIGHEST), np.log(WIDEST)], counts)
+
+    def best_numerator(x: Array, pull: float) -> tuple[Array, Callable[[], Shape]]:
+        poles = factors.at_unknowns(x).shape().poles
+        kept = (
+            np.r_[poles, np.zeros(zeros)][:zeros]
+            if zeros >= len(poles)
+            else np.zeros(zeros, complex)
+        )
+        basis = RootBasis(kept)
+        scale = np.r_[weights, firm, pull / np.maximum(sample.ceiling[outside], 1e-150)]
+        carried = Shape(np.ones(1), basis.roots, poles).at(sample.theta)[:, None] * basis.at(
+            sample.theta
+        )
+        A = carried * scale[:, None]
+        b = wanted * scale
+        A = np.vstack([A.real, A.imag])
+        b = np.r_[b.real, b.imag]
+        sizes = np.linalg.norm(A, axis=0) + 1e-300
+        c = np.linalg.lstsq(A / sizes, b)[0] / sizes
+
+        def shape() -> Shape:
+            plain = Shape(np.ones(1), basis.zeros(c), poles)
+            return plain.times(np.median((carried @ c / plain.at(sample.theta)).real))
+
+        return A @ c - b, shape
+
+    x = np.clip(factors.unknowns, low + 1e-6, high - 1e-6)
+    # A light pull towards zero outside the bands is raised until the ceiling holds.
+    for pull in np.r_[
+        0, rms_error(target, start) / math.sqrt(len(beyond) + 1) * 3.0 ** np.arange(-3, 3)
+    ]:
+        steps = 3 * TRIAL_STEPS if driver.remaining > 0 else 1
+        x = least_squares(
+            lambda x, pull=pull: best_numerator(x, pull)[0],
+            x,
+            bounds=(low, high),
+            ftol=driver.tol / 10,
+            gtol=None,
+            max_nfev=steps,
+        ).x
+        if (found := check(target, best_numerator(x, pull)[1](), thorough=True)).admissible:
+            return found
+    return under_ceiling(target, found.shape)

@@ -1,0 +1,89 @@
+"""The state of a search that moves roots. It steers by quick checks, and confirms the best."""
+
+import numpy as np
+
+from lmidisc.fitting.problem.check import BENDING, Checked, check
+from lmidisc.fitting.problem.reached import Reached
+from lmidisc.fitting.problem.target import Target
+from lmidisc.results.bracket import Bracket
+from lmidisc.search.driver import Driver
+
+
+class Progress:
+    """`goal` is a cost that the user asks for. The search ends once it is out of reach."""
+
+    def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
+        self.target = target
+        self.driver = driver
+        self.context = (target, driver)
+        self.goal = goal
+        self.resolution = min(target.resolution, goal)
+        self.bracket = Bracket(0.0, resolution=self.resolution / 10)  # of the confirmed filters
+        self._offers: list[tuple[Checked, bool]] = []  # best first, and whether it is confirmed
+
+    @property
+    def best(self) -> Checked | None:
+        """The cheapest filter that obeys the limits."""
+        return self._offers[0][0] if self._offers else None
+
+    @property
+    def upper(self) -> float:
+        """Its cost."""
+        return self._offers[0][0].cost if self._offers else np.inf
+
+    @property
+    def lower(self) -> float:
+        """The best proven bound."""
+        return min(self.bracket.lower, self.upper)
+
+    @property
+    def gap(self) -> float:
+        """The gap that is allowed under that cost."""
+        return self.upper * self.driver.tol / (1 + self.driver.tol) + 0.999 * self.resolution
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the best filter is within that gap of the bound."""
+        return self.upper - self.lower <= self.gap < np.inf
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is optimal and, with no bound, far under the resolution."""
+        return self.optimal and (self.lower > 0 or self.upper <= self.resolution / 20)
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is no reason to go on."""
+        if self.closed:
+            self.confirm()
+        return self.closed or self.lower > self.goal or self.driver.remaining <= 0
+
+    def offer(self, found: Checked, confirmed: bool = False) -> None:
+        """Keep a filter. One that is over the ceiling is scaled down, if no pin objects."""
+        if not found.admissible and not self.target.pins.size and found.excess < np.inf:
+            shape = found.shape.times(np.exp(-found.excess))
+            if found.cost < self.upper:
+                found = check(self.target, shape, confirmed)
+        if found.admissible:
+            self._offers = sorted([*self._offers, (found, confirmed)], key=lambda x: x[0].cost)
+            if confirmed:
+                self.bracket.offer(found.cost, found, BENDING)
+
+    def confirm(self) -> Checked:
+        """Check thoroughly, until the best filter has been so. Returns the last one checked."""
+        latest = self._offers[0][0]
+        while self._offers and not self._offers[0][1]:
+            latest = check(self.target, self._offers.pop(0)[0].shape, thorough=True)
+            self.offer(latest, confirmed=True)
+        return latest
+
+    def prove(self, bound: float) -> None:
+        """Take in a lower bound."""
+        self.bracket.prove(bound, BENDING)
+
+    def reached(self) -> Reached:
+        """With the best filter confirmed. With phase, the optimum is local."""
+        if self.best:
+            self.confirm()
+        convex = not self.target.problem.has_phase_error
+        return Reached.in_cost(self.target, self.best, self.lower, convex)

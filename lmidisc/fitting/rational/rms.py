@@ -1,0 +1,33 @@
+"""The fit of least rms error with poles. That is not convex."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lmidisc.fitting.problem.check import Checked
+from lmidisc.fitting.problem.target import Target
+from lmidisc.fitting.rational.least_squares import magnitude_squares, phase_squares
+from lmidisc.fitting.rational.search import RootSearch
+from lmidisc.measurements.measured import Measured
+
+
+def rms_candidates(search: RootSearch) -> Iterator[Checked]:
+    """A local optimum from each start."""
+    target = search.target
+    driver = search.driver
+    zeros = search.zeros
+    poles = search.poles
+    is_data = isinstance(target.problem.G, Measured)
+    if target.problem.has_phase_error:
+        if is_data:
+            magnitudes = Target(replace(target.problem, error="magnitude", weight=None, pins=()))
+            starts = magnitude_squares(magnitudes, zeros, poles, driver, None)
+        else:
+            starts = [best] if (best := search.with_phase(target).checked) else []
+            yield from starts
+        yield from (phase_squares(target, zeros, driver, start.shape) for start in starts)
+        return
+    # The filter of least peak is a good start, but on noisy data it is slow, and too sharp.
+    best = None if is_data else search.in_magnitude().checked
+    if best:
+        yield best
+    yield from magnitude_squares(target, zeros, poles, driver, best.shape if best else None)

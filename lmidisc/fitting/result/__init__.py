@@ -1,0 +1,1 @@
+"""The `Fit`, and how it is shown, compared and saved."""

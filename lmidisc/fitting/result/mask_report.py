@@ -1,0 +1,52 @@
+"""How a filter stands against a specification: in words for each band, and for a picture."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.fitting.problem.check import DECIBELS, Checked, weighted_error
+from lmidisc.fitting.problem.mask import FAINT, Mask
+from lmidisc.fitting.problem.target import Target
+from lmidisc.results.view import BandLimits, MaskPicture
+from lmidisc.systems.fir_response import FirResponse
+
+POINTS = 12  # for each tap, in a picture
+
+
+def band_cells(mask: Mask, target: Target, checked: Checked) -> Iterator[tuple[str, str]]:
+    """Each band's ripple or attenuation, as `ripple_db` measures it."""
+    sample = target.at(np.union1d(checked.mesh, checked.peaks))
+    with np.errstate(all="ignore"):
+        errors = weighted_error(target, sample, checked.shape.at(sample.theta)) / sample.weight
+    for k, ((low, high), peak) in enumerate(zip(target.edges, mask.peaks)):
+        mine = (low <= sample.theta) & (sample.theta <= high) & (sample.weight > 0)
+        gains = abs(sample.wanted[mine])
+        if not peak:
+            reached = f"attenuation {-DECIBELS * np.log(errors[mine].max() + 1e-300):.4g} dB"
+        elif (share := np.max(errors[mine] / np.maximum(gains, FAINT * peak))) < 1:
+            reached = f"ripple {2 * DECIBELS * np.arctanh(share):.4g} dB"
+        else:
+            reached = f"error {errors[mine].max():.4g}"
+        asked = f", asked {mask.ripple_db[k]:g} dB" if mask.ripple_db else ""
+        yield "{:.6g} to {:.6g} Hz".format(*mask.bands[k]), reached + asked
+
+
+def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
+    """The limits are those of `ripple_db`, or without that, those that the filter reaches."""
+    quick = None if K.taps is None else FirResponse(K.taps)
+
+    def gain(hz: Array) -> Array:
+        w = 2 * np.pi * hz
+        return np.asarray(abs(quick.at(w * K.dt) if quick else K.response(w)))
+
+    top = 0.5 / K.dt
+    points = POINTS * K.order + 1000
+    level = 1.0 if mask.ripple_db else cost
+    bands = []
+    for low, high in mask.bands:
+        hz = np.linspace(low, high, int(points * (high - low) / top) + 100)
+        w = 2 * np.pi * hz
+        bands.append(BandLimits(hz, abs(mask.gain(w)), level / np.maximum(mask.weight(w), 1e-300)))
+    return MaskPicture(gain, top, points, bands, "mask" if mask.ripple_db else "largest error")

@@ -1,0 +1,128 @@
+"""A `Fit` as JSON data, and back. The keys here are the stored format."""
+
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.fitting.problem.band_problem import BandProblem, Response, response_at
+from lmidisc.fitting.problem.mask import Mask, Profile
+from lmidisc.fitting.problem.target import Target
+from lmidisc.fitting.result.fitted import Fit
+from lmidisc.measurements.measured import Measured, Tabulated
+from lmidisc.results.records import (
+    Record,
+    filter_record,
+    goal_record,
+    plain_fields,
+    read_fields,
+    read_filter,
+    read_goal,
+    read_roots,
+    read_search,
+    roots_record,
+    search_record,
+)
+from lmidisc.systems.zpk import Zpk
+
+BAND = ("h", "error", "delay", "hold", "outside_db")
+FIT = ("cost", "lower_bound", "error_db", "error_deg", "solver", "tol")
+MASK = ("bands", "ripple_db", "phase", "nyquist")
+TABLE_POINTS = 3000  # for a function: evenly spaced, and as many in logarithmic steps
+
+
+def _response_record(response: Response | None, w: Array) -> Record | None:
+    """A function is code, which is never stored, so its values at `w` stand in for it."""
+    if response is None or isinstance(response, Zpk):
+        return None if response is None else roots_record(response)
+    if isinstance(response, Measured):
+        phase = None if response.phase is None else response.phase.tolist()
+        return {"w": response.w.tolist(), "decibels": response.decibels.tolist(), "phase": phase}
+    w, values = (
+        (response.w, response.values)
+        if isinstance(response, Tabulated)
+        else (w, response_at(response, w, "a function"))
+    )
+    w = w[np.isfinite(values)]
+    values = values[np.isfinite(values)]
+    imaginary = values.imag.tolist() if np.iscomplexobj(values) else None
+    return {"w": w.tolist(), "real": values.real.tolist(), "imaginary": imaginary}
+
+
+def _response(record: Record | None) -> Any:
+    if record is None or "poles" in record:
+        return record and read_roots(record)
+    parts: Record = {key: None if part is None else np.array(part) for key, part in record.items()}
+    if "decibels" in parts:
+        return Measured(**parts)
+    return Tabulated(
+        parts["w"], parts["real"] + (0 if parts["imaginary"] is None else 1j * parts["imaginary"])
+    )
+
+
+def _profile_record(profile: Profile, band: tuple[float, float]) -> Any:
+    if callable(profile):
+        return _response_record(profile, np.unique(np.linspace(*band, TABLE_POINTS)))
+    return [[value.real, value.imag] for value in np.ravel(profile).tolist()]
+
+
+def _profile(record: Any) -> Profile:
+    if isinstance(record, dict):
+        return _response(record)
+    values = tuple(complex(*value) for value in record)
+    return values if len(values) == 2 else values[0]
+
+
+def _mask_record(mask: Mask) -> Record:
+    gains, weights = (
+        profiles and list(map(_profile_record, profiles, mask.bands))
+        for profiles in (mask.gains, mask.weights)
+    )
+    return {"gains": gains, "weights": weights} | plain_fields(mask, MASK)
+
+
+def _mask(record: Record) -> Mask:
+    bands = tuple((low, high) for low, high in record["bands"])
+    gains, weights = (
+        record[key] and tuple(map(_profile, record[key])) for key in ("gains", "weights")
+    )
+    ripples = record["ripple_db"] and tuple(record["ripple_db"])
+    return Mask(bands, gains, weights, ripples, record["phase"], record["nyquist"])
+
+
+def fit_record(fit: Fit) -> Record:
+    problem = fit.problem
+    if problem.mask:
+        given: Record = {"mask": _mask_record(problem.mask)}
+    else:
+        mesh = Target(problem).mesh(np.zeros(0, complex), 0, 4)
+        theta = np.r_[
+            mesh, np.linspace(0, np.pi, TABLE_POINTS), np.geomspace(1e-6, 1, TABLE_POINTS)
+        ]
+        w = np.unique(theta / problem.h)
+        given = {key: _response_record(getattr(problem, key), w) for key in ("G", "weight")}
+    record = {
+        "problem": given | plain_fields(problem, (*BAND, "bands", "pins")),
+        "filter": filter_record(fit.filter),
+    }
+    return record | plain_fields(fit, FIT) | search_record(fit) | goal_record(fit.goal, fit.reached)
+
+
+def read_fit_record(record: Record) -> Fit:
+    given = record["problem"]
+    mask = _mask(given["mask"]) if "mask" in given else None
+    problem = BandProblem(
+        G=mask.gain if mask else _response(given["G"]),
+        weight=mask.weight if mask else _response(given["weight"]),
+        mask=mask,
+        bands=tuple((low, high) for low, high in given["bands"]),
+        pins=tuple(given["pins"]),
+        **read_fields(given, BAND),
+    )
+    return Fit(
+        problem,
+        read_filter(record["filter"], problem.h),
+        **read_fields(record, FIT),
+        **read_search(record),
+        **read_goal(record),
+    )

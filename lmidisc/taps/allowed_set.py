@@ -1,0 +1,195 @@
+"""The convex set of taps that a user allows, perhaps with an objective, as conic data.
+
+A bound over the set owes nothing to a solver's status. For any multipliers u in the dual cones and
+any ν, each allowed z has Σ uᵀ (h + G z) − νᵀ (E z − f) ≥ 0. That is one linear inequality, a cut,
+and a least distance or a least objective under one cut has a closed form.
+"""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
+from lmidisc.conic.presolve import RANK
+from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
+from lmidisc.conic.solve import solve_conic
+from lmidisc.search.driver import Driver
+from lmidisc.taps.ellipsoid import DISTRUST, Ellipsoid
+from lmidisc.taps.form import Equalities
+
+GRACE = 1.0  # seconds past the time limit that these programs may take together: they are checks
+FOREIGN_ACCURACY = 1e-9
+
+
+class Cut(NamedTuple):
+    """slope · ξ + level."""
+
+    slope: Array
+    level: float
+
+
+class Nearest(NamedTuple):
+    """The allowed ξ of least size; and the least in a half-space that holds every allowed one."""
+
+    allowed: Array
+    in_half_space: Array
+
+
+def without_equalities(conic: Conic, width: int) -> tuple[Conic, Array, Array]:
+    """Solve the equalities for the spare unknowns in them; and the rest, E and f, on the taps.
+
+    cvxpy writes a running sum, for one, with a spare unknown and an equality for each entry.
+    """
+    sizes = np.linalg.norm(conic.E, axis=1)
+    sizes[sizes == 0] = 1
+    E = conic.E / sizes[:, None]
+    f = conic.f / sizes
+    conic = conic._replace(E=E[:0], f=f[:0])
+    tied = E[:, width:].any(1)
+    if not tied.any():
+        return conic, E[:, :width], f
+    Q, R, order = linalg.qr(E[tied, width:], pivoting=True)
+    rank = int(np.sum(abs(np.diag(R)) > RANK * abs(R[0, 0])))
+    solved = width + order[:rank]
+    kept = np.delete(np.arange(len(conic.q)), solved)
+    rotated = Q.T @ np.c_[E[tied][:, kept], f[tied]]
+    solution = linalg.solve_triangular(R[:rank, :rank], rotated[:rank])
+    origin = np.zeros(len(conic.q))
+    origin[solved] = solution[:, -1]
+    conic = conic.shifted(origin).mapped(lambda M: M[..., kept] - M[..., solved] @ solution[:, :-1])
+    left = rotated[rank:][abs(rotated[rank:]).max(1) > RANK]
+    return conic, np.vstack([E[~tied, :width], left[:, :width]]), np.r_[f[~tied], left[:, -1]]
+
+
+class Region(NamedTuple):
+    """The first `width` unknowns are the taps. The others are spare: cvxpy's, and the user's."""
+
+    conic: Conic
+    width: int
+
+    @classmethod
+    def everything(cls, width: int) -> "Region":
+        """With no constraint."""
+        return cls(Conic(np.zeros(width), [], np.zeros((0, width)), np.zeros(0)), width)
+
+    @property
+    def spare(self) -> int:
+        """How many other unknowns there are."""
+        return len(self.conic.q) - self.width
+
+    def around(self, origin: Array) -> "Region":
+        """For a step from these taps."""
+        return Region(self.conic.shifted(np.pad(origin, (0, self.spare))), self.width)
+
+    def times(self, spread: Array) -> "Region":
+        """In the unknowns ξ, where the taps are spread ξ."""
+
+        def right(M: Array) -> Array:
+            return np.concatenate([M[..., : self.width] @ spread, M[..., self.width :]], -1)
+
+        return Region(self.conic.mapped(right), spread.shape[1])
+
+    def evened(self) -> Conic:
+        """With its cones and its spare unknowns scaled to suit the taps' own unknowns."""
+        scales, columns = self.conic.equilibration(self.width)
+        return self.conic.with_rows_times(scales).mapped(lambda M: M * columns)
+
+    def for_program(self, unit: float) -> Conic:
+        """Evened, in the unknowns (taps / unit, t, spare), of which it does not use t."""
+        columns = np.r_[np.full(self.width, unit), np.ones(self.spare)]
+        scaled = Region(self.conic.mapped(lambda M: M * columns), self.width)
+        return scaled.evened().mapped(lambda M: np.insert(M, self.width, 0.0, -1))
+
+    def with_distance(self, M: Array, offset: Array) -> "Region":
+        """With |offset + M taps| as the objective."""
+        wide = self.conic.widened(1)
+        distance = np.eye(1, len(wide.q), len(wide.q) - 1)[0]
+        G = np.vstack([distance, np.pad(M, ((0, 0), (0, self.spare + 1)))])
+        cone = Part(Cone.SECOND_ORDER, G, np.r_[0.0, offset], len(G))
+        return Region(wide._replace(q=distance, parts=[*wide.parts, cone], offset=0.0), self.width)
+
+    def _pinned(self, pins: Equalities | None) -> "Region":
+        if pins is None:
+            return self
+        E = np.pad(pins[0], ((0, 0), (0, self.spare)))
+        return Region(self.conic._replace(E=E, f=pins[1]), self.width)
+
+    def _in_coordinates(self, shape: Ellipsoid, pins: Equalities | None) -> tuple["Region", Array]:
+        """In ξ; or if the rows are few, in its parts along an orthonormal basis of their span."""
+        region = self._pinned(pins).around(shape.centre).times(shape.spread)
+        conic = region.conic
+        rows = np.vstack([conic.q, conic.E, *(part.G for part in conic.parts)])
+        if len(rows) >= region.width:
+            return region, np.eye(region.width)
+        basis = np.linalg.qr(rows[:, : region.width].T)[0]
+        return region.times(basis), basis
+
+    def _cut(self, solution: Solution, with_objective: bool) -> Cut:
+        """A lower bound on the objective; or else a function that is at most zero in the set."""
+        conic = self.conic
+        slope = solution.nu @ conic.E
+        level = -float(solution.nu @ conic.f)
+        if with_objective:
+            slope = slope + conic.q
+            level += conic.offset
+        for part, u in zip(conic.parts, solution.us):
+            slope = slope - u @ part.G
+            level -= u @ part.h
+        spare = np.s_[self.width : len(conic.q)]  # their slope is rounding, and is charged
+        level -= DISTRUST * abs(slope[spare]) @ abs(solution.z[spare])
+        return Cut(slope[: self.width], float(level))
+
+    def nearest(self, shape: Ellipsoid, pins: Equalities | None, driver: Driver) -> Nearest | None:
+        """To the centre of an ellipsoid, in its own ξ. None if the program is not solved."""
+        region, basis = self._in_coordinates(shape, pins)
+        posed = region.with_distance(np.eye(region.width), np.zeros(region.width))
+        solution = _solved(posed.conic, driver)
+        if solution.ending is not Ending.SOLVED:
+            return None
+        slope, level = region._cut(solution, False)
+        edge = -slope * max(level, 0.0) / (slope @ slope or 1.0)
+        return Nearest(basis @ solution.z[: region.width], basis @ edge)
+
+    def least_within(self, shape: Ellipsoid, pins: Equalities | None, driver: Driver) -> float:
+        """A bound on the objective over the allowed taps with |ξ| ≤ 1."""
+        region, _ = self._in_coordinates(shape, pins)
+        conic = region.conic
+        G = np.vstack([np.zeros(len(conic.q)), np.eye(region.width, len(conic.q))])
+        ball = Part(Cone.SECOND_ORDER, G, np.eye(1, len(G))[0], len(G))
+        solution = _solved(conic._replace(parts=[*conic.parts, ball]), driver)
+        if solution.ending is not Ending.SOLVED:
+            return -math.inf
+        slope, level = region._cut(solution, True)
+        return level - float(np.linalg.norm(slope))
+
+    def solved(self, pins: Equalities, driver: Driver) -> Solution:
+        """The program as the user wrote it, and so on its own scale."""
+        return _solved(self._pinned(pins).conic, driver)
+
+    def least(self, size: float, pins: Equalities, driver: Driver) -> tuple[Array, float] | None:
+        """The allowed taps of least objective, and a bound among taps of about `size`."""
+        solution = self.solved(pins, driver)
+        if solution.ending is not Ending.SOLVED:
+            return None
+        taps = solution.z[: self.width]
+        slope, level = self._pinned(pins)._cut(solution, True)
+        reach = DISTRUST * max(size, float(np.linalg.norm(taps)))
+        return taps, level - reach * float(np.linalg.norm(slope))
+
+
+def _solved(conic: Conic, driver: Driver) -> Solution:
+    """By our own method if it takes the cones, and else by Clarabel."""
+    seconds = driver.remaining + GRACE
+    if seconds <= 0:
+        return Solution.without_values(Ending.TIME_LIMIT, conic)
+    if conic.foreign_cones:
+        from lmidisc.backends.solver import Solver  # imports cvxpy
+
+        with contextlib.closing(Solver(clock=Clock(seconds))) as solver:
+            return solver.solve_conic(conic, FOREIGN_ACCURACY)
+    solution = driver.backend.stoppable(conic.qr_flops, solve_conic, conic, seconds)
+    return solution or Solution.without_values(Ending.TIME_LIMIT, conic)

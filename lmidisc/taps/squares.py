@@ -1,0 +1,74 @@
+"""The rms error as an objective. Its square is a sum of squares in the taps."""
+
+import math
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.taps.allowed_set import Region
+from lmidisc.taps.ellipsoid import DISTRUST, PADDING, Ellipsoid, joined, least_on_pins
+from lmidisc.taps.exchange import ACCURACY, Exchange
+from lmidisc.taps.objective import Objective, Proposal
+from lmidisc.taps.proof import Proof
+from lmidisc.taps.state import TapSearch
+
+
+class Squares(Objective):
+    """rms² = least² + |R x − c|², with an upper triangular R. To break a tie, it needs no proof."""
+
+    def __init__(
+        self, search: TapSearch, R: Array, c: Array, least: float, proven: bool = True
+    ) -> None:
+        self.search = search
+        self.R = R
+        self.c = c
+        self.least = least
+        self.proven = proven
+
+    def _rms(self, squares: float) -> float:
+        return math.sqrt(self.least**2 + max(squares, 0.0))
+
+    def value(self, x: Array) -> float:
+        return self._rms(float(np.sum((self.R @ x - self.c) ** 2)))
+
+    def resolution(self, x: Array) -> float:
+        return self.search.problem.resolution
+
+    def region(self) -> Region:
+        terms = self.search.terms
+        allowed = terms.region() if terms else Region.everything(len(self.c))
+        return allowed.with_distance(np.pad(self.R, ((0, 1), (0, 0))), np.r_[-self.c, self.least])
+
+    def on_pins(self) -> Array:
+        """The least-squares unknowns that hold the equalities."""
+        return least_on_pins(self.R, self.c, self.search.pins)
+
+    def unlimited(self) -> Proposal | None:
+        search = self.search
+        x = self.on_pins()
+        rms = self.value(x)
+        if not search.terms or search.terms.allows(x):
+            return Proposal(x, rms)
+        allowed = search.terms.repaired(x, search.pins, search.driver)
+        reach = DISTRUST * float(np.linalg.norm(allowed)) or 1.0
+        ridge = PADDING * search.driver.tol * (rms / reach) ** 2
+        shape = Ellipsoid.of(*joined((self.R, self.c), (math.sqrt(ridge) * np.eye(len(x)), 0 * x)))
+        if not (found := search.terms.region().nearest(shape, search.pins, search.driver)):
+            return Proposal(allowed, rms)
+        edge = shape.centre + shape.spread @ found.in_half_space
+        squares = np.sum((self.R @ edge - self.c) ** 2) + ridge * (edge @ edge - reach**2)
+        return Proposal(shape.centre + shape.spread @ found.allowed, max(self._rms(squares), rms))
+
+    def proposal(self, exchange: Exchange, x: Array, level: float) -> Proposal | None:
+        driver = exchange.driver
+        program = exchange.program(x, level, self.search.region())
+        offset = self.R @ x - self.c
+        accuracy = ACCURACY * driver.tol
+        if self.proven:  # the program's unit is the offset at x, which may be far from the least
+            accuracy *= min(max(self.least / self.value(x), 1e-2) ** 2, 0.1)
+        if not (answer := program.nearest(driver, accuracy, self.R, offset)):
+            return None
+        if not self.proven:
+            return Proposal(x + answer.step, self.value(x + answer.step))
+        proof = Proof(program, answer, x, exchange.problem.room, driver)
+        return Proposal(x + answer.step, self._rms(proof.on_squares(self.R, offset)))

@@ -1,0 +1,145 @@
+"""The state of one FIR design: the best checked filter, and the best proven bound."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.results.bracket import Bracket, meets
+from lmidisc.results.goal import PLAIN_GOAL, Goal
+from lmidisc.search.driver import Driver
+from lmidisc.taps.problem import Candidate, TapProblem
+
+if TYPE_CHECKING:
+    from lmidisc.taps.allowed_set import Region
+    from lmidisc.taps.user_terms import Terms
+
+INSIDE = 1 - 1e-5  # of the share that convexity allows, for the error of the checks
+ON_PINS = 1e-8  # of the size of x: a miss of the equalities that counts as none
+
+
+def blend(inner: Candidate, outer: Candidate, level: float = math.inf) -> Candidate:
+    """The furthest point from `inner` towards `outer` that is sure to be within both limits.
+
+    Cost and gain are convex. Its own are not checked: they are the most that convexity allows.
+    """
+    share = 1.0
+    for start, end, most in ((inner.cost, outer.cost, level), (inner.gain, outer.gain, 1.0)):
+        if end > most >= start:
+            share = min(share, INSIDE * (most - start) / (end - start))
+    return Candidate(
+        inner.x + share * (outer.x - inner.x),
+        inner.cost + share * (outer.cost - inner.cost),
+        inner.gain + share * (outer.gain - inner.gain),
+    )
+
+
+def terms_of(problem: TapProblem, goal: Goal) -> "Terms | None":
+    """The user's functions, applied to this problem's taps."""
+    if not goal.has_functions:
+        return None
+    from lmidisc.taps.user_terms import Terms  # imports cvxpy
+
+    return Terms(goal, problem.basis())
+
+
+class TapSearch:
+    """Every method hands its taps to `check`, and its bounds to `prove`.
+
+    `pins` holds the user's equalities too.
+    """
+
+    def __init__(self, problem: TapProblem, driver: Driver, terms: "Terms | None" = None) -> None:
+        self.problem = problem
+        self.driver = driver
+        self.terms = terms
+        self.constrained = bool(terms and terms.constraints)
+        self.pins = terms.with_pins(problem.pins) if terms and self.constrained else problem.pins
+        self.bracket = Bracket(
+            max(problem.known_bound, problem.floor),
+            floor=problem.floor,
+            resolution=problem.resolution / 10,
+        )
+
+    @classmethod
+    def of(cls, problem: TapProblem, driver: Driver, goal: Goal = PLAIN_GOAL) -> "TapSearch":
+        """Under the terms of a goal."""
+        with driver.clock.stopped():
+            terms = terms_of(problem, goal)
+        return cls(problem, driver, terms)
+
+    @property
+    def best(self) -> Candidate:
+        """The cheapest filter that obeys the limits. There is one if `upper` is finite."""
+        best: Candidate = self.bracket.solution
+        return best
+
+    @property
+    def upper(self) -> float:
+        """Its cost."""
+        return self.bracket.upper
+
+    @property
+    def lower(self) -> float:
+        """The best proven bound."""
+        return self.bracket.lower
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the two are within `tol`."""
+        return meets(self.upper, self.lower, self.driver.tol, self.problem.resolution)
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the equalities leave only one filter."""
+        return len(self.pins[1]) == self.problem.form.unknowns
+
+    def region(self, with_objective: bool = False) -> "Region | None":
+        """The user's inequalities on x, as the back end takes them."""
+        if not self.terms or not (with_objective or self.constrained):
+            return None
+        region = self.terms.region(with_objective, not self.driver.settings.through_cvxpy)
+        return region if with_objective or region.conic.parts else None
+
+    def missed(self, candidate: Candidate) -> Iterator[str]:
+        """The limits that a filter breaks."""
+        E, f = self.pins
+        if candidate.gain > 1:
+            yield self.problem.ceiling_name
+        if np.linalg.norm(E @ candidate.x - f) > ON_PINS * np.linalg.norm(candidate.x):
+            yield "a pin"
+        if self.terms and not self.terms.allows(candidate.x):
+            yield "subject_to"
+
+    def obeys(self, candidate: Candidate) -> bool:
+        """Whether it breaks none."""
+        return not any(self.missed(candidate))
+
+    def check(self, x: Array, above: float = 0.0) -> Candidate:
+        """Put right what a solver leaves of the constraints, and keep the filter if it is the best.
+
+        Every peak over `above` is located; by default, over the bound.
+        """
+        E, f = self.pins
+        x = x + (f - E @ x) @ E
+        if self.terms:
+            x = self.terms.repaired(x, self.pins, self.driver)
+        candidate = self.problem.check(self.problem.form.exact(x), above or self.lower)
+        if candidate.cost < self.upper and self.obeys(candidate):
+            self.bracket.offer(candidate.cost, candidate, self.problem.undercut(candidate))
+        return candidate
+
+    def check_under_ceiling(self, outer: Candidate) -> None:
+        """Check the better of its blends: with the best filter, and with none."""
+        inside = [self.best] if self.best else []
+        if not (self.pins[1].any() or self.constrained):
+            inside.append(Candidate(0 * outer.x, self.problem.natural_cost, 0.0))
+        blends = [blend(inner, outer) for inner in inside if math.isfinite(outer.gain)]
+        if blends:
+            self.check(min(blends, key=lambda mix: mix.cost).x)
+
+    def prove(self, bound: float) -> None:
+        """Take in a lower bound."""
+        self.bracket.prove(bound, self.problem.undercut(self.best) if self.best else 0.0)
