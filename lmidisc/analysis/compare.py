@@ -69,7 +69,7 @@ class Comparison(Table[Entry], Viewable):
             "phase_deg": "max degrees",
         }
         if self.result:
-            unit = " (dB)" * (getattr(self.problem, "error", "") == "magnitude")
+            unit = " (dB)" if getattr(self.problem, "error", "") == "magnitude" else ""
             headings |= {"cost": f"cost{unit}", "ratio": f"cost / {self.rows[0].name}'s"}
         table = super().cells()
         last = sorted(range(len(table[0])), key=lambda k: table[0][k] == "note")
@@ -105,7 +105,7 @@ def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
         judged.append((name, result.with_filter(K), delay, note))
     rows: list[Entry] = []
     for name, other, delay, note in judged:
-        name += " (given)" * any(name == row.name for row in rows)
+        name += " (given)" if any(name == row.name for row in rows) else ""
         ratio = other.cost / (result.cost or 1e-300) if math.isfinite(result.cost) else math.nan
         notes = "; ".join(filter(None, [note, other.remark()]))
         rows.append(
@@ -175,7 +175,7 @@ def compare(
     dt = problem.h / problem.upsample
     given = {name: as_filter(K, problem.h, problem.upsample) for name, K in filters.items()}
     designs: dict[str, Any] = {}
-    for name, count in [("optimal", None)] + [("optimal FIR", taps)] * bool(taps):
+    for name, count in [("optimal", None), ("optimal FIR", taps)] if taps else [("optimal", None)]:
         design = filters.get(name)
         if _is_optimum(design, problem, count):
             del given[name]
@@ -190,7 +190,12 @@ def compare(
     for name, best in rivals(problem, model, taps):
         found[name] = DigitalFilter(best.K, dt, best.taps), best.cost, best.delay, best.note
     for name, K in given.items():
-        found[name + " (given)" * (name in found)] = K, filter_cost(model, K.form), None, ""
+        found[f"{name} (given)" if name in found else name] = (
+            K,
+            filter_cost(model, K.form),
+            None,
+            "",
+        )
     rows = []
     zero = RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():

@@ -66,6 +66,15 @@ def _require_memory(inequalities: list[Inequality], others: list[Any], unknowns:
         )
 
 
+def too_large(rows: int, unknowns: int, most: float) -> InputError:
+    """The error for a user's terms whose dense data would not fit."""
+    return InputError(
+        f"your terms make at least {rows:,} rows in {unknowns:,} unknowns, beyond the limit of "
+        f"{most:,} for their product. Use fewer rows; cp.abs(a) <= b adds an unknown for each, and "
+        "the pair a <= b, a >= -b adds none"
+    )
+
+
 def _kyp_part(inequality: Inequality, supply: Affine) -> Part:
     """The inner products of M's coefficients with the basis of the multipliers."""
     subspace = Subspace(inequality.following, inequality.cosine)
@@ -133,11 +142,7 @@ class Compiled:
         b = data["b"]
         dims = data["dims"]
         if A.shape[0] * A.shape[1] > most_entries:
-            raise InputError(
-                f"your terms make {A.shape[0]:,} rows in {A.shape[1]:,} unknowns, beyond the limit "
-                f"of {most_entries:,} for their product. Use fewer rows; cp.abs(a) <= b adds an "
-                "unknown for each, and the pair a <= b, a >= -b adds none"
-            )
+            raise too_large(A.shape[0], A.shape[1], most_entries)
         if (
             not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
             or np.isnan(b).any()

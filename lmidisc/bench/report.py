@@ -65,7 +65,9 @@ def _plot_growth(results: Results, search: str) -> Any:
             sizes = [row.side for row in solved]
             ax.loglog(sizes, [row.charged for row in solved], label=solver, **style(index, True))
         _label_sizes(ax)
-        finish(ax, "matrix size", "time (s)" * (family == families[0]), family == families[-1])
+        finish(
+            ax, "matrix size", "time (s)" if family == families[0] else "", family == families[-1]
+        )
         ax.set_title(family)
     return ax
 

@@ -35,7 +35,7 @@ class Parser(argparse.ArgumentParser):
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
         # A space keeps -1j and -1e-3 from being taken for options.
         words = [
-            " " * bool(re.match(r"-([\d.]|[ij]$)", word)) + word
+            f" {word}" if re.match(r"-([\d.]|[ij]$)", word) else word
             for word in (sys.argv[1:] if args is None else args)
         ]
         return super().parse_args(words, namespace)
@@ -68,7 +68,7 @@ def command_line() -> Parser:
     versus = command("compare", "set the optimal filter beside the classic ones", comparison)
     for sub in (fitting, specifying, designing, versus):
         formats = ".csv" if sub is versus else ", ".join((".json", *SUFFIXES))
-        inputs = "a .toml problem, a saved .json" + ", or measured data" * (sub is fitting)
+        inputs = "a .toml problem, a saved .json" + (", or measured data" if sub is fitting else "")
         sub.add_argument(
             "problem", metavar="FILE", help=inputs, nargs="?" if sub is specifying else None
         )

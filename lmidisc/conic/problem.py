@@ -140,30 +140,52 @@ class Conic(NamedTuple):
             parts.append(part._replace(G=part.G * rows[:, None], h=part.h * rows))
         return self._replace(parts=parts, E=self.E * scales[-1][:, None], f=self.f * scales[-1])
 
-    def equilibration(self, fixed: int = 0) -> tuple[list[Array], Array]:
-        """Ruiz's scales for the cones and the unknowns.
-
-        The first `fixed` unknowns keep theirs, and if there are any, so do h and f.
-        """
+    def _sizes(self) -> Array:
+        """The largest entry of each cone and equality: for each unknown, and last for the data."""
         groups = [(part.G, part.h, part.width) for part in self.parts] + [(self.E, self.f, 1)]
         count = len(self.q) + 1
-        sizes = np.vstack(
-            [
-                abs(np.column_stack([G, h])).reshape(-1, width, count).max(1)
-                for G, h, width in groups
-            ]
+        return np.vstack(
+            [abs(np.c_[G, h]).reshape(-1, width, count).max(1) for G, h, width in groups]
         )
+
+    def _by_part(self, rows: Array) -> list[Array]:
+        return np.split(
+            rows, np.cumsum([len(part.h) // part.width for part in self.parts], dtype=int)
+        )
+
+    def equilibration(self) -> tuple[list[Array], Array]:
+        """Ruiz's scales for the cones and the unknowns."""
+        sizes = self._sizes()
         rows = np.ones(len(sizes))
-        columns = np.ones(count)
-        free = slice(fixed, -1) if fixed else slice(None)
+        columns = np.ones(sizes.shape[1])
         for _ in range(PASSES):
             scaled = sizes * rows[:, None] * columns
             across = scaled.max(1)
             down = scaled.max(0, initial=0.0)
             rows /= np.sqrt(np.where(across > 0, across, 1))
-            columns[free] /= np.sqrt(np.where(down > 0, down, 1))[free]
-        ends = np.cumsum([len(h) // width for _, h, width in groups])
-        return np.split(rows, ends[:-1]), columns[:-1]
+            columns /= np.sqrt(np.where(down > 0, down, 1))
+        return self._by_part(rows), columns[:-1]
+
+    def scales_from(self, known: int) -> tuple[list[Array], Array]:
+        """Scales for the cones and the other unknowns, if the first `known` are of size one.
+
+        A cone takes its scale from the data and the unknowns that have one, and passes it on to its
+        other unknowns. Ruiz's method would leave 1e-6 x ≤ t as it is, though t is then tiny.
+        """
+        sizes = self._sizes()
+        rows = np.zeros(len(sizes))  # 0 stands for no scale yet
+        columns = np.r_[np.ones(known), np.zeros(len(self.q) - known), 1.0]
+        while True:
+            across = (sizes * columns).max(1)
+            if not (new := (rows == 0) & (across > 0)).any():
+                break
+            rows[new] = 1 / across[new]
+            down = (sizes * rows[:, None]).max(0)
+            new = (columns == 0) & (down > 0)
+            columns[new] = 1 / down[new]
+        rows[rows == 0] = 1
+        columns[columns == 0] = 1
+        return self._by_part(rows), columns[:-1]
 
 
 class Ending(StrEnum):

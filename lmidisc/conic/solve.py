@@ -44,6 +44,15 @@ def _absolute_error(path: CentralPath) -> float:
     return float(max(path.gap, path.primal_error, dual_error, equality_error))
 
 
+def _as_error(residual: float, options: Options) -> float:
+    """Of a proof, on the scale on which the loop ends.
+
+    On the way to a large solution the point passes for a poor proof, which must not end it.
+    """
+    error = float(residual * options.accuracy / PROVEN)
+    return error if residual <= NEARLY_PROVEN else max(error, ROUGH)
+
+
 def _embedded_error(
     path: CentralPath, offset: float, options: Options, unit: float
 ) -> tuple[float, Ending, float]:
@@ -62,15 +71,18 @@ def _embedded_error(
     error = max(path.primal_error, dual_error, gap) if path.q.any() else path.primal_error
     readings = [(error, Ending.SOLVED, tau)]
     if path.kappa > tau:  # until κ has overtaken τ, the point is no proof
-        worth = options.accuracy / PROVEN  # so that a proof ends the loop at its own accuracy
         scale = max(dual_objective, -primal_objective)
         if dual_objective > 0:
             residual = np.linalg.norm(path.dual_residual + path.q * tau)
-            readings.append((worth * residual / dual_objective, Ending.INFEASIBLE, scale))
+            readings.append(
+                (_as_error(residual / dual_objective, options), Ending.INFEASIBLE, scale)
+            )
         if primal_objective < 0:
             pairs = zip(path.blocks, path.primal_residuals)
             residual = max(np.linalg.norm(left - block.h * tau) for block, left in pairs)
-            readings.append((worth * residual / -primal_objective, Ending.UNBOUNDED, scale))
+            readings.append(
+                (_as_error(residual / -primal_objective, options), Ending.UNBOUNDED, scale)
+            )
     return min(readings, key=lambda reading: reading[0])
 
 

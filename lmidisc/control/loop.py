@@ -88,9 +88,8 @@ def require_stable_loop(poles: Array, C: StateSpace, plant: StateSpace) -> None:
     cure = "C must stabilize the plant. Check sign: -1 is negative feedback"
     for name, system in (("C", C), ("the plant", plant)):
         distances = abs(np.linalg.eigvals(system.A) - worst)
-        if distances.min(initial=np.inf) <= 1e-6 * abs(worst) + 1e-7 * size * (
-            abs(worst) < 1e-7 * size
-        ):
+        at_origin = 1e-7 * size if abs(worst) < 1e-7 * size else 0.0
+        if distances.min(initial=np.inf) <= 1e-6 * abs(worst) + at_origin:
             cure = (
                 f"it is a pole of {name} that a zero cancels, so feedback cannot move it. If the "
                 "cancellation is only in how the model is written, remove the common factor"
@@ -175,7 +174,8 @@ class Loop:
     def late(self) -> StateSpace:
         """The dead time as a rational function, accurate wherever the loop feels it."""
         reach = self.frequencies[self.gains >= FELT * min(1, self.gains.max())][-1]
-        reach = max(reach, np.pi * (self.dead_time <= SHORT))
+        if self.dead_time <= SHORT:
+            reach = max(reach, np.pi)
         order = min(math.ceil(2 + reach * self.dead_time / 2), MAX_PADE)
         return pade(self.dead_time, max(order, 4), len(self.C.D))
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from lmidisc.backends.sizes import MAX_SIDE, QUICK_SIDE, require_room
 from lmidisc.base.arguments import choice
 from lmidisc.base.errors import InputError, warn
-from lmidisc.conic.problem import Cone
 from lmidisc.design.fir.search import FirDesign
 from lmidisc.design.found import Found
 from lmidisc.design.iir.postfilter import iir_by_feedback
@@ -131,9 +130,8 @@ def _kyp_is_quicker(design: FirDesign, side: int) -> bool:
     """On a large LMI, or beside blocks of the user's own; if it takes all of the user's cones."""
     if not (terms := design.search.terms):
         return side >= KYP_SIDE
-    conic = terms.region(with_objective=True).conic
-    has_blocks = any(part.cone is Cone.KYP for part in conic.parts)
-    return (side >= KYP_SIDE or has_blocks) and not conic.foreign_cones
+    region = terms.region(with_objective=True)
+    return (side >= KYP_SIDE or region.has_blocks) and not region.conic.foreign_cones
 
 
 def _fir(job: Job, lower: float, coarse: Estimation | None) -> Found:

@@ -95,7 +95,7 @@ def _fir(problem: Problem, count: int) -> Iterator[tuple[str, dict[str, Delayed]
     yield "truncated", {"": partial(_window, np.pad(impulse, (start, 0)), start, count, L)}
     # Fit G up to the input's Nyquist frequency, and zero beyond.
     w = 2 * np.pi * np.fft.rfftfreq(2 * L * max(2**15 // L, 8 * (start + count) // L), 1 / L)
-    ideal = L * problem.G.at(1j * w / problem.h) * (w <= np.pi * (1 + 1e-12))
+    ideal = np.where(w <= np.pi * (1 + 1e-12), L * problem.G.at(1j * w / problem.h), 0)
     power = abs(problem.F.at(1j * abs(np.angle(np.exp(1j * w))) / problem.h))
     weights = {"unweighted": np.ones(len(w)), "weighted by F": (power / power.max()) ** 2 + 1e-10}
     fits = {note: _fit(ideal, weight, start, count, L) for note, weight in weights.items()}

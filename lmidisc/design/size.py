@@ -17,5 +17,5 @@ def lmi_side(model: Estimation, taps: int | None, capped: bool = False) -> int:
         return side
     return max(
         side + (taps - 1) // model.phases + model.held + (model.post.order if model.post else 0),
-        capped * (taps + 1),
+        taps + 1 if capped else 0,
     )

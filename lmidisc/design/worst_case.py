@@ -60,7 +60,7 @@ def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array, complex]
         w = theta + 2 * np.pi * np.arange(-count, count + 1)
         s = 1j * w / problem.h
         each = max(32, 6 * count // L) if problem.hold else 1
-        times = (np.arange(L * each) + 0.5 * bool(problem.hold)) / (L * each)
+        times = (np.arange(L * each) + (0.5 if problem.hold else 0.0)) / (L * each)
         target = problem.G.at(s) * np.exp(1j * np.outer(times - problem.delay, w))
         output = _output_wave(design, theta, times)[:, None]
         sampled = problem.prefilter.at(s) if problem.prefilter else 1

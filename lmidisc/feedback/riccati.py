@@ -53,7 +53,7 @@ def _out_of_reach(system: StateSpace, w: int, signs: Array) -> bool:
 
 def _game(system: StateSpace, w: int) -> Game | Verdict:
     """Step 1 at the level one, where the first `w` inputs are the disturbance."""
-    signs = -np.diag(1.0 * (np.arange(system.B.shape[1]) < w))
+    signs = np.diag(np.where(np.arange(system.B.shape[1]) < w, -1.0, 0.0))
     found = stabilizing_solution(system, 1.0, signs, patient=False)
     if found is None and system.order and _out_of_reach(system, w, signs):
         return Verdict.INFEASIBLE

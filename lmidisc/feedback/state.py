@@ -37,7 +37,9 @@ def _stabilizing_gain(plant: Plant, fault: str, penalties: tuple[float, ...] = P
         C = np.vstack([plant.C1 / size, penalty * np.eye(n)])
         system = StateSpace(A, B, C, np.vstack([plant.D12 / unit / size, 0 * B]))
         found = stabilizing_solution(system, 1.0, penalty**2 * np.eye(len(unit)))
-        if found is not None and spectral_radius(A + B @ found.F) < 1 - 1e-4 * (penalty < 1):
+        if found is not None and spectral_radius(A + B @ found.F) < (
+            1 - 1e-4 if penalty < 1 else 1
+        ):
             return np.asarray(found.F / unit[:, None])
     raise InputError(fault.format("an unstable pole, within rounding,"))
 

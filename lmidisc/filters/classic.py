@@ -131,12 +131,12 @@ def _late_invariant(system: StateSpace, method: str, fraction: float) -> StateSp
 
     def after(time: float) -> tuple[Array, Array]:
         Phi, step, ramp = step_matrices(A, B, time)
-        new = time * ramp * (method == "foh")
+        new = time * ramp if method == "foh" else 0 * ramp
         return Phi, np.hstack([new, Phi @ B if method == "impulse" else step - new])
 
     Phi, drive = after(1.0)
     flow, part = after(1 - fraction)
-    share = (1 - fraction) * (method == "foh")
+    share = 1 - fraction if method == "foh" else 0.0
     return StateSpace(Phi, drive, C @ flow, C @ part + np.hstack([share * D, (1 - share) * D]))
 
 

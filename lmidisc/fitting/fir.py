@@ -12,7 +12,7 @@ from lmidisc.base.frequencies import checked_pins
 from lmidisc.fitting.job import FitJob
 from lmidisc.fitting.polynomial.band_taps import MAX_UNKNOWNS
 from lmidisc.fitting.problem.band_problem import OUTSIDE_DB, checked_outside, mask_problem
-from lmidisc.fitting.problem.mask import Mask, checked_mask
+from lmidisc.fitting.problem.mask import Mask, checked_mask, deviation_of
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.results.goal import PLAIN_GOAL, Goal
@@ -24,6 +24,7 @@ from lmidisc.taps.shortest import Ends, LengthSearch
 
 MAX_TAPS = 32_769
 MAX_MINIMUM_PHASE = 4096
+FINEST = 1e-13  # of the peak gain: the least error that a shortest design may be asked for
 ROUNDING = 1e-10  # of the weighted peak gain: a cost under which the exchange runs out of digits
 
 
@@ -121,9 +122,19 @@ def _beyond_limit(request: Request, guess: int) -> InputError:
     )
 
 
+def _refuse_lost_in_rounding(mask: Mask) -> None:
+    for ripple, peak in zip(mask.ripple_db or (), mask.peaks):
+        if deviation_of(ripple, not peak) * (peak or 1.0) < FINEST * mask.peak_gain:
+            raise InputError(
+                f"ripple_db = {ripple:g} allows an error under {FINEST:g} of the largest gain, "
+                "which double precision cannot reach; ask for less, or filter in stages"
+            )
+
+
 def _shortest(request: Request, driver: Driver) -> Fit:
     """The shortest filter that reaches the lower of 1 and `max_cost`."""
     goal = request.goal
+    _refuse_lost_in_rounding(request.mask)
     guess = estimated_length(request.mask, request.h)
     if guess > 1.1 * request.most_taps:
         raise _beyond_limit(request, guess)

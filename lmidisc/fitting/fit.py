@@ -144,7 +144,7 @@ def fit(
     order, taps : int, optional
         The size of an IIR or an FIR filter. By default, G's order.
     within : float, optional
-        Find the smallest filter that meets this cost, up to `order` or `taps` if given.
+        Find the smallest filter that meets this cost, and any `max_cost`, up to `order` or `taps`.
     error : {"magnitude", "relative", "absolute"}
         |20 log₁₀ |K/G|| in dB, for a minimum-phase K; |K/G_d − 1|; or |K − G_d|, where
         G_d = G e^(−jω·delay·h). The last two have only a local optimum if K has poles.
@@ -161,7 +161,7 @@ def fit(
     solver, solver_options, tol, time_limit
         As for `solve`. With no `solver`, the library's own dense methods are used.
     search
-        It is accepted, and has no effect: no fit bisects.
+        It is accepted, and changes no result: no fit bisects.
     subject_to, minimize, max_cost
         As for `solve`. ``minimize="rms"`` is for any filter: the rms of the weighted error, over
         the data's own points or else evenly over the band. The rest need `taps`, and an error with

@@ -107,11 +107,20 @@ class FitJob:
         return RootSearch(self.target, self._zeros, self._poles, self.driver, level)
 
     def _in_magnitude(self, level: float) -> Reached:
-        """Taps take the Remez exchange. A few can be found by their roots too, with any solver."""
-        few = self._zeros < BY_ROOTS and self.target.problem.error == "magnitude"
-        if self._poles or (few and self.driver.settings.through_cvxpy):
+        """A few taps can be found by their roots too: slowly, but over any range of gains."""
+        target = self.target
+        driver = self.driver
+        if self._poles:
             return self._of_roots(level).in_magnitude()
-        return least_gain_error(self.target, self._zeros + 1, self.driver, level)
+        found = least_gain_error(target, self._zeros + 1, driver, level)
+        few = self._zeros < BY_ROOTS and target.problem.error == "magnitude"
+        is_open = not found.attained.is_proven(driver.tol) and found.lower <= level
+        if not (few and is_open and driver.remaining > 0):
+            return found
+        other = self._of_roots(level).in_magnitude()
+        best = min(found, other, key=lambda each: each.upper)
+        bounds = [each.lower for each in (found, other) if each.lower <= best.upper]
+        return Reached.in_cost(target, best.checked, max(bounds))
 
     def _at_best_delay(self, level: float) -> Reached:
         roots = self._of_roots(level)
@@ -212,8 +221,8 @@ class FitJob:
             return out_of_time()
         if self.target.pins.size and (driver.backend.answered or not driver.settings.solver_named):
             return InfeasibleError(
-                f"the pins cannot all hold at {self.wording.format(self.size)}, within the limit "
-                "outside the band. Use a larger filter or fewer pins"
+                f"the pins cannot all hold at {self.wording.format(self.size)} within the limit "
+                "outside the band, in any filter found. Use a larger filter or fewer pins"
             )
         return driver.breakdown("try another solver, or none")
 

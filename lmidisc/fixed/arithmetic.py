@@ -78,7 +78,8 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
         own = sosfilt(np.r_[1, 0, 0, row[3:]][None], impulse)
         path = sosfilt(sos[k + 1 :], own) if k + 1 < len(sos) else own
         offset, spread = _truncation(row)
-        margin += whole * max(abs(own).sum(), abs(path).sum()) * bool(spread)
+        if spread:
+            margin += whole * max(abs(own).sum(), abs(path).sum())
         mean = mean + offset * whole * path.sum()
         variance = variance + spread * path @ path
     return Effects(

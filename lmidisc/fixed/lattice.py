@@ -70,7 +70,7 @@ def _mirrored(c: Array, first: int, factor: Array, rest: Array) -> tuple[Array, 
     sign = _symmetry(c) * _symmetry(factor)
     rest = (rest + sign * rest[::-1]) / 2
     patterns = []
-    for k in np.flatnonzero(rest[: (len(rest) + bool(rest.all())) // 2]):
+    for k in np.flatnonzero(rest[: (len(rest) + 1) // 2 if rest.all() else len(rest) // 2]):
         places = {k: 1, len(rest) - 1 - k: sign}
         indices = np.concatenate([first + place + np.arange(len(factor)) for place in places])
         patterns.append(Pattern(indices, np.kron(list(places.values()), factor)))
@@ -86,7 +86,7 @@ def lattice(c: Array, monic: bool = False, section: bool = True) -> Lattice:
     inner = c[used[0] : used[-1] + 1]
     factor, rest = _divided(inner)
     if not section and (sign := _symmetry(inner)):
-        forced = (len(inner) % 2 == 0) + 2 * (len(inner) % 2 == 1 and sign < 0)
+        forced = 1 if len(inner) % 2 == 0 else 2 if sign < 0 else 0  # zeros at z = ±1
         if len(factor) - 1 <= forced or len(used) < len(inner) - 1:  # the symmetry is enough
             factor = np.ones(1)
             rest = inner

@@ -51,7 +51,7 @@ def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, i
             notes.append("A row is {b0, b1, b2, 1, a1, a2}.")
             return "sos[${NAME}_NUM_SECTIONS][6]", values, len(values), notes
         rows = flat.reshape(len(values), -1)
-        row = "{b0, " + "0, " * (word == "q15") + "b1, b2, -a1, -a2}"
+        row = "{b0, 0, b1, b2, -a1, -a2}" if word == "q15" else "{b0, b1, b2, -a1, -a2}"
         user = f"arm_biquad_cascade_{'df1' if fixed else 'df2T'}_{word}"
         notes.append(f"CMSIS-DSP biquad layout: {row} for each section. For {user}.")
         return f"coeffs[{rows.shape[1]} * ${{NAME}}_NUM_SECTIONS]", rows, len(values), notes
@@ -65,9 +65,11 @@ def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, i
         )
     user = f"arm_fir_{word}" if L == 1 else f"arm_fir_interpolate_{word}, which does the upsampling"
     notes.append(f"CMSIS-DSP layout, time-reversed: b[M-1], ..., b[0]. For {user}.")
-    spare = -len(flat) % (8 if word == "q15" else 4) * (L == 1)
-    notes += ["Helium reads whole vectors, so zeros follow the taps."] * bool(spare)
-    size = "${NAME}_NUM_TAPS" + f" + {spare}" * bool(spare)
+    spare = -len(flat) % (8 if word == "q15" else 4) if L == 1 else 0
+    size = "${NAME}_NUM_TAPS"
+    if spare:
+        notes.append("Helium reads whole vectors, so zeros follow the taps.")
+        size += f" + {spare}"
     return f"coeffs[{size}]", np.pad(flat, (0, spare))[:, None], len(flat), notes
 
 
@@ -106,7 +108,7 @@ def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) ->
         *(f" * {note}" for note in notes),
         " */",
         f"#ifndef {guard}\n#define {guard}\n#define LMIDISC_${{NAME}}_H\n",
-        *["#include <stdint.h>\n"] * (word in FORMATS),
+        *(["#include <stdint.h>\n"] if word in FORMATS else []),
         *body,
         "#endif\n",
     ]

@@ -17,14 +17,15 @@ def _entries(data: dict[str, Any]) -> tuple[list[int], list[str]]:
     """
     scalars = data["dims"].nonneg
     sides = list(data["dims"].psd)
-    blocks = [(np.arange(scalars),) * 2] * bool(scalars) + [np.tril_indices(n) for n in sides]
+    diagonal = [(np.arange(scalars),) * 2] if scalars else []
+    blocks = diagonal + [np.tril_indices(n) for n in sides]
     block = np.concatenate([np.full(len(pair[0]), k + 1) for k, pair in enumerate(blocks)])
     column, row = np.hstack(blocks) + 1
     F = sparse.hstack([sparse.csc_array(data["b"][:, None]), data["A"]]).tocsc().tocoo()
     values = -F.data * np.where(row == column, 1, np.sqrt(0.5))[F.row]
     table = zip(F.col, block[F.row], row[F.row], column[F.row], values.tolist())
     lines = [f"{k} {b} {i} {j} {value!r}" for k, b, i, j, value in table if value]
-    return [-scalars] * bool(scalars) + sides, lines
+    return [-scalars, *sides] if scalars else sides, lines
 
 
 def write_sdpa(

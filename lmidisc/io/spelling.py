@@ -93,7 +93,7 @@ def quantity(value: Any, name: str, kind: str = PLAIN) -> Any:
     )
     scale = found and _scale(found[4], kind)
     if not found or not scale or float(found[2] or 1) == 0:
-        cure = "; for a rate, use fs" * (kind == "seconds" and "hz" in value.lower())
+        cure = "; for a rate, use fs" if kind == "seconds" and "hz" in value.lower() else ""
         wanted = "a real number" + ("" if kind == PLAIN else f", in {kind}")
         raise InputError(f"{name} must be {wanted}, not {value!r:.40}{cure}")
     number = float(found[1]) / (float(found[2] or 1) * PREFIXES[found[3] or ""])
@@ -112,7 +112,9 @@ def roots(values: Any, name: str, kind: str) -> list[complex]:
                     "i", "j"
                 )
                 text = re.sub(r"j([\d.e]+)$", r"\1j", text)
-                found += [complex(text.replace("±", sign)) for sign in "+-"[: 1 + ("±" in text)]]
+                found += [
+                    complex(text.replace("±", sign)) for sign in ("+-" if "±" in text else "+")
+                ]
             else:
                 found.append(real_number(quantity(value, name, kind), name))
         except ValueError:

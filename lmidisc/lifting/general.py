@@ -38,7 +38,7 @@ def lift_plant(plant: Plant, h: float, delay: float = 0) -> Plant:
     unit = np.linalg.norm(p.B2, axis=0)  # so that u adds no speed
     unit = np.where(unit > 0, unit, 1.0)
     fraction = whole_and_fraction(delay)[1]
-    held = u * (1 + bool(fraction))
+    held = 2 * u if fraction else u
 
     def while_held(first: int) -> StateSpace:
         pick = np.eye(u, held, first) / unit[:, None]

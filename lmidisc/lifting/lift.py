@@ -146,7 +146,7 @@ def _behind_postfilter(
     n = target.order
     k = Q.order
     A, B, C, D = Q if N is None else held_at(Q, N)
-    stays = np.eye(1, k + 1, k) * (N is not None)
+    stays = np.zeros((1, k + 1)) if N is None else np.eye(1, k + 1, k)
     both = StateSpace(
         linalg.block_diag(target.A, np.vstack([np.hstack([A, B]), stays])),
         np.pad(target.B, ((0, k + 1), (0, 0))),

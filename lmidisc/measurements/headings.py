@@ -207,7 +207,7 @@ def meaning_of(heading: str) -> Meaning:
             roles.append(found)
         else:
             signal.append(token)
-            trailing += [token] * bool(roles)
+            trailing += [token] if roles else []
     role = _main_role(roles, units)
     words = [token.lower() for token in _tokens(heading)]
     wanted = Role.GAIN if role in (Role.REAL, Role.IMAGINARY) else role

@@ -128,7 +128,7 @@ def _with_units(headings: list[str], units: list[str], by_place: bool) -> list[s
             roles = {k: meaning_of(headings[k]).role for k in free}
             place = min(free, key=lambda k: (roles[k] is not role, roles[k] is not Role.UNKNOWN))
             free.remove(place)
-        headings[place] += f" ({text})" * bool(text)
+        headings[place] += f" ({text})" if text else ""
     return [heading.strip() for heading in headings]
 
 
@@ -214,7 +214,11 @@ def sheet_of(text: str) -> Sheet:
         if _names_columns(_heading_cells(lines[k], delimiter, width), width):
             full = [index for index in full if index > k]
     if cells[full[0]] == [str(k) for k in range(len(usual))]:
-        doubts += [f"line {full[0] + 1} is taken for pandas' headings, not for data"] * (width == 2)
+        doubts += (
+            [f"line {full[0] + 1} is taken for pandas' headings, not for data"]
+            if width == 2
+            else []
+        )
         lines[full[0]] = ""
         cells[full[0]] = []
         full.pop(0)

@@ -15,6 +15,7 @@ from lmidisc.base.errors import InputError, warn
 from lmidisc.measurements.reader import read_response_file
 from lmidisc.models.reading import analog_model
 
+BESIDE_ZERO = 1e-7  # a frequency from which a limit at 0 is extrapolated
 SAME_FREQUENCY = 1e-9  # relative; closer points of two measurements are one
 STEEPER = 3.0  # than its chord, the most that a cubic's ends can be if it is not to overshoot
 
@@ -259,14 +260,33 @@ def _from_arrays(w: Any, response: Any, hz: Any, db: Any, deg: Any) -> Measured:
     return Measured(rows[:, 0], rows[:, 1], None if phase is None else np.unwrap(rows[:, 2]))
 
 
-def called(function: Callable[[Any], Any], w: Array, name: str) -> Array:
-    """A user's function at the frequencies `w`, whether it takes arrays or only numbers."""
-    with np.errstate(all="ignore"):
-        try:
-            values = function(w)
-        except (TypeError, ValueError):
-            values = [function(float(x)) for x in w]
+def _at_one(function: Callable[[Any], Any], w: float) -> Any:
+    try:
+        return function(w)
+    except ArithmeticError:  # where NumPy would give the same
+        return np.nan
+
+
+def _values_of(function: Callable[[Any], Any], w: Array, name: str) -> Array:
+    try:
+        values = function(w)
+    except (TypeError, ValueError, ArithmeticError):
+        values = [_at_one(function, float(x)) for x in w]
     values = np.asarray(values)
     if values.dtype.kind not in "biufc" or values.size not in (1, w.size):
         raise InputError(f"{name} must return one number for each frequency, in rad/s")
     return np.broadcast_to(values.ravel() * 1.0, w.shape)
+
+
+def called(function: Callable[[Any], Any], w: Array, name: str) -> Array:
+    """A user's function at the frequencies `w`, whether it takes arrays or only numbers.
+
+    Where it is 0/0 at w = 0, as sin(w)/w is, its limit is taken.
+    """
+    with np.errstate(all="ignore"):
+        values = _values_of(function, w, name)
+        if (undefined := (w == 0) & ~np.isfinite(values)).any():
+            near, twice, far = _values_of(function, BESIDE_ZERO * np.array([1, 2, 1e4]), name)
+            if abs(near - twice) <= 1e-3 * max(abs(near), abs(far)):
+                values = np.where(undefined, 2 * near - twice, values)
+    return values

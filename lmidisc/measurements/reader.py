@@ -89,7 +89,7 @@ def read_response_file(path: PathLike, column: Any) -> tuple[Reading, list[str]]
         traces = _ltspice_traces(text)
         if column is not None:
             return named(traces, column).read(), []
-        return traces[0].read(), [several(traces)] * (len(traces) > 1)
+        return traces[0].read(), [several(traces)] if len(traces) > 1 else []
     if re.search(r"(?im)^\W*?GraphicEQ:", text):
         text = _graphic_equalizer(text)
     return read_table(text, column)

@@ -20,7 +20,7 @@ WRDATA = re.compile(r"([ -]\d\.\d{6,}e[-+]\d{2,3} )+")
 
 
 def _described(role: str, column: Column, unit: str, stated: bool) -> str:
-    return f"{role} from {column.name!r} in {unit}" + " (assumed)" * (not stated)
+    return f"{role} from {column.name!r} in {unit}" + ("" if stated else " (assumed)")
 
 
 class Responses:
@@ -219,8 +219,10 @@ class Responses:
             self.doubts.append(several(traces))
         first = candidates[0]
         if first.meaning.role is Role.REAL:  # an unheaded pair is a simulator's only by its looks
-            self.doubts += ["two columns are read as real and imaginary parts; head them"] * (
-                not first.heading and not self._wrdata
+            self.doubts += (
+                ["two columns are read as real and imaginary parts; head them"]
+                if not (first.heading or self._wrdata)
+                else []
             )
         return traces[0].read()
 

@@ -124,7 +124,7 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
 
     traces = {}
     for k, (i, j) in enumerate(entries):
-        for entry in [(i, j)] + [(j, i)] * ((j, i) not in entries):
+        for entry in [(i, j)] if (j, i) in entries else [(i, j), (j, i)]:
             name = f"{kind}{entry[0]}{entry[1]}"
             traces[entry] = Trace(name, partial(read, name, *table[:, 1 + 2 * k : 3 + 2 * k].T))
     return [traces[entry] for entry in sorted(traces, key=lambda entry: (entry != (2, 1), entry))]

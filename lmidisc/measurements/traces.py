@@ -44,7 +44,9 @@ def in_decibels(magnitudes: Array, hz: Array, source: str) -> Array:
 
 def listed(traces: list[Trace]) -> str:
     """Their names, for a message."""
-    return ", ".join(repr(trace.name) for trace in traces[:16]) + ", …" * (len(traces) > 16)
+    return ", ".join(repr(trace.name) for trace in traces[:16]) + (
+        ", …" if len(traces) > 16 else ""
+    )
 
 
 def several(traces: list[Trace]) -> str:

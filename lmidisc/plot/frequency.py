@@ -46,12 +46,12 @@ def _finished(ax: Any, labels: list[str], w: Array, unit: str, log: bool) -> Any
     panels = list(np.atleast_1d(ax))
     for panel, label in zip(panels, labels):
         panel.set(xscale="log" if log else "linear", xlim=w[[0, -1]] / UNITS[unit])
-        finish(panel, f"frequency ({unit})" * (panel is panels[-1]), label)
+        finish(panel, f"frequency ({unit})" if panel is panels[-1] else "", label)
     return ax
 
 
 def _without_delay(label: str, shown: View) -> str:
-    return label + f"\ndelay of {shown.delay:.3g} removed" * bool(shown.delay)
+    return f"{label}\ndelay of {shown.delay:.3g} removed" if shown.delay else label
 
 
 def response(

@@ -38,7 +38,7 @@ def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: A
     if not ax.lines:
         ax.plot(run.t, analog, **REFERENCE)[0].set_label("analog")
     for channel, values in enumerate(outputs, 1):
-        name = label + f", output {channel}" * (len(outputs) > 1)
+        name = f"{label}, output {channel}" if len(outputs) > 1 else label
         ax.plot(run.t, values, label=name, **style(len(ax.lines) - len(outputs)))
     if error:
         ax.plot(run.t, run.error, label="error", **style(len(ax.lines) - 1))
@@ -52,7 +52,7 @@ def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
     ax = new_axes(ax)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 400))
     near = zeros[abs(zeros) <= 3]
-    far = f" ({len(zeros) - len(near)} more far out)" * (len(near) < len(zeros))
+    far = f" ({len(zeros) - len(near)} more far out)" if len(near) < len(zeros) else ""
     ax.plot(circle.real, circle.imag, color=REFERENCE["color"], label="unit circle")
     ax.plot(near.real, near.imag, "o", color="#0072b2", fillstyle="none", label="zeros" + far)
     ax.plot(poles.real, poles.imag, "kx", label="poles")

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from lmidisc.base.arguments import Array
 
 OVERSAMPLING = 32  # points of the FFT for each tap, at least
 NEIGHBOURS = 12  # that the interpolating polynomial passes through; its error is then under 1e-16
+STEPS = np.arange(NEIGHBOURS)
+ONES = np.ones(NEIGHBOURS)
 BINOMIALS = np.array([(-1) ** k * math.comb(NEIGHBOURS - 1, k) for k in range(NEIGHBOURS)])
 
 
@@ -35,11 +36,11 @@ class FirResponse:
         """By the barycentric formula, whose weights are alternating binomials on an even grid."""
         place = theta / self._step
         first = place.astype(int) - (NEIGHBOURS // 2 - 1)
-        offsets = (place - first)[:, None] - np.arange(NEIGHBOURS)
+        offsets = (place - first)[:, None] - STEPS
         offsets[:, NEIGHBOURS // 2 - 1] += 1e-100  # a point of the grid takes its own value
         weights = BINOMIALS / offsets
-        values = sliding_window_view(table, NEIGHBOURS)[first + NEIGHBOURS]
-        return np.asarray(np.einsum("ij,ij->i", weights, values) / weights.sum(1))
+        values = table[(first + NEIGHBOURS)[:, None] + STEPS]
+        return np.asarray(np.einsum("ij,ij->i", weights, values) / (weights @ ONES))
 
     def amplitude(self, theta: Array, symmetry: int) -> Array:
         """The real A with K = A e^(−jθ·delay), or −j times that for antisymmetric taps."""

@@ -211,9 +211,8 @@ def vertex(points: Array, values: Array) -> Array:
     fall = values[1] - values[2]
     with np.errstate(all="ignore"):
         shift = (rise * right**2 - fall * left**2) / (2 * (rise * right + fall * left))
-    return np.asarray(
-        np.clip(points[1] + np.nan_to_num(shift, posinf=0, neginf=0), points[0], points[2])
-    )
+    shift[~np.isfinite(shift)] = 0
+    return np.asarray(np.minimum(np.maximum(points[1] + shift, points[0]), points[2]))
 
 
 def polished(
@@ -221,17 +220,19 @@ def polished(
 ) -> tuple[Array, Array]:
     """Close in on smooth peaks, each given by three points of which the middle one is highest.
 
-    Each pass puts three new points around the top of the last parabola, an eighth as far apart.
+    Each pass puts three new points around the top of the last parabola, an eighth as far apart. The
+    highest point of all, with its neighbours, gives the next parabola.
     """
-    low, best, high = points
-    top = values[1]
-    reach = (high - low) / 16
+    columns = np.arange(points.shape[1])
+    around = np.array([[-1], [0], [1]])
     for _ in range(passes):
-        centre = vertex(points, values)
-        points = np.clip(centre + np.array([[-1], [0], [1]]) * reach, low, high)
-        values = heights(points.ravel()).reshape(3, -1)
-        for place, value in zip(points, values):
-            best = np.where(value > top, place, best)
-            top = np.fmax(value, top)
-        reach = reach / 8
-    return best, top
+        low, _, high = points
+        new = (vertex(points, values) + around * (high - low) / 16).clip(low, high)
+        points = np.concatenate([points, new])
+        values = np.concatenate([values, heights(new.ravel()).reshape(3, -1)])
+        order = points.argsort(0)
+        best = np.fmax(values[order, columns], -np.inf).argmax(0)
+        kept = order[np.minimum(np.maximum(best + around, 0), 5), columns]
+        points = points[kept, columns]
+        values = values[kept, columns]
+    return points[1], values[1]

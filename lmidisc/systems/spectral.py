@@ -12,6 +12,7 @@ ROUNDING = 1e-16  # of the peak: what stands for a power that came out as zero o
 FEWEST_POINTS = 2**15
 MOST_POINTS = 2**22
 EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
+DRAWN_IN = 0.1  # over the number of taps: how far the zeros are moved for a start
 NEWTON_STEPS = 30
 NEWTON_TAPS = 2048  # up to which the steps are affordable
 
@@ -46,22 +47,27 @@ def factor_of_autocorrelation(autocorrelation: Array, floor: float) -> Array:
 def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], bool]) -> Array:
     """By Newton's method on k ⋆ k = r (Wilson, 1969), for zeros too near the circle for an FFT.
 
-    Each step d solves k ⋆ d + d ⋆ k = r − k ⋆ k, whose matrix is Toeplitz plus Hankel.
+    Each step d solves k ⋆ d + d ⋆ k = r − k ⋆ k, whose matrix is Toeplitz plus Hankel. The steps
+    keep a minimum phase, so they start with every zero drawn well inside.
     """
     count = len(taps)
     wanted = autocorrelation[count - 1 :]
+
+    def residual(k: Array) -> Array:
+        return np.asarray(wanted - np.correlate(k, k, "full")[count - 1 :])
+
     best = taps
-    least = np.inf
+    least = abs(residual(taps)).max()
+    taps = taps * np.exp(-DRAWN_IN * np.arange(count) / count)
     for _ in range(NEWTON_STEPS if count <= NEWTON_TAPS else 0):
-        residual = wanted - np.correlate(taps, taps, "full")[count - 1 :]
-        if (miss := abs(residual).max()) < least:
-            best = taps
-            least = miss
-        if not miss > EXACT * wanted[0] or not has_time():
+        if not least > EXACT * wanted[0] or not has_time():
             break
         jacobian = linalg.hankel(taps) + np.triu(linalg.toeplitz(taps))
         try:
-            taps = taps + np.linalg.solve(jacobian, residual)
+            taps = taps + np.linalg.solve(jacobian, residual(taps))
         except np.linalg.LinAlgError:
             break
+        if (miss := abs(residual(taps)).max()) < least:
+            best = taps
+            least = miss
     return best

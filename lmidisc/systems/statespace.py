@@ -90,7 +90,7 @@ def whole_and_fraction(delay: float) -> tuple[int, float]:
 def with_delay(system: StateSpace, ncon: int, delay: float) -> StateSpace:
     """A system whose last inputs are u[k − m], and u[k − m − 1] if f > 0, as one of u[k]."""
     whole, fraction = whole_and_fraction(delay)
-    line = delay_line(whole + bool(fraction), ncon).outputs(slice(whole * ncon, None))
+    line = delay_line(whole + 1 if fraction else whole, ncon).outputs(slice(whole * ncon, None))
     return series(beside(static(np.eye(system.D.shape[1] - len(line.D))), line), system)
 
 

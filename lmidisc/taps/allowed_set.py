@@ -65,6 +65,28 @@ def without_equalities(conic: Conic, width: int) -> tuple[Conic, Array, Array]:
     return conic, np.vstack([E[~tied, :width], left[:, :width]]), np.r_[f[~tied], left[:, -1]]
 
 
+def _with_even_squares(part: Part, width: int) -> Part:
+    """cvxpy writes |y|² ≤ 4 u v as (u + v, ±(u − v), y), with a constant v, which is often 1.
+
+    That cone is a sliver if y is far from v in size. So u and v trade a factor, to the size of y.
+    """
+    if part.cone is not Cone.SECOND_ORDER or part.width < 3:
+        return part
+    rows = np.c_[part.G, part.h].reshape(-1, part.width, part.G.shape[1] + 1)
+    sign = np.sign(np.sum(rows[:, 0, :-1] * rows[:, 1, :-1], 1))[:, None]
+    u = (rows[:, 0] + sign * rows[:, 1]) / 2
+    v = (rows[:, 0] - sign * rows[:, 1]) / 2
+    now = np.linalg.norm(rows[:, 2:, -1], axis=1)
+    per_step = abs(rows[:, 2:, :width]).max((1, 2), initial=0.0)
+    size = np.where(now > RANK * per_step, np.maximum(now, per_step / DISTRUST), per_step)
+    is_square = u[:, :-1].any(1) & ~v[:, :-1].any(1) & (v[:, -1] > 0) & (size > 0)
+    factor = (size[is_square] / (2 * v[is_square, -1]))[:, None]
+    rows[is_square, 0] = u[is_square] / factor + v[is_square] * factor
+    rows[is_square, 1] = u[is_square] / factor - v[is_square] * factor
+    rows = rows.reshape(len(part.h), -1)
+    return part._replace(G=rows[:, :-1], h=rows[:, -1])
+
+
 class Region(NamedTuple):
     """The first `width` unknowns are the taps. The others are spare: cvxpy's, and the user's."""
 
@@ -81,6 +103,11 @@ class Region(NamedTuple):
         """How many other unknowns there are."""
         return len(self.conic.q) - self.width
 
+    @property
+    def has_blocks(self) -> bool:
+        """Whether it holds a KYP inequality."""
+        return any(part.cone is Cone.KYP for part in self.conic.parts)
+
     def around(self, origin: Array) -> "Region":
         """For a step from these taps."""
         return Region(self.conic.shifted(np.pad(origin, (0, self.spare))), self.width)
@@ -93,16 +120,20 @@ class Region(NamedTuple):
 
         return Region(self.conic.mapped(right), spread.shape[1])
 
-    def evened(self) -> Conic:
-        """With its cones and its spare unknowns scaled to suit the taps' own unknowns."""
-        scales, columns = self.conic.equilibration(self.width)
-        return self.conic.with_rows_times(scales).mapped(lambda M: M * columns)
+    def evened(self) -> "Region":
+        """With its cones and its spare unknowns scaled to suit taps of size one."""
+        parts = [_with_even_squares(part, self.width) for part in self.conic.parts]
+        conic = self.conic._replace(parts=parts)
+        scales, columns = conic.scales_from(self.width)
+        return Region(conic.with_rows_times(scales).mapped(lambda M: M * columns), self.width)
+
+    def _in_unit(self, unit: float) -> "Region":
+        columns = np.r_[np.full(self.width, unit), np.ones(self.spare)]
+        return Region(self.conic.mapped(lambda M: M * columns), self.width).evened()
 
     def for_program(self, unit: float) -> Conic:
         """Evened, in the unknowns (taps / unit, t, spare), of which it does not use t."""
-        columns = np.r_[np.full(self.width, unit), np.ones(self.spare)]
-        scaled = Region(self.conic.mapped(lambda M: M * columns), self.width)
-        return scaled.evened().mapped(lambda M: np.insert(M, self.width, 0.0, -1))
+        return self._in_unit(unit).conic.mapped(lambda M: np.insert(M, self.width, 0.0, -1))
 
     def with_distance(self, M: Array, offset: Array) -> "Region":
         """With |offset + M taps| as the objective."""
@@ -120,7 +151,7 @@ class Region(NamedTuple):
 
     def _in_coordinates(self, shape: Ellipsoid, pins: Equalities | None) -> tuple["Region", Array]:
         """In ξ; or if the rows are few, in its parts along an orthonormal basis of their span."""
-        region = self._pinned(pins).around(shape.centre).times(shape.spread)
+        region = self._pinned(pins).around(shape.centre).times(shape.spread).evened()
         conic = region.conic
         rows = np.vstack([conic.q, conic.E, *(part.G for part in conic.parts)])
         if len(rows) >= region.width:
@@ -166,19 +197,22 @@ class Region(NamedTuple):
         slope, level = region._cut(solution, True)
         return level - float(np.linalg.norm(slope))
 
-    def solved(self, pins: Equalities, driver: Driver) -> Solution:
-        """The program as the user wrote it, and so on its own scale."""
-        return _solved(self._pinned(pins).conic, driver)
+    def is_empty(self, size: float, pins: Equalities, driver: Driver) -> bool:
+        """Whether that is proven, both for taps of about `size` and on the set's own scale."""
+        pinned = self._pinned(pins)
+        scalings = pinned._in_unit(size), pinned
+        return all(_solved(each.conic, driver).ending is Ending.INFEASIBLE for each in scalings)
 
     def least(self, size: float, pins: Equalities, driver: Driver) -> tuple[Array, float] | None:
         """The allowed taps of least objective, and a bound among taps of about `size`."""
-        solution = self.solved(pins, driver)
+        region = self._pinned(pins)._in_unit(size)
+        solution = _solved(region.conic, driver)
         if solution.ending is not Ending.SOLVED:
             return None
         taps = solution.z[: self.width]
-        slope, level = self._pinned(pins)._cut(solution, True)
-        reach = DISTRUST * max(size, float(np.linalg.norm(taps)))
-        return taps, level - reach * float(np.linalg.norm(slope))
+        slope, level = region._cut(solution, True)
+        reach = DISTRUST * max(1.0, float(np.linalg.norm(taps)))
+        return size * taps, level - reach * float(np.linalg.norm(slope))
 
 
 def _solved(conic: Conic, driver: Driver) -> Solution:

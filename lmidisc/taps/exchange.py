@@ -111,7 +111,7 @@ class Exchange:
             return self._first
         first = search.best or search.check(self.problem.start(search.pins))
         if not search.best and search.terms and not search.terms.allows(first.x):
-            allowed = search.terms.any_allowed(search.pins, self.driver)
+            allowed = search.terms.any_allowed(first.x, search.pins, self.driver)
             first = first if allowed is None else search.check(allowed)
         if not search.best:
             search.check_under_ceiling(first)
@@ -149,14 +149,13 @@ class Exchange:
             )
 
     def _level(self, gap: float, goal: float | None) -> float:
-        """That of the next round's rows: a little over the bound, unless one is asked for."""
+        """That of the next round's rows: a little over the bound, and no less than is asked for."""
         search = self.search
-        rise = search.lower * gap / 2
-        if goal is None:
-            # The latest filter tells the size of the optimum, even if it is over the ceiling.
-            width = min(search.upper, self.latest.cost) - search.lower
-            rise = max(rise, width * (0.5 if self.driver.settings.search == "bisect" else 0.1))
-        return max(search.lower + rise, goal or 0.0, NEGLIGIBLE * self.problem.resolution)
+        # The latest filter tells the size of the optimum, even if it is over the ceiling.
+        width = min(search.upper, self.latest.cost) - search.lower
+        share = 0.5 if self.driver.settings.search == "bisect" else 0.1
+        level = search.lower + max(search.lower * gap / 2, share * width)
+        return max(level, goal or 0.0, NEGLIGIBLE * self.problem.resolution)
 
     def _forget_slack_angles(self, program: TapProgram, step: Array) -> None:
         theta = self._base.joined(self._added).error

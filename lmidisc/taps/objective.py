@@ -84,7 +84,7 @@ class OwnObjective(Objective):
         return self._terms.region(with_objective=True)
 
     def unlimited(self) -> Proposal | None:
-        size = float(np.linalg.norm(self._typical))
+        size = float(np.linalg.norm(self._typical)) or 1.0
         found = self.region().least(size, self._search.pins, self._search.driver)
         return found and Proposal(*found)
 

@@ -103,26 +103,22 @@ def _least_level(surplus: Callable[[float], float], is_affine: bool) -> float:
 
 
 class Remez:
-    """For one form with linear phase."""
+    """For one form with linear phase. The angles `more` are added to the mesh of every round."""
 
-    def __init__(self, corridor: Corridor, form: TapForm, driver: Driver) -> None:
+    def __init__(self, corridor: Corridor, form: TapForm, driver: Driver, more: Array) -> None:
         self.corridor = corridor
         self.form = form
         self.driver = driver
         self._latest: tuple[Array, FirResponse] | None = None
         self._pins = np.unique(corridor.pins[abs(form.factor(corridor.pins)) > VANISHING])
         self._free = form.unknowns + 1 - len(self._pins)  # angles of a reference
-        self._always = corridor.mesh(max(form.unknowns // 2, 64))
+        self._always = np.union1d(corridor.mesh(max(form.unknowns // 2, 64)), more)
 
     def _response(self, taps: Array) -> FirResponse:
         """Each round starts from the taps whose peaks the last one found."""
         if self._latest is None or self._latest[0] is not taps:
             self._latest = taps, FirResponse(taps)
         return self._latest[1]
-
-    def look_at(self, theta: Array) -> None:
-        """Add angles to the mesh of every round."""
-        self._always = np.union1d(self._always, theta)
 
     def _usable(self, theta: Array) -> Array:
         """Without the angles where A is fixed: the form's zeros, and the pins."""
@@ -160,8 +156,8 @@ class Remez:
         def heights(theta: Array) -> Array:
             return self._errors(taps, theta, level) * np.tile(signs, 3)
 
-        closely = abs(errors).max() < NEARLY or not self.corridor.is_affine
-        passes = CLOSE_PASSES if closely else 1
+        passes = CLOSE_PASSES if abs(errors).max() < NEARLY else 1
+        passes = passes if self.corridor.is_affine else 2 * passes + 1
         theta, sizes = polished(heights, mesh[around], errors[around] * signs, passes)
         if not self.corridor.is_affine:
             return theta, self._errors(taps, theta, level, fine=True)
@@ -177,12 +173,18 @@ class Remez:
         return reference if np.all(np.diff(reference) > 0) else None
 
     def _touching(
-        self, corridor: Corridor, reference: Array, weights: Array, amplitude: Array
+        self,
+        corridor: Corridor,
+        reference: Array,
+        weights: Array,
+        amplitude: Array,
+        noise: float = 0,
     ) -> tuple[float, Array, Array]:
         """The least level on a reference, the change of A that touches the limits, and the sides.
 
         The change must have Σ weightᵢ changeᵢ = 0. With the lower limit where a weight is positive
-        and the upper one elsewhere, that sum is least, and falls as the level rises.
+        and the upper one elsewhere, that sum is least, and falls as the level rises. The limits
+        are widened by `noise`.
         """
         limits = corridor.at(reference)
         places = reference.searchsorted(self._pins)
@@ -190,7 +192,7 @@ class Remez:
 
         def change(level: float, sign: float) -> Array:
             low, high, _ = limits(level)
-            values = np.where(sign * weights > 0, low, high)
+            values = np.where(sign * weights > 0, low - noise, high + noise)
             values[places] = pinned
             return np.asarray(values - amplitude)
 
@@ -222,7 +224,8 @@ class Remez:
             step = fft.irfft(values * form.carrier(grid), form.length)
             taps = form.taps(form.of_taps(taps + step))
             # What is lost is rounding in the gaps, times the change in units of the limits.
-            if not size * abs(values).max() * EPS * form.length > SETTLED * np.min(high - low):
+            lost = size * abs(values).max() * EPS * form.length
+            if not lost > SETTLED * np.min(high - low) or self.driver.remaining <= 0:
                 break
         return taps, level, sides
 
@@ -230,7 +233,14 @@ class Remez:
         """The level that a reference proves for a corridor. Taps near its limits spare digits."""
         amplitude = self._response(taps).amplitude(reference, self.form.symmetry)
         weights = Nodes(reference).weights / self.form.factor(reference)
-        return self._touching(corridor, reference, weights, amplitude)[0]
+        rounding = EPS * float(np.linalg.norm(taps))
+        return self._touching(corridor, reference, weights, amplitude, rounding)[0]
+
+    def _is_better(self, found: Alternation, best: Alternation) -> bool:
+        """Only between affine limits does the excess tell the cost."""
+        if self.corridor.is_affine:
+            return found.level * found.excess < best.level * best.excess
+        return found.level > NEARLY * best.level or found.excess < best.excess
 
     def from_reference(
         self, taps: Array, reference: Array, goal: float = math.inf
@@ -244,7 +254,7 @@ class Remez:
                 break
             theta, errors = self._extremes(taps, reference, level)
             found = Alternation(taps, reference, level, float(abs(errors).max(initial=1.0)))
-            if best is None or level * found.excess < best.level * best.excess or level > goal:
+            if best is None or level > goal or self._is_better(found, best):
                 best = found
             settled = found.excess < 1 + min(SETTLED, self.driver.tol / 8)
             if settled or level > goal or stall.after(1 / level) or self.driver.remaining <= 0:

@@ -19,7 +19,7 @@ from lmidisc.search.driver import Driver
 USUAL_FALL = 8.0  # nepers by which a cost falls over a whole length: some 70 dB
 FAR = 1e3  # times the level: the cost that stands for a length with no filter
 LEVEL_OFF = 0.9  # of the cost at half the length: a cost above this has stopped falling
-SECOND_LOOKS = 4  # shorter lengths that are tried under one that is neither met nor ruled out
+SECOND_LOOKS = 2  # searches under a length that is neither met nor ruled out
 
 
 class LostInRounding(InfeasibleError):
@@ -126,12 +126,13 @@ class LengthSearch:
         return [range(r.start, int(min(r.stop, stop)), r.step) for r in self.series]
 
     def _second_looks(self) -> None:
-        """A length whose search failed says nothing of the shorter ones."""
-        for lengths in self._under(self._best()):
-            for length in lengths[::-1][:SECOND_LOOKS]:
-                if self._is_ruled_out(length) or self.driver.remaining <= 0:
-                    break
-                self._ends(length)
+        """A length whose search failed says nothing of the shorter ones, so those are searched."""
+        for index in list(range(len(self.series))) * SECOND_LOOKS:
+            lengths = self._under(self._best())[index]
+            short = max(filter(self._is_ruled_out, lengths), default=lengths.start - lengths.step)
+            failed = min((n for n in self.tried if n in lengths and n > short), default=None)
+            if failed:
+                self._first(range(short + lengths.step, failed, lengths.step), failed)
 
     def _best(self) -> int | None:
         return min(filter(self._meets, self.tried), default=None)
@@ -156,8 +157,7 @@ class LengthSearch:
     def by_padding(self, guess: float) -> Shortest | None:
         """Where a longer filter costs no more. None if no length was found."""
         self._search(guess)
-        if self._best():
-            self._second_looks()
+        self._second_looks()
         return self._result(self._next_shorter())
 
     def in_turn(self) -> Shortest | None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lmidisc.taps.allowed_set import Region
     from lmidisc.taps.user_terms import Terms
 
-INSIDE = 1 - 1e-5  # of the share that convexity allows, for the error of the checks
+INSIDE = 1 - 5e-8  # of a limit, for the error of the checks
 ON_PINS = 1e-8  # of the size of x: a miss of the equalities that counts as none
 
 
@@ -28,7 +28,7 @@ def blend(inner: Candidate, outer: Candidate, level: float = math.inf) -> Candid
     share = 1.0
     for start, end, most in ((inner.cost, outer.cost, level), (inner.gain, outer.gain, 1.0)):
         if end > most >= start:
-            share = min(share, INSIDE * (most - start) / (end - start))
+            share = min(share, max(INSIDE * most - start, 0.0) / (end - start))
     return Candidate(
         inner.x + share * (outer.x - inner.x),
         inner.cost + share * (outer.cost - inner.cost),

@@ -10,13 +10,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from lmidisc.backends.from_cvxpy import Compiled
+from lmidisc.backends.from_cvxpy import Compiled, too_large
 from lmidisc.backends.kyp_method import solve_by_structure
 from lmidisc.backends.solver import DEFAULT
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError, InputError, InputTypeError, LmidiscError
 from lmidisc.conic.presolve import CONSISTENT, RANK, independent
-from lmidisc.conic.problem import Ending
 from lmidisc.results.goal import Goal, UnsuitedLength
 from lmidisc.search.driver import Driver
 from lmidisc.taps.allowed_set import Region, without_equalities
@@ -117,6 +116,11 @@ class Terms:
         problem = cp.Problem(cp.Minimize(self.objective), self.constraints)
         if any(parameter.value is None for parameter in problem.parameters()):
             raise InputError("a cvxpy Parameter in your terms has no value; set it first")
+        rows = sum(
+            each.size for each in self.constraints if not all(a.is_affine() for a in each.args)
+        )
+        if rows**2 > MAX_ENTRIES:  # each has an unknown of its own, and compiling them is slow
+            raise too_large(rows, rows, MAX_ENTRIES)
         self._own = [variable for variable in problem.variables() if variable is not self.taps]
         self._regions: dict[tuple[bool, bool], tuple[Region, Array, Array]] = {}
         self._settled = b""  # the taps that the user's own variables were last solved for
@@ -219,9 +223,11 @@ class Terms:
             x = x + ball.spread @ found.allowed
         return x
 
-    def any_allowed(self, pins: Equalities, driver: Driver) -> Array | None:
+    def any_allowed(self, near: Array, pins: Equalities, driver: Driver) -> Array | None:
         """Some x in the set. Only this calls it empty: from far off, a small set can look so."""
-        solution = self.region().solved(pins, driver)
-        if solution.ending is Ending.INFEASIBLE:
+        size = float(abs(near).max()) or 1.0
+        if found := self.region().least(size, pins, driver):
+            return found[0]
+        if self.region().is_empty(size, pins, driver):
             raise _contradiction()
-        return solution.z[: self.basis.shape[1]] if solution.ending is Ending.SOLVED else None
+        return None

@@ -1,4 +1,4 @@
-"""What was written for the first release keeps working. Its own code made data/released."""
+"""What was written for a release keeps working. Its own code made data/released."""
 
 import json
 import runpy
@@ -23,6 +23,20 @@ def test_its_program_gives_the_same_figures(program, tmp_path):
     before, now = json.loads((RELEASED / "figures.json").read_text()), program["figures"](tmp_path)
     for name, values in before.items():
         np.testing.assert_allclose(now[name], values, rtol=1e-3, err_msg=name)
+
+
+def test_the_program_of_2004bfe_gives_the_same_figures(tmp_path):
+    now = runpy.run_path(str(RELEASED / "program_2004bfe.py"))["figures"](tmp_path)
+    for name, values in json.loads((RELEASED / "2004bfe-figures.json").read_text()).items():
+        np.testing.assert_allclose(now[name], values, rtol=1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("name", ["mask", "minimum", "sparse", "chain"])
+def test_the_results_of_2004bfe_open_whole(name, tmp_path):
+    path = RELEASED / f"2004bfe-{name}.json"
+    save(result := load(path), tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    assert result.with_filter(result.filter).cost == pytest.approx(result.cost, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["iir", "fir", "cli"])

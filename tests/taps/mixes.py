@@ -82,7 +82,9 @@ def a_fit(rng):
         return fit(G, 1, taps=64, within=cost, **settings, **keywords)
 
     count = int(rng.integers(6, 25))
-    return Call(lambda **k: fit(G, 1, **settings, **k), count, judge, shortest, error != "magnitude")
+    return Call(
+        lambda **k: fit(G, 1, **settings, **k), count, judge, shortest, error != "magnitude"
+    )
 
 
 def a_fir(rng):

@@ -144,7 +144,7 @@ class Orders:
     def _downwards(self, order: int) -> None:
         top = min(order, self.most)
         for tried, size in enumerate(range(top, self.kept - 1, -1)):
-            enough = not self._few and tried >= NEIGHBOURS - bool(self.found)
+            enough = not self._few and tried >= (NEIGHBOURS - 1 if self.found else NEIGHBOURS)
             if enough or self.at(size) <= LITTLE or self.driver.remaining <= 0:
                 return
 

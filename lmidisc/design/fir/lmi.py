@@ -180,10 +180,10 @@ class FirLmi(LevelLmi):
         if not search.terms or not (with_objective or search.constrained):
             return 0, []
         terms = search.terms
-        if self._structured:  # that solver does its own scaling
+        if self._structured and terms.region().has_blocks:  # as written, kyp knows their structure
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
         region = terms.region(with_objective, False).around(self._start).times(self._steps)
-        conic = region.evened()
+        conic = region.evened().conic
         z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
         return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)
 

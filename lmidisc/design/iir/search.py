@@ -41,7 +41,8 @@ def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
             guess = central.estimate()
             lower = bracket.lower
             upper = bracket.upper
-            creeps += guess < lower * (1 + width)
+            if guess < lower * (1 + width):
+                creeps += 1
             if lower * (1 - 4 * width) < guess < upper and creeps <= CREEPS:
                 yield min(max(guess, lower * (1 + width)), upper / (1 + width))
             else:

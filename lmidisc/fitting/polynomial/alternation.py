@@ -14,44 +14,72 @@ from lmidisc.results.bracket import Trial
 from lmidisc.results.status import Verdict
 from lmidisc.systems.spectral import factor_of_autocorrelation, refined_factor
 from lmidisc.taps.form import TapForm
-from lmidisc.taps.remez import SETTLED, Corridor, Remez
+from lmidisc.taps.remez import Alternation, Corridor, Remez
 from lmidisc.taps.state import TapSearch
 
 MARGIN = 0.2  # of tol: how far the limits are drawn in, for what rounding and factoring add
+NARROWER = (1.0, 0.03, 1e-3)  # shares of that margin, in turn
 ROUNDING_DB = 225  # an attenuation that the exchange can still reach in double precision
 
 
-def _attempt(
-    search: TapSearch,
-    remez: Remez,
-    true: Corridor | None,
-    unknowns: Callable[[Array], Array],
-    goal: float,
-) -> Trial:
-    """Check the filter of an alternation, and take its bound for the `true` limits."""
-    if not (found := remez.solved(goal)):
-        return Trial(math.nan, Verdict.FAILED, note="no reference alternates")
-    with np.errstate(all="ignore"):
-        for second_look in (False, True):
-            bound = remez.proven(found.taps, found.reference, true) if true else 0.0
-            if bound > goal:
-                search.prove(bound)
-                return Trial(bound, Verdict.INFEASIBLE, note=f"{len(found.reference)} alternations")
-            if found.level > goal:  # only by the margin
-                found = remez.from_reference(found.taps, found.reference) or found
-                bound = remez.proven(found.taps, found.reference, true) if true else 0.0
-            candidate = search.check(unknowns(found.taps))
-            if candidate.gain > 1:
-                search.check_under_ceiling(candidate)
+class Levelling:
+    """The Remez exchanges for one length. Each filter goes to the search, and so does each bound.
+
+    `corridor` gives the limits for a margin, and `unknowns` turns the exchange's taps into the
+    search's. If the exchange is on fewer taps than the search, it `proves` nothing.
+    """
+
+    def __init__(
+        self,
+        search: TapSearch,
+        form: TapForm,
+        corridor: Callable[[float], Corridor],
+        unknowns: Callable[[Array], Array],
+        proves: bool,
+    ) -> None:
+        self._search = search
+        self._form = form
+        self._corridor = corridor
+        self._unknowns = unknowns
+        self._true = corridor(0.0) if proves else None
+        self._found: Alternation | None = None
+        self._peaks = np.zeros(0)  # of the last check, which may see one that the mesh has missed
+        self.has_settled = False
+
+    def _attempt(self, margin: float, goal: float) -> Trial:
+        search = self._search
+        remez = Remez(self._corridor(margin), self._form, search.driver, self._peaks)
+        if before := self._found:
+            found = remez.from_reference(before.taps, before.reference, goal)
+        else:
+            found = remez.solved(goal)
+        if not found:
+            return Trial(math.nan, Verdict.FAILED, note="no reference alternates")
+        self._found = found
+        note = f"{len(found.reference)} alternations, level to {found.excess - 1:.1e}"
+        bound = remez.proven(found.taps, found.reference, self._true) if self._true else 0.0
+        if bound > goal:
             search.prove(bound)
-            is_level = found.excess < 1 + SETTLED
-            as_expected = candidate.cost < found.level * (1 + search.driver.tol / 2)
-            if second_look or as_expected or not is_level or search.constrained:
-                break
-            remez.look_at(candidate.detail.peaks)  # the check has found a peak that the mesh missed
-            found = remez.from_reference(found.taps, found.reference) or found
-    note = f"{len(found.reference)} alternations, level to {found.excess - 1:.1e}"
-    return Trial(candidate.cost, Verdict.FEASIBLE, candidate.cost < 1.1 * found.level, note)
+            return Trial(bound, Verdict.INFEASIBLE, note=note)
+        if found.level > goal:  # but only by the margin
+            return self._attempt(margin, math.inf)
+        candidate = search.check(self._unknowns(found.taps))
+        if candidate.gain > 1:
+            search.check_under_ceiling(candidate)
+        search.prove(bound)
+        self._peaks = candidate.detail.peaks
+        self.has_settled = found.excess < 1 + search.driver.tol
+        return Trial(candidate.cost, Verdict.FEASIBLE, note=note)
+
+    def run(self, margin: float, goal: float) -> None:
+        """Where a limit between the bands binds hard, the margin costs much, and is narrowed."""
+        search = self._search
+        for share in NARROWER if self._true and not search.constrained else NARROWER[:1]:
+            with np.errstate(all="ignore"):
+                trial = search.driver.attempt("remez", partial(self._attempt, share * margin, goal))
+            goes_on = trial.verdict is Verdict.FEASIBLE and self.has_settled
+            if search.is_optimal or not goes_on or search.driver.remaining <= 0:
+                return
 
 
 def usable_length(target: Target, length: int) -> int:
@@ -76,18 +104,17 @@ def by_amplitude(target: Target, search: TapSearch, goal: float) -> bool:
     form = search.problem.form
     driver = search.driver
     # The padded filter is centred as the whole one is, so it has the same amplitude to meet.
-    corridor = AmplitudeCorridor(target, form, MARGIN * min(driver.tol, 1e-3))
+    corridor = partial(AmplitudeCorridor, target, form)
     usable = length = usable_length(target, form.length)
     while True:
         cut = (form.length - length) // 2
-        remez = Remez(corridor, form._replace(length=length), driver)
-        true = None if cut else AmplitudeCorridor(target, form, 0.0)  # a shorter one proves nothing
 
         def padded(taps: Array, cut: int = cut) -> Array:
             return form.of_taps(np.pad(taps, cut) if cut else taps)
 
         before = search.upper
-        driver.attempt("remez", partial(_attempt, search, remez, true, padded, goal))
+        levelling = Levelling(search, form._replace(length=length), corridor, padded, not cut)
+        levelling.run(MARGIN * min(driver.tol, 1e-3), goal)
         gained = search.upper < before / 2
         if search.is_optimal or not cut or not gained or driver.remaining <= 0:
             return usable < form.length
@@ -102,8 +129,9 @@ def by_power(target: Target, search: TapSearch, goal: float, count: int) -> bool
     """
     driver = search.driver
     margin = MARGIN * max(driver.tol, 1e-5)
-    corridor = PowerCorridor(target, count, margin)
-    if (rest := count - len(corridor.nulls)) < 1:
+    corridor = partial(PowerCorridor, target, count)
+    nulls = corridor(0.0).nulls
+    if (rest := count - len(nulls)) < 1:
         raise InfeasibleError(
             f"the pins cannot all hold with {count} taps of minimum phase; use more taps or fewer "
             "pins"
@@ -113,9 +141,8 @@ def by_power(target: Target, search: TapSearch, goal: float, count: int) -> bool
     def factored(autocorrelation: Array) -> Array:
         taps = factor_of_autocorrelation(autocorrelation, margin)
         taps = refined_factor(taps, autocorrelation, lambda: driver.remaining > 0)
-        return np.pad(np.convolve(taps, np.poly(corridor.nulls).real), (0, spare))
+        return np.pad(np.convolve(taps, np.poly(nulls).real), (0, spare))
 
-    remez = Remez(corridor, TapForm(2 * rest - 1, 1), driver)
-    true = None if spare else PowerCorridor(target, count, 0.0)
-    trial = driver.attempt("remez", partial(_attempt, search, remez, true, factored, goal))
-    return bool(trial.solution)
+    levelling = Levelling(search, TapForm(2 * rest - 1, 1), corridor, factored, not spare)
+    levelling.run(margin, goal)
+    return levelling.has_settled

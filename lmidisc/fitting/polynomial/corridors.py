@@ -32,16 +32,27 @@ class AmplitudeCorridor(Corridor):
         self.pinned = target.pins
         if target.pins.size:
             self.pinned = (target.wanted(target.pins) / form.carrier(target.pins)).real
+        self._steps = None
+        if target.steps:
+            self._steps = self._terms(target.steps, form.carrier(np.zeros(1)))
+
+    def _terms(self, sample: Sample, carrier: Array) -> Array:
+        """The wanted amplitude, and its room: for each unit of the level, and at any level."""
+        counts = sample.weight > 0
+        wanted = np.where(sample.inside, (sample.wanted / carrier).real, 0)
+        widening = np.where(counts, 1 / np.where(counts, sample.weight, 1), 0)
+        return np.array(
+            [wanted, widening, np.where(counts, 0, sample.ceiling * (1 - self._margin))]
+        )
 
     def mesh(self, degree: int) -> Array:
         return self._target.mesh(np.zeros(0, complex), degree)
 
     def at(self, theta: Array) -> Callable[[float], Limits]:
-        sample = self._target.at(theta)
-        wanted = np.where(sample.inside, (sample.wanted / self._form.carrier(theta)).real, 0)
-        counts = sample.weight > 0
-        widening = np.where(counts, 1 / sample.weight, 0)
-        fixed = np.where(counts, 0, sample.ceiling * (1 - self._margin))
+        if self._steps is None:
+            wanted, widening, fixed = self._terms(self._target.at(theta), self._form.carrier(theta))
+        else:
+            wanted, widening, fixed = self._steps[:, self._target.zone(theta)]
 
         def limits(level: float) -> Limits:
             room = fixed + level * widening

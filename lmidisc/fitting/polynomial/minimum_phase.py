@@ -10,6 +10,7 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError, SolverError
 from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
 from lmidisc.fitting.polynomial.band_taps import BandTaps
+from lmidisc.fitting.polynomial.squared_gain import SquaredGain
 from lmidisc.fitting.polynomial.with_phase import TapFit
 from lmidisc.fitting.problem.band_problem import response_at
 from lmidisc.fitting.problem.check import best_constant
@@ -49,24 +50,35 @@ def _by_linear_phase(target: Target, search: TapSearch) -> None:
         search.check(spectral_factor(power + margin * least + 1e-300, count))
 
 
+def _by_fewer_taps(target: Target, search: TapSearch) -> None:
+    """Where the squared gain of so many is lost in rounding, a shorter filter is padded."""
+    count = search.problem.form.length
+    while count > 2 + 2 * len(target.pins) and search.driver.remaining > 0:
+        count = int(SHORTER * count)
+        if by_power(target, search, math.inf, count):
+            return
+
+
 def least_gain_error(target: Target, count: int, driver: Driver, goal: float = math.inf) -> Reached:
     """The global optimum in decibels, or of the gain's absolute error.
 
-    It ends early once `goal` is out of reach.
+    It ends early once `goal` is out of reach. In decibels, a solver that is named is used.
     """
     search = TapSearch(BandTaps(target, TapForm(count), driver.tol), driver)
+    in_db = target.problem.error == "magnitude"
 
     def is_open() -> bool:
         return not search.is_optimal and search.lower <= goal and driver.remaining > 0
 
-    by_power(target, search, goal, count)
-    if is_open() and target.problem.error == "gain":
+    settled = False
+    if not (in_db and driver.settings.through_cvxpy):
+        settled = by_power(target, search, goal, count) and search.best is not None
+    if is_open() and in_db:
+        SquaredGain(target, search).run(goal)
+    elif is_open() and not settled:
         _by_linear_phase(target, search)
-    elif not search.is_optimal and target.problem.error == "magnitude":
+    if is_open() and not settled:
+        _by_fewer_taps(target, search)
+    if in_db and not search.is_optimal:
         search.check(np.pad(best_constant(target).taps, (0, count - 1)))
-    shorter = count
-    while is_open() and search.upper > 2 * search.lower and shorter > 2 + 2 * len(target.pins):
-        shorter = int(SHORTER * shorter)
-        if by_power(target, search, math.inf, shorter):
-            break
     return Reached.in_cost(target, search.best and search.best.detail, search.lower)

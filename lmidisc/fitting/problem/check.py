@@ -227,8 +227,10 @@ def plain_errors(target: Target, checked: Checked) -> tuple[float, float | None]
     with np.errstate(all="ignore"):
         sample = target.at(theta)
         ratio = (checked.shape.at(theta) / sample.wanted)[sample.inside]
-        ratio = ratio[np.isfinite(ratio) & (ratio != 0)] if np.any(ratio != 0) else ratio
-        decibels = float(DECIBELS * abs(np.log(abs(ratio))).max())
+        ratio = ratio[np.isfinite(ratio) & (ratio != 0)]
+    if not ratio.size:  # no filter at all
+        return math.inf, 0.0 if target.problem.has_phase else None
+    decibels = float(DECIBELS * abs(np.log(abs(ratio))).max())
     return decibels, float(abs(np.angle(ratio, True)).max()) if target.problem.has_phase else None
 
 

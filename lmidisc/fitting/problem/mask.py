@@ -12,6 +12,9 @@ from lmidisc.base.arguments import Array, choice, finite_array, positive_number,
 from lmidisc.base.errors import InputError
 from lmidisc.measurements.measured import called
 
+MAX_BANDS = 2000
+MOST_DB = 2000  # of attenuation: a weight must stay far from overflow
+NEAR_DC = 1e-6  # of a band from 0 Hz: where a weight such as 1/f stops rising
 KNOTS = 257  # in a band, that resolve a function for the gain or the weight
 FAINT = 1e-6  # of a band's peak gain: under it, a ripple in dB is taken of this gain instead
 TOUCHING = 1e-9  # relative: edges, or gains at a common edge, that are the same
@@ -46,7 +49,7 @@ class Mask:
     nyquist: int | None
 
     @cached_property
-    def _is_flat(self) -> bool:
+    def is_flat(self) -> bool:
         """Whether every gain and weight is one number."""
         return all(np.isscalar(profile) for profile in (*self.gains, *(self.weights or ())))
 
@@ -55,13 +58,9 @@ class Mask:
         hz = w / (2 * np.pi)
         edges = np.array(self.bands)
         owner = np.searchsorted((edges[:-1, 1] + edges[1:, 0]) / 2, hz)
-        if self._is_flat:
-            middles = edges.mean(1, keepdims=True)
-            return np.array([values(k, at)[0] for k, at in enumerate(middles)], kind)[owner]
         result: Array = np.zeros(len(hz), kind)
-        for index in range(len(edges)):
-            if (mine := owner == index).any():
-                result[mine] = values(index, hz[mine])
+        for index in np.unique(owner):
+            result[owner == index] = values(index, hz[owner == index])
         return result
 
     def _gain(self, index: int, hz: Array) -> Array:
@@ -70,6 +69,8 @@ class Mask:
     def _weight(self, index: int, hz: Array) -> Array:
         if self.ripple_db is None:
             profile = self.weights[index] if self.weights else 1.0
+            if self.symmetry < 0:  # the error is 0 at 0 Hz, so its limit there is what counts
+                hz = np.maximum(hz, NEAR_DC * self.bands[index][1])
             return _values(profile, self.bands[index], hz, "a weight").real
         peak = self.peaks[index]
         size = np.maximum(abs(self._gain(index, hz)), FAINT * peak) if peak else np.ones(len(hz))
@@ -93,7 +94,7 @@ class Mask:
         """The largest gain of each band; 0 for a stopband."""
         return [float(abs(values).max()) for values in self.samples]
 
-    @property
+    @cached_property
     def peak_gain(self) -> float:
         """The largest of those."""
         return max(self.peaks)
@@ -105,7 +106,9 @@ class Mask:
         real, imaginary = (
             abs(part).max() > TOUCHING * self.peak_gain for part in (values.real, values.imag)
         )
-        return int(real) - int(imaginary)
+        if real == imaginary:
+            return 0
+        return 1 if real else -1
 
     @property
     def knots(self) -> Array:
@@ -128,6 +131,11 @@ def _checked_bands(bands: Any, fs: float) -> tuple[tuple[float, float], ...]:
             "or a list of pairs, in Hz"
         )
     edges = edges.reshape(-1, 2)
+    if len(edges) > MAX_BANDS:
+        raise InputError(
+            f"{len(edges):,} bands are beyond the limit of {MAX_BANDS:,}; give one band whose gain "
+            "is a function"
+        )
     if edges.max() > fs / 2 * (1 + TOUCHING):
         raise InputError(
             f"a band ends at {edges.max():g} Hz, past the Nyquist frequency fs/2 = {fs / 2:g} Hz; "
@@ -175,9 +183,12 @@ def _profiles(given: Any, count: int, name: str) -> tuple[Profile, ...]:
 
 def _refuse_faults(mask: Mask) -> None:
     if not all(np.isfinite(values).all() for values in mask.samples):
-        raise InputError("a gain is infinite or NaN in its band; for sin(x)/x at 0, use numpy.sinc")
+        raise InputError("a gain is infinite or NaN in its band; end the band before that point")
     if not mask.peak_gain:
         raise InputError("every gain is zero, so there is nothing to design; give a passband")
+    for ripple, peak in zip(mask.ripple_db or (), mask.peaks):
+        if not deviation_of(ripple, not peak) > 10 ** (-MOST_DB / 20):
+            raise InputError(f"ripple_db = {ripple:g} allows no error at all; it is in decibels")
     for k, (before, after) in enumerate(zip(mask.bands, mask.bands[1:])):
         ends = mask.samples[k][-1], mask.samples[k + 1][0]
         touch = after[0] <= before[1] * (1 + TOUCHING)

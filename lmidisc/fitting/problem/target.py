@@ -139,6 +139,40 @@ class Target:
 
     def at(self, theta: Array) -> Sample:
         """Everything that is known at these angles."""
+        if self.steps is None:
+            return self._evaluated(theta)
+        zone = self.zone(theta)
+        _, inside, gains, weights, ceilings = self.steps
+        wanted = gains[zone] * np.exp(-1j * self.problem.delay * theta)
+        return Sample(theta, inside[zone], wanted, weights[zone], ceilings[zone])
+
+    @cached_property
+    def _zone_ends(self) -> Array:
+        """Each band is a zone, with its edges, and so is each half of a gap."""
+        low, high = self.edges.T
+        ends = np.c_[low, np.nextafter(high, 4), np.r_[self._middles, 4]].ravel()
+        return np.minimum.accumulate(ends[::-1])[::-1]
+
+    def zone(self, theta: Array) -> Array:
+        """Where each angle is found in `steps`."""
+        return self._zone_ends.searchsorted(theta, "right")
+
+    @cached_property
+    def steps(self) -> Sample | None:
+        """The problem in each zone, without its delay, if it is a mask of plain numbers.
+
+        A short design spends most of its time in looking the problem up.
+        """
+        if not (self.problem.mask and self.problem.mask.is_flat):
+            return None
+        ends = self._zone_ends
+        middles = (np.r_[-1, ends[:-1]] + ends) / 2
+        middles[1::3] = self.edges.mean(1)  # of a band that is one frequency, too
+        sample = self._evaluated(middles)
+        mask = self.problem.mask
+        return sample._replace(wanted=mask.gain(sample.theta / self.problem.h))
+
+    def _evaluated(self, theta: Array) -> Sample:
         flat = self.edges.ravel()
         problem = self.problem
         inside = self.is_inside(theta)
@@ -164,7 +198,7 @@ class Target:
             return False
         theta = G.w * self.problem.h
         spacing = np.interp(abs(np.angle(poles)), theta, np.gradient(theta), 0, 0)
-        return bool(np.any(1 - abs(poles) < NEEDLE * spacing * (poles.imag != 0)))
+        return bool(np.any((1 - abs(poles) < NEEDLE * spacing) & (poles.imag != 0)))
 
     def _knots(self, response: Response | None, name: str) -> Array:
         """Angles that resolve G or the weight. A jump ends up between two that nearly touch."""

@@ -75,7 +75,8 @@ class Factors(NamedTuple):
         for log_w, log_zeta, sign in self.rows:
             zeta = math.exp(log_zeta)
             first = -1.0 if math.isnan(zeta) else -zeta - np.sqrt(complex(zeta**2 - 1))
-            pair = [first, first.conjugate() if zeta < 1 else 1 / first][: 2 - math.isnan(zeta)]
+            second = first.conjugate() if zeta < 1 else 1 / first
+            pair = [first] if math.isnan(zeta) else [first, second]
             roots[sign] += [math.exp(log_w) * root for root in pair]
         zeros, poles = ((1 + s) / (1 - s) for s in (np.array(roots[k], complex) for k in (1, -1)))
         plain = Shape(np.ones(1), zeros, poles)
@@ -208,7 +209,7 @@ class MagnitudeSquares:
     def finished(self, factors: Factors) -> Checked:
         """With the pins made exact by Newton's method, and the gain brought under the ceiling."""
         pins = slice(self.count, self.count + len(self.target.pins))
-        for _ in range(5 * bool(self.target.pins.size)):
+        for _ in range(5 if self.target.pins.size else 0):
             misses, J = (M[pins] for M in self.linearized(factors))
             factors = factors.at_unknowns(factors.unknowns - np.linalg.lstsq(J, misses)[0])
         return under_ceiling(self.target, factors.shape())

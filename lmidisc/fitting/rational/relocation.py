@@ -30,7 +30,7 @@ def _spread(target: Target, count: int, resonant: bool) -> Array:
     """Roots that are evenly spaced over the bands, in the logarithm of frequency."""
     high = target.edges[-1, 1]
     low = target.edges[0, 0] or high / 1e3
-    pairs = count // 2 * resonant
+    pairs = count // 2 if resonant else 0
     real, upper = (np.geomspace(low, high, 2 * n + 1)[1::2] for n in (count - 2 * pairs, pairs))
     upper = upper * (1j - DAMPING)
     return np.exp(np.r_[-real, upper, upper.conj()])

@@ -21,7 +21,7 @@ ENDLESS = "solver='scs', solver_options=dict(eps_abs=1e-30, eps_rel=1e-30, max_i
 @pytest.mark.parametrize(
     "call",
     [
-        f"discretize(**{SHARP}, taps=60, method='lmi')",
+        f"discretize(**{SHARP}, taps=60, method='lmi', solver='clarabel')",
         f"discretize(**{SHARP}, taps=4096)",
         f"sweep([{SHARP}] * 3, taps=8, method='lmi', {ENDLESS})",
         f"bench.run('scs', instances='fir-taps24-raw', options=dict(scs=dict({ENDLESS})['solver_options']))",  # noqa: E501
