@@ -65,10 +65,11 @@ def without_equalities(conic: Conic, width: int) -> tuple[Conic, Array, Array]:
     return conic, np.vstack([E[~tied, :width], left[:, :width]]), np.r_[f[~tied], left[:, -1]]
 
 
-def _with_even_squares(part: Part, width: int) -> Part:
+def _with_even_squares(part: Part, taps: Array) -> Part:
     """cvxpy writes |y|² ≤ 4 u v as (u + v, ±(u − v), y), with a constant v, which is often 1.
 
-    That cone is a sliver if y is far from v in size. So u and v trade a factor, to the size of y.
+    That cone is a sliver if y is far from v in size. So u and v trade a factor, to the size of y
+    at these taps.
     """
     if part.cone is not Cone.SECOND_ORDER or part.width < 3:
         return part
@@ -76,9 +77,9 @@ def _with_even_squares(part: Part, width: int) -> Part:
     sign = np.sign(np.sum(rows[:, 0, :-1] * rows[:, 1, :-1], 1))[:, None]
     u = (rows[:, 0] + sign * rows[:, 1]) / 2
     v = (rows[:, 0] - sign * rows[:, 1]) / 2
-    now = np.linalg.norm(rows[:, 2:, -1], axis=1)
-    per_step = abs(rows[:, 2:, :width]).max((1, 2), initial=0.0)
-    size = np.where(now > RANK * per_step, np.maximum(now, per_step / DISTRUST), per_step)
+    on_taps = rows[:, 2:, : len(taps)]
+    now = np.linalg.norm(rows[:, 2:, -1] + on_taps @ taps, axis=1)
+    size = np.maximum(now, abs(on_taps).max((1, 2)) * abs(taps).max() / DISTRUST)
     is_square = u[:, :-1].any(1) & ~v[:, :-1].any(1) & (v[:, -1] > 0) & (size > 0)
     factor = (size[is_square] / (2 * v[is_square, -1]))[:, None]
     rows[is_square, 0] = u[is_square] / factor + v[is_square] * factor
@@ -108,6 +109,11 @@ class Region(NamedTuple):
         """Whether it holds a KYP inequality."""
         return any(part.cone is Cone.KYP for part in self.conic.parts)
 
+    def suited_to(self, taps: Array) -> "Region":
+        """The same set, written so that it is well conditioned near these taps."""
+        parts = [_with_even_squares(part, taps) for part in self.conic.parts]
+        return Region(self.conic._replace(parts=parts), self.width)
+
     def around(self, origin: Array) -> "Region":
         """For a step from these taps."""
         return Region(self.conic.shifted(np.pad(origin, (0, self.spare))), self.width)
@@ -122,8 +128,7 @@ class Region(NamedTuple):
 
     def evened(self) -> "Region":
         """With its cones and its spare unknowns scaled to suit taps of size one."""
-        parts = [_with_even_squares(part, self.width) for part in self.conic.parts]
-        conic = self.conic._replace(parts=parts)
+        conic = self.conic
         scales, columns = conic.scales_from(self.width)
         return Region(conic.with_rows_times(scales).mapped(lambda M: M * columns), self.width)
 

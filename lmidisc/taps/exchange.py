@@ -94,7 +94,7 @@ class Exchange:
             ceiling=problem.ceiling_rows(x, angles.gain),
             pins=(E, f - E @ x),
             real=bool(problem.form.symmetry),
-            region=region and region.around(x),
+            region=region and region.suited_to(x).around(x),
         )
 
     def failed(self, level: float) -> Trial:

@@ -85,7 +85,11 @@ class OwnObjective(Objective):
 
     def unlimited(self) -> Proposal | None:
         size = float(np.linalg.norm(self._typical)) or 1.0
-        found = self.region().least(size, self._search.pins, self._search.driver)
+        found = (
+            self.region()
+            .suited_to(self._typical)
+            .least(size, self._search.pins, self._search.driver)
+        )
         return found and Proposal(*found)
 
     def proposal(self, exchange: Exchange, x: Array, level: float) -> Proposal | None:

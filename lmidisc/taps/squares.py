@@ -53,7 +53,11 @@ class Squares(Objective):
         reach = DISTRUST * float(np.linalg.norm(allowed)) or 1.0
         ridge = PADDING * search.driver.tol * (rms / reach) ** 2
         shape = Ellipsoid.of(*joined((self.R, self.c), (math.sqrt(ridge) * np.eye(len(x)), 0 * x)))
-        if not (found := search.terms.region().nearest(shape, search.pins, search.driver)):
+        if not (
+            found := search.terms.region()
+            .suited_to(allowed)
+            .nearest(shape, search.pins, search.driver)
+        ):
             return Proposal(allowed, rms)
         edge = shape.centre + shape.spread @ found.in_half_space
         squares = np.sum((self.R @ edge - self.c) ** 2) + ridge * (edge @ edge - reach**2)

@@ -218,7 +218,7 @@ class Terms:
             if self.allows(x):
                 break
             ball = Ellipsoid(x, np.eye(len(x)) * (abs(x).max() or 1.0))
-            if not (found := self.region().nearest(ball, pins, driver)):
+            if not (found := self.region().suited_to(x).nearest(ball, pins, driver)):
                 break
             x = x + ball.spread @ found.allowed
         return x
@@ -226,8 +226,9 @@ class Terms:
     def any_allowed(self, near: Array, pins: Equalities, driver: Driver) -> Array | None:
         """Some x in the set. Only this calls it empty: from far off, a small set can look so."""
         size = float(abs(near).max()) or 1.0
-        if found := self.region().least(size, pins, driver):
+        region = self.region().suited_to(near)
+        if found := region.least(size, pins, driver):
             return found[0]
-        if self.region().is_empty(size, pins, driver):
+        if region.is_empty(size, pins, driver):
             raise _contradiction()
         return None

@@ -174,7 +174,7 @@ class FirLmi(LevelLmi):
         error = self._bounded_real(free, self._P, level, N, cp.vstack(held))
         return [error, self._ceiling()] if self._problem.limits.capped else [error]
 
-    def _own_terms(self, with_objective: bool) -> tuple[Any, list[Any]]:
+    def _own_terms(self, with_objective: bool, near: Array) -> tuple[Any, list[Any]]:
         """The user's objective and constraints, scaled to suit the LMI."""
         search = self._search
         if not search.terms or not (with_objective or search.constrained):
@@ -182,14 +182,19 @@ class FirLmi(LevelLmi):
         terms = search.terms
         if self._structured and terms.region().has_blocks:  # as written, kyp knows their structure
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
-        region = terms.region(with_objective, False).around(self._start).times(self._steps)
+        region = (
+            terms.region(with_objective, False)
+            .suited_to(near)
+            .around(self._start)
+            .times(self._steps)
+        )
         conic = region.evened().conic
         z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
         return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)
 
     def side_constraints(self) -> list[Any]:
         """The user's."""
-        return self._own_terms(False)[1]
+        return self._own_terms(False, self._start)[1]
 
     def _ceiling_term(self, dual: Array) -> tuple[Array, Array, float]:
         """A, b and c such that |A ξ − b|² ≤ c for every filter under the ceiling.
@@ -266,7 +271,9 @@ class FirLmi(LevelLmi):
             return
         shape, least = power
         region = search.terms.region() if search.terms and search.constrained else None
-        if nearest := region and region.nearest(shape, None, search.driver):
+        if nearest := region and region.suited_to(search.best.x).nearest(
+            shape, None, search.driver
+        ):
             least += float(nearest.in_half_space @ nearest.in_half_space)
         search.prove(self.unit * math.sqrt(max(least, 0)))
 
@@ -282,7 +289,7 @@ class FirLmi(LevelLmi):
             expression = cp.norm(offsets / objective.value(x))
             constraints = self.side_constraints()
         else:
-            expression, constraints = self._own_terms(True)
+            expression, constraints = self._own_terms(True, x)
         aim = self._corrections.get(level, level)
         problem = self.posed(cp.Minimize(expression), (aim / self.unit) ** 2, 0, *constraints)
         outcome = self.solved(problem, search.driver)
@@ -296,7 +303,11 @@ class FirLmi(LevelLmi):
             return Proposal(taps, -math.inf)
         shape, least = power
         radius = math.sqrt(max((level / self.unit) ** 2 - least, 0))
-        bound = objective.region().least_within(shape.times(radius), None, search.driver)
+        bound = (
+            objective.region()
+            .suited_to(taps)
+            .least_within(shape.times(radius), None, search.driver)
+        )
         return Proposal(taps, bound)
 
     def probe(self, driver: Driver, gamma: float) -> Trial:
