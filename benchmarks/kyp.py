@@ -9,12 +9,14 @@ import numpy as np
 
 from benchmarks.speed import apart, resonator
 from benchmarks.timing import Target, in_child, report, timed, yardstick
+from lmidisc.backends.sizes import UNCHECKED
 from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
 from tests.lmi.problems import agree, both_ways, dense_matching, peak, two_bands
 
 GENERAL = ("CLARABEL", "SCS", "CVXOPT")
 PATIENCE = 40  # seconds for a general solver; its time is then at least that
+GRID_DENSITY = 20  # frequencies for each state
 BANDS = 100, 1.0, 1.2  # taps, and the two edges
 
 
@@ -93,6 +95,48 @@ def speed():
     )
 
 
+def dense_on_a_grid(states, density):
+    """What is done in place of an LMI: the seconds, and the true peak over the optimum."""
+    problem, system = dense_matching(states)
+    A, B = system.A, system.B
+
+    def call():
+        theta = np.linspace(0, np.pi, density * states)
+        poles, vectors = np.linalg.eig(A)
+        x = vectors @ (np.linalg.solve(vectors, B) / (np.exp(1j * theta) - poles[:, None]))
+        v = np.vstack([x, np.ones(len(theta))])
+        parts = cp.vstack([system.outputs @ v.real, system.outputs @ v.imag])
+        cp.Problem(cp.Minimize(cp.max(cp.norm(parts, axis=0)))).solve(solver="CLARABEL")
+
+    seconds = timed(call)[0]
+    true = true_norm(system.value)
+    return seconds, true / problem.solve(method="kyp") - 1
+
+
+def grids():
+    for states, repeats in ((60, 5), (300, 1)):
+        ours = np.median([dense(states, method="kyp")[0] for _ in range(repeats)])
+        seconds, excess = dense_on_a_grid(states, GRID_DENSITY)
+        raw = f"{ours:.2f} s / {seconds:.2f} s; the grid's peak is {excess:.2%} over"
+        yield Target(f"{states} states / a grid by Clarabel", raw, ours / seconds, 2)
+
+
+def cost_of_the_check():
+    problems = {
+        "60 states": (lambda: dense_matching(60)[0], 9),
+        "300 states": (lambda: dense_matching(300)[0], 3),
+        "two bands": (lambda: two_bands(*BANDS)[0], 3),
+    }
+    for name, (posed, repeats) in problems.items():
+        turns = [
+            [timed(lambda p=posed, w=way: p().solve(method=w))[0] for way in ("kyp", UNCHECKED)]
+            for _ in range(repeats)
+        ]
+        checked, unchecked = np.median(turns, 0)
+        raw = f"{checked:.2f} s / {unchecked:.2f} s"
+        yield Target(f"{name}: with the check / without", raw, checked / unchecked, 1.25)
+
+
 def agreement(count=300):
     differing = [seed for seed in range(count) if not agree(*both_ways(seed))]
     for seed in differing:
@@ -102,5 +146,9 @@ def agreement(count=300):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = [part for part in (speed, agreement) if part.__name__ in sys.argv or not sys.argv[1:]]
+    parts = [
+        part
+        for part in (speed, grids, cost_of_the_check, agreement)
+        if part.__name__ in sys.argv or not sys.argv[1:]
+    ]
     raise SystemExit(not report(target for part in parts for target in part()))

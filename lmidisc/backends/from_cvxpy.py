@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
 from lmidisc.base.errors import InputError
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.kyp.subspace import Subspace
@@ -31,6 +32,13 @@ class Affine(NamedTuple):
     offset: Array
     matrix: sparse.csr_array
 
+    @property
+    def table(self) -> sparse.csr_array:
+        """[matrix, offset]."""
+        return sparse.csr_array(
+            sparse.hstack([self.matrix, sparse.csr_array(self.offset[:, None])])
+        )
+
 
 def structured_inequalities(objective: Any, constraints: list[Any]) -> list[Inequality]:
     """The KYP inequalities that are whole, and whose P and Q nothing else uses."""
@@ -44,6 +52,12 @@ def structured_inequalities(objective: Any, constraints: list[Any]) -> list[Ineq
         if all(c.id in present for c in inequality.constraints)
         and not any(variable.id in used for variable in inequality.variables)
     ]
+
+
+def without_blocks(objective: Any, constraints: list[Any]) -> tuple[list[Inequality], list[Any]]:
+    """The inequalities that cuts can replace, and the constraints that are left."""
+    blocks = [each for each in structured_inequalities(objective, constraints) if each.statement]
+    return blocks, [c for c in constraints if getattr(c, "kyp", None) not in blocks]
 
 
 def machine_memory() -> float:
@@ -79,7 +93,7 @@ def _kyp_part(inequality: Inequality, supply: Affine) -> Part:
     """The inner products of M's coefficients with the basis of the multipliers."""
     subspace = Subspace(inequality.following, inequality.cosine)
     side = math.isqrt(len(supply.offset))
-    data = sparse.hstack([supply.matrix, sparse.csr_array(supply.offset[:, None])]).tocsr()
+    data = supply.table
     data = sparse.csr_array(data + data[np.arange(side**2).reshape(side, side).T.ravel()]) / 2
     bases = [subspace.cones[0].mapped(T) for T in inequality.congruences or ()]
     products = sum(basis.affine_products(data) for basis in bases or subspace.cones[:1])
@@ -117,10 +131,13 @@ class Compiled:
         watched: Sequence[Any] = (),
         structured: bool = True,
         most_entries: float = math.inf,
+        clock: Clock | None = None,
     ) -> None:
         self.inequalities = structured_inequalities(objective, constraints) if structured else []
         self.others = [c for c in constraints if getattr(c, "kyp", None) not in self.inequalities]
-        expressions = [*watched, *(item.supply for item in self.inequalities)]
+        _require_memory(self.inequalities, self.others, 0)
+        conditioned = [item.conditioned(clock) for item in self.inequalities]
+        expressions = [*watched, *(item.supply for item in conditioned)]
         ends = np.cumsum([0, *(expression.size for expression in expressions)])
         marker = cp.Variable()
         marked = [
@@ -168,7 +185,7 @@ class Compiled:
         parts, places = _ordinary_parts(dims, G, h)
         self._places = [place + dims.zero for place in places]
         self._rows = len(b)
-        parts += [_kyp_part(*pair) for pair in zip(self.inequalities, maps[len(watched) :])]
+        parts += [_kyp_part(*pair) for pair in zip(conditioned, maps[len(watched) :])]
         self.data_sizes = [float(abs(supply.offset).max()) for supply in maps[len(watched) :]]
         offset = float(self._inverse[-1][cp.settings.OFFSET])
         E = A[self._equal].toarray()
@@ -176,7 +193,10 @@ class Compiled:
         self.conic = Conic(data["c"][self._unknowns], parts, E, f, offset)
 
     def unpack(self, solution: Solution, status: str) -> None:
-        """Give the variables and the constraints their values, for one of Clarabel's statuses."""
+        """Give the variables and the constraints their values, for one of Clarabel's statuses.
+
+        The P and Q of an inequality that was conditioned are left without.
+        """
         x = np.zeros(len(self._unknowns))
         duals = np.zeros(self._rows)
         x[self._unknowns] = solution.z
@@ -189,6 +209,10 @@ class Compiled:
         )
         self.problem.unpack(self._chain.invert(raw, self._inverse))
         for inequality, pairs in zip(self.inequalities, solution.matrices[len(self._places) :]):
+            if (conditioned := inequality.conditioned()) is not inequality:
+                [T] = conditioned.congruences or []
+                inequality.set_multiplier(T @ pairs[0][1] @ T.T)
+                continue
             for constraint, (_, multiplier) in zip(inequality.constraints, pairs):
                 constraint.save_dual_value(multiplier)
             if status == "Solved":

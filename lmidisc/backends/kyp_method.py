@@ -10,40 +10,28 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution as CvxpySolution
 
-from lmidisc.backends.from_cvxpy import Compiled
-from lmidisc.backends.sizes import KYP
+from lmidisc.backends.sizes import KYP, UNCHECKED
+from lmidisc.backends.storage import defer_storage
+from lmidisc.backends.structured import Answer, StructuredSolve, largest_side
 from lmidisc.base.arguments import positive_number, require_known
 from lmidisc.base.blas_threads import one_pool
-from lmidisc.base.errors import InputError, SolverError
-from lmidisc.conic.interior.semidefinite import symmetric
-from lmidisc.conic.kyp.inequality import Inequality
+from lmidisc.base.clock import Clock
+from lmidisc.base.errors import SolverError, advise
 from lmidisc.conic.problem import Ending, Solution
-from lmidisc.conic.solve import ACCURACY, Options, solve_conic
+from lmidisc.conic.solve import ACCURACY, Options
+from lmidisc.statements.statement import HOLDS, Statement
 
-VIOLATION = 1e-6  # of the size of a KYP inequality's terms, up to which a solution is right
-ROUNDING = 1e-10  # and of its constant term, which the variables may all but cancel
-HEADING = "iter  objective         primal      dual       gap   kappa/tau"
+ONE_THREAD_SIDE = 128  # up to which threads gain little, and lose much on a busy machine
 STATUSES = {  # cvxpy's, if the ending is accurate and if it is not
     Ending.SOLVED: (cp.OPTIMAL, cp.OPTIMAL_INACCURATE),
     Ending.INFEASIBLE: (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE),
     Ending.UNBOUNDED: (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE),
     Ending.TIME_LIMIT: (cp.USER_LIMIT, cp.USER_LIMIT),
 }
-AS_CLARABEL = {Ending.INFEASIBLE: "PrimalInfeasible", Ending.UNBOUNDED: "DualInfeasible"}
 
 
 class Breakdown(SolverError, cp.SolverError):
     """Code that catches either library's solver error catches this."""
-
-
-def _holds(tol: float, inequality: Inequality, data: float) -> bool:
-    """Whether the recovered P and Q prove the inequality, as written and apart from the solver."""
-    matrix = symmetric(inequality.constraints[0].expr.value)
-    supply = cp.Expression.cast_to_const(inequality.M).value
-    size = max(abs(M).max() for M in (supply, *(v.value for v in inequality.variables)))
-    return bool(
-        np.linalg.eigvalsh(matrix)[0] >= -max(VIOLATION, tol) * size - ROUNDING * (data or 1.0)
-    )
 
 
 def _deliver(
@@ -69,57 +57,76 @@ def _deliver(
         variable.save_value(value)
 
 
-def solve_by_structure(
+def _answered(solve: StructuredSolve) -> Answer:
+    problem = solve.problem
+    for variable in problem.variables():
+        variable.save_value(None)
+    small = largest_side(problem) <= ONE_THREAD_SIDE and len(problem.constraints) <= ONE_THREAD_SIDE
+    try:
+        with one_pool(only_one_thread=small):
+            answer = solve.run()
+    except TimeoutError:
+        return Answer(Solution(Ending.TIME_LIMIT, False, np.zeros(0), [], np.zeros(0), []), [], [])
+    except np.linalg.LinAlgError as error:
+        raise Breakdown(f"kyp broke down ({error}); rescale the problem, or try Clarabel") from None
+    if answer.solution.ending is Ending.BREAKDOWN:
+        raise Breakdown(
+            f"kyp broke down after {answer.solution.iterations} iterations. This does not mean "
+            "that the problem is infeasible: rescale it, loosen a constraint that is barely met, "
+            "or try solver='CLARABEL'"
+        )
+    return answer
+
+
+def _warn_of_miss(statements: list[Statement], answer: Answer) -> None:
+    place = int(np.argmin([lows.worst for lows in answer.checked]))
+    lows = answer.checked[place]
+    statement = statements[place]
+    frequency = lows.frequencies[lows.margins.argmin()] / (statement.dt or 1.0)
+    advise(
+        f"the answer misses block {place}, {statement.block.__name__}, by {answer.miss:.2g} at "
+        f"{frequency:.6g} rad/s, and cuts did not repair it. Do not rely on it: allow more time, "
+        "or leave that block some room. lmi.check(problem) shows every block"
+    )
+
+
+def _solve(
+    checks: bool,
     problem: cp.Problem,
     verbose: bool = False,
     time_limit: float | None = None,
     tol: float = ACCURACY,
     **others: Any,
 ) -> float:
-    """Solve a problem whose KYP inequalities come from `lmidisc.lmi`, and return its value."""
     others.pop("warm_start", None)
     require_known(others, ("verbose", "time_limit", "tol"), "option of the solver kyp:")
     start = time.perf_counter()
-    deadline = start + (
-        math.inf if time_limit is None else positive_number(time_limit, "time_limit")
-    )
+    clock = Clock(None if time_limit is None else positive_number(time_limit, "time_limit"))
     if not problem.is_dcp():
         raise cp.DCPError("the problem is not convex by cvxpy's rules (DCP), as kyp requires")
-    try:
-        with one_pool():
-            compiled = Compiled(problem.objective, problem.constraints)
-            if foreign := compiled.conic.foreign_cones:
-                raise InputError(
-                    f"the solver kyp does not take the {' or the '.join(foreign)} cone, which this "
-                    "problem needs; use solver='CLARABEL' or solver='SCS'"
-                )
-            setup = time.perf_counter() - start
-            if verbose:
-                counts = len(compiled.inequalities), len(compiled.conic.q)
-                print(
-                    "kyp: {} KYP inequalities, {} other unknowns".format(*counts), HEADING, sep="\n"
-                )
-            options = Options(positive_number(tol, "tol"), print if verbose else None)
-            solution = solve_conic(compiled.conic, deadline - time.perf_counter(), options)
-    except np.linalg.LinAlgError as error:
-        raise Breakdown(f"kyp broke down ({error}); rescale the problem, or try Clarabel") from None
-    if solution.ending is Ending.BREAKDOWN:
-        raise Breakdown(
-            f"kyp broke down after {solution.iterations} iterations. This does not mean that the "
-            "problem is infeasible: rescale it, loosen a constraint that is barely met, or try "
-            "solver='CLARABEL'"
-        )
-    compiled.unpack(solution, AS_CLARABEL.get(solution.ending, "Solved"))
-    accurate = solution.accurate
-    if solution.ending is Ending.SOLVED:
-        accurate = accurate and all(
-            map(partial(_holds, tol), compiled.inequalities, compiled.data_sizes)
-        )
-    status = STATUSES[solution.ending][0 if accurate else 1]
-    _deliver(problem, status, solution, setup, time.perf_counter() - start - setup)
+    options = Options(positive_number(tol, "tol"), print if verbose else None)
+    solve = StructuredSolve(problem, clock, options, checks)
+    answer = _answered(solve)
+    solution = answer.solution
+    if answer.miss > HOLDS:
+        _warn_of_miss(solve.statements, answer)
+    status = STATUSES[solution.ending][0 if solution.accurate and answer.miss <= HOLDS else 1]
+    for inequality in answer.deferred:
+        for variable in inequality.variables:
+            variable.save_value(None)
+    _deliver(problem, status, solution, solve.setup, time.perf_counter() - start - solve.setup)
+    for inequality in answer.deferred:
+        defer_storage(inequality)
+    value = math.nan if problem.value is None else float(problem.value)
     if verbose:
-        print(f"kyp: {status}, value {problem.value:.9g}, in {time.perf_counter() - start:.3g} s")
-    return float(problem.value)
+        print(f"kyp: {status}, value {value:.9g}, in {time.perf_counter() - start:.3g} s")
+    return value
+
+
+def solve_by_structure(problem: cp.Problem, **options: Any) -> float:
+    """Solve a problem whose KYP inequalities come from `lmidisc.lmi`, and return its value."""
+    return _solve(True, problem, **options)
 
 
 cp.Problem.register_solve("kyp", solve_by_structure)
+cp.Problem.register_solve(UNCHECKED, partial(_solve, False))  # for callers that check and cut

@@ -3,6 +3,7 @@
 from lmidisc.base.errors import InputError
 
 KYP = "KYP"  # the name of our own SDP solver, which has no such limit
+UNCHECKED = "kyp, unchecked"  # its method, without the check of the blocks
 MAX_SIDE = 90
 BYTES = 220  # for each entry of the dense block that a cone needs, in cvxpy and the solver
 QUICK_SIDE = 24  # up to here, `auto` takes the LMI

@@ -19,12 +19,18 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from lmidisc.backends import kyp_method  # noqa: F401
 from lmidisc.backends.options import CVXPY_OPTIONS, KNOWN_OPTIONS, TIME_OPTIONS, translated
-from lmidisc.backends.sizes import KYP
+from lmidisc.backends.sizes import KYP, UNCHECKED
 from lmidisc.backends.to_cvxpy import multiplier, posed
-from lmidisc.base.arguments import Array, require_known, suggestion
+from lmidisc.base.arguments import require_known, suggestion
 from lmidisc.base.child_process import Worker, serving
 from lmidisc.base.clock import Clock
-from lmidisc.base.errors import InputError, InputTypeError, SolverError, SolverUnavailableError
+from lmidisc.base.errors import (
+    InputError,
+    InputTypeError,
+    SolverError,
+    SolverUnavailableError,
+    withholding,
+)
 from lmidisc.conic.problem import Conic, Ending, Solution
 
 DEFAULT = "CLARABEL"
@@ -60,7 +66,7 @@ class Outcome(NamedTuple):
 
     claim: Claim
     note: str
-    values: list[Array] | None = None
+    values: list[Any] | None = None
     duals: list[Any] | None = None
     iterations: int | None = None
     solver_seconds: float | None = None
@@ -79,11 +85,11 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
     if solver == "SCS":  # cvxpy would report the interruption as a failure
         problem.unpack_results = partial(_unpack_unless_interrupted, problem)
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        with warnings.catch_warnings(), np.errstate(all="ignore"), withholding():
             # Narrow, since filters are shared between threads and may outlive this block.
             warnings.filterwarnings("ignore", module="lmidisc|cvxpy|scipy|scs|sdpap")
             way = {"method": "kyp"} if solver == KYP else {"solver": solver}
-            problem.solve(**way, **{"warm_start": False, **options})
+            problem.solve(**{**way, "warm_start": False, **options})
     except (KeyboardInterrupt, SystemExit):
         raise
     except InputError:  # ours, of a cone or a size
@@ -94,8 +100,12 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
     stats = problem.solver_stats
     inside = getattr(stats, "solve_time", None) or total - (problem.compilation_time or 0.0)
     inside = min(inside + (getattr(stats, "setup_time", None) or 0.0), total)
-    values = [variable.value for variable in problem.variables()]
-    finite = all(value is not None and np.all(abs(value) < 1e100) for value in values)
+    pending = [bool(getattr(variable, "pending", None)) for variable in problem.variables()]
+    values = [None if later else v.value for v, later in zip(problem.variables(), pending)]
+    finite = all(
+        later or (value is not None and np.all(abs(value) < 1e100))
+        for value, later in zip(values, pending)
+    )
     claim = CLAIMS.get(problem.status, Claim.BREAKDOWN)
     return Outcome(
         claim if finite or claim is Claim.INFEASIBLE else Claim.BREAKDOWN,
@@ -215,10 +225,12 @@ class Solver:
         tol: float,
         coefficients: float = 0,
         hints: Mapping[str, Any] | None = None,
+        checked: bool = True,
     ) -> Outcome:
         """Solve in the time that is left. `coefficients` is the size of the problem's data.
 
-        `hints` are Clarabel options that suit this problem.
+        `hints` are Clarabel options that suit this problem. Unless `checked`, the solver kyp leaves
+        the check of any blocks to the caller.
         """
         self.was_called = True
         if (seconds := self._clock.remaining) <= 0:
@@ -227,6 +239,8 @@ class Solver:
         if self.name == "CLARABEL":
             options |= hints or {}
         options = self._merged(options)
+        if self.name == KYP and not checked:
+            options["method"] = UNCHECKED
         if self._can_be_stopped_here(coefficients, seconds):
             outcome = _solve_here(problem, self._handle, options)
         else:

@@ -52,7 +52,9 @@ def warn(message: str) -> None:
     """Issue an `LmidiscWarning` that points at the first caller outside the library."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("lmidisc", "functools")):
+    while frame and frame.f_globals.get("__name__", "").startswith(
+        ("lmidisc", "functools", "cvxpy")
+    ):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, LmidiscWarning, stacklevel=level)

@@ -9,7 +9,7 @@ from scipy import signal
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import SolverError
 from lmidisc.conic.kyp.inequality import mirrored
-from lmidisc.lmi.blocks import bounded_real
+from lmidisc.lmi.blocks import gain_inequality
 from lmidisc.lmi.system import System
 from lmidisc.search.gamma_lmi import LevelLmi
 
@@ -29,7 +29,7 @@ class Channel(NamedTuple):
     def system(self, x: Any) -> System:
         """With the variables x."""
         row = cp.reshape(self.table[0] + x @ self.table[1:], (1, len(self.A) + 1), order="F")
-        return System(self.A, self.B, row[:, :-1], row[:, -1:])
+        return System(self.A, self.B, row[:, :-1], row[:, -1:], 1)
 
     def impulses(self) -> Array:
         """The impulse response of each row of the table, as a column."""
@@ -43,6 +43,7 @@ class MatchingLmi(LevelLmi):
     """The least γ of all the channels; or, with a `ceiling` on their gain, the least ‖x‖."""
 
     power = 1
+    checks_blocks = True
 
     def __init__(self, channels: list[Channel], unit: float, ceiling: float | None) -> None:
         self.unit = unit
@@ -53,7 +54,7 @@ class MatchingLmi(LevelLmi):
     def matrices(self, level: Any) -> list[Any]:
         """One inequality for each channel."""
         gamma = level if self._ceiling is None else self._ceiling / self.unit
-        blocks = [bounded_real(system, gamma, band)[0].kyp for system, band in self._systems]
+        blocks = [gain_inequality(system, gamma, band, False) for system, band in self._systems]
         if self._ceiling is None:
             return blocks
         row = cp.reshape(self._x, (1, self._x.size), order="F")

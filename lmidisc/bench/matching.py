@@ -1,4 +1,4 @@
-"""Instances from the blocks of `lmidisc.lmi`: dense model matching, and designs over two bands."""
+"""Instances from the blocks of `lmidisc.lmi`: dense and sharp systems, and two bands."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmidisc.base.disk import PathLike
+from lmidisc.bench.sharp import sharp_optimum, sharp_system
 from lmidisc.design.sdp import Sdp
 from lmidisc.io.sdpa import write_posed
 
@@ -19,7 +20,7 @@ OUT_OF_REACH = 0.8  # of the optimum: what an infeasible instance asks for
 
 @dataclass(frozen=True)
 class MatchingInstance:
-    """Of the family "dense", with `size` states, or "bands", with `size` taps."""
+    """Of the family "dense" or "sharp", with `size` states, or "bands", with `size` taps."""
 
     name: str
     family: str
@@ -32,6 +33,8 @@ class MatchingInstance:
         from lmidisc.bench.channels import Channel  # imports cvxpy
 
         n = self.size
+        if self.family == "sharp":
+            return [Channel(*sharp_system(n), (0, np.pi))]
         if self.family == "dense":  # [A B] is near orthonormal, so that every state counts
             rng = np.random.default_rng(n)
             A, B = np.hsplit(np.linalg.qr(rng.normal(size=(n + 1, n + 1)))[0][:n], [n])
@@ -54,10 +57,10 @@ class MatchingInstance:
 
     def posed(self, structured: bool = False) -> Sdp:
         """The SDP, which is the same for every solver."""
-        from lmidisc.bench.channels import MatchingLmi, least_peak  # imports cvxpy
+        from lmidisc.bench.channels import MatchingLmi  # imports cvxpy
 
         channels = self.channels()
-        unit = least_peak(channels)
+        unit = self._optimum()
         ceiling = None if self.feasible else OUT_OF_REACH * unit
         # Not the optimum itself, which would tell a solver the answer.
         unit = 2.0 ** round(math.log2(unit))
@@ -65,9 +68,12 @@ class MatchingInstance:
 
     def reference(self) -> float:
         """The optimal γ, or infinity if there is none."""
+        return self._optimum() if self.feasible else math.inf
+
+    def _optimum(self) -> float:
         from lmidisc.bench.channels import least_peak  # imports cvxpy
 
-        return least_peak(self.channels()) if self.feasible else math.inf
+        return sharp_optimum(self.size) if self.family == "sharp" else least_peak(self.channels())
 
     def write_sdpa(self, path: PathLike) -> None:
         """Write the SDP in SDPA sparse format."""

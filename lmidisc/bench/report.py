@@ -23,7 +23,7 @@ def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) ->
     top = 1.3 * max([2.0, *(r for each in ratios.values() for r in each if np.isfinite(r))])
     for index, (solver, each) in enumerate(ratios.items()):
         factors = np.r_[1, np.sort(each[np.isfinite(each)]), top]
-        shares = (each <= factors[:, None]).mean(1)
+        shares = (each <= factors[:, None]).sum(1) / max(len(each), 1)
         ax.step(factors, shares, where="post", label=solver, **style(index))
     ax.set(xscale="log", xlim=(1, top), ylim=(0, 1.03))
     return finish(ax, "time over the best solver's time", "share of instances solved")
@@ -96,7 +96,12 @@ def _tables(results: Results, search: str) -> list[str]:
     groups = results.by_solver(search)
     profile = [["solver", *(f"within {factor}×" for factor in FACTORS)]]
     for solver, ratios in results.ratios(search).items():
-        profile.append([solver, *(f"{np.mean(ratios <= factor):.0%}" for factor in FACTORS)])
+        profile.append(
+            [
+                solver,
+                *(f"{np.sum(ratios <= factor) / max(len(ratios), 1):.0%}" for factor in FACTORS),
+            ]
+        )
     found = {(row.instance, row.solver): row for rows in groups.values() for row in rows}
     sizes = {row.instance: row for row in sorted(found.values(), key=lambda r: r.variables or 0)}
     times = [["instance", "matrix size", "variables", *groups]]
@@ -144,6 +149,7 @@ def write_report(results: Results, folder: PathLike) -> None:
         profile, times = _tables(results, search)
         page += [
             f"## Performance profiles (Dolan–Moré): {search}",
+            "They are over the instances that every solver was given.",
             figures.get("profiles", ""),
             profile,
         ]

@@ -95,8 +95,16 @@ class Results(Table[Row]):
         return groups
 
     def ratios(self, search: str) -> dict[str, Array]:
-        """Dolan and Moré's ratios: each time over the best on that instance; inf for a failure."""
+        """Dolan and Moré's ratios: each time over the best on that instance; inf for a failure.
+
+        They are over the instances that every solver was given.
+        """
         groups = self.by_solver(search)
+        given = [{row.instance for row in rows} for rows in groups.values()]
+        groups = {
+            solver: [row for row in rows if all(row.instance in names for names in given)]
+            for solver, rows in groups.items()
+        }
         best = dict[str, float]()
         for row in (row for rows in groups.values() for row in rows if row.outcome == "solved"):
             best[row.instance] = min(best.get(row.instance, np.inf), row.charged)

@@ -182,7 +182,11 @@ def _large() -> Iterator[AnyInstance]:
 def _kyp() -> Iterator[AnyInstance]:
     for taps in (16, 32, 64, 128, 256):
         yield LongFir(f"kyp-fir{taps}", example("elliptic"), taps)
-    for family, sizes in (("dense", (10, 20, 40, 60)), ("bands", (8, 16, 32, 48))):
+    for family, sizes in (
+        ("dense", (10, 20, 40, 60)),
+        ("bands", (8, 16, 32, 48)),
+        ("sharp", (4, 8, 16, 32)),
+    ):
         for size in sizes:
             yield MatchingInstance(f"kyp-{family}{size}", family, size)
         for size in sizes[:2]:

@@ -60,10 +60,13 @@ class Epigraph(Reduction):
 
 
 class Equilibration(Reduction):
-    """Each cone, equality and unknown is scaled so that its largest entry is about one (Ruiz)."""
+    """Each cone, equality and unknown is scaled so that its largest entry is about one (Ruiz).
 
-    def __init__(self, conic: Conic) -> None:
-        self._rows, self._columns = conic.equilibration()
+    Other `scales` may be given, for the cones and for the unknowns.
+    """
+
+    def __init__(self, conic: Conic, scales: tuple[list[Array], Array] | None = None) -> None:
+        self._rows, self._columns = scales or conic.equilibration()
         self.conic = conic.with_rows_times(self._rows).mapped(lambda M: M * self._columns)
 
     def invert(self, solution: Solution) -> Solution:

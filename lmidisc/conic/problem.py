@@ -140,7 +140,7 @@ class Conic(NamedTuple):
             parts.append(part._replace(G=part.G * rows[:, None], h=part.h * rows))
         return self._replace(parts=parts, E=self.E * scales[-1][:, None], f=self.f * scales[-1])
 
-    def _sizes(self) -> Array:
+    def sizes(self) -> Array:
         """The largest entry of each cone and equality: for each unknown, and last for the data."""
         groups = [(part.G, part.h, part.width) for part in self.parts] + [(self.E, self.f, 1)]
         count = len(self.q) + 1
@@ -148,14 +148,15 @@ class Conic(NamedTuple):
             [abs(np.c_[G, h]).reshape(-1, width, count).max(1) for G, h, width in groups]
         )
 
-    def _by_part(self, rows: Array) -> list[Array]:
+    def by_part(self, rows: Array) -> list[Array]:
+        """From one number for each cone and equality, an array for each part, and one more."""
         return np.split(
             rows, np.cumsum([len(part.h) // part.width for part in self.parts], dtype=int)
         )
 
     def equilibration(self) -> tuple[list[Array], Array]:
         """Ruiz's scales for the cones and the unknowns."""
-        sizes = self._sizes()
+        sizes = self.sizes()
         rows = np.ones(len(sizes))
         columns = np.ones(sizes.shape[1])
         for _ in range(PASSES):
@@ -164,7 +165,23 @@ class Conic(NamedTuple):
             down = scaled.max(0, initial=0.0)
             rows /= np.sqrt(np.where(across > 0, across, 1))
             columns /= np.sqrt(np.where(down > 0, down, 1))
-        return self._by_part(rows), columns[:-1]
+        return self.by_part(rows), columns[:-1]
+
+    def geometric_scales(self) -> tuple[list[Array], Array]:
+        """Those that bring the entries' logarithms nearest to zero (Curtis and Reid, 1972).
+
+        Unlike Ruiz's, they give the same data whatever the units of the cones and the unknowns.
+        """
+        sizes = self.sizes()
+        used = sizes > 0
+        logs = np.log(np.where(used, sizes, 1))
+        columns = np.zeros(sizes.shape[1])
+        for _ in range(4 * PASSES):
+            rows = -(logs.sum(1) + used @ columns) / np.maximum(used.sum(1), 1)
+            columns = -(logs.sum(0) + rows @ used) / np.maximum(used.sum(0), 1)
+        largest = (sizes * np.exp(columns)).max(1)
+        rows = np.exp(columns[-1]) / np.where(largest > 0, largest, 1)
+        return self.by_part(rows), np.exp(columns[:-1] - columns[-1])
 
     def scales_from(self, known: int) -> tuple[list[Array], Array]:
         """Scales for the cones and the other unknowns, if the first `known` are of size one.
@@ -172,7 +189,7 @@ class Conic(NamedTuple):
         A cone takes its scale from the data and the unknowns that have one, and passes it on to its
         other unknowns. Ruiz's method would leave 1e-6 x ≤ t as it is, though t is then tiny.
         """
-        sizes = self._sizes()
+        sizes = self.sizes()
         rows = np.zeros(len(sizes))  # 0 stands for no scale yet
         columns = np.r_[np.ones(known), np.zeros(len(self.q) - known), 1.0]
         while True:
@@ -185,7 +202,7 @@ class Conic(NamedTuple):
             columns[new] = 1 / down[new]
         rows[rows == 0] = 1
         columns[columns == 0] = 1
-        return self._by_part(rows), columns[:-1]
+        return self.by_part(rows), columns[:-1]
 
 
 class Ending(StrEnum):

@@ -131,7 +131,7 @@ def _kyp_is_quicker(design: FirDesign, side: int) -> bool:
     if not (terms := design.search.terms):
         return side >= KYP_SIDE
     region = terms.region(with_objective=True)
-    return (side >= KYP_SIDE or region.has_blocks) and not region.conic.foreign_cones
+    return (side >= KYP_SIDE or terms.has_blocks) and not region.conic.foreign_cones
 
 
 def _fir(job: Job, lower: float, coarse: Estimation | None) -> Found:

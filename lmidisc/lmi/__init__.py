@@ -7,6 +7,7 @@ which solves them by their structure.
 from lmidisc.backends import kyp_method  # noqa: F401
 from lmidisc.lmi.bisection import bisect
 from lmidisc.lmi.blocks import bounded_real, h2norm, kyp, positive_real
+from lmidisc.lmi.report import check
 from lmidisc.lmi.sampled_error import error
 from lmidisc.lmi.system import System, from_taps
 
@@ -14,6 +15,7 @@ __all__ = [
     "System",
     "bisect",
     "bounded_real",
+    "check",
     "error",
     "from_taps",
     "h2norm",

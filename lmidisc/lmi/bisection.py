@@ -4,34 +4,46 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
-import numpy as np
 
-from lmidisc.backends.solver import Claim, Outcome
-from lmidisc.base.arguments import nonnegative_number, real_number, require_known
-from lmidisc.base.errors import InfeasibleError, InputError
+from lmidisc.backends.relaxation import Relaxation
+from lmidisc.backends.repair import BREAKDOWNS, others_hold
+from lmidisc.backends.solver import Claim
+from lmidisc.backends.storage import defer_storage
+from lmidisc.base.arguments import Array, nonnegative_number, real_number, require_known
+from lmidisc.base.errors import InfeasibleError, InputError, warn
 from lmidisc.base.table import Shown
+from lmidisc.conic.kyp.inequality import Inequality
+from lmidisc.conic.problem import Ending
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.gate import Attainment, final_status
 from lmidisc.search.settings import SETTINGS, Settings
-from lmidisc.taps.user_terms import checked_constraints, violation_of
+from lmidisc.statements.statement import statements_of
+from lmidisc.taps.allowed_set import solved_apart
+from lmidisc.taps.user_terms import checked_constraints
 
 ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
-SHORTFALL = {True: 1e-6, False: 1e-5}  # the least that counts, if a solve is accurate and if not
-MARGIN = 1e-6  # of a constraint's size: a miss up to which a solver's point counts as feasible
+# A feasible level is a certificate, so the least miss matters. One under ROUNDING counts as none.
+# One up to CERTAIN does only if cuts can find no better point, and cannot rule the level out.
+ROUNDING = 1e-14
+CERTAIN = 1e-9
+MAX_ROUNDS = 40
+LOW_IS_FEASIBLE = "low is feasible, so the least level may be under it"
+ROUGH_ROUNDS = 2  # with a miss under CERTAIN, after which no better point is sought
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bisection(Shown):
     """The least level found feasible, `gamma`; the highest found infeasible; and every attempt.
 
-    The status is "optimal" if the two are within `tol`. A feasible level is checked on the
-    constraints themselves. An infeasible one is the solver's verdict.
+    The status is "optimal" if the two are within `tol`. A feasible level is checked at every
+    frequency. An infeasible one is proven by cuts; where those settle nothing, it is the solver's
+    verdict. If `low` itself is feasible, both are `low`.
     """
 
     gamma: float
@@ -44,55 +56,111 @@ class Bisection(Shown):
         return [
             ("status", str(self.status)),
             ("gamma", f"{self.gamma:.6g}"),
-            ("infeasible at", f"{self.lower_bound:.6g}"),
+            ("infeasible at", f"{self.lower_bound:.6g}")
+            if self.lower_bound < self.gamma
+            else ("note", LOW_IS_FEASIBLE),
             ("solves", f"{len(self.history)}, of which {failed} failed"),
         ]
 
 
-def _solved(problem: cp.Problem, driver: Driver) -> Outcome:
-    size = sum(v.size for v in problem.variables()) * sum(c.size for c in problem.constraints)
-    return driver.backend.solver.solve(problem, driver.tol, size)
+class Point(NamedTuple):
+    """The values of the variables, and the blocks whose P and Q are not among them."""
+
+    values: list[tuple[Any, Any]]
+    deferred: list[Inequality]
+
+    @classmethod
+    def now(cls, constraints: list[Any], deferred: list[Inequality]) -> "Point":
+        """At the present values."""
+        later = {variable.id for each in deferred for variable in each.variables}
+        variables = [v for each in constraints for v in each.variables() if v.id not in later]
+        return cls([(variable, variable.value) for variable in variables], deferred)
+
+    def restore(self) -> None:
+        """Give the variables these values."""
+        for variable, value in self.values:
+            variable.save_value(value)
+        for inequality in self.deferred:
+            defer_storage(inequality)
 
 
-def _judged(constraints: list[Any], outcome: Outcome, gamma: float) -> Trial:
-    """Only a solver's own claim of infeasibility is one; a breakdown shows nothing."""
-    if outcome.claim is Claim.INFEASIBLE:
-        return Trial(gamma, Verdict.INFEASIBLE, note=outcome.note)
-    if outcome.values is None:
-        return Trial(gamma, Verdict.FAILED, note=outcome.note)
-    for constraint in constraints:
-        size = max(np.max(abs(np.asarray(part.value))) for part in constraint.args)
-        if (miss := violation_of(constraint)) > MARGIN * max(size, 1.0):
-            return Trial(gamma, Verdict.FAILED, note=f"{outcome.note}, but missed by {miss:.1e}")
-    values = [(v, v.value) for constraint in constraints for v in constraint.variables()]
-    return Trial(gamma, Verdict.FEASIBLE, values, outcome.note)
+class Prober:
+    """Decides levels: by the solver, and unless its answer passes the check, by cuts."""
+
+    def __init__(self, constraints_at: Callable[[float], Any], driver: Driver) -> None:
+        self._constraints_at = constraints_at
+        self._driver = driver
+        self._known: list[Array] = []  # for each block, the frequencies that mattered last time
+
+    def _by_solver(self, constraints: list[Any], gamma: float) -> Trial:
+        """Only a solver's own claim of infeasibility is one; a breakdown shows nothing."""
+        problem = cp.Problem(cp.Minimize(0), constraints)
+        size = sum(v.size for v in problem.variables()) * sum(c.size for c in constraints)
+        outcome = self._driver.backend.solver.solve(problem, self._driver.tol, size, checked=False)
+        if outcome.claim is Claim.INFEASIBLE:
+            return Trial(gamma, Verdict.INFEASIBLE, note=outcome.note)
+        if outcome.values is None:
+            return Trial(gamma, Verdict.FAILED, note=outcome.note)
+        miss = _miss(constraints)
+        if miss > ROUNDING or not others_hold(constraints, CERTAIN):
+            missed = f"a block by {miss:.1e}" if miss > ROUNDING else "a constraint"
+            return Trial(gamma, Verdict.FAILED, note=f"{outcome.note}, but it misses {missed}")
+        blocks = dict.fromkeys(each.kyp for each in constraints if hasattr(each, "kyp"))
+        deferred = [each for each in blocks if each.variables[0].pending]
+        return Trial(gamma, Verdict.FEASIBLE, Point.now(constraints, deferred), outcome.note)
+
+    def _by_cuts(self, constraints: list[Any], gamma: float) -> Trial:
+        solve = partial(solved_apart, driver=self._driver)
+        relaxation = Relaxation(cp.Minimize(0), constraints, solve, self._known)
+        rough: list[Point] = []
+        failures = 0
+        trial = None
+        for _ in range(MAX_ROUNDS):
+            if self._driver.remaining <= 0 or failures == BREAKDOWNS or len(rough) > ROUGH_ROUNDS:
+                break
+            solution = relaxation.widest_margin().solution
+            if solution.ending is Ending.INFEASIBLE and solution.accurate:
+                trial = Trial(gamma, Verdict.INFEASIBLE, note="proven by the cuts' multipliers")
+                break
+            if solution.ending is not Ending.SOLVED:
+                failures += 1
+                continue
+            checked = relaxation.check(solution.z)
+            relaxation.cut(solution.z, checked)
+            if min((lows.worst for lows in checked), default=0.0) < -CERTAIN:
+                continue
+            relaxation.unpack(solution, "Solved")
+            miss = _miss(constraints)  # cvxpy may have moved a variable onto its own bound
+            if miss <= CERTAIN and others_hold(constraints, CERTAIN):
+                rough.append(Point.now(constraints, relaxation.replaced))
+                if miss <= ROUNDING:
+                    break
+        self._known = [cuts.added[-200:] for cuts in relaxation.cuts]
+        if trial is None and rough:
+            trial = Trial(gamma, Verdict.FEASIBLE, rough[-1], "it passes the check")
+        return trial or Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
+
+    def __call__(self, gamma: float) -> Trial:
+        """One level."""
+        constraints = checked_constraints(self._constraints_at(gamma), "constraints_at")
+        first = self._by_solver(constraints, gamma)
+        refused = first.verdict is Verdict.INFEASIBLE
+        if first.verdict is Verdict.FEASIBLE or (refused and not statements_of(constraints)):
+            return first
+        if self._driver.remaining <= 0:
+            return first._replace(verdict=Verdict.FAILED)
+        second = self._by_cuts(constraints, gamma)
+        is_delicate = any(each.signals.is_delicate for each in statements_of(constraints))
+        if second.verdict is Verdict.FAILED and refused and not is_delicate:
+            return first
+        return second._replace(note=f"{first.note}; {second.note}")
 
 
-def _by_shortfall(constraints: list[Any], driver: Driver, gamma: float) -> Trial:
-    """Minimize t, with M + t I ⪰ 0 for each LMI. The level is infeasible if t stays above zero.
-
-    General solvers often break down on an LMI that is barely infeasible, but seldom on this.
-    """
-    t = cp.Variable(name="shortfall")
-    relaxed = [
-        each.expr + t * np.eye(each.shape[0]) >> 0 if isinstance(each, cp.PSD) else each
-        for each in constraints
-    ]
-    outcome = _solved(cp.Problem(cp.Minimize(t), [*relaxed, t >= -1]), driver)
-    converged = outcome.note in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) and outcome.values is not None
-    if converged and t.value > SHORTFALL[outcome.claim is Claim.SOLVED]:
-        return Trial(gamma, Verdict.INFEASIBLE, note=f"{outcome.note}, short by {t.value:.1e}")
-    return _judged(constraints, outcome, gamma)
-
-
-def _probe(constraints_at: Callable[[float], Any], driver: Driver, gamma: float) -> Trial:
-    """Solve the constraints as they are; and if that decides nothing, for their shortfall."""
-    constraints = checked_constraints(constraints_at(gamma), "constraints_at")
-    trial = _judged(constraints, _solved(cp.Problem(cp.Minimize(0), constraints), driver), gamma)
-    has_lmi = any(isinstance(each, cp.PSD) for each in constraints)
-    if trial.verdict is Verdict.FAILED and has_lmi and not driver.backend.structured:
-        return _by_shortfall(constraints, driver, gamma)
-    return trial
+def _miss(constraints: list[Any]) -> float:
+    """The largest of any block."""
+    return -min(
+        (each.lows(each.values or []).worst for each in statements_of(constraints)), default=0.0
+    )
 
 
 def bisect(
@@ -125,7 +193,7 @@ def bisect(
     if not callable(constraints_at) or not low < high:
         raise InputError("give a function from a level to constraints, and levels with low < high")
     with driving(Settings(**keywords), "bisecting") as driver:
-        probe = partial(_probe, constraints_at, driver)
+        probe = Prober(constraints_at, driver)
         bracket = Bracket(low, resolution=ZERO_LEVEL * (high if high < math.inf else 1.0))
         if high < math.inf:
             bracket.update(top := driver.attempt("lmi", partial(probe, high)))
@@ -136,8 +204,11 @@ def bisect(
             raise InfeasibleError(f"the constraints cannot hold up to the level {bracket.lower:g}")
         if bracket.solution is None:
             raise driver.breakdown("try another solver, a higher level, or more time")
+        if low and bracket.lower == low and driver.remaining > 0:
+            bracket.update(driver.attempt("lmi", partial(probe, low)))
         attained = Attainment(bracket.upper, bracket.lower * (1 + 1e-12), bracket.resolution)
         status = final_status(attained, (), driver)
-    for variable, value in bracket.solution:
-        variable.save_value(value)
+    bracket.solution.restore()
+    if bracket.upper == low:
+        warn(f"{LOW_IS_FEASIBLE}; lower it from {low:g} to find that")
     return Bisection(bracket.upper, bracket.lower, status, driver.history)

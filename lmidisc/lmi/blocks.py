@@ -5,19 +5,30 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from lmidisc.backends.from_cvxpy import Compiled
 from lmidisc.base.arguments import Array, nonnegative_number
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.conic.kyp.inequality import Inequality, cleaned, mirrored
-from lmidisc.lmi.system import System, affine_matrix, as_system, fixed_matrices, is_expression
+from lmidisc.lmi.system import (
+    System,
+    affine_matrix,
+    as_system,
+    fixed_matrices,
+    is_expression,
+    require_size,
+)
+from lmidisc.statements.signals import Signals
+from lmidisc.statements.statement import FormBound, GainBound
 from lmidisc.systems.balancing import gramian_factor
-from lmidisc.systems.normal_form import NormalForm, normal_form
+from lmidisc.systems.normal_form import NormalForm, normal_form, sparse_form
 from lmidisc.systems.zpk import root_text
 
-STABLE = 1e-12  # a pole must be this far inside the circle, or, beside ‖A‖, left of the axis
+STABLE = 1e-12  # a pole must be this far inside the circle, or, for its size, left of the axis
 LOSSLESS = 1e-8  # and this far outside to be no pole of a positive-real system
+SAME_POLE = 1e-6  # relative: poles this near are one that rounding has split
+FEW_TAPS = 24  # up to which general solvers do better on a whitened band than on sparse data
 SAME_EDGE = 1e-9  # relative: a band that ends this near to Nyquist ends there
 
 
@@ -43,17 +54,53 @@ def _band(band: Any, dt: float) -> Array | None:
     return np.array([low * dt, np.pi if to_the_end else high * dt] if dt else [low, high])
 
 
-def _require_stable(system: System, block: str, margin: float) -> None:
-    poles = np.linalg.eigvals(system.A).astype(complex)
-    size = abs(poles).max(initial=0.0)
-    growth = abs(poles) - 1 if system.dt else poles.real / (size or 1.0)
-    if poles.size and growth.max() > -margin:
+def _signals(A: Array, B: Array, band: Any, dt: float) -> Signals:
+    require_size(len(A))
+    return Signals(A, B, dt > 0, _band(band, dt))
+
+
+def _pole_text(signals: Signals, pole: complex) -> str:
+    return f"{'z' if signals.discrete else 's'} = {root_text(pole)}"
+
+
+def _require_stable(signals: Signals, block: str, margin: float) -> None:
+    """Each pole is judged on its own scale."""
+    if signals.growth.size and signals.growth.max() > -margin:
+        pole = signals.poles[signals.growth.argmax()]
         raise InputError(
             f"{block} needs a stable system, but A is unstable: it has a pole at "
-            f"{'z' if system.dt else 's'} = {root_text(poles[growth.argmax()])}. Stabilize "
-            "it, check "
-            "dt (0 is continuous), or bound the response on the axis alone with lmi.kyp"
+            f"{_pole_text(signals, pole)}. Stabilize it, or check dt (0 is continuous). To bound "
+            "the response on the axis alone, as over a band that avoids an integrator, use "
+            "lmi.kyp(A, B, M, band, dt) with M = diag(0, γ² I) − [C D]ᵀ [C D]"
         )
+
+
+def _require_simple_poles(system: System, signals: Signals) -> None:
+    """Beside a double pole on the axis, G + G* may be positive there, but G is not passive."""
+    frequencies = signals.pole_frequencies
+    in_band = (signals.low <= frequencies) & (frequencies <= signals.high)
+    for pole in signals.poles[(abs(signals.growth) <= LOSSLESS) & in_band]:
+        distances = abs(signals.poles - pole)
+        size = 1.0 if signals.discrete else abs(pole)
+        apart = distances[distances > SAME_POLE * size].min(initial=size or 1.0)
+        outward = pole if signals.discrete else 1.0
+        points = pole + outward * apart * np.array([1e-4, 1e-3])
+        responses = signals.states_at(points - 1 if signals.discrete else points)
+        responses = system.C @ responses if system.is_fixed else responses
+        near, far = np.linalg.norm(responses, axis=(1, 2))
+        if near > 30 * far:  # a simple pole gives 10
+            raise InputError(
+                f"the system has a multiple pole on the axis, at {_pole_text(signals, pole)}, so "
+                "it is not positive real. To state G + G* ⪰ 0 on the axis alone, use lmi.kyp"
+            )
+
+
+def _form(signals: Signals, keeps_sparse: bool = True) -> tuple[NormalForm, bool]:
+    """The coordinates of the matrix inequality, and whether they are the sparse ones."""
+    is_long = len(signals.A) > FEW_TAPS or signals.band is None
+    if signals.is_fir and is_long and keeps_sparse:
+        return sparse_form(signals.A, signals.B, signals.band), True
+    return normal_form(signals.A, signals.B, signals.band, signals.discrete), False
 
 
 def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
@@ -88,17 +135,42 @@ def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
         raise InputError(
             f"M must be square, of the size states plus inputs, {sum(B.shape)}, but it is {M.shape}"
         )
-    form = normal_form(A, B, _band(band, dt), dt > 0)
-    congruences = [cleaned(T) for T in form.congruences]
-    return Inequality(form.F, M, form.cosine, congruences).constraints
+    signals = _signals(A, B, band, dt)
+    form, is_sparse = _form(signals)
+    congruences = [T if is_sparse else _tidied(T) for T in form.congruences]
+    statement = FormBound(kyp, signals, dt, M)
+    return Inequality(form.F, M, form.cosine, congruences, statement, form, is_sparse).constraints
 
 
-def _signals(system: System, band: Any) -> tuple[NormalForm, Array, Any]:
-    """The conditioned coordinates, and in them the input w and the output."""
-    form = normal_form(system.A, system.B, _band(band, system.dt), system.dt > 0)
+def _tidied(T: Array) -> Array:
+    """Each row on its own scale, which is that of one of the user's states."""
+    return np.array([cleaned(row) for row in T])
+
+
+def _in_form(system: System, form: NormalForm, is_sparse: bool) -> tuple[Array, Any]:
+    """The input w and the output, in those coordinates."""
     inputs = np.vstack([cleaned(T[len(system.A) :]) for T in form.congruences])
     stack = np.vstack if system.is_fixed else cp.vstack
-    return form, inputs, stack([system.outputs @ T for T in form.congruences])
+    maps = [sparse.csr_array(T) if is_sparse else T for T in form.congruences]
+    return inputs, stack([system.outputs @ T for T in maps])
+
+
+def gain_inequality(system: System, gamma: Any, band: Any, keeps_sparse: bool = True) -> Inequality:
+    """That of `bounded_real`."""
+    signals = _signals(system.A, system.B, band, system.dt)
+    _require_stable(signals, "bounded_real", STABLE)
+    gamma = affine_matrix(gamma, "gamma")
+    if gamma.size != 1 or (not is_expression(gamma) and gamma.item() < 0):
+        raise InputError("gamma must be one number that is not negative, or a scalar expression")
+    gamma = cp.sum(gamma) if is_expression(gamma) else gamma.item()
+    if not is_expression(gamma) and gamma:  # as one, a solver's tolerance is relative to it
+        system = System.with_outputs(system.A, system.B, system.outputs / gamma, system.dt)
+        gamma = 1.0
+    form, is_sparse = _form(signals, keeps_sparse)
+    inputs, outputs = _in_form(system, form, is_sparse)
+    supply = mirrored(gamma * cleaned(inputs.T @ inputs), outputs, gamma * np.eye(outputs.shape[0]))
+    statement = GainBound(bounded_real, signals, system.dt, system.outputs, gamma)
+    return Inequality(form.F, supply, form.cosine, None, statement, form, is_sparse)
 
 
 def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
@@ -123,26 +195,14 @@ def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
     >>> print(f"{problem.solve(method='kyp'):.4f}")
     3.0000
     """
-    system = as_system(system)
-    _require_stable(system, "bounded_real", STABLE)
-    gamma = affine_matrix(gamma, "gamma")
-    if gamma.size != 1 or (not is_expression(gamma) and gamma.item() < 0):
-        raise InputError("gamma must be one number that is not negative, or a scalar expression")
-    form, inputs, outputs = _signals(system, band)
-    if is_expression(gamma):
-        gamma = cp.sum(gamma)
-    elif gamma.item():  # a fixed level becomes one, so that a solver's tolerance is relative to it
-        outputs = outputs / gamma.item()
-        gamma = 1.0
-    supply = mirrored(gamma * cleaned(inputs.T @ inputs), outputs, gamma * np.eye(outputs.shape[0]))
-    return Inequality(form.F, supply, form.cosine).constraints
+    return gain_inequality(as_system(system), gamma, band).constraints
 
 
 def positive_real(system: Any, band: Any = None) -> list[Any]:
     """Constraints that hold if and only if G + G* ⪰ 0 over the band, for a square system G.
 
-    It is `kyp` for 2 wᵀ (C x + D w). No pole may be unstable. One on the axis is allowed, but the
-    sign of its residue is left open.
+    It is `kyp` for 2 wᵀ (C x + D w). No pole may be unstable. A simple one may be on the axis,
+    but the sign of its residue is left open.
 
     Examples
     --------
@@ -156,10 +216,18 @@ def positive_real(system: Any, band: Any = None) -> list[Any]:
     system = as_system(system)
     if system.shape[0] != system.shape[1]:
         raise InputError(f"positive_real needs as many outputs as inputs, not {system.shape}")
-    _require_stable(system, "positive_real", -LOSSLESS)
-    form, inputs, outputs = _signals(system, band)
+    signals = _signals(system.A, system.B, band, system.dt)
+    _require_stable(signals, "positive_real", -LOSSLESS)
+    _require_simple_poles(system, signals)
+    form, is_sparse = _form(signals)
+    inputs, outputs = _in_form(system, form, is_sparse)
     supply = inputs.T @ outputs
-    return Inequality(form.F, supply + supply.T, form.cosine).constraints
+    n, m = system.B.shape
+    power = sparse.csr_array(np.eye(n + m, m, -n)) @ system.outputs
+    statement = FormBound(positive_real, signals, system.dt, power + power.T)
+    return Inequality(
+        form.F, supply + supply.T, form.cosine, None, statement, form, is_sparse
+    ).constraints
 
 
 def h2norm(system: Any) -> Any:
@@ -174,7 +242,7 @@ def h2norm(system: Any) -> Any:
     5.0
     """
     system = as_system(system)
-    _require_stable(system, "h2norm", STABLE)
+    _require_stable(_signals(system.A, system.B, None, system.dt), "h2norm", STABLE)
     A = system.A
     B = system.B
     if system.dt:

@@ -13,13 +13,38 @@ from lmidisc.base.arguments import (
     positive_number,
     real_number,
 )
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
 from lmidisc.systems.statespace import StateSpace, delay_line, each_channel, series
 
 SAME_PERIOD = 1e-9  # relative
+MAX_STATES = 4096
+
+
+class _Unstated(float):
+    """The default period, which a call that gives the same number can be told from."""
+
+
+ONE_BY_DEFAULT = _Unstated(1)
+
+
+def require_size(states: int) -> None:
+    """Refuse a system that no solver could take."""
+    if states > MAX_STATES:
+        raise InputError(
+            f"{states:,} states are beyond the limit of {MAX_STATES:,} for the blocks; reduce the "
+            "system, or design a long filter with fir"
+        )
+
+
+def _warn_if_continuous(A: Array) -> None:
+    if A.size and np.trace(A) < 0 and np.all(np.linalg.eigvals(A).real < 0):
+        warn(
+            "this System is discrete, since dt is left out, but every pole has a negative real "
+            "part, as in a continuous one. Give dt=0 for continuous time, or dt=1 to keep it so"
+        )
 
 
 def is_expression(value: Any) -> bool:
@@ -91,8 +116,10 @@ class System:
     __array_ufunc__ = None  # so that an array leaves `array * system` to us
     __array_priority__ = 1000
 
-    def __init__(self, A: Any, B: Any, C: Any, D: Any, dt: float = 1) -> None:
+    def __init__(self, A: Any, B: Any, C: Any, D: Any, dt: float = ONE_BY_DEFAULT) -> None:
         self.A, self.B = fixed_matrices(A, B)
+        if dt is ONE_BY_DEFAULT and len(self.A) <= MAX_STATES:
+            _warn_if_continuous(self.A)
         self.dt = 1.0 if dt is True else nonnegative_number(dt, "dt")
         C = affine_matrix(C, "C")
         D = affine_matrix(D, "D")
@@ -205,6 +232,13 @@ class System:
     def __truediv__(self, number: float) -> "System":
         return self * (1 / real_number(number, "the divisor of a system"))
 
+    def __float__(self) -> float:
+        """cvxpy asks for this when one of its expressions stands on the left."""
+        raise InputTypeError(
+            "a System is no number. Put a cvxpy expression on its right: system * variable, "
+            "system + variable, or -system + variable"
+        )
+
     def __repr__(self) -> str:
         period = f"dt = {self.dt:g}" if self.dt else "continuous"
         kind = "fixed" if self.is_fixed else "with variables"
@@ -228,6 +262,9 @@ def _product(left: System, right: System) -> System:
             "both factors of a product hold variables, so it is not affine in them; fix one, or "
             "give the product's taps a variable of their own"
         )
+    for number, other in ((left, right), (right, left)):
+        if number.shape == (1, 1) and not number.A.size:
+            return System.with_outputs(other.A, other.B, number.D[0, 0] * other.outputs, other.dt)
     if left.shape == (1, 1) and (left.is_fixed or right.shape != (1, 1)):
         left, right = right, left  # it commutes with any system
     if right.shape == (1, 1):
@@ -274,6 +311,7 @@ def from_taps(taps: Any, dt: float = 1) -> System:
     <System: 2 states, 1 outputs, 1 inputs, dt = 1, fixed>
     """
     taps = flat_taps(taps)
+    require_size(taps.size - 1)
     A, B, C, D = delay_line(taps.size - 1)
     row = _shaped(taps, 1, taps.size, "taps")
     return System.with_outputs(

@@ -130,7 +130,7 @@ class Backend:
         return _if_solved(found)
 
     def _by_cvxpy(self, conic: Conic, accuracy: float) -> Solution | None:
-        if self.structured or any(part.cone is Cone.KYP for part in conic.parts):
+        if self.structured:
             return None
         reduction = self.stoppable(conic.qr_flops, Orthogonalization, conic.dense())
         if reduction is None:

@@ -70,6 +70,7 @@ class LevelLmi(ABC):
     unit: float
     power = 2
     balanced = True
+    checks_blocks = False  # whether the solver kyp does; a design checks its own filter
     latest: cp.Problem  # the SDP that was solved last
     outcome: Outcome  # and how that ended
 
@@ -90,9 +91,10 @@ class LevelLmi(ABC):
         cones = []
         for M in self.matrices(level):
             if isinstance(M, Inequality):
-                cones += replace(
-                    M, supply=M.supply - margin * np.eye(M.supply.shape[0])
-                ).constraints
+                if isinstance(margin, cp.Variable):  # then it no longer says what its block states
+                    supply = M.supply - margin * np.eye(M.supply.shape[0])
+                    M = replace(M, supply=supply, statement=None)
+                cones += M.constraints
             elif M.size:
                 cones.append((M + M.T) / 2 - margin * np.eye(M.shape[0]) >> 0)
         self._cones = len(cones)
@@ -119,7 +121,9 @@ class LevelLmi(ABC):
         size = unknowns * sum(cone.size for cone in problem.constraints)
         hints = {"equilibrate_enable": not self.balanced}  # rescaling balanced data breaks it
         self.latest = problem
-        self.outcome = driver.backend.solver.solve(problem, driver.tol, size, hints)
+        self.outcome = driver.backend.solver.solve(
+            problem, driver.tol, size, hints, self.checks_blocks
+        )
         return self.outcome
 
     def _least_eigenvalue(self) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
 from lmidisc.base.errors import SolverError
 from lmidisc.systems.balancing import gramian_factor, triangle
 from lmidisc.systems.modes import parallel, reachable_part, split
@@ -24,6 +25,7 @@ from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated, spe
 REACHED = 1e-12  # of the best-reached direction: a weaker one is rounding, and is dropped
 NORMAL = 1e-12  # rows this near to orthonormal are left as they are, and so stay sparse
 MARGINAL = 1e-9  # a pole this near to the circle gets a feedback, like an unstable one
+AT_ORIGIN = 1e-13  # of the size of A: a continuous pole that sets no rate
 CLUSTER = 3e-3  # and so do those this near, into which rounding splits a multiple one
 GAIN = 1e-6  # of the white noise in each pass over a band
 WHITE = 0.01  # the least singular value at which one more pass ends the whitening
@@ -31,11 +33,46 @@ MOST_PASSES = 300
 
 
 class NormalForm(NamedTuple):
-    """F = [A B], and cos θ₀ if there is a band. M becomes Σ Tᵀ M T over the `congruences`."""
+    """F = [A B], and θ₀ as `edge` if there is a band. M becomes Σ Tᵀ M T over the `congruences`.
+
+    For `substitution` = [[a, b], [c, d]], the given frequency variable is (a ζ + b)/(c ζ + d). A
+    band amid the axis is turned to zero, which doubles the system, and so gives two congruences.
+    """
 
     F: Array
     congruences: list[Array]
-    cosine: float | None = None
+    substitution: Array
+    edge: float | None = None
+
+    @property
+    def cosine(self) -> float | None:
+        """cos θ₀."""
+        return None if self.edge is None else float(np.cos(self.edge))
+
+    @property
+    def doubling(self) -> Array:
+        """The signals of the doubled system are this column times the given ones."""
+        return (
+            np.array([[1], [-1j]]) / np.sqrt(2) if len(self.congruences) == 2 else np.ones((1, 1))
+        )
+
+    def signals(self, points: Array) -> Array:
+        """The v̂ that stand for v at these values of z or s, as (points, side, given inputs)."""
+        n, side = self.F.shape
+        m = (side - n) // len(self.congruences)
+        (a, b), (c, d) = self.substitution
+        finite = np.isfinite(points)
+        z = np.where(finite, points, 1)
+        zeta = np.where(finite, d * z - b, d) / np.where(finite, a - c * z, -c)
+        v = Triangular(_with_signals(self.F[:, :n], self.F[:, n:])).response(zeta)
+        inputs = np.vstack([T[-m:] for T in self.congruences]) @ v
+        return np.asarray(v @ np.linalg.pinv(inputs, 0.0) @ np.kron(self.doubling, np.eye(m)))
+
+
+def _with_signals(A: Array, B: Array) -> StateSpace:
+    """The system whose output is v."""
+    n, m = B.shape
+    return StateSpace(A, B, np.eye(n + m, n), np.eye(n + m, m, -n))
 
 
 def _warped(system: StateSpace, a: float, b: float, c: float, d: float) -> StateSpace:
@@ -50,17 +87,17 @@ def _warped(system: StateSpace, a: float, b: float, c: float, d: float) -> State
     return StateSpace(following, d * B + c * following @ B, C @ inverse, D + c * C @ inverse @ B)
 
 
-def _discrete(system: StateSpace, band: Array | None) -> tuple[StateSpace, Array | None]:
+def _discrete(system: StateSpace, band: Array | None) -> tuple[StateSpace, Array | None, float]:
     """By the Cayley map s = rate (ζ − 1)/(ζ + 1), at a rate amid the poles or the band."""
     poles = np.linalg.eigvals(system.A)
-    sizes = abs(poles)[abs(poles) > MARGINAL * abs(system.A).max(initial=0.0)]
+    sizes = abs(poles)[abs(poles) > AT_ORIGIN * abs(system.A).max(initial=0.0)]
     if band is not None:
         sizes = band[(band > 0) & (band < np.inf)]
     usual = float(np.sqrt(sizes.min() * sizes.max())) if sizes.size else 1.0
     rates = usual * np.array([1, 1.3, 0.7, 1.7])  # one of them is far from every unstable pole
     rate = max(rates, key=lambda r: min(abs(poles / r - 1).min(initial=1.0), 0.1))
     angles = None if band is None else 2 * np.arctan(band / rate)
-    return _warped(system, rate, -rate, 1, 1), angles
+    return _warped(system, rate, -rate, 1, 1), angles, rate
 
 
 def _stabilized(system: StateSpace) -> StateSpace:
@@ -123,17 +160,19 @@ def _band_nodes(system: StateSpace, edge: float) -> tuple[Array, Array]:
     return theta, np.sqrt(np.gradient(theta) / edge)
 
 
-def _band_normal(system: StateSpace, edge: float) -> StateSpace:
+def _band_normal(system: StateSpace, edge: float, clock: Clock) -> StateSpace:
     """Whiten v for an input that is flat on |θ| ≤ edge, and zero beyond.
 
     On a band the states of a long filter are dependent to hundreds of digits. So each pass adds a
     little white noise, whitens for that, and hands the band's share of the new input to the next.
     """
     n, m = system.B.shape
-    theta, roots = _band_nodes(system, edge)
-    inputs = roots[:, None, None] * np.eye(m)
+    theta, factors = _band_nodes(system, edge)
+    inputs = factors[:, None, None] * np.eye(m)
     for _ in range(MOST_PASSES):
-        states = StateSpace(system.A, system.B, np.eye(n + m, n), np.eye(n + m, m, -n))
+        if clock.remaining <= 0:
+            raise TimeoutError
+        states = _with_signals(system.A, system.B)
         samples = Triangular(states).response(np.exp(1j * theta)) @ inputs
         rows = samples.swapaxes(1, 2).reshape(-1, n + m)
         R = triangle(np.vstack([rows.real, rows.imag]))
@@ -157,30 +196,61 @@ def _turned(system: StateSpace, angle: float) -> StateSpace:
     )
 
 
-def normal_form(A: Array, B: Array, band: Array | None, discrete: bool) -> NormalForm:
-    """For a band (low, high) in radians a sample, or in rad/s if not `discrete`, or for none."""
-    n, m = B.shape
-    system = StateSpace(A, B, np.eye(n + m, n), np.eye(n + m, m, -n))
-    if not discrete:
-        system, band = _discrete(equilibrated(system), band)
-    system = input_normal(_stabilized(system))
+def _lowered(system: StateSpace, band: Array | None, substitution: Array) -> NormalForm:
+    """With any band moved to |θ| ≤ θ₀. This keeps a sparse system sparse."""
     if band is None or not system.order:
-        return NormalForm(np.hstack(system[:2]), [np.hstack(system[2:])])
+        return NormalForm(np.hstack(system[:2]), [np.hstack(system[2:])], substitution)
     low, high = band
     edge = high
     copies = 1
+    turn: complex = 1.0
     if low > 0 and high >= np.pi:  # z → −z makes a high band a low one
         system = StateSpace(-system.A, -system.B, system.C, system.D)
         edge = np.pi - low
+        turn = -1.0
     elif low > 0:
         system = _turned(system, (low + high) / 2)
         edge = (high - low) / 2
         copies = 2
+        turn = np.exp(0.5j * (low + high))
+    congruences = np.vsplit(np.hstack(system[2:]), copies)
+    substitution = substitution @ np.diag([turn, 1])
+    return NormalForm(np.hstack(system[:2]), congruences, substitution, edge)
+
+
+def whitened_on_band(form: NormalForm, clock: Clock) -> NormalForm:
+    """The last step, for a form with a band. It raises `TimeoutError` if the clock runs out."""
+    n = len(form.F)
+    system = StateSpace(*np.hsplit(form.F, [n]), *np.hsplit(np.vstack(form.congruences), [n]))
+    edge = form.edge or np.pi
+    substitution = form.substitution
     if edge < np.pi / 2:  # an all-pass substitution stretches a narrow band over half the circle
         alpha = np.tan(np.pi / 4 - edge / 2)
         system = input_normal(_warped(system, 1, alpha, alpha, 1))
+        substitution = substitution @ [[1, alpha], [alpha, 1]]
         edge = np.pi / 2
-    system = _band_normal(system, edge)
-    return NormalForm(
-        np.hstack(system[:2]), np.vsplit(np.hstack(system[2:]), copies), float(np.cos(edge))
-    )
+    system = _band_normal(system, edge, clock)
+    congruences = np.vsplit(np.hstack(system[2:]), len(form.congruences))
+    return NormalForm(np.hstack(system[:2]), congruences, substitution, edge)
+
+
+def sparse_form(A: Array, B: Array, band: Array | None) -> NormalForm:
+    """For a shift register, which is normal already but for the last step. That would fill it."""
+    return _lowered(_with_signals(A, B), band, np.eye(2))
+
+
+def normal_form(A: Array, B: Array, band: Array | None, discrete: bool) -> NormalForm:
+    """For a band (low, high) in radians a sample, or in rad/s if not `discrete`, or for none."""
+    system = _with_signals(A, B)
+    substitution = np.eye(2)
+    if not discrete:
+        system, band, rate = _discrete(equilibrated(system, by_outputs=False), band)
+        substitution = np.array([[rate, -rate], [1, 1]])
+    system = _stabilized(system)
+    try:
+        system = input_normal(system)
+    except SolverError:  # rounding can make a companion form's powers grow; not a Schur form's
+        T, Q = linalg.schur(system.A)
+        system = input_normal(_stabilized(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D)))
+    form = _lowered(system, band, substitution)
+    return form if form.edge is None else whitened_on_band(form, Clock())

@@ -12,6 +12,7 @@ ROUNDING = 1e-16  # of the peak: what stands for a power that came out as zero o
 FEWEST_POINTS = 2**15
 MOST_POINTS = 2**22
 EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
+NO_FACTOR = 1e-10  # and one that shows that no factor was found
 DRAWN_IN = 0.1  # over the number of taps: how far the zeros are moved for a start
 NEWTON_STEPS = 30
 NEWTON_TAPS = 2048  # up to which the steps are affordable
@@ -70,4 +71,6 @@ def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], b
         if (miss := abs(residual(taps)).max()) < least:
             best = taps
             least = miss
+    if least > NO_FACTOR * wanted[0]:  # the power dips under zero, so keep the gain that was found
+        return spectral_factor(abs(fft.rfft(best, fft_size(count, NO_FACTOR**0.5))) ** 2, count)
     return best

@@ -94,19 +94,32 @@ def with_delay(system: StateSpace, ncon: int, delay: float) -> StateSpace:
     return series(beside(static(np.eye(system.D.shape[1] - len(line.D))), line), system)
 
 
-def equilibrated(system: StateSpace) -> StateSpace:
-    """The same system with its states scaled by powers of two to even out A, B and C."""
-    A, B, C, D = system
-    n = system.order
-    if n == 0:
-        return system
+def state_scales(A: Array, B: Array, C: Array) -> Array:
+    """Powers of two, as the states' units, that even out A, B and C."""
+    n = len(A)
     square = np.zeros((n + 1, n + 1))
     square[:n, :n] = A - np.diag(np.diag(A))
-    size = abs(A).max() or 1.0
+    size = abs(A).max(initial=0.0) or 1.0
     for border, port in ((square[:n, n], abs(B).sum(1)), (square[n, :n], abs(C).sum(0))):
-        border[:] = port / (port.max() or 1.0) * size  # the gain must not affect the scaling
-    scale = linalg.lapack.dgebal(square, scale=1, permute=0)[3][:n]
+        border[:] = port / (port.max(initial=0.0) or 1.0) * size  # the gain must have no effect
+    return np.asarray(linalg.lapack.dgebal(square, scale=1, permute=0)[3][:n])
+
+
+def equilibrated(system: StateSpace, by_outputs: bool = True) -> StateSpace:
+    """The same system in those units. If its outputs are the states, it is not `by_outputs`."""
+    A, B, C, D = system
+    if system.order == 0:
+        return system
+    scale = state_scales(A, B, C if by_outputs else C[:0])
     return StateSpace(A / scale[:, None] * scale, B / scale[:, None], C * scale, D)
+
+
+def is_shift_register(A: Array, B: Array) -> bool:
+    """Whether the states are the past inputs, the latest first."""
+    n, m = B.shape
+    delays = np.diagonal(A, -m)
+    only_delays = bool(np.all(delays == 1)) and np.count_nonzero(A) == len(delays)
+    return bool(only_delays and n % m == 0 and np.array_equal(B, np.eye(n, m)))
 
 
 def spectral_radius(A: Array) -> float:

@@ -104,11 +104,6 @@ class Region(NamedTuple):
         """How many other unknowns there are."""
         return len(self.conic.q) - self.width
 
-    @property
-    def has_blocks(self) -> bool:
-        """Whether it holds a KYP inequality."""
-        return any(part.cone is Cone.KYP for part in self.conic.parts)
-
     def suited_to(self, taps: Array) -> "Region":
         """The same set, written so that it is well conditioned near these taps."""
         parts = [_with_even_squares(part, taps) for part in self.conic.parts]
@@ -183,7 +178,7 @@ class Region(NamedTuple):
         """To the centre of an ellipsoid, in its own ξ. None if the program is not solved."""
         region, basis = self._in_coordinates(shape, pins)
         posed = region.with_distance(np.eye(region.width), np.zeros(region.width))
-        solution = _solved(posed.conic, driver)
+        solution = solved_apart(posed.conic, driver)
         if solution.ending is not Ending.SOLVED:
             return None
         slope, level = region._cut(solution, False)
@@ -196,7 +191,7 @@ class Region(NamedTuple):
         conic = region.conic
         G = np.vstack([np.zeros(len(conic.q)), np.eye(region.width, len(conic.q))])
         ball = Part(Cone.SECOND_ORDER, G, np.eye(1, len(G))[0], len(G))
-        solution = _solved(conic._replace(parts=[*conic.parts, ball]), driver)
+        solution = solved_apart(conic._replace(parts=[*conic.parts, ball]), driver)
         if solution.ending is not Ending.SOLVED:
             return -math.inf
         slope, level = region._cut(solution, True)
@@ -206,12 +201,14 @@ class Region(NamedTuple):
         """Whether that is proven, both for taps of about `size` and on the set's own scale."""
         pinned = self._pinned(pins)
         scalings = pinned._in_unit(size), pinned
-        return all(_solved(each.conic, driver).ending is Ending.INFEASIBLE for each in scalings)
+        return all(
+            solved_apart(each.conic, driver).ending is Ending.INFEASIBLE for each in scalings
+        )
 
     def least(self, size: float, pins: Equalities, driver: Driver) -> tuple[Array, float] | None:
         """The allowed taps of least objective, and a bound among taps of about `size`."""
         region = self._pinned(pins)._in_unit(size)
-        solution = _solved(region.conic, driver)
+        solution = solved_apart(region.conic, driver)
         if solution.ending is not Ending.SOLVED:
             return None
         taps = solution.z[: self.width]
@@ -220,8 +217,8 @@ class Region(NamedTuple):
         return size * taps, level - reach * float(np.linalg.norm(slope))
 
 
-def _solved(conic: Conic, driver: Driver) -> Solution:
-    """By our own method if it takes the cones, and else by Clarabel."""
+def solved_apart(conic: Conic, driver: Driver) -> Solution:
+    """Apart from any solver that the user has named: by our own method, or else by Clarabel."""
     seconds = driver.remaining + GRACE
     if seconds <= 0:
         return Solution.without_values(Ending.TIME_LIMIT, conic)

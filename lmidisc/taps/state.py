@@ -97,10 +97,10 @@ class TapSearch:
         return len(self.pins[1]) == self.problem.form.unknowns
 
     def region(self, with_objective: bool = False) -> "Region | None":
-        """The user's inequalities on x, as the back end takes them."""
+        """The user's inequalities on x."""
         if not self.terms or not (with_objective or self.constrained):
             return None
-        region = self.terms.region(with_objective, not self.driver.settings.through_cvxpy)
+        region = self.terms.region(with_objective)
         return region if with_objective or region.conic.parts else None
 
     def missed(self, candidate: Candidate) -> Iterator[str]:

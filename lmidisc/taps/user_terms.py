@@ -10,14 +10,26 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from lmidisc.backends.from_cvxpy import Compiled, too_large
+from lmidisc.backends.from_cvxpy import Compiled, too_large, without_blocks
 from lmidisc.backends.kyp_method import solve_by_structure
+from lmidisc.backends.own_scale import unrelated
+from lmidisc.backends.repair import others_hold
 from lmidisc.backends.solver import DEFAULT
 from lmidisc.base.arguments import Array
-from lmidisc.base.errors import InfeasibleError, InputError, InputTypeError, LmidiscError
+from lmidisc.base.errors import (
+    InfeasibleError,
+    InputError,
+    InputTypeError,
+    LmidiscError,
+    withholding,
+)
+from lmidisc.conic.kyp.inequality import Storage
 from lmidisc.conic.presolve import CONSISTENT, RANK, independent
+from lmidisc.conic.problem import Conic
 from lmidisc.results.goal import Goal, UnsuitedLength
 from lmidisc.search.driver import Driver
+from lmidisc.statements.cuts import NEARLY_MISSED, Cuts
+from lmidisc.statements.statement import HOLDS, statements_of
 from lmidisc.taps.allowed_set import Region, without_equalities
 from lmidisc.taps.ellipsoid import Ellipsoid
 from lmidisc.taps.form import Equalities
@@ -33,11 +45,6 @@ def _contradiction() -> InfeasibleError:
         "the constraints of subject_to cannot all hold, together with any pins and symmetry; "
         "loosen one, or use more taps"
     )
-
-
-def _other_taps(taps: Array) -> Array:
-    """As large as these, and with no pattern that an expression could cancel."""
-    return np.asarray(abs(taps).max() * np.cos(np.arange(len(taps)) ** 2))
 
 
 def checked_constraints(given: Any, name: str) -> list[Any]:
@@ -85,14 +92,8 @@ def _called(function: Callable[[Any], Any], taps: Any, name: str) -> Any:
         ) from error
 
 
-def violation_of(constraint: Any) -> float:
-    """By how much the values of its variables break a constraint."""
-    with np.errstate(all="ignore"):
-        return float(np.max(np.nan_to_num(constraint.violation(), nan=np.inf)))
-
-
 def _solve_quietly(problem: Any) -> None:
-    with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
+    with warnings.catch_warnings(), contextlib.suppress(cp.SolverError), withholding():
         warnings.filterwarnings("ignore", module="lmidisc|cvxpy")
         try:
             solve_by_structure(problem)
@@ -121,32 +122,53 @@ class Terms:
         )
         if rows**2 > MAX_ENTRIES:  # each has an unknown of its own, and compiling them is slow
             raise too_large(rows, rows, MAX_ENTRIES)
-        self._own = [variable for variable in problem.variables() if variable is not self.taps]
-        self._regions: dict[tuple[bool, bool], tuple[Region, Array, Array]] = {}
+        self._own = [
+            v for v in problem.variables() if v is not self.taps and not isinstance(v, Storage)
+        ]
+        self._cuts = [Cuts(statement) for statement in statements_of(self.constraints)]
+        self._programs: dict[bool, Compiled] = {}
+        self._verdict = b"", False  # on the last taps
+        self._regions: dict[bool, tuple[Region, Array, Array]] = {}
         self._settled = b""  # the taps that the user's own variables were last solved for
 
-    def _compiled(self, with_objective: bool, structured: bool) -> tuple[Region, Array, Array]:
-        """The set in x without its equalities; and those, as E and f on the taps."""
-        key = with_objective, structured
-        if key not in self._regions:
+    @property
+    def has_blocks(self) -> bool:
+        """Whether any constraint is from `lmidisc.lmi`."""
+        return bool(self._cuts)
+
+    def _conic(self, with_objective: bool) -> tuple[Conic, Array]:
+        """With cuts in place of the blocks; and where the taps are among its unknowns."""
+        if with_objective not in self._programs:
             objective = cp.Minimize(self.objective if with_objective else 0)
-            compiled = Compiled(objective, self.constraints, [self.taps], structured, MAX_ENTRIES)
-            conic = compiled.conic
-            if compiled.inequalities and conic.foreign_cones:
-                return self._compiled(with_objective, False)
-            own = compiled.watched[0].matrix.nonzero()[1]
+            _, kept = without_blocks(objective, self.constraints)
+            watched = [
+                self.taps,
+                *(each for cuts in self._cuts for each in cuts.statement.expressions),
+            ]
+            self._programs[with_objective] = Compiled(objective, kept, watched, False, MAX_ENTRIES)
+        compiled = self._programs[with_objective]
+        tables = iter(affine.table for affine in compiled.watched[1:])
+        parts = list(compiled.conic.parts)
+        for cuts in self._cuts:
+            parts += cuts.parts([next(tables) for _ in cuts.statement.expressions])
+        return compiled.conic._replace(parts=parts), compiled.watched[0].matrix.nonzero()[1]
+
+    def _compiled(self, with_objective: bool) -> tuple[Region, Array, Array]:
+        """The set in x without its equalities; and those, as E and f on the taps."""
+        if with_objective not in self._regions:
+            conic, own = self._conic(with_objective)
             order = np.r_[own, np.delete(np.arange(len(conic.q)), own)]
             conic, E, f = without_equalities(conic.mapped(lambda M: M[..., order]), len(own))
-            self._regions[key] = Region(conic, len(own)).times(self.basis), E, f
-        return self._regions[key]
+            self._regions[with_objective] = Region(conic, len(own)).times(self.basis), E, f
+        return self._regions[with_objective]
 
-    def region(self, with_objective: bool = False, structured: bool = True) -> Region:
-        """The x that the inequalities allow. Only our own method takes a `structured` one."""
-        return self._compiled(with_objective, structured)[0]
+    def region(self, with_objective: bool = False) -> Region:
+        """The x that the inequalities allow, and the blocks at the frequencies seen so far."""
+        return self._compiled(with_objective)[0]
 
     def with_pins(self, pins: Equalities) -> Equalities:
         """The user's equalities and the pins, as one set."""
-        _, on_taps, wanted = self._compiled(False, True)
+        _, on_taps, wanted = self._compiled(False)
         if not len(wanted):
             return pins
         unit = abs(self.basis).max()
@@ -173,28 +195,28 @@ class Terms:
                 _solve_quietly(cp.Problem(cp.Minimize(self.objective), [*self.constraints, near]))
         self.taps.value = taps
 
-    def _size(self, constraint: Any) -> float:
-        return float(max(np.max(abs(np.asarray(part.value))) for part in constraint.args))
-
     def holds_for(self, taps: Array) -> bool:
-        """Whether the user's taps meet every constraint, as cvxpy evaluates what was written.
+        """Whether the user's taps meet every constraint: as cvxpy evaluates it, or by its check.
 
-        A miss is measured against the size of its terms: at these taps, or at others as large.
+        A block that is missed, or nearly, gets cuts there for every later program.
         """
         if not self.constraints:
             return True
-        self._settle(taps)
-        if any(variable.value is None for variable in self._own):
+        if self._verdict[0] != taps.tobytes():
+            self._settle(taps)
+            holds = others_hold(self.constraints, NO_MISS)
+            blocks = [self._block_holds(cuts) for cuts in self._cuts]
+            self._verdict = taps.tobytes(), holds and all(blocks)
+        return self._verdict[1]
+
+    def _block_holds(self, cuts: Cuts) -> bool:
+        if (values := cuts.statement.values) is None:
             return False
-        misses = np.array([violation_of(constraint) for constraint in self.constraints])
-        scales = np.zeros(len(misses))
-        for other in (taps, _other_taps(taps)) if misses.any() else ():
-            self.taps.value = other
-            with np.errstate(all="ignore"):
-                sizes = [self._size(constraint) for constraint in self.constraints]
-            scales = np.fmax(scales, np.nan_to_num(sizes, posinf=0.0))
-        self.taps.value = taps
-        return bool(np.all(misses <= NO_MISS * scales))
+        lows = cuts.statement.lows(values)
+        if lows.worst < NEARLY_MISSED:
+            cuts.add(values, lows)
+            self._regions.clear()
+        return lows.worst >= -HOLDS
 
     def allows(self, x: Array) -> bool:
         """The same for the unknowns."""
@@ -209,12 +231,12 @@ class Terms:
 
     def resolution(self, x: Array) -> float:
         """The gap that counts as none, from the objective's size around x."""
-        values = map(self.value, (0 * x, _other_taps(x), x))
+        values = map(self.value, (0 * x, unrelated(x), x))
         return ZERO_GAP * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
 
     def repaired(self, x: Array, pins: Equalities, driver: Driver) -> Array:
         """x, or if it is outside the set, the nearest point inside that can be found."""
-        for _ in range(PROJECTIONS):
+        for _ in range(5 * PROJECTIONS if self._cuts else PROJECTIONS):
             if self.allows(x):
                 break
             ball = Ellipsoid(x, np.eye(len(x)) * (abs(x).max() or 1.0))

@@ -39,6 +39,19 @@ def test_a_journal_of_version_two_is_resumed(tmp_path):
     assert row.dimacs6 == json.loads(sample.read_text().split("\n")[1])["row"]["dimacs6"]
 
 
+def test_sharp_instances_are_judged_by_closed_forms():
+    instances = ["kyp-sharp8", "kyp-infeasible-sharp4"]
+    results = bench.run("kyp", instances=instances, searches="minimize", tol=1e-5)
+    assert [row.outcome for row in results] == ["solved", "solved"]
+
+
+def test_a_profile_is_over_the_instances_that_every_solver_was_given():
+    results = bench.run(
+        ["kyp", "clarabel"], instances=["kyp-bands8", "iir-order2-raw"], searches="minimize"
+    )
+    assert [len(ratios) for ratios in results.ratios("minimize").values()] == [1, 1]
+
+
 def test_the_errors_of_a_point_that_is_known_by_hand():
     t = cp.Variable(value=1.5)
     problem = cp.Problem(cp.Minimize(t), [t * np.eye(2) - np.diag([1, 2]) >> 0])

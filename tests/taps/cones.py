@@ -53,7 +53,7 @@ def by_blocks(problem, count, constraints, size):
     bounded = lmi.bounded_real(lmi.error(problem, taps), gamma)
     posed = cp.Problem(cp.Minimize(gamma), bounded + constraints(taps))
     try:
-        posed.solve(method="kyp")
+        posed.solve(method="kyp", time_limit=60)
     except cp.SolverError:
         return None
     return posed.value if posed.status == "optimal" else None

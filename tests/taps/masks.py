@@ -57,7 +57,7 @@ def is_too_short(count, edges, gains, ripples):
     for _ in range(8):
         cost = np.eye(count + 1)[-1]
         found = optimize.linprog(cost, rows[used], limits[used], bounds=(None, None))
-        if found.success and found.fun > 1e-4:
+        if found.success and found.fun > 1e-5:
             return True
         misses = rows @ found.x - limits if found.success else np.cos(np.arange(len(limits)) / 9)
         used[signal.find_peaks(misses, 0)[0]] = True

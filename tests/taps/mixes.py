@@ -161,7 +161,8 @@ def _faults(rng, call):
     objectives = ["peak", "peak", "rms"] + [cp.norm1, cp.sum_squares] * call.is_linear
     keywords["minimize"] = minimize = objectives[rng.integers(len(objectives))]
     is_shortest = rng.random() < 0.3 and not (call.design.__name__ == "design" and witness.cost > 1)
-    level = witness.cost * rng.uniform(1.01, 1.5)
+    no_gap = 1e-5 if getattr(witness.problem, "error", "") == "magnitude" else 0  # decibels
+    level = max(witness.cost, no_gap) * rng.uniform(1.01, 1.5)
     impossible = False
     if call.is_linear and rng.random() < 0.5:
         keywords["subject_to"], miss = random_terms(rng, witness.filter.taps)
@@ -194,7 +195,7 @@ def _faults(rng, call):
         misreported=abs(cost - found.cost) > 1e-3 * cost + 1e-9 * abs(taps).max(),
         max_cost=cost > most * (1 + 2e-4),
         subject_to=miss(taps) > 1e-6,
-        beaten=comparable and found.cost > 1.0011 * witness.cost + 1e-9 * abs(taps).max(),
+        beaten=comparable and found.cost > 1.0011 * witness.cost + no_gap + 1e-9 * abs(taps).max(),
         **{"not optimal": found.status not in accepted},
     )
 

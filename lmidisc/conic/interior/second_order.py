@@ -56,17 +56,22 @@ class DenseRows(NamedTuple):
     G: Array
 
     @property
+    def _flat(self) -> Array:
+        cones, width, unknowns = self.G.shape
+        return self.G.reshape(cones * width, unknowns)
+
+    @property
     def size(self) -> int:
         """The number of unknowns that they act on."""
         return int(self.G.shape[2])
 
     def forward(self, z: Array) -> Array:
         """Gᵢ z, one row a cone."""
-        return np.asarray(self.G.reshape(-1, len(z)) @ z).reshape(self.G.shape[:2])
+        return np.asarray(self._flat @ z).reshape(self.G.shape[:2])
 
     def adjoint(self, y: Array) -> Array:
         """Σ Gᵢᵀ yᵢ."""
-        return np.asarray(y.ravel() @ self.G.reshape(y.size, -1))
+        return np.asarray(y.ravel() @ self._flat)
 
     def normal(self, scaling: Scaling) -> Array:
         """Σ Gᵢᵀ Wᵢ⁻² Gᵢ."""

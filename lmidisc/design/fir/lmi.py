@@ -180,14 +180,9 @@ class FirLmi(LevelLmi):
         if not search.terms or not (with_objective or search.constrained):
             return 0, []
         terms = search.terms
-        if self._structured and terms.region().has_blocks:  # as written, kyp knows their structure
+        if terms.has_blocks:  # as written, and so at every frequency
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
-        region = (
-            terms.region(with_objective, False)
-            .suited_to(near)
-            .around(self._start)
-            .times(self._steps)
-        )
+        region = terms.region(with_objective).suited_to(near).around(self._start).times(self._steps)
         conic = region.evened().conic
         z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
         return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)

@@ -1,0 +1,135 @@
+"""Whether the answer of a problem with blocks can be trusted; and if not, the true one, by cuts."""
+
+import math
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from lmidisc.backends.own_scale import worst_miss
+from lmidisc.backends.relaxation import Relaxation, Solved
+from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
+from lmidisc.conic.kyp.inequality import Inequality
+from lmidisc.conic.problem import Ending, Solution
+from lmidisc.conic.solve import Options, solve_conic
+from lmidisc.statements.statement import HOLDS, GainBound, Lows, Statement
+
+# The misses at which no further round is needed. A form's terms can be far larger than what it
+# bounds, so its margin must be nearer to zero than a gain's.
+TIGHT = {True: 1e-7, False: 1e-8}
+FAITHFUL = 1e-7  # the most by which the LMI's own coordinates may move a margin
+SETTLED = 1e-8  # a relative change of the objective in one round that counts as none
+BACK_OFF = 1e-8  # of a cut's scale, when a miss stays that is only the solver's residual
+MAX_ROUNDS = 40
+BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
+
+
+def is_tight(statements: list[Statement], checked: list[Lows], share: float = 1.0) -> bool:
+    """Whether every miss is under that share of the least that matters."""
+    return all(
+        lows.worst >= -share * TIGHT[isinstance(statement, GainBound)]
+        for statement, lows in zip(statements, checked)
+    )
+
+
+def is_faithful(inequality: Inequality, lows: Lows) -> bool:
+    """Whether the coordinates that the solver saw have the same margins as the user's own."""
+    statement = inequality.statement
+    form: Any = inequality.form
+    if inequality.is_sparse:
+        return True
+    with np.errstate(all="ignore"):
+        v = form.signals(statement.signals.points(lows.frequencies))
+        v = form.congruences[0] @ v / form.doubling[0]
+        moved = statement.margins(statement.values, v) - lows.margins
+    return bool(np.all(abs(moved[lows.margins < 0.1]) <= FAITHFUL))
+
+
+def others_hold(constraints: list[Any], tolerance: float) -> bool:
+    """Whether the constraints that are no KYP inequalities do."""
+    ordinary = [c for c in constraints if not hasattr(c, "kyp") and not hasattr(c, "statement")]
+    return worst_miss(ordinary) <= tolerance
+
+
+class Repaired(NamedTuple):
+    """The last useful solve, the multipliers of the blocks, and the miss."""
+
+    solution: Solution
+    covariances: dict[Inequality, Array]
+    miss: float
+
+
+class Repair:
+    """Rounds of cuts, for one problem."""
+
+    def __init__(
+        self, problem: cp.Problem, known: list[Array], clock: Clock, options: Options
+    ) -> None:
+        self._clock = clock
+        self._options = options
+        self.relaxation = Relaxation(problem.objective, problem.constraints, self._solve, known)
+        self._statements = [cuts.statement for cuts in self.relaxation.cuts]
+        self.iterations = 0
+
+    def _solve(self, conic: Any) -> Solution:
+        options = Options(min(self._options.accuracy, Options().accuracy))
+        solution = solve_conic(conic, self._clock.remaining, options)
+        self.iterations += solution.iterations
+        return solution
+
+    def _answer(self, solved: Solved, miss: float) -> Repaired:
+        return Repaired(solved.solution, self.relaxation.covariances(solved.solution), miss)
+
+    def run(self) -> Repaired | None:
+        """Its solution is `accurate` if it is the true one, or a true proof that there is none."""
+        relaxation = self.relaxation
+        best: Repaired | None = None
+        value = miss = math.inf
+        back_off = 0.0
+        may_back_off = True
+        failures = 0
+        for _ in range(MAX_ROUNDS):
+            if self._clock.remaining <= 0:
+                break
+            was_scaled = relaxation.is_scaled
+            solved = relaxation.minimize(back_off)
+            ending = solved.solution.ending
+            if ending is not Ending.SOLVED and back_off:  # there is no room for it
+                back_off = 0.0
+                may_back_off = False
+                continue
+            if ending is Ending.INFEASIBLE and not solved.solution.accurate and failures:
+                solved = relaxation.widest_margin()  # which always has a solution
+            if solved.solution.ending is Ending.INFEASIBLE and solved.solution.accurate:
+                holds = best and best.miss <= HOLDS  # a problem with no interior can look so
+                return best if holds else self._answer(solved, math.inf)
+            if ending is not Ending.SOLVED:
+                failures += 1
+                if failures == BREAKDOWNS:
+                    return best
+                for cuts in relaxation.cuts if ending is Ending.UNBOUNDED and failures <= 2 else ():
+                    cuts.refine()
+                continue
+            checked = relaxation.check(solved.solution.z)
+            before = miss
+            miss = -min(lows.worst for lows in checked)
+            if self._options.report:
+                self._options.report(f"cuts  {solved.value:+.8e}{miss:10.1e}")
+            is_sure = solved.solution.accurate and was_scaled
+            settled = abs(solved.value - value) <= SETTLED * abs(solved.value)
+            value = solved.value
+            answer = solved._replace(solution=solved.solution._replace(accurate=is_sure))
+            is_better = not best or (
+                miss <= max(best.miss, HOLDS) and (is_sure or best.miss > HOLDS)
+            )
+            if is_better:
+                best = self._answer(answer, miss)
+            if is_sure and (
+                is_tight(self._statements, checked, 0.01) or (settled and miss <= HOLDS / 10)
+            ):
+                break
+            if settled and miss > before / 2 and may_back_off:
+                back_off = BACK_OFF
+            relaxation.cut(solved.solution.z, checked)
+        return best

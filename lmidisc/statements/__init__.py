@@ -1,0 +1,1 @@
+"""What a block states at each frequency: its check, and the cuts that follow from it."""

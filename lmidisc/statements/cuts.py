@@ -1,0 +1,149 @@
+"""A statement at some frequencies, as small cones that are well scaled however sharp a pole is.
+
+Cuts follow from the statement. So a problem with cuts in its place is a relaxation: if it is
+infeasible, so is the true one, and if its optimum passes the check, that is the true optimum.
+
+Most cuts are for one direction u of the input: |G u| ≤ γ, or u* Φ u ≥ 0 for the form Φ. With
+several inputs, the latest misses get the whole matrix, [[γ I, G*], [G, γ I]] ⪰ 0 or Φ ⪰ 0.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.conic.interior.semidefinite import packed, unpacked
+from lmidisc.conic.problem import Cone, Part
+from lmidisc.statements.statement import FormBound, GainBound, Lows, Statement
+
+FIRST_STEP = 1.5  # of the mesh of the first cuts: enough to bound every coefficient
+NEARLY_MISSED = 1e-3  # a margin under which a low point gets a cut
+MOST_WHOLE = 24  # cuts with the whole matrix, from one round
+BESIDE = 0.2  # of the way to the nearest cut: where a miss gets one more, on each side
+
+
+def _spanning_inputs(m: int, of_form: bool) -> Array:
+    """Directions whose cuts leave no entry unbounded."""
+    unit = np.eye(m, dtype=complex)
+    i, j = np.triu_indices(m, 1)
+    mixed = [unit[i] + turn * unit[j] for turn in (1, -1, 1j, -1j)] if of_form else []
+    return np.vstack([unit, *(each / np.sqrt(2) for each in mixed)])
+
+
+def _as_part(table: Array, cone: Cone, width: int) -> Part:
+    rows = table.reshape(-1, table.shape[-1])
+    return Part(cone, rows[:, :-1], rows[:, -1], width)
+
+
+def _real_matrix(H: Array) -> Array:
+    """[[Re H, −Im H], [Im H, Re H]], on the last two axes."""
+    return np.block([[H.real, -H.imag], [H.imag, H.real]])
+
+
+class Cuts:
+    """For one statement. They start from a mesh, and the frequencies `known` to matter."""
+
+    def __init__(self, statement: Statement, known: Array | None = None) -> None:
+        self.statement = statement
+        self._inputs = statement.signals.B.shape[1]
+        self._w = np.zeros(0)
+        self._directions = np.zeros((0, self._inputs), complex)
+        self._v = np.zeros((0, sum(statement.signals.B.shape), 1), complex)
+        self._whole: list[Array] = []  # the frequencies of the last two rounds
+        self.added = np.zeros(0)
+        self._step = FIRST_STEP
+        self._cover(np.union1d(statement.signals.mesh(FIRST_STEP), [] if known is None else known))
+
+    def _directed(self, w: Array, directions: Array, v: Array) -> None:
+        v = v @ directions[..., None]
+        finite = np.isfinite(v).all((1, 2))
+        self._w = np.r_[self._w, w[finite]]
+        self._directions = np.vstack([self._directions, directions[finite]])
+        self._v = np.concatenate([self._v, v[finite]])
+
+    def _cover(self, w: Array) -> None:
+        v = self.statement.signals.at(w)
+        for direction in _spanning_inputs(self._inputs, isinstance(self.statement, FormBound)):
+            self._directed(w, np.tile(direction, (len(w), 1)), v)
+
+    def refine(self) -> None:
+        """Where the cuts have left a problem unbounded."""
+        self._step /= 3
+        self._cover(np.setdiff1d(self.statement.signals.mesh(self._step), self._w))
+
+    def add(self, values: list[Array], lows: Lows) -> None:
+        """At the low points of a check."""
+        signals = self.statement.signals
+        order = lows.margins.argsort()
+        w = lows.frequencies[order][lows.margins[order] < NEARLY_MISSED]
+        if self._inputs > 1:
+            self._whole = [*self._whole[-1:], w[:MOST_WHOLE]]
+        self.added = np.union1d(self.added, w)
+        missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
+        reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1)
+        beside = np.clip(np.r_[missed - reach, missed + reach], signals.low, signals.high)
+        w = np.union1d(w, beside)
+        w = np.setdiff1d(w, self._w) if self._inputs == 1 else w
+        v = signals.at(w)
+        finite = np.isfinite(v).all((1, 2))
+        if finite.any():
+            self._directed(w[finite], self.statement.worst_inputs(values, v[finite]), v[finite])
+
+    @property
+    def _whole_frequencies(self) -> Array:
+        return np.unique(np.concatenate([np.zeros(0), *self._whole]))
+
+    def _matrices(self, tables: list[Any]) -> Array:
+        """The whole matrices, as (frequencies, unknowns and 1, side, side)."""
+        statement = self.statement
+        v = statement.signals.at(self._whole_frequencies)
+        if isinstance(statement, FormBound):
+            return np.moveaxis(statement.forms(tables, v), 3, 1)
+        assert isinstance(statement, GainBound)
+        G = np.moveaxis(statement.responses(tables, v), 3, 1)
+        m = self._inputs
+        H = (
+            tables[1].toarray()[0][:, None, None]
+            * np.eye(m + G.shape[2])
+            * np.ones((len(v), 1, 1, 1), complex)
+        )
+        H[..., m:, :m] = G
+        H[..., :m, m:] = G.conj().swapaxes(2, 3)
+        return np.asarray(H)
+
+    def parts(self, tables: list[Any]) -> list[Part]:
+        """The directed cuts as one part, and then one for each whole matrix."""
+        statement = self.statement
+        if isinstance(statement, GainBound):
+            G = statement.responses(tables, self._v)[:, :, 0]
+            level = np.broadcast_to(tables[1].toarray(), (len(G), 1, G.shape[2]))
+            table = np.concatenate([level, G.real, G.imag], 1)
+        else:
+            assert isinstance(statement, FormBound)
+            table = statement.forms(tables, self._v)[:, 0].real
+        parts = [_as_part(table, Cone.SECOND_ORDER, table.shape[1])]
+        for H in self._matrices(tables) if self._whole_frequencies.size else ():
+            rows = packed(_real_matrix(H)).T
+            parts.append(_as_part(rows, Cone.SEMIDEFINITE, len(rows)))
+        return parts
+
+    def multipliers(self, us: list[Array]) -> Iterator[tuple[Array, Array]]:
+        """From those of the parts: frequencies, and for each a multiplier of the whole matrix."""
+        u = us[0].reshape(len(self._w), -1)
+        directions = self._directions
+        Y = u[:, :1, None] * directions[:, :, None] * directions[:, None].conj()
+        if u.shape[1] > 1:
+            real, imaginary = np.hsplit(u[:, 1:] / np.maximum(u[:, :1], 1e-300), 2)
+            outputs = real + 1j * imaginary
+            both = np.hstack([directions, outputs])
+            rest = (1 - np.sum(abs(outputs) ** 2, 1))[:, None, None] * Y
+            Y = u[:, :1, None] * both[:, :, None] * both[:, None].conj()
+            Y[:, : self._inputs, : self._inputs] += rest
+            Y /= 2
+        yield self._w, Y
+        if us[1:]:
+            X = unpacked(np.array(us[1:]))
+            side = X.shape[1] // 2
+            real = X[:, :side, :side] + X[:, side:, side:]
+            yield self._whole_frequencies, real + 1j * (X[:, side:, :side] - X[:, :side, side:])
