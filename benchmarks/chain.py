@@ -9,12 +9,14 @@ import directsd
 import numpy as np
 from scipy import signal
 
+from benchmarks.seeded import count_faults
 from benchmarks.timing import Target, report, timed, yardstick
 from lmidisc import Problem, fit, measured, solve
 from lmidisc.systems.statespace import series
 from lmidisc.systems.zpk import cascade
 from tests import oracle
 from tests.cases import NOTCH, random_chain, random_problem
+from tests.chains import order_faults, worst_input_faults
 
 LONG = 96  # taps that an IIR design must not lose to
 
@@ -75,6 +77,16 @@ def peer(count=20):
     yield Target("most by which directsd's rms is under ours", counts, -min(excesses), 1e-6)
 
 
+def audio_chains():
+    faults = count_faults(order_faults, 100).total()
+    yield Target("of 100 audio chains: a higher order costs more, or loses to K = 0", "", faults, 0)
+    counts = count_faults(worst_input_faults, 100)
+    yield Target(
+        "their worst input is under 90% of J, and warns", "", counts.pop("under 90%", 0), 5
+    )
+    yield Target("the same, with any other fault", "", counts.total(), 0)
+
+
 def data():
     rng, hz = np.random.default_rng(0), np.geomspace(20, 20_000, 480)
     rough = np.cumsum(rng.normal(size=len(hz))) / 3
@@ -87,4 +99,4 @@ def data():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     count = int(sys.argv[1]) if sys.argv[1:] else 200
-    raise SystemExit(not report([*peer(), *chains(count), *data()]))
+    raise SystemExit(not report([*peer(), *chains(count), *audio_chains(), *data()]))

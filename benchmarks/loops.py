@@ -1,4 +1,4 @@
-"""`redesign` on 200 seeded loops and 24 LQG ones, each run in an independent simulation."""
+"""`redesign` on seeded loops, LQG loops and servos, each run in an independent simulation."""
 
 import sys
 import time
@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from lmidisc import LmidiscError, c2d, redesign
-from tests.loops import random_loop, random_lqg, simulated
+from tests.loops import random_loop, random_lqg, servo_outcome, simulated
 
 
 def settles(result, plant, delay):
@@ -60,8 +60,22 @@ def measure(family, count):
     return not unstable and refused <= 0.02 * count
 
 
-def main(count=200, lqg=24):
-    return all([measure(random_loop, count), measure(random_lqg, lqg)])
+def servos(count):
+    stable, ratios, warned = zip(*map(servo_outcome, range(count)))
+    compared = [k for k in range(count) if ratios[k] is not None]
+    table = np.array([ratios[k] for k in compared])
+    means = np.exp(np.log(table).mean(0))
+    silent = sum(ratios[k].max() > 3 and not warned[k] for k in compared)
+    print(f"{count} servos: {sum(stable)} stable; Tustin is stable on {len(compared)}")
+    for step, mean, most in zip(("in the reference", "at the input"), means, table.max(0)):
+        print(f"error of a step {step}, over Tustin's: geometric mean {mean:.2f}, most {most:.2f}")
+    print(f"{sum(warned)} warnings; {silent} are over 3 times Tustin's with none")
+    return all(stable) and means.max() < 1 and not silent
+
+
+def main(count=200, lqg=24, servo=100):
+    families = ((random_loop, count), (random_lqg, lqg))
+    return all([*(measure(*pair) for pair in families if pair[1]), not servo or servos(servo)])
 
 
 if __name__ == "__main__":

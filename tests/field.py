@@ -10,6 +10,7 @@ from tests.cases import DATA
 
 _data = json.loads((DATA / "collections.json").read_text())
 PLANTS, LOOPS = ({item["name"]: item for item in _data[key]} for key in ("plants", "loops"))
+HDD = _data["servos"][0]
 
 
 def continuous(name):

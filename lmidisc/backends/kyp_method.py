@@ -110,6 +110,12 @@ def _solve(
     solution = answer.solution
     if answer.miss > HOLDS:
         _warn_of_miss(solve.statements, answer)
+    elif answer.blur:
+        advise(
+            f"rounding the entries of M alone can move the objective by {answer.blur:.2g}, since "
+            "its terms all but cancel. Use a better realization than a companion form, or a block "
+            "that takes the system itself, such as bounded_real"
+        )
     status = STATUSES[solution.ending][0 if solution.accurate and answer.miss <= HOLDS else 1]
     for inequality in answer.deferred:
         for variable in inequality.variables:

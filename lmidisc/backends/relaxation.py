@@ -4,7 +4,7 @@ The blocks' matrix inequalities are left out, not merely joined by the cuts. Bes
 they can be too tight as well as too loose, and they make the solver break down.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.presolve import Equilibration
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
 from lmidisc.statements.cuts import Cuts
-from lmidisc.statements.statement import Lows, statements_of
+from lmidisc.statements.statement import Lows, Statement, statements_of
+from lmidisc.systems.zpk import EPS
 
 ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is solved
 CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
@@ -212,16 +213,38 @@ class Relaxation:
         """Give the user's variables, and the constraints that were kept, their values."""
         self.compiled.unpack(solution, status)
 
+    def _multipliers(self, solution: Solution) -> dict[Statement, Iterator[tuple[Array, Array]]]:
+        ends = np.cumsum([len(self.compiled.conic.parts), *self._counts])
+        return {
+            cuts.statement: cuts.multipliers(solution.us[start:end])
+            for cuts, start, end in zip(self.cuts, ends, ends[1:])
+        }
+
+    def blur(self, solution: Solution) -> float:
+        """ε Σ |Y| · |v|ᵀ |M| |v|: how far the rounding of users' own M can move the objective.
+
+        The multiplier Y of a cut is the objective's slope in v* M v.
+        """
+        if solution.ending is not Ending.SOLVED:
+            return 0.0
+        multipliers = self._multipliers(solution)
+        total = 0.0
+        for cuts, values in zip(self.cuts, self._values(solution.z)):
+            statement = cuts.statement
+            if statement.block.__name__ != "kyp":  # any other block forms its M exactly
+                continue
+            M = abs(values[0])
+            for w, Y in multipliers[statement]:
+                v = abs(np.nan_to_num(statement.signals.at(w)))
+                total += np.sum(abs(Y) * (v.swapaxes(1, 2) @ M @ v))
+        return float(EPS * total)
+
     def covariances(self, solution: Solution) -> dict[Inequality, Array]:
         """The multiplier of each inequality that was replaced, from those of the last solve's cuts.
 
         A cut's multiplier Y stands for the covariance Re(W Y W*), where W holds v̂ and any outputs.
         """
-        ends = np.cumsum([len(self.compiled.conic.parts), *self._counts])
-        by_statement = {
-            cuts.statement: cuts.multipliers(solution.us[start:end])
-            for cuts, start, end in zip(self.cuts, ends, ends[1:])
-        }
+        by_statement = self._multipliers(solution)
         found = {}
         for inequality in self.replaced:
             form: Any = inequality.form

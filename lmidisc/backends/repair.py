@@ -53,11 +53,12 @@ def others_hold(constraints: list[Any], tolerance: float) -> bool:
 
 
 class Repaired(NamedTuple):
-    """The last useful solve, the multipliers of the blocks, and the miss."""
+    """The last useful solve, the multipliers of the blocks, the miss, and rounding's effect."""
 
     solution: Solution
     covariances: dict[Inequality, Array]
     miss: float
+    blur: float
 
 
 class Repair:
@@ -79,7 +80,9 @@ class Repair:
         return solution
 
     def _answer(self, solved: Solved, miss: float) -> Repaired:
-        return Repaired(solved.solution, self.relaxation.covariances(solved.solution), miss)
+        solution = solved.solution
+        covariances = self.relaxation.covariances(solution)
+        return Repaired(solution, covariances, miss, self.relaxation.blur(solution))
 
     def run(self) -> Repaired | None:
         """Its solution is `accurate` if it is the true one, or a true proof that there is none."""

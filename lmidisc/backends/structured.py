@@ -19,6 +19,7 @@ from lmidisc.statements.statement import HOLDS, Lows, statements_of
 
 VIOLATION = 1e-6  # of the size of a KYP inequality's terms, up to which a solution is right
 ROUNDING = 1e-10  # and of its constant term, which the variables may all but cancel
+BLURRED = 1e-5  # of the objective: the most that the rounding of a block's M may move it
 HEADING = "iter  objective         primal      dual       gap   kappa/tau"
 AS_CLARABEL = {Ending.INFEASIBLE: "PrimalInfeasible", Ending.UNBOUNDED: "DualInfeasible"}
 TRIAL_SIDE = 150  # of the matrix whose eigenvalues are timed
@@ -64,6 +65,7 @@ class Answer(NamedTuple):
     solution: Solution
     deferred: list[Inequality]
     checked: list[Lows]
+    blur: float = 0.0  # how far rounding leaves the objective in doubt, where that matters
 
     @property
     def miss(self) -> float:
@@ -127,7 +129,13 @@ class StructuredSolve:
         repair.relaxation.unpack(solution, AS_CLARABEL.get(solution.ending, "Solved"))
         for inequality in repair.relaxation.replaced:
             inequality.set_multiplier(repaired.covariances[inequality])
-        return self._checked(solution, repair.relaxation.replaced)
+        answer = self._checked(solution, repair.relaxation.replaced)
+        objective = self.problem.objective.expr
+        if solution.ending is not Ending.SOLVED or objective.is_constant():
+            return answer
+        if repaired.blur > BLURRED * abs(objective.value) > 0:
+            return answer._replace(solution=solution._replace(accurate=False), blur=repaired.blur)
+        return answer
 
     def _repaired(self, compiled: Compiled, first: Solution, answer: Answer | None) -> Answer:
         """By cuts; or if those settle nothing, the LMI's own answer, for what it is worth."""

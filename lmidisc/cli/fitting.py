@@ -56,9 +56,24 @@ FIR_OPTIONS: dict[str, dict[str, Any]] = {
 SETTING = re.compile(r"(?im)^\W*(\[G\]|G\s*[=.])")  # by which a problem file of any name is known
 
 
+def _list_with_commas(key: str, words: list[str]) -> list[str]:
+    """One word such as 0,0.1,0.2, or words that end in commas. Others may have decimal commas."""
+    if len(words) > 1 and any(re.search(r"\d,\d", word) for word in words):
+        raise InputError(
+            f"--{key.replace('_', '-')} has both commas and spaces between digits; part the "
+            "numbers with spaces, and write a decimal point"
+        )
+    if len(words) == 1 and key == "pin_hz" and re.fullmatch(r"\s*\d+,\d+\s*", words[0]):
+        raise InputError(f"--pin-hz {words[0]} could be one number or two; use a point or a space")
+    return [part for word in words for part in word.strip(" []").split(",") if part]
+
+
 def given_options(args: Any, names: Iterable[str]) -> dict[str, Any]:
     """The options that were typed, with their quantities read."""
     typed = {key: getattr(args, key) for key in names if getattr(args, key) is not None}
+    for key, words in typed.items():
+        if isinstance(words, list) and any("," in word for word in words):
+            typed[key] = _list_with_commas(key, words)
     return {
         key: value
         if key in (*WORDS, "target", "gains")

@@ -90,7 +90,8 @@ def command_line() -> Parser:
         sub.add_argument("--name", help="the prefix of a header's identifiers")
     for sub, table in ((fitting, FIT_OPTIONS), (specifying, FIR_OPTIONS)):
         for key, options in table.items():
-            sub.add_argument("--" + key.replace("_", "-"), **options)
+            spellings = dict.fromkeys(("--" + key.replace("_", "-"), "--" + key))
+            sub.add_argument(*spellings, **options)
     command("examples", "list the example files, or print one", examples).add_argument(
         "name", nargs="?"
     )

@@ -130,6 +130,37 @@ def analog_step(loop: Loop, t: Array, reference: Array) -> tuple[Array, Array]:
     return y_values, run(closed.outputs(slice(-u, None)), t)
 
 
+class Steps:
+    """The analog loop's outputs for a step in the first reference, and at the first input.
+
+    The last of the times is long after the others, and shows the final value.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        self._reference, self._push = (np.eye(size)[0] for size in loop.plant.D.shape)
+        self._t = np.r_[np.linspace(0, loop.settling, 2000), 3 * loop.settling]
+        self.analog = (
+            analog_step(loop, self._t, self._reference)[0],
+            analog_disturbance(loop, self._t, self._push),
+        )
+        self.sizes = [_rms(outputs) for outputs in self.analog]
+
+    def digital(self, sampled: SampledLoop) -> tuple[Array, Array]:
+        """The same in a sampled loop."""
+        return (
+            sampled.step(self._t, self._reference)[0],
+            sampled.step(self._t, 0 * self._reference, self._push)[0],
+        )
+
+    def errors(self, sampled: SampledLoop) -> list[float]:
+        """The rms difference between the two loops, for each step."""
+        return [_rms(a - b) for a, b in zip(self.analog, self.digital(sampled))]
+
+
+def _rms(outputs: Array) -> float:
+    return float(np.sqrt(np.mean(outputs[:-1] ** 2)))
+
+
 def simulate_loops(
     loop: Loop, sampled: Callable[[Array, Array], Array], u: Any, t: ArrayLike, through_F: bool
 ) -> Simulation:

@@ -4,17 +4,21 @@ import numpy as np
 
 from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
+from lmidisc.filters.digital import DigitalFilter
 from lmidisc.systems.zpk import product
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
+WORSE_DB = 1.0  # if it is also this much further than the full one
 EXCESS = 10.0  # peak gain over G's; making up a hold's droop and lag takes up to about 5
 
 
-def _lost_shape(design: Design, order: int | None) -> str | None:
+def _lost_shape(design: Design, order: int | None, full: DigitalFilter) -> str | None:
     if order is None:
         return None
-    off = deviation(design.problem, design.filter, signal_points(design.problem))
-    if off is None or off.decibels <= LOST_DB:
+    w = signal_points(design.problem)
+    off = deviation(design.problem, design.filter, w)
+    before = deviation(design.problem, full, w)
+    if not (off and before) or off.decibels <= max(LOST_DB, before.decibels + WORSE_DB):
         return None
     return (
         f"at order={order} the filter has lost the shape of G: it is off by {off}. J hardly sees "
@@ -45,6 +49,18 @@ def _excess_gain(design: Design) -> str | None:
     )
 
 
-def caution(design: Design, reduced_to: int | None) -> str | None:
-    """The one thing to warn of, if any. `reduced_to` is the order, if that cut the filter."""
-    return _lost_shape(design, reduced_to) or (None if design.max_gain else _excess_gain(design))
+def no_better_than_none(design: Design, order: int | None) -> str:
+    """The warning for a reduced filter that costs as much as a filter of zeros."""
+    delay = design.problem.delay
+    late = f", which is too few to hold a delay of {delay:g}" if delay > (order or 0) else ""
+    return (
+        f"with order={order}{late}, no filter was found that does better than a filter of zeros. "
+        "Raise order, or shorten the delay"
+    )
+
+
+def caution(design: Design, reduced_to: int | None, full: DigitalFilter) -> str | None:
+    """The one thing to warn of, if any. `reduced_to` is the order, if that cut `full`."""
+    return _lost_shape(design, reduced_to, full) or (
+        None if design.max_gain else _excess_gain(design)
+    )

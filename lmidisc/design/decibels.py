@@ -8,11 +8,13 @@ from lmidisc.base.arguments import Array
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.problem import Problem, default_input_model
 from lmidisc.systems.peak import Axis, gains_of, search_peak
-from lmidisc.systems.zpk import Zpk, probe_points
+from lmidisc.systems.zpk import Zpk, probe_points, product
 
 TOP = 0.9  # of Nyquist; no real filter can follow G's phase all the way there
 DEPTH_DB = 60  # further under its peak, G counts as a stopband
 INPUT_DB = 3.02  # F's band ends at half power
+ON_AXIS = 1e-9  # the damping under which a zero blocks its frequency
+RECOVERED = 0.99  # of the chain's next peak: where the dip at such a zero ends
 
 
 class Deviation(NamedTuple):
@@ -42,9 +44,34 @@ def band_points(G: Zpk, low: float, high: float) -> Array:
     return w[gains > 1e-12 * gains.max()]
 
 
+def blocked(problem: Problem) -> list[tuple[str, float]]:
+    """The chain's filters with a zero on the axis under Nyquist that G F lacks; and its rad/s."""
+    wanted = product([problem.G, problem.F])
+    return [
+        (name, zero.imag + 0.0)
+        for name, model in (("prefilter", problem.prefilter), ("postfilter", problem.postfilter))
+        for zero in map(complex, model.zeros if model else ())
+        if abs(zero.real) <= ON_AXIS * max(zero.imag, ON_AXIS / problem.h)
+        and 0 <= zero.imag < np.pi / problem.h
+        and abs(wanted.at(1j * zero.imag)) > ON_AXIS * analog_peak(wanted)
+    ]
+
+
+def _outside_dips(problem: Problem, w: Array) -> Array:
+    """The rising frequencies `w`, less those around a zero of the chain, which nothing restores."""
+    gains = abs(problem.chain_at(w))
+    kept = np.ones(len(w), bool)
+    for _, frequency in blocked(problem):
+        for side in (np.flatnonzero(w >= frequency), np.flatnonzero(w <= frequency)[::-1]):
+            falls = np.flatnonzero(np.diff(gains[side]) < 0)
+            rising = side[: falls[0] + 1] if falls.size else side
+            kept[rising] &= gains[rising] > RECOVERED * gains[rising].max(initial=0.0)
+    return w[kept]
+
+
 def signal_points(problem: Problem) -> Array:
-    """The frequencies that matter: inside F's band and under Nyquist, outside G's stopbands."""
-    w = np.sort(band_points(problem.G, 0, TOP * np.pi / problem.h))
+    """The frequencies that matter: inside F's band and under Nyquist, outside any stopband."""
+    w = _outside_dips(problem, np.unique(band_points(problem.G, 0, TOP * np.pi / problem.h)))
     if w.size and default_input_model(problem.h) != problem.F:
         inputs = abs(problem.F.at(1j * w))
         w = w[w <= w[inputs >= inputs.max() * 10 ** (-INPUT_DB / 20)][-1]]

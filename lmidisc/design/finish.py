@@ -3,48 +3,21 @@
 import math
 
 from lmidisc.base.errors import advise
-from lmidisc.design.cautions import caution
-from lmidisc.design.decibels import deviation, signal_points
+from lmidisc.design.cautions import caution, no_better_than_none
 from lmidisc.design.found import Found
-from lmidisc.design.iir.reduction import reductions
+from lmidisc.design.lower_order import lowered, no_filter, score_of
 from lmidisc.design.method import Method
 from lmidisc.design.request import Job
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.filters.polyphase import Polyphase
-from lmidisc.lifting.error import error_curve, filter_cost, filter_rms
+from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.floor import ZERO, Floor
 from lmidisc.lifting.lift import lift
-from lmidisc.lifting.plant import Estimation
-from lmidisc.lifting.problem import Problem
 from lmidisc.results.status import Status
 from lmidisc.search.gate import final_status, over
 
 ROUNDING = 1e-6  # of the target; a gap left under this norm is put down to rounding
 BINDING = 0.99  # of max_gain: a peak gain above this is held down by it
-
-
-def _reduced(problem: Problem, model: Estimation, found: Found, order: int, tol: float) -> Found:
-    """Among the reductions that tie on what was minimized, the one closest to G."""
-    filters = list(reductions(model, problem.G.in_periods(problem.h), found.Q, order))
-    w = signal_points(problem)
-    if found.objective is None:
-        scores = [error_curve(model, Q).peak for Q in filters]
-    else:
-        scores = [filter_rms(model, Q.times(model.filter_scale), problem.h) for Q in filters]
-    optimal = found.lower * (1 + tol) + found.resolution
-    tie = optimal if min(scores) <= optimal else min(scores) * (1 + tol)
-
-    def distance(pair: tuple[Polyphase, float]) -> float:
-        K = DigitalFilter(pair[0].times(model.filter_scale), problem.h / problem.upsample)
-        off = deviation(problem, K, w)
-        return pair[1] if off is None else off.decibels
-
-    Q, score = min((pair for pair in zip(filters, scores) if pair[1] <= tie), key=distance)
-    if found.objective is None:
-        return found._replace(Q=Q, norm=score, gamma=min(found.gamma, score))
-    norm = error_curve(model, Q).peak
-    return found._replace(Q=Q, norm=norm, gamma=norm, objective=score)
 
 
 def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -> str:
@@ -69,6 +42,13 @@ def _shortage_of_taps(job: Job, found: Found, iir_is_known: bool) -> str:
     return "taps" if iir_is_known else "taps or delay"
 
 
+def _does_nothing(job: Job, found: Found) -> bool:
+    """Whether the filter ties with K = 0, where one of more states would not."""
+    level = score_of(job, no_filter(job)) / (1 + job.driver.tol)
+    is_zero = abs(found.Q.core.D).max() <= ZERO and not found.Q.core.C.any()
+    return is_zero or found.attainment.objective >= level > found.lower * (1 + job.driver.tol)
+
+
 def finished(
     job: Job,
     found: Found,
@@ -86,8 +66,9 @@ def finished(
     best = iir or max(job.floor) if method.fir else found.norm
     shortage = _shortage_of_taps(job, found, iir is not None) if method.fir and closed else "search"
     otherwise = Status.INACCURATE
+    full = DigitalFilter(found.Q.times(model.filter_scale), problem.h / problem.upsample)
     if order is not None and found.Q.order > order:
-        found = _reduced(problem, model, found, order, driver.tol)
+        found = lowered(job, found, order)
         shortage = "order"
         otherwise = Status.SUBOPTIMAL if closed else otherwise
     missed = [
@@ -124,6 +105,8 @@ def finished(
     )
     if N is not None and cost > (goal.max_cost or math.inf):
         advise(f"max_cost holds for E_N, but the true cost is {cost:.6g}; raise N, or leave it out")
-    if message := caution(design, order if shortage == "order" else None):
+    if shortage == "order" and _does_nothing(job, found):
+        advise(no_better_than_none(design, order))
+    elif message := caution(design, order if shortage == "order" else None, full):
         advise(message)
     return design

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lmidisc.base.arguments import Array, positive_number
 from lmidisc.base.errors import InputError
 from lmidisc.design.certificate import Certificate, certify
-from lmidisc.design.decibels import analog_peak, deviation, filter_peak, signal_points
+from lmidisc.design.decibels import analog_peak, blocked, deviation, filter_peak, signal_points
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.ellipsoids import Ellipsoids
@@ -19,7 +19,7 @@ from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
-from lmidisc.lifting.problem import HasProblem, Problem, input_model_in_words
+from lmidisc.lifting.problem import HasProblem, Problem, chain_in_words, input_model_in_words
 from lmidisc.lifting.simulation import Circuit, simulate_chain
 from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
@@ -49,7 +49,11 @@ PIN_SLACK = 1e-6  # of G's peak: a miss of a pin that counts as none
 ROUND_ENOUGH = 1e-3  # the thinnest ellipsoid that still guides a rounding
 NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
 IN_DECIBELS = "J is an absolute error; for the best filter in decibels, use fit"
-DIGITAL_OUTPUT = "this is for a D/A converter; to filter samples, use fit, or else hold=None"
+DIGITAL_OUTPUT = (
+    "J counts the hold's images too, so the gain droops; for a flat response after a D/A "
+    'converter use fit(hold="zoh"), and to filter samples use fit, or else hold=None'
+)
+LOST_ALONE = 0.95  # of the cost: the gain of G F at a blocked frequency that explains it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -233,6 +237,24 @@ class Design(Result, HasProblem):
             raise InputError(f"gamma must be above the cost, {self.cost:.6g}")
         return certify(model, self.filter.form, self.cost, gamma)
 
+    @property
+    def _rms_of_target(self) -> float:
+        """That of G F w itself, which is the error with no filter."""
+        nothing = Polyphase.from_taps(np.zeros(1), self.problem.upsample)
+        return filter_rms(lift(self.problem), nothing, self.h)
+
+    @property
+    def _advice(self) -> str:
+        problem = self.problem
+        for name, frequency in blocked(problem):
+            lost = abs(problem.G.at(1j * frequency) * problem.F.at(1j * frequency))
+            if lost >= LOST_ALONE * self.cost:
+                return (
+                    f"the {name}'s zero at {frequency / (2 * np.pi):.4g} Hz: what it blocks, no "
+                    "filter can restore; put that zero in G or in F too"
+                )
+        return ADVICE[self.limit]
+
     def cells(self) -> list[tuple[str, str]]:
         problem = self.problem
         K = self.filter
@@ -246,7 +268,7 @@ class Design(Result, HasProblem):
         cells = [
             ("status", f"{self.status}{model} ({'a given filter' if self.given else how})"),
             ("cost", f"{self.cost:.6g}"),
-            ("rms", "" if self.goal.is_rms else f"{self.rms:.6g}"),
+            ("rms", f"{self.rms:.6g} (G F has {self._rms_of_target:.4g})"),
             *self.goal.cells(self.objective),
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
@@ -257,8 +279,8 @@ class Design(Result, HasProblem):
             ("off G by", str(off or "")),
             ("F", input_model_in_words(problem.F, problem.h)),
             ("misses", self.missed() if self.given and math.isfinite(self.cost) else ""),
-            ("chain", "; ".join(f"{name}: {value}" for name, value in problem.chain.items())),
-            ("limited by", ADVICE[self.limit]),
+            ("chain", chain_in_words(problem)),
+            ("limited by", self._advice),
         ]
         if problem.delay == 0 and self.limit in ("hold", "sampler"):
             cells.append(

@@ -6,15 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmidisc.base.arguments import Array, instance
+from lmidisc.base.errors import warn
 from lmidisc.design.result import Design
 from lmidisc.lifting.error import error_curve, normalized
+from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.simulation import filtered
-from lmidisc.results.runs import MAX_POINTS, SLACK
+from lmidisc.results.runs import SLACK
+from lmidisc.systems.peak import Curve
 from lmidisc.systems.statespace import advanced, step_matrices
 from lmidisc.systems.zpk import cascade
 
 ENOUGH_ALIASES = 0.997  # of the cost, which their gain must reach
+ENOUGH = 0.99  # of the cost: the energy at which the window is long enough
+HOPELESS = 0.97  # a window that promises less than this share is not worth simulating
+USEFUL = 0.9  # and the share under which we warn
+SHORTEST = 32  # periods of a window
+MOST_POINTS = 1_000_000
+POINTS_A_CYCLE = 16  # of the highest alias that matters, at the least
+FAINT_ALIAS = 0.03  # of the largest amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +81,80 @@ def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array, complex]
     return w, inputs[0, :-1].conj(), inputs[0, -1].conj()
 
 
-def worst_case_input(design: Design) -> WorstCase:
-    """An input whose error comes within about 1% of the cost.
+def _windowed_gains(curve: Curve, centres: Array, length: int) -> Array:
+    """The rms of the error's gain over the spectrum of a sine window of `length` periods."""
+    lobes = np.linspace(-9.75, 9.75, 40)  # in units of π / length
+    power = (np.cos(np.pi * lobes / 2) / (1 - lobes**2)) ** 2
+    theta = abs(np.angle(np.exp(1j * (centres[:, None] + lobes * np.pi / length))))
+    gains = np.interp(theta, curve.frequencies, curve.gains)
+    return np.asarray(np.sqrt(gains**2 @ power / power.sum()))
 
-    It is the worst periodic input under a window, lengthened until a simulation confirms it.
+
+class Wave:
+    """The worst periodic input at the angle θ, which a window makes a signal of finite energy."""
+
+    def __init__(self, design: Design, theta: float) -> None:
+        self.design = design
+        self.theta = theta
+        self._aliases, self._amplitudes, self._on_samples = _worst_aliases(design, theta)
+        L = design.problem.upsample
+        self._finest = L * max(32, 100 // L, 6 * len(self._aliases) // L)
+        matter = abs(self._amplitudes) > FAINT_ALIAS * abs(self._amplitudes).max()
+        cycles = abs(self._aliases[matter]).max(initial=0.0) / (2 * np.pi)
+        self._coarsest = min(L * math.ceil(POINTS_A_CYCLE * max(cycles, 0.5) / L), self._finest)
+
+    def _quiet(self, length: int) -> int:
+        return math.ceil(self.design.problem.delay) + length // 4
+
+    def points(self, length: int) -> int:
+        """In a period: as many as fit under the limit. None may do, and then it is 0."""
+        L = self.design.problem.upsample
+        fitting = (MOST_POINTS - 1) // (length + self._quiet(length)) // L * L
+        return min(fitting, self._finest) if fitting >= self._coarsest else 0
+
+    def windowed(self, length: int) -> tuple[WorstCase, float]:
+        """The signal, and the energy of its error in a simulation."""
+        problem = self.design.problem
+        h = problem.h
+        points = self.points(length) or self._coarsest
+        resolved = abs(self._aliases) < np.pi * points
+        phases = np.outer(np.arange(points) / points, self._aliases[resolved])
+        period = np.exp(1j * phases) @ self._amplitudes[resolved]
+        steps = np.arange(length)
+        wave = np.outer(np.exp(1j * self.theta * steps), period).ravel()
+        wave *= np.sin(np.pi * np.arange(len(wave)) / len(wave))
+        jitter = self._on_samples * np.exp(1j * self.theta * steps) * np.sin(np.pi * steps / length)
+        turn = np.exp(-0.5j * np.angle(wave @ wave / points + jitter @ jitter))  # of most energy
+        signal = np.pad((wave * turn).real, (0, points * self._quiet(length)))
+        n = np.pad((jitter * turn).real, (0, self._quiet(length)))
+        size = math.sqrt(h * (signal @ signal / points + n @ n))
+        signal = signal / size
+        n = n / size
+        t = np.arange(len(signal)) * (h / points)
+        u = filtered(problem.F, signal, h / points)
+        run = self.design.simulated(u, t, False, n)
+        case = WorstCase(t, signal, u, self.theta / h, n if problem.noise else None)
+        return case, math.sqrt(run.error @ run.error * run.t[1])
+
+    def lengthened(self, curve: Curve) -> tuple[WorstCase, float, int]:
+        """The best of the windows that double until one is enough; its energy; the last length."""
+        length = SHORTEST
+        centre = np.full(1, self.theta)
+        top = np.interp(self.theta, curve.frequencies, curve.gains)
+        while _windowed_gains(curve, centre, length) < HOPELESS * top and self.points(2 * length):
+            length *= 2
+        best = self.windowed(length)
+        while best[1] < ENOUGH * top / curve.peak * self.design.cost and self.points(2 * length):
+            length *= 2
+            best = max(best, self.windowed(length), key=lambda pair: pair[1])
+        return *best, length
+
+
+def worst_case_input(design: Design) -> WorstCase:
+    """An input whose error comes within about 1% of the cost, in under a million points.
+
+    It is the worst periodic input under a window, lengthened until a simulation confirms it. If
+    the error's peak is too narrow for that, and under 90% is reached, a warning gives the share.
 
     Examples
     --------
@@ -85,31 +165,17 @@ def worst_case_input(design: Design) -> WorstCase:
     >>> bool(np.linalg.norm(error) / np.linalg.norm(worst.w) > 0.98 * design.cost)
     True
     """
-    problem = instance(design, "design", Design).problem
-    model = lift(design.problem)
-    h = problem.h
-    L = problem.upsample
-    theta = error_curve(model, normalized(model, design.filter.form)).peak_frequency
-    w, amplitudes, on_samples = _worst_aliases(design, theta)
-    points = L * max(32, 100 // L, 6 * len(w) // L)
-    period = np.exp(1j * np.outer(np.arange(points) / points, w)) @ amplitudes
-    length = 32
-    while True:
-        wave = np.outer(np.exp(1j * theta * np.arange(length)), period).ravel()
-        wave *= np.sin(np.pi * np.arange(len(wave)) / len(wave))
-        steps = np.arange(length)
-        jitter = on_samples * np.exp(1j * theta * steps) * np.sin(np.pi * steps / length)
-        turn = np.exp(-0.5j * np.angle(wave @ wave / points + jitter @ jitter))  # of most energy
-        quiet = math.ceil(problem.delay) + length // 4
-        signal = np.pad((wave * turn).real, (0, points * quiet))
-        n = np.pad((jitter * turn).real, (0, quiet))
-        size = math.sqrt(h * (signal @ signal / points + n @ n))
-        signal = signal / size
-        n = n / size
-        t = np.arange(len(signal)) * (h / points)
-        u = filtered(problem.F, signal, h / points)
-        run = design.simulated(u, t, False, n)
-        reached = math.sqrt(run.error @ run.error * run.t[1]) >= 0.99 * design.cost
-        if reached or 2 * len(t) > MAX_POINTS / 2:
-            return WorstCase(t, signal, u, theta / h, n if problem.noise else None)
-        length *= 2
+    model = lift(instance(design, "design", Design).problem)
+    curve = error_curve(model, normalized(model, design.filter.form))
+    case, energy, length = Wave(design, curve.peak_frequency).lengthened(curve)
+    if energy < USEFUL * design.cost:  # a lower but broader peak may give more
+        broadest = curve.frequencies[_windowed_gains(curve, curve.frequencies, length).argmax()]
+        other = Wave(design, float(broadest)).lengthened(curve)[:2]
+        case, energy = max((case, energy), other, key=lambda pair: pair[1])
+    if energy < USEFUL * design.cost and curve.peak > ZERO:
+        warn(
+            f"this input reaches only {energy / design.cost:.0%} of J: the error peaks too "
+            f"narrowly, at {curve.peak_frequency / (2 * np.pi * design.h):.4g} Hz, for a signal "
+            "of under a million points"
+        )
+    return case

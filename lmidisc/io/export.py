@@ -7,7 +7,7 @@ import numpy as np
 
 from lmidisc.base.arguments import choice, instance
 from lmidisc.base.disk import PathLike, as_path, write_file
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fixed.rounding import Rounded, checked_precision, has_several_channels, quantize
@@ -132,4 +132,9 @@ def export(
     else:
         content = _csv(rounded) if suffix == ".csv" else _coe(rounded)
     write_file(path, content)
+    if rounded.meets_mask is False and not design.meets_mask:  # or else `quantize` has warned
+        warn(
+            f"{file.name} is written, but the filter does not meet its mask: the cost is "
+            f"{rounded.cost:.4g}, where 1 just meets it. Use more taps, or leave taps out"
+        )
     return rounded

@@ -93,6 +93,8 @@ def _notes(rounded: Rounded) -> list[str]:
         notes.append(
             f"The true cost of these coefficients, a worst-case error, is {rounded.cost:.6g}."
         )
+    if rounded.meets_mask is False:
+        notes.append("WARNING: the mask is NOT met. A cost of 1 would just meet it.")
     return notes
 
 
@@ -128,7 +130,7 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     step = integer_step(word, sections) if fixed else SECTIONS_STEP if sections else TAPS_STEP
     body = [
         f"#define ${{NAME}}_UPSAMPLE {K.upsample}",
-        *[f"#define ${{NAME}}_POST_SHIFT {rounded.shift}"] * fixed,
+        *([f"#define ${{NAME}}_POST_SHIFT {rounded.shift}"] if fixed else []),
         f"#define ${{NAME}}_NUM_{'SECTIONS' if sections else 'TAPS'} {count}\n",
         f"static const $real ${{name}}_{declarator} = {{",
         *(row.format(_numbers(numbers, word)) for numbers in rows),

@@ -244,3 +244,27 @@ def problem_of(subject: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise InputTypeError(f"problem must be a Problem or a Design, not {type(subject).__name__}")
     return problem
+
+
+def _filter_in_words(model: Zpk, h: float) -> str:
+    """Its order, and the band in which it passes half of its peak power or more."""
+    sizes = [abs(root) for root in (*model.zeros, *model.poles) if root] or [1 / h]
+    w = np.geomspace(min(sizes) / 1e3, max(sizes) * 1e3, 20_000)
+    gains = abs(model.at(1j * w))
+    passes = gains >= gains.max() / np.sqrt(2)
+    edges = " and ".join(
+        f"{float(format(f, '.3g')):g}" for f in w[np.flatnonzero(np.diff(passes))[:2]] / (2 * np.pi)
+    )
+    if passes.all():
+        return f"flat to 3 dB, of order {len(model.poles)}"
+    kinds = {(True, False): "low-pass", (False, True): "high-pass", (False, False): "band-pass"}
+    kind = kinds.get((bool(passes[0]), bool(passes[-1])), "band-stop")
+    return f"{kind} of order {len(model.poles)}, 3 dB down at {edges} Hz"
+
+
+def chain_in_words(problem: Problem) -> str:
+    """What stands around the filter, for a summary."""
+    return "; ".join(
+        f"{name}: {_filter_in_words(part, problem.h) if isinstance(part, Zpk) else part}"
+        for name, part in problem.chain.items()
+    )

@@ -9,6 +9,8 @@ CELL = re.compile(
     r"(?P<sign>[-+]?)\s*(?P<digits>[.,]?\d[\d.,]*)(?P<power>[eE][-+]?\d+)?"
     r"\s*(?P<unit>[^\W\d_]+(?:[/ ][^\W\d_]+)?|[°%])?"
 )
+PLAIN_CELL = re.compile(r"([-+]?)(\d+\.?\d*)((?:[eE][-+]?\d+)?)()")  # which most are
+PLAIN_LINE = re.compile(r"[-+\d.eE,;|\s]*")
 # A word that belongs to the number before it, in a table whose cells are parted by spaces.
 UNIT_WORD = re.compile(r"(?i)[kmg]?(hz|rad(/s)?|v(pp|rms)?)|db\w*|deg(rees)?|°|%|rpm")
 GROUPED = {
@@ -27,6 +29,8 @@ class Number(NamedTuple):
 
     def value(self, decimal: str) -> float | None:
         """With `decimal` as the decimal mark; None if the digits cannot be read that way."""
+        if decimal == "." and "," not in self.digits and self.digits.count(".") <= 1:
+            return float(self.sign + self.digits + self.power)
         thousands = "," if decimal == "." else "."
         if thousands in self.digits and not GROUPED[thousands].fullmatch(self.digits):
             return None
@@ -43,6 +47,8 @@ class Number(NamedTuple):
 
 def number(cell: str) -> Number | None:
     """The number in a cell, or None for other text."""
+    if plain := PLAIN_CELL.fullmatch(cell):
+        return Number._make(plain.groups())
     cell = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell)  # 12 000 and 12'000
     if bracketed := re.fullmatch(r"\((.*)\)", cell):  # how accountants write a negative number
         cell = "-" + bracketed[1] if bracketed[1][:1].isdigit() else bracketed[1]
@@ -67,10 +73,10 @@ def _words(line: str) -> list[str]:
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of a line, without their quotes, and without empty ones at its end."""
-    # A simulator's (3dB,45°) is two cells.
-    line = re.sub(r"\(([-+\d.eE]+dB),([-+\d.eE]+)[^\s)]{0,2}\)", rf"\1{delimiter}\2°", line)
+    if "(" in line:  # a simulator's (3dB,45°) is two cells
+        line = re.sub(r"\(([-+\d.eE]+dB),([-+\d.eE]+)[^\s)]{0,2}\)", rf"\1{delimiter}\2°", line)
     if delimiter == " ":
-        cells = _words(line)
+        cells = line.split() if PLAIN_LINE.fullmatch(line) else _words(line)
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     else:

@@ -66,6 +66,10 @@ class Column:
     def _decimal_mark(self) -> tuple[str, bool]:
         """The decimal mark, and whether it is certain. A cell such as 1,234 does not tell."""
         written = [n for n in self.numbers if n]
+        if not any("," in n.digits or n.digits.count(".") > 1 for n in written):
+            written_with_point = (n for n in written if "." in n.digits)
+            if any(len(n.marks) == 1 for n in written_with_point):  # which ends at the first
+                return ".", True
         own = Counter(min(n.marks) for n in written if len(n.marks) == 1)
         if own:
             return own.most_common(1)[0][0], True

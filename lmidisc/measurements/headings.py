@@ -31,6 +31,7 @@ HERTZ = Unit("Hz", Role.FREQUENCY)
 RADIANS_A_SECOND = Unit("rad/s", Role.FREQUENCY, 1 / math.tau)
 DECIBELS = Unit("dB", Role.GAIN, 1.0, "dB")
 LINEAR = Unit("linear", Role.GAIN, 1.0, "linear")
+OHMS = Unit("ohm", Role.GAIN, 1.0, "linear")
 DEGREES = Unit("degrees", Role.PHASE)
 RADIANS = Unit("radians", Role.PHASE, 180 / math.pi)
 
@@ -43,7 +44,7 @@ PREFIXED = {
     "hz|hertz|cps|гц": HERTZ,
     "rad(ian)?s?(/|per)s(ec(ond)?)?|radps|rads-1": RADIANS_A_SECOND,
     "v(olts?)?(pp|pk|p|rms)?": Unit("V", Role.GAIN, 1.0, "linear"),
-    "ohms?|ω": Unit("ohm", Role.GAIN, 1.0, "linear"),
+    "ohms?|ω": OHMS,
     "pa": Unit("Pa", Role.GAIN, 1.0, "linear"),
     "w|watts?": Unit("W", Role.GAIN, 1.0, "power"),
     "rad(ian)?s?": RADIANS,
@@ -162,6 +163,9 @@ def _main_role(roles: list[Role], units: list[Unit]) -> Role:
     for role in (Role.FREQUENCY, Role.PHASE):
         if any(unit.role is role for unit in units) and (role in roles or not roles):
             return role
+    is_angle = any(unit.role is Role.PHASE for unit in units)
+    if is_angle and not {Role.ASIDE, Role.FREQUENCY} & set(roles):  # as in "Gain (Degree)"
+        return Role.PHASE
     if Role.ASIDE in roles and len(set(roles)) > 1 and roles[-1] is not Role.ASIDE:
         roles = [role for role in roles if role is not Role.ASIDE]  # as in "sample frequency"
     if Role.FREQUENCY in roles and Role.GAIN in roles:  # "frequency response", and H(f)
@@ -208,7 +212,8 @@ def meaning_of(heading: str) -> Meaning:
         else:
             signal.append(token)
             trailing += [token] if roles else []
-    role = _main_role(roles, units)
+    is_impedance = [word.lower() for word in signal] == ["z"] and not roles
+    role = _main_role([Role.GAIN] if is_impedance and not units else roles, units)
     words = [token.lower() for token in _tokens(heading)]
     wanted = Role.GAIN if role in (Role.REAL, Role.IMAGINARY) else role
     # "Linear magnitude (dB)" and "ratio (dB)" are in dB.
@@ -234,6 +239,6 @@ def _implied(role: Role, unit: Unit | None, words: list[str]) -> Unit | None:
         return RADIANS_A_SECOND if unit is None or unit.name == "1/s" else unit
     if role is Role.GAIN and "power" in words and unit and unit.scale == "linear":
         return unit._replace(scale="power")
-    if role is Role.GAIN and unit is None and {"voltage", "impedance"} & set(words):
+    if role is Role.GAIN and unit is None and {"voltage", "impedance", "z"} & set(words):
         return None if "gain" in words else LINEAR
     return unit

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from lmidisc.measurements.cells import DELIMITERS, Number, number, split
 from lmidisc.measurements.headings import Role, meaning_of, unit_of
 
 COMMENT = re.compile(r"\s*[\"']?([*%!]|//|#(?!N/A|[A-Z/0]+[!?]))")  # but no error such as #VALUE!
+REMARK = re.compile(r"(?<=\d)\s+(#(?![A-Z])|//).*")  # at the end of a row
 RULE = re.compile(r"[-=_~+|:*#\s,;\"]*")
 NO_NUMBER = re.compile(r"(?i)[-+]?(nan|inf\w*|n/?a|null|none|over\w*|err\w*|#\S+|-+|\?+)?")
 SUMMARY = re.compile(r"(?i)\W*(av(era)?ge?|mean|median|m(in|ax)\w*|total|sum|std\w*|count)\b")
 SETTING = re.compile(r"(?i)\b(units?|scale|axis|sweep|spacing|mode|range|type|start|stop)\b")
+CALIBRATION = re.compile(r"(?i)\W*sens(itivity)?\s*factor\s*=")  # atop a microphone's file
 SAMPLE_LINES = 200  # from the top and from the middle, by which the delimiter is chosen
 LONG_ROW = 5  # rising numbers, with which one of only three rows must be the frequencies
 
@@ -33,6 +36,8 @@ class Sheet:
 
 
 def _numeric(numbers: list[Number | None]) -> tuple[int, ...]:
+    if all(numbers):
+        return tuple(range(len(numbers)))
     return tuple(k for k, found in enumerate(numbers) if found)
 
 
@@ -136,7 +141,8 @@ def _headings(above: list[str], delimiter: str, width: int) -> tuple[list[str], 
     """The headings, with any row of units joined to them; and the lines that are left over."""
     lines = [line for line in above if not RULE.fullmatch(line)]
     nearest_first = range(len(lines) - 1, max(len(lines) - SAMPLE_LINES, 0) - 1, -1)
-    rows = {k: _heading_cells(lines[k][:2000], delimiter, width) for k in nearest_first}
+    possible = [k for k in nearest_first if not CALIBRATION.match(lines[k])]
+    rows = {k: _heading_cells(lines[k][:2000], delimiter, width) for k in possible}
     rows = {k: row for k, row in rows.items() if row and not any(map(number, row))}
     rows = {k: row for k, row in rows.items() if not SETTING.search(row[0])}
     words = {k: lines[k].lstrip("#*%!/ ").split() if delimiter == " " else rows[k] for k in rows}
@@ -165,8 +171,8 @@ def _headings(above: list[str], delimiter: str, width: int) -> tuple[list[str], 
 
 
 def _refuse_long_rows(numbers: list[list[Number | None]]) -> None:
-    rows = [[n.value(min(n.marks, key=".,".index)) or 0.0 for n in row if n] for row in numbers]
-    rows = [row for row in rows if len(row) >= 2]
+    first = islice((row for row in numbers if len(_numeric(row)) >= 2), 4)
+    rows = [[n.value(min(n.marks, key=".,".index)) or 0.0 for n in row if n] for row in first]
     if 0 < len(rows) <= 3 and len(rows[0]) >= LONG_ROW and np.all(np.diff(rows[0]) > 0):
         raise InputError(
             f"its numbers run along {len(rows)} long rows; transpose them, so that each line has "
@@ -194,15 +200,19 @@ def _is_damaged_row(cells: list[str], numbers: list[Number | None], usual: tuple
 
 def sheet_of(text: str) -> Sheet:
     """The table in a text. A line that may be one of its rows is never passed over in silence."""
-    lines = [re.sub(r"(?<=\d)\s+(#(?![A-Z])|//).*", "", line) for line in text.split("\n")]
+    lines = [
+        REMARK.sub("", line) if "#" in line or "/" in line else line for line in text.split("\n")
+    ]
     delimiter = _delimiter(lines)
     doubts = []
     cells = [[] if COMMENT.match(line) else split(line, delimiter) for line in lines]
     numbers = [list(map(number, row)) for row in cells]
     _refuse_long_rows(numbers)
-    patterns = Counter(places for places in map(_numeric, numbers) if len(places) >= 2)
+    numeric = list(map(_numeric, numbers))
+    patterns = Counter(places for places in numeric if len(places) >= 2)
     usual = max(patterns, key=lambda places: (patterns[places], -len(places)), default=())
-    full = [k for k, row in enumerate(numbers) if usual and set(usual) <= set(_numeric(row))]
+    whole = {places for places in patterns if set(usual) <= set(places)}
+    full = [k for k, places in enumerate(numeric) if places in whole]
     if len(full) < 2 or patterns.total() < 3:
         unread = (k for k, row in enumerate(numbers) if any(row) and len(_numeric(row)) < 2)
         example = next((f" (line {k + 1} is none: {lines[k][:60]!r})" for k in unread), "")
@@ -225,7 +235,8 @@ def sheet_of(text: str) -> Sheet:
     elif full[0] and re.fullmatch(r"\W0\W1(\W\d+)*", lines[full[0] - 1]):  # pandas, with its index
         lines[full[0] - 1] = delimiter.join(["index", "frequency", "gain", "phase"][:width])
         cells[full[0] - 1] = []
-    damaged = [k for k, row in enumerate(cells) if row and _is_damaged_row(row, numbers[k], usual)]
+    outside = (*range(full[0]), *range(full[-1] + 1, len(cells)))
+    damaged = [k for k in outside if cells[k] and _is_damaged_row(cells[k], numbers[k], usual)]
     first = full[0]
     last = max([full[-1], *damaged])
     while first - 1 in damaged and len(cells[first - 1]) > 1:
@@ -236,8 +247,8 @@ def sheet_of(text: str) -> Sheet:
             doubts.append(f"line {k + 1} is passed over, though it has numbers: {lines[k][:60]!r}")
     kept = [k for k in range(first, last + 1) if cells[k] and not RULE.fullmatch(lines[k])]
     headings, remarks = _headings(lines[:first], delimiter, width)
-    for k in kept:
-        count = len(_numeric(numbers[k]))
+    for k in (k for k in kept if numeric[k] != usual):
+        count = len(numeric[k])
         shifted = count > len(usual) and len(cells[k]) > max(width, len(headings))
         if delimiter == " " and not set(usual) <= set(_numeric(numbers[k])):
             raise bad_line(k + 1, lines[k])

@@ -92,4 +92,4 @@ def read_response_file(path: PathLike, column: Any) -> tuple[Reading, list[str]]
         return traces[0].read(), [several(traces)] if len(traces) > 1 else []
     if re.search(r"(?im)^\W*?GraphicEQ:", text):
         text = _graphic_equalizer(text)
-    return read_table(text, column)
+    return read_table(text, column, suffix.lower() == ".zma")

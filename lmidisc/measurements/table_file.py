@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.base.errors import InputError
 from lmidisc.measurements.columns import Column, columns_of, is_monotonic
-from lmidisc.measurements.headings import DECIBELS, DEGREES, LINEAR, RADIANS, Meaning, Role
+from lmidisc.measurements.headings import DECIBELS, DEGREES, LINEAR, OHMS, RADIANS, Meaning, Role
 from lmidisc.measurements.layout import Sheet, sheet_of
 from lmidisc.measurements.traces import Reading, Trace, in_decibels, named, several
 
@@ -198,7 +198,11 @@ class Responses:
         with_phase = [c for c in gains if c.meaning.role is Role.GAIN and self._phase_of(c, gains)]
         if len(with_phase) == 1 and not self._having(Role.REAL):
             return with_phase
-        return gains[:1] + [c for c in gains[1:] if not self._agree(gains[0], c)]
+        alike = [gains[0], *(c for c in gains[1:] if self._agree(gains[0], c))]
+        # Of the forms of one response, real and imaginary parts are sure to have its phase.
+        first = next((c for c in alike if c.meaning.role is Role.REAL), gains[0])
+        first = gains[0] if gains[0] in with_phase else first
+        return [first, *(c for c in gains if c not in alike)]
 
     def chosen(self, column: Any) -> Reading:
         """The response that `column` names, or else the one that the headings point to."""
@@ -227,8 +231,14 @@ class Responses:
         return traces[0].read()
 
 
-def read_table(text: str, column: Any) -> tuple[Reading, list[str]]:
-    """The response in a table, and what is doubtful about it."""
+def read_table(text: str, column: Any, in_ohms: bool = False) -> tuple[Reading, list[str]]:
+    """The response in a table, and what is doubtful about it.
+
+    If its kind of file is `in_ohms`, so is a magnitude that names no unit.
+    """
     wrdata = all(WRDATA.fullmatch(line) for line in text.strip("\n").split("\n")[-3:])
     responses = Responses(sheet_of(text), wrdata)
+    for each in responses.columns if in_ohms else ():
+        if each.meaning.role in (Role.GAIN, Role.UNKNOWN) and not each.meaning.unit:
+            each.meaning = each.meaning._replace(unit=OHMS)
     return responses.chosen(column), responses.doubts

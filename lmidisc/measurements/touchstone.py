@@ -64,6 +64,11 @@ def _entries(ports: int, keywords: dict[str, str]) -> list[tuple[int, int]]:
 def _records(rows: list[tuple[int, list[float]]], size: int) -> Array:
     """One row a frequency. A record may run over several lines, and starts on a new one."""
     records: list[list[float]] = []
+    if size > 3 and len(rows) > 1 and {len(numbers) for _, numbers in rows} == {3}:
+        raise InputError(
+            f"from line {rows[0][0]}, each row is that of one port, but its name or its keywords "
+            "say more; name it .s1p"
+        )
     for index, numbers in rows:
         if records and len(records[-1]) < size:
             records[-1] += numbers
@@ -83,6 +88,7 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
     """Every parameter. The first is the transmission from port 1 to port 2, if there is one."""
     options = None
     keywords = {}
+    keyword_lines = {}
     rows = []
     section = "network data"
     for index, line in enumerate(text.split("\n"), 1):
@@ -92,6 +98,7 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
         elif keyword := re.fullmatch(r"\[(.*)\](.*)", line.lower()):
             section = keyword[1]
             keywords[section] = keyword[2].strip()
+            keyword_lines[section] = index
         elif line and section == "network data":
             try:
                 rows.append((index, [float(word) for word in re.split(r"\s*[,;]\s+|[\s;]+", line)]))
@@ -106,6 +113,12 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
     ports = int(stated[0]) if stated else 1 if rows and len(rows[0][1]) == 3 else 2
     entries = _entries(min(ports, 99), keywords)
     table = _records(rows, 1 + 2 * len(entries))
+    promised = keywords.get("number of frequencies", "")
+    if promised.isdecimal() and int(promised) != len(table):
+        raise InputError(
+            f"line {keyword_lines['number of frequencies']} promises {promised} frequencies, but "
+            f"there are {len(table)}; the file may be cut short, so export it again"
+        )
     if len(table) < 3:
         raise InputError("it has too few points; measure at least three frequencies")
     # Version 1 gives impedances and admittances relative to the reference resistance.
@@ -125,6 +138,8 @@ def touchstone_traces(suffix: str, text: str) -> list[Trace]:
     traces = {}
     for k, (i, j) in enumerate(entries):
         for entry in [(i, j)] if (j, i) in entries else [(i, j), (j, i)]:
-            name = f"{kind}{entry[0]}{entry[1]}"
-            traces[entry] = Trace(name, partial(read, name, *table[:, 1 + 2 * k : 3 + 2 * k].T))
+            names = f"{kind}{entry[0]}{entry[1]}", f"{kind}{entry[0]},{entry[1]}"
+            name, alias = names if max(entry) < 10 else names[::-1]
+            reading = partial(read, name, *table[:, 1 + 2 * k : 3 + 2 * k].T)
+            traces[entry] = Trace(name, reading, alias=alias)
     return [traces[entry] for entry in sorted(traces, key=lambda entry: (entry != (2, 1), entry))]

@@ -30,6 +30,7 @@ class Trace(NamedTuple):
     name: str
     read: Callable[[], Reading]
     column: int = 0
+    alias: str = ""  # another spelling of its name
 
 
 def in_decibels(magnitudes: Array, hz: Array, source: str) -> Array:
@@ -68,6 +69,7 @@ def named(traces: list[Trace], column: Any) -> Trace:
     wanted = _plain(str(column))
     tests: list[Callable[[Trace], bool]] = [
         lambda trace: _plain(trace.name) == wanted,
+        lambda trace: _plain(trace.alias) == wanted != "",
         lambda trace: _plain(re.sub(r"[(\[].*", "", trace.name)) == wanted,
         lambda trace: f" {wanted} " in f" {_plain(trace.name)} ",
     ]

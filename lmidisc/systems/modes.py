@@ -7,10 +7,12 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.systems.statespace import StateSpace, equilibrated
+from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
 
 SAME = 1e-5  # poles this close, relatively, may be one repeated pole: it has a third of the digits
 RANK = 1e-9
+ADDS_UP = 1e-9  # the relative error with which two parts are their system
+OFF_AXIS = np.exp(1.1j)  # a direction in s that keeps clear of stable poles
 
 
 def parallel(first: StateSpace, second: StateSpace) -> StateSpace:
@@ -37,12 +39,40 @@ def decoupled(system: StateSpace, count: int) -> tuple[StateSpace, StateSpace]:
     )
 
 
+def _evenly_scaled(system: StateSpace, point: complex) -> StateSpace:
+    """In units where each state is moved by the input as much as it moves the output, at s."""
+    A, B, C, D = system
+    shifted = point * np.eye(len(A)) - A
+    reach = np.linalg.norm(np.linalg.solve(shifted, B), axis=1)
+    sight = np.linalg.norm(np.linalg.solve(shifted.T, C.T), axis=1)
+    is_felt = (reach > 0) & (sight > 0)
+    ratios = np.divide(reach, sight, out=np.ones(len(A)), where=is_felt)
+    scale = 2.0 ** np.round(np.log2(ratios) / 2)
+    return StateSpace(A / scale[:, None] * scale, B / scale[:, None], C * scale, D)
+
+
 def split(system: StateSpace, chosen: Callable[[complex], bool]) -> tuple[StateSpace, StateSpace]:
     """A system as a sum: the strictly proper part with the chosen poles, and the rest."""
     if not system.order:
         return system._replace(D=0 * system.D), system
     T, Q, count = linalg.schur(system.A, sort=lambda re, im: bool(chosen(complex(re, abs(im)))))
     return decoupled(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D), count)
+
+
+def checked_split(
+    system: StateSpace, chosen: Callable[[complex], bool], rate: float
+) -> tuple[StateSpace, StateSpace]:
+    """`split` of a continuous system, whose parts add up to it at frequencies around `rate`.
+
+    Balancing the entries of A can leave one state of a cascade 1e-16 of the next. A Schur rotation
+    of the two then loses the smaller, so if the sum is off, the states are scaled by their effect.
+    """
+    parts = split(system, chosen)
+    points = rate * OFF_AXIS * np.logspace(-3, 1, 5)
+    wanted, found = (Triangular(each).response(points) for each in (system, parallel(*parts)))
+    if np.all(abs(found - wanted) <= ADDS_UP * abs(wanted).max((1, 2), keepdims=True)):
+        return parts
+    return split(_evenly_scaled(system, rate * OFF_AXIS), chosen)
 
 
 def reachable_part(system: StateSpace, rate: float) -> StateSpace:

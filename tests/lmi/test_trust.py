@@ -13,7 +13,7 @@ from lmidisc import InputError, LmidiscWarning, Problem, hinfnorm, lmi, solve
 from lmidisc.backends import repair
 from lmidisc.base.blas_threads import one_pool
 from tests.cases import NOTCH
-from tests.lmi.delicate import bisect_faults, check_faults, kyp_faults, quietly
+from tests.lmi.delicate import bisect_faults, check_faults, kyp_faults, quietly, random_delicate
 from tests.lmi.problems import two_bands
 
 SOLVERS = pytest.mark.parametrize("solver", ["clarabel", "kyp"])
@@ -279,3 +279,11 @@ def test_a_system_that_looks_continuous_draws_a_warning():
 def test_what_cannot_be_stated_is_refused_with_the_way(action, message):
     with pytest.raises(InputError, match=message):
         action()
+
+
+def test_a_form_whose_rounding_decides_the_answer_is_not_called_optimal():
+    problem, value, *_ = random_delicate(526)  # a companion form, whose terms cancel to 1e-14
+    with pytest.warns(UserWarning) as caught:
+        problem.solve(method="kyp")
+    assert problem.status == "optimal_inaccurate" and abs(problem.value / value - 1) > 1e-5
+    assert any("rounding the entries of M" in str(each.message) for each in caught)

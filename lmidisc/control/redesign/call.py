@@ -9,15 +9,16 @@ import numpy as np
 
 from lmidisc.base.arguments import choice, nonnegative_number, period, require_known, whole_number
 from lmidisc.base.clock import out_of_time
-from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
+from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise, warn
 from lmidisc.control.loop import ROLL_OFF, Loop, made_proper
 from lmidisc.control.redesign.full_order import full_order
 from lmidisc.control.redesign.matching import HIGHEST, RESONANT, Matching
 from lmidisc.control.redesign.orders import Orders
 from lmidisc.control.redesign.reduction import Parts
 from lmidisc.control.redesign.result import Redesign
-from lmidisc.control.sampled_loop import SampledLoop
+from lmidisc.control.sampled_loop import SampledLoop, Steps
 from lmidisc.feedback.search import METHODS
+from lmidisc.filters.classic import bilinear
 from lmidisc.filters.controller import Controller, as_controller
 from lmidisc.models.reading import plain_model
 from lmidisc.results.bracket import DISCREDIT, Bracket
@@ -35,9 +36,9 @@ MAX_LAG_STATES = 1500
 MAX_STATES = 400
 LARGE = 70  # states, from which a single step can take a second
 LONG_LAG = 400  # periods, likewise
-MOST_DAMPED = (
-    24  # states of damped resonances, beyond which they are a plant's modes, not C's design
-)
+MOST_DAMPED = 24  # states of damped resonances: any more are a plant's modes, not C's design
+MUCH_CLOSER = 2.0  # the ratio of a step's error to Tustin's that draws a warning
+UNSEEN = 1e-6  # of the step's own response: an error that is only rounding
 
 
 def _roots(parts: Parts) -> Zpk | None:
@@ -62,15 +63,35 @@ def _validate(matching: Matching, order: int | None) -> None:
             f"order {order} cannot hold the integrators, slow poles and resonators of C, which are "
             f"kept; use order={matching.kept.order} or more"
         )
-    for pole in (
-        p
-        for p in np.linalg.eigvals(loop.C.A)
-        if p.imag >= HIGHEST and -p.real < RESONANT / 10 * p.imag
-    ):
+    poles = np.linalg.eigvals(loop.C.A)
+    lost = poles[(poles.imag >= HIGHEST) & (-poles.real < RESONANT / 10 * poles.imag)]
+    if lost.size:
+        rates = ", ".join(f"{rate:.4g}" for rate in np.sort(lost.imag) / loop.h)
+        which = "that resonance is" if lost.size == 1 else "those resonances are"
         warn(
-            f"C resonates at {pole.imag / loop.h:.4g} rad/s, at or beyond Nyquist, so that "
-            "resonance is not kept; shorten h if the loop needs it"
+            f"C resonates at {rates} rad/s, at or beyond Nyquist, so {which} not kept; shorten h "
+            "if the loop needs that"
         )
+
+
+def _warn_if_tustin_is_closer(result: Redesign) -> None:
+    """The cost is a worst case, and so can hide one step that Tustin's loop follows better."""
+    loop = result.loop
+    tustin = SampledLoop(loop, bilinear(loop.C))
+    if tustin.radius >= 1:
+        return
+    steps = Steps(loop)
+    ours = steps.errors(SampledLoop(loop, result.controller.ss))
+    theirs = steps.errors(tustin)
+    kinds = (("in the reference", "Lower"), ("at the plant's input", "Raise"))
+    for (kind, cure), own, other, size in zip(kinds, ours, theirs, steps.sizes):
+        if own > MUCH_CLOSER * other and own > UNSEEN * size:
+            advise(
+                f"Tustin's loop follows a step {kind} more closely: its rms error is {other:.3g}, "
+                f"and ours is {own:.3g}. {cure} disturbance= or raise order=, or use c2d(C, h, "
+                "'tustin'); print the result to compare"
+            )
+            return
 
 
 class Request(NamedTuple):
@@ -132,7 +153,9 @@ class Choice:
         """The full controller of this problem, reduced."""
         driver = self.driver
         order = self.request.order
-        best, bound = full_order(matching, driver, self.request.method)
+        judged = matching.plant
+        matching = matching.for_design()
+        best, bound = full_order(matching, judged, driver, self.request.method)
         self.bracket.prove(bound)
 
         def keep_in_case(parts: Parts) -> None:
@@ -183,6 +206,8 @@ def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesig
     too_large = request.order is not None and len(found.controller.ss.A) > request.order
     attained = Attainment(found.cost, best.bracket.lower, 0.0, Status.SUBOPTIMAL)
     status = final_status(attained, ["order"] if too_large else [], driver)
+    if driver.remaining > 0:
+        _warn_if_tustin_is_closer(found)
     return replace(found, lower_bound=best.bracket.lower, status=status, history=driver.history)
 
 

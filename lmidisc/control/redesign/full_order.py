@@ -29,11 +29,12 @@ def _rough_bracket(plant: Plant, driver: Driver, lower: float) -> tuple[Bracket,
     ), search
 
 
-def _roughly(matching: Matching, driver: Driver) -> tuple[StateSpace | None, float]:
+def _roughly(matching: Matching, judged: Plant, driver: Driver) -> tuple[StateSpace | None, float]:
     """By the equations alone. A bound that is wrong shows when the result is checked."""
-    bracket, search = _rough_bracket(matching.plant, driver, 0.0)
+    bracket, search = _rough_bracket(judged, driver, 0.0)
     bound = bracket.lower * search.scale
-    if matching.factor.order and bracket.upper < math.inf:
+    differs = matching.factor.order or judged is not matching.plant
+    if differs and bracket.upper < math.inf:
         bracket, search = _rough_bracket(matching.augmented, driver, bound)
     if math.isinf(bracket.upper):
         return None, bound
@@ -46,30 +47,34 @@ def _roughly(matching: Matching, driver: Driver) -> tuple[StateSpace | None, flo
     return None, bound
 
 
-def _closely(matching: Matching, driver: Driver, method: str) -> tuple[StateSpace, float]:
+def _closely(
+    matching: Matching, judged: Plant, driver: Driver, method: str
+) -> tuple[StateSpace, float]:
     search = plain = output_feedback(matching.augmented, driver, method, 0)
     level = BACK_OFF * search.upper
     K = central_controller(search.solved, level).solution
     if K is None or not search.norm_with(K) <= 1.01 * level:
         K = search.K
-    if matching.factor.order:
-        plain = output_feedback(matching.plant, driver, "riccati", 0)
+    if matching.factor.order or judged is not matching.plant:
+        plain = output_feedback(judged, driver, "riccati", 0)
     return K, plain.lower * plain.scale
 
 
-def full_order(matching: Matching, driver: Driver, method: str) -> tuple[Parts, float]:
-    """The controller, and a cost that none beats, with the internal model or not."""
+def full_order(
+    matching: Matching, judged: Plant, driver: Driver, method: str
+) -> tuple[Parts, float]:
+    """The controller, and a cost on `judged` that none beats, with the internal model or not."""
     K = None
     if (
         len(matching.plant.A) >= MANY_STATES
         and method != "lmi"
         and not driver.settings.solver_named
     ):
-        K, bound = _roughly(matching, driver)
+        K, bound = _roughly(matching, judged, driver)
         if K is None and driver.remaining <= 0:
             raise out_of_time()
     if K is None:
-        K, bound = _closely(matching, driver, method)
+        K, bound = _closely(matching, judged, driver, method)
     whole = series(matching.factor, K)
     free, model = decoupled(whole, whole.order - matching.factor.order)
     return Parts(model._replace(D=0 * whole.D), free._replace(D=whole.D)), bound

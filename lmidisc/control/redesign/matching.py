@@ -10,18 +10,19 @@ controller contains. It is a factor M of the controller, and so belongs to the p
 is designed. Its state is compared with C's own, so that the optimum has no wish to cancel it.
 """
 
+import math
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.control.loop import MAX_PADE, SHORT, Loop, pade, response
+from lmidisc.control.loop import MAX_PADE, SHORT, Loop, largest, pade, response
 from lmidisc.feedback.stabilizable import require_sampled_stabilizable
 from lmidisc.filters.classic import invariant
 from lmidisc.lifting.general import lift_plant
 from lmidisc.lifting.plant import Plant
-from lmidisc.systems.modes import parallel, split
+from lmidisc.systems.modes import checked_split, parallel
 from lmidisc.systems.statespace import StateSpace, beside, series, static
 
 SLOW = 0.1  # of the crossover frequency: a slower pole of C is there for its gain
@@ -32,6 +33,9 @@ DISTURBANCE = 0.2  # its peak effect on the output, beside a reference of one
 EFFORT = 0.8  # the weight of the control, over its peak in the analog loop
 NOISE = 0.8  # at Nyquist; without it, a delay is bridged by a pole near z = −1, at a huge gain
 MODEL = 0.05  # of a resonance's frequency: how far from it its error counts extra
+HIGH_GAIN = 8.0  # the loop gain where a disturbance is felt, from which a loop is a servo
+SHARP = 0.1  # the damping under which a mode of the plant sets the worst case
+EMPHASIS = 4.0  # on the disturbance, in the design for such a servo
 EXACT_DELAY = 20  # periods of computing delay that are lifted
 
 
@@ -49,8 +53,8 @@ class Matching:
         self._disturbance = disturbance
         self.loop = loop
         self.rate = min(loop.crossover, 1.0)
-        kept, self._rest = split(loop.C, self._is_kept)
-        noise = 1e-13 * abs(loop.C.A).max(initial=0.0)
+        kept, self._rest = checked_split(loop.C, self._is_kept, self.rate)
+        noise = 1e-13 * max(abs(part.A).max(initial=0.0) for part in (kept, self._rest))
         self.kept = kept._replace(A=np.where(abs(kept.A) < noise, 0, kept.A))
         self._scales()
 
@@ -74,6 +78,9 @@ class Matching:
         self.disturbances = (
             DISTURBANCE * self._disturbance / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
         )
+        step_energy = largest(effect) ** 2 * w / (w**2 + (LEAK * self.rate) ** 2)
+        rejection = -np.log(largest(S / self.outputs[:, None] * self.outputs))
+        self._rejection = math.exp(step_energy @ rejection / (step_energy.sum() + 1e-300))
         self.efforts = EFFORT / (np.linalg.norm(effort, axis=2).max(0) + 1e-300)
         # Near its pole, each kept state is scaled to about width / (s − pole) times the error.
         A = self.kept.A
@@ -87,6 +94,19 @@ class Matching:
             else widths
         )
         self.states = np.sqrt(widths / 2 / (abs(power) + 1e-300))
+
+    def for_design(self) -> "Matching":
+        """The problem that is solved in place of this one.
+
+        Sharp modes set the worst case, and leave slack far below the crossover. If the gain is
+        high there, the reference hides an error in K, and only the disturbance shows it. So in
+        such a loop the disturbance weighs more in the design than in the cost.
+        """
+        poles = np.linalg.eigvals(self.loop.plant.A)
+        is_sharp = (-poles.real < SHARP * poles.imag) & (poles.imag > SLOW * self.rate)
+        if self._rejection < HIGH_GAIN or not is_sharp.any():
+            return self
+        return Matching(self.loop, EMPHASIS * self._disturbance, self.keeps_damped)
 
     def _continuous(self, actuator: StateSpace) -> Plant:
         """Inputs [w; u]. Outputs: the errors, then v and the scaled kept states of the analog C."""

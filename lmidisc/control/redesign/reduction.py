@@ -93,7 +93,7 @@ class Parts(NamedTuple):
         outs, ins = (np.broadcast_to(np.eye(n), (len(points.z), n, n)) for n in D.shape)
         slopes = [
             (outs, kept),
-            *[(left, right)] * self.moves_poles,
+            *([(left, right)] if self.moves_poles else []),
             (left, ins),
             (outs, right),
             (outs, ins),

@@ -15,7 +15,7 @@ from lmidisc.control.loop import Loop, largest, response
 from lmidisc.control.redesign.matching import Matching
 from lmidisc.control.sampled_loop import (
     SampledLoop,
-    analog_disturbance,
+    Steps,
     analog_step,
     checked_times,
     simulate_loops,
@@ -35,6 +35,8 @@ from lmidisc.systems.statespace import (
     spectral_radius,
 )
 from lmidisc.systems.zpk import Zpk
+
+FAR_FROM_BOUND = 1.5  # a cost this far above its bound is more than the internal model explains
 
 
 def _overshoot(outputs: Array) -> str:
@@ -79,10 +81,16 @@ class Redesign(Result):
         return self.controller if self.controller.D.size > 1 else self.filter
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the step responses of both loops."""
+        """Draw the step responses of the analog loop, this one, and Tustin's if that is stable."""
         from lmidisc.plot.series import time_response
 
-        return time_response(self, label="given" if self.given else "digital", ax=ax)
+        run = self.step_response()
+        ax = time_response(run, label="given" if self.given else "digital", ax=ax)
+        if self._tustin.stable:
+            time_response(self._tustin.step_response(run.t), label="Tustin", ax=ax)
+        remark = "" if self._tustin.stable else "; Tustin's loop is unstable"
+        ax.set_title(f"Step in the reference{remark}")
+        return ax
 
     def view(self) -> View:
         return self.loop.view({"given" if self.given else "digital": self.filter})
@@ -99,6 +107,10 @@ class Redesign(Result):
     @cached_property
     def _sampled(self) -> SampledLoop:
         return SampledLoop(self.loop, self.controller.ss)
+
+    @cached_property
+    def _tustin(self) -> "Redesign":
+        return self.with_filter(Controller(*bilinear(self.loop.C), self.h))
 
     @property
     def h(self) -> float:
@@ -170,32 +182,26 @@ class Redesign(Result):
 
     def cells(self) -> list[tuple[str, ...]]:
         loop = self.loop
-        reference, push = (np.eye(size)[0] for size in loop.plant.D.shape)
-        t = np.r_[np.linspace(0, loop.settling, 2000), 3 * loop.settling]
-        analog = analog_step(loop, t, reference)[0], analog_disturbance(loop, t, push)
+        steps = Steps(loop)
         headings = ["", "order", "stable", "overshoot", "peak sensitivity", "gain at Nyquist"]
         headings += ["rms error, reference step", "rms error, step at the input"]
-        columns = [headings, self._analog_column(analog[0])]
+        columns = [headings, self._analog_column(steps.analog[0])]
         own = "given" if self.given else self.label
-        for name, sampled in (
-            (own, self._sampled),
-            ("Tustin", SampledLoop(loop, bilinear(loop.C))),
-        ):
+        for name, sampled in ((own, self._sampled), ("Tustin", self._tustin._sampled)):
             stable = sampled.radius < 1
             nyquist = largest(Triangular(sampled.K).response(-np.ones(1) + 1e-12j))[0]
             figures = ["-", "-", f"{nyquist:.4g}", "-", "-"]
             if stable:
-                digital = sampled.step(t, reference)[0], sampled.step(t, 0 * reference, push)[0]
-                figures[:2] = _overshoot(digital[0][:, 0]), f"{sampled.peak_sensitivity:.3g}"
-                errors = (np.sqrt(np.mean((a - b)[:-1] ** 2)) for a, b in zip(analog, digital))
-                figures[3:] = (f"{error:.3g}" for error in errors)
+                outputs = steps.digital(sampled)[0][:, 0]
+                figures[:2] = _overshoot(outputs), f"{sampled.peak_sensitivity:.3g}"
+                figures[3:] = (f"{error:.3g}" for error in steps.errors(sampled))
             verdict = f"{'yes' if stable else 'no'}, radius {sampled.radius:.4g}"
             columns.append([name, str(sampled.K.order), verdict, *figures])
-        rows = [
-            *zip(*columns),
-            ("cost", "0", f"{self.cost:.4g} (at least {self.lower_bound:.4g})", ""),
-        ]
+        cost = f"{self.cost:.4g} (at least {self.lower_bound:.4g})"
+        rows = [*zip(*columns), ("cost", "0", cost, f"{self._tustin.cost:.4g}")]
         rows.append(("status", "", str(self.status), ""))
+        if not self.given and self.cost > FAR_FROM_BOUND * self.lower_bound:
+            rows.append(("note", "", "kept small; a higher order= may cost less", ""))
         growing = np.linalg.eigvals(loop.C.A).real.max(initial=0.0) > 1e-6
         if spectral_radius(self.controller.A) > 1 + 1e-6 and not growing:
             rows.append(("note", "", "unstable by itself, so it must not saturate", ""))

@@ -1,7 +1,6 @@
 """Filters with fewer states: without those that carry nothing, or cut to a given order."""
 
 import contextlib
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,21 +39,32 @@ def _inverse_shape(G: Zpk) -> StateSpace:
     return cascade(Zpk(conjugate_pairs(zeros), conjugate_pairs(poles), 1.0), True)
 
 
-def reductions(model: Estimation, G: Zpk, Q: Polyphase, order: int) -> Iterator[Polyphase]:
-    """Balanced truncations and residualizations of Q, with at most `order` states.
+class Reductions:
+    """Balanced truncations and residualizations of Q.
 
     The input is weighted (Enns) by the samples, as J asks; by 1/G, as an error in decibels asks;
     by both; and by neither. G is in periods.
     """
-    full = Q.expanded()
-    samples = model.system.outputs(model.measured_rows)
-    relative = _inverse_shape(G)
-    sight = gramian_factor(full.A.T, full.C.T)
-    for weight in (samples, static(np.ones((1, 1))), relative, series(samples, relative)):
-        driven = series(weight, full)
-        reach = gramian_factor(driven.A, driven.B)[: full.order]
-        left, right, values = balancing(reach, sight, 0.0)
-        for size in sorted({min(n, len(values)) for n in (order, max(order - 1, 0))}, reverse=True):
-            yield Polyphase(full.projected(left[:size], right[:, :size]))
+
+    def __init__(self, model: Estimation, G: Zpk, Q: Polyphase) -> None:
+        full = Q.expanded()
+        samples = model.system.outputs(model.measured_rows)
+        relative = _inverse_shape(G)
+        sight = gramian_factor(full.A.T, full.C.T)
+        self._balanced = []
+        for weight in (samples, static(np.ones((1, 1))), relative, series(samples, relative)):
+            driven = series(weight, full)
+            reach = gramian_factor(driven.A, driven.B)[: full.order]
+            left, right, _ = balancing(reach, sight, 0.0)
+            self._balanced.append(full.projected(left, right))
+
+    def of_order(self, order: int) -> list[Polyphase]:
+        """Those with this many states, or with all that do anything."""
+        filters = []
+        for system in self._balanced:
+            size = min(max(order, 0), system.order)
+            leading = np.eye(size, system.order)
+            filters.append(Polyphase(system.projected(leading, leading.T)))
             with contextlib.suppress(np.linalg.LinAlgError):
-                yield Polyphase(residualized(full.projected(left, right), size))
+                filters.append(Polyphase(residualized(system, size)))
+        return filters

@@ -1,6 +1,7 @@
 """A filter's specification: bands, each with a gain, and a weight or a ripple."""
 
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,13 @@ import numpy as np
 
 from lmidisc.base.arguments import Array, choice, finite_array, positive_number, whole_number
 from lmidisc.base.errors import InputError
-from lmidisc.measurements.measured import called
+from lmidisc.measurements.measured import Tabulated, called
 
 MAX_BANDS = 2000
 MOST_DB = 2000  # of attenuation: a weight must stay far from overflow
 NEAR_DC = 1e-6  # of a band from 0 Hz: where a weight such as 1/f stops rising
 KNOTS = 257  # in a band, that resolve a function for the gain or the weight
+TABLE_POINTS = 3000  # that stand in for a function, which is code and so is never stored
 FAINT = 1e-6  # of a band's peak gain: under it, a ripple in dB is taken of this gain instead
 TOUCHING = 1e-9  # relative: edges, or gains at a common edge, that are the same
 
@@ -37,6 +39,17 @@ def _values(profile: Profile, band: tuple[float, float], hz: Array, name: str) -
     return np.full(len(hz), profile)
 
 
+def _picklable(profile: Profile, band: tuple[float, float]) -> Profile:
+    """A function that cannot be pickled, such as a lambda, becomes a table, as in a file."""
+    try:
+        pickle.dumps(profile)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        hz = np.unique(np.linspace(*band, TABLE_POINTS))
+        values = called(profile, hz, "a function")
+        return Tabulated(hz[np.isfinite(values)], values[np.isfinite(values)])
+    return profile
+
+
 @dataclass(frozen=True, eq=False)
 class Mask:
     """`bands` are in Hz. `fir` describes the rest."""
@@ -47,6 +60,11 @@ class Mask:
     ripple_db: tuple[float, ...] | None
     phase: str
     nyquist: int | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        gains = tuple(map(_picklable, self.gains, self.bands))
+        weights = self.weights and tuple(map(_picklable, self.weights, self.bands))
+        return self.__dict__ | {"gains": gains, "weights": weights}
 
     @cached_property
     def is_flat(self) -> bool:

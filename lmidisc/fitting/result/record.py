@@ -6,7 +6,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.fitting.problem.band_problem import BandProblem, Response, response_at
-from lmidisc.fitting.problem.mask import Mask, Profile
+from lmidisc.fitting.problem.mask import TABLE_POINTS, Mask, Profile
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.measurements.measured import Measured, Tabulated
@@ -28,7 +28,6 @@ from lmidisc.systems.zpk import Zpk
 BAND = ("h", "error", "delay", "hold", "outside_db")
 FIT = ("cost", "lower_bound", "error_db", "error_deg", "solver", "tol")
 MASK = ("bands", "ripple_db", "phase", "nyquist")
-TABLE_POINTS = 3000  # for a function: evenly spaced, and as many in logarithmic steps
 
 
 def _response_record(response: Response | None, w: Array) -> Record | None:
