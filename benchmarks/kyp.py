@@ -13,6 +13,7 @@ from lmidisc.backends.sizes import UNCHECKED
 from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
 from tests.lmi.problems import agree, both_ways, dense_matching, peak, two_bands
+from tests.lmi.published import ZAMES_FALB, least_passive_change, nearly_passive, zames_falb_slope
 
 GENERAL = ("CLARABEL", "SCS", "CVXOPT")
 PATIENCE = 40  # seconds for a general solver; its time is then at least that
@@ -137,6 +138,15 @@ def cost_of_the_check():
         yield Target(f"{name}: with the check / without", raw, checked / unchecked, 1.25)
 
 
+def block_diagrams():
+    seconds, slope = timed(lambda: zames_falb_slope(ZAMES_FALB[0][0], 50, "kyp"))
+    raw = f"{seconds:.1f} s, slope {slope:.4f}"
+    yield Target("Zames-Falb search, 50 lags a side / T", raw, seconds / yardstick(), 3)
+    seconds, problem = timed(lambda: least_passive_change(*nearly_passive(0)))
+    raw = f"{seconds:.1f} s, {problem.status}"
+    yield Target("least passive change, 216 states / T", raw, seconds / yardstick(), 2)
+
+
 def agreement(count=300):
     differing = [seed for seed in range(count) if not agree(*both_ways(seed))]
     for seed in differing:
@@ -148,7 +158,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     parts = [
         part
-        for part in (speed, grids, cost_of_the_check, agreement)
+        for part in (speed, grids, cost_of_the_check, block_diagrams, agreement)
         if part.__name__ in sys.argv or not sys.argv[1:]
     ]
     raise SystemExit(not report(target for part in parts for target in part()))

@@ -7,18 +7,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
 
-from lmidisc.backends.from_cvxpy import Compiled
 from lmidisc.base.arguments import Array, nonnegative_number
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.conic.kyp.inequality import Inequality, cleaned, mirrored
-from lmidisc.lmi.system import (
-    System,
-    affine_matrix,
-    as_system,
-    fixed_matrices,
-    is_expression,
-    require_size,
-)
+from lmidisc.lmi.affine import affine_matrix, fixed_matrices, is_expression, nonzero_entries, shaped
+from lmidisc.lmi.system import System, as_system, require_size, variables_in
 from lmidisc.statements.signals import Signals
 from lmidisc.statements.statement import FormBound, GainBound
 from lmidisc.systems.balancing import gramian_factor
@@ -142,6 +135,51 @@ def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
     return Inequality(form.F, M, form.cosine, congruences, statement, form, is_sparse).constraints
 
 
+def quadratic(system: Any, M: Any, band: Any = None) -> list[Any]:
+    """Constraints that hold if and only if G* M G ⪰ 0 over the band, for a fixed system G.
+
+    It is `kyp` for [C D]ᵀ M [C D]. G may be unstable, so this proves no stability by itself.
+
+    Parameters
+    ----------
+    system : System, or a fixed model
+    M : array or expression
+        Real, affine in cvxpy variables, and square, with a row for each output. Only its
+        symmetric part counts.
+    band : (low, high), optional
+        In rad/s, as for `kyp`.
+
+    Examples
+    --------
+    The largest squared gain of 1 + 2/z is 9.
+
+    >>> import cvxpy as cp
+    >>> from lmidisc import lmi
+    >>> level = cp.Variable()
+    >>> stated = quadratic(lmi.vstack([lmi.from_taps([1, 2]), 1]), [[-1, 0], [0, level]])
+    >>> print(f"{cp.Problem(cp.Minimize(level), stated).solve(method='kyp'):.4f}")
+    9.0000
+    """
+    system = as_system(system)
+    if not system.is_fixed:
+        raise InputError(
+            f"the system of quadratic holds {variables_in(system)}, so G* M G is not affine. Fix "
+            "the system, and put the variables into M; or use bounded_real or positive_real"
+        )
+    p = system.shape[0]
+    M = affine_matrix(M, "M")
+    M = shaped(M, 1, 1, "M") if M.size == 1 else M
+    if M.shape != (p, p):
+        raise InputError(
+            f"M must have the shape {(p, p)} for a system of {system.shape}, not {M.shape}"
+        )
+    signals = _signals(system.A, system.B, band, system.dt)
+    form, is_sparse = _form(signals)
+    congruences = [_tidied(system.outputs @ T) for T in form.congruences]
+    statement = FormBound(quadratic, signals, system.dt, M, system.outputs)
+    return Inequality(form.F, M, form.cosine, congruences, statement, form, is_sparse).constraints
+
+
 def _tidied(T: Array) -> Array:
     """Each row on its own scale, which is that of one of the user's states."""
     return np.array([cleaned(row) for row in T])
@@ -248,7 +286,7 @@ def h2norm(system: Any) -> Any:
     if system.dt:
         spread = linalg.block_diag(gramian_factor(A, B), np.eye(B.shape[1]))
         return cp.norm(cp.vec(system.outputs @ spread, order="F")) / math.sqrt(system.dt)
-    if _feeds_through(system):
+    if nonzero_entries(system.D).any():
         raise InputError("the H2 norm of a continuous system is infinite unless D = 0; make it so")
     if not A.size:
         return cp.Constant(0.0)
@@ -260,11 +298,3 @@ def h2norm(system: Any) -> Any:
         inverse @ (rate * np.eye(len(A)) + A), math.sqrt(2 * rate) * inverse @ B
     )
     return cp.norm(cp.vec(system.C @ spread, order="F"))
-
-
-def _feeds_through(system: System) -> bool:
-    """Whether D is anything but zero, for any value of the variables."""
-    if not is_expression(system.D):
-        return bool(system.D.any())
-    offset, matrix = Compiled(cp.Minimize(0), [], [system.D]).watched[0]
-    return bool(offset.any() or matrix.count_nonzero())

@@ -106,7 +106,7 @@ def check(problem_or_constraints: Any, tol: float = HOLDS) -> Report:
     if not statements:
         raise InputError(
             "no block is among these constraints, so there is nothing to check; give those from "
-            "bounded_real, positive_real or kyp"
+            "bounded_real, positive_real, quadratic or kyp"
         )
     with one_pool():
         return Report(tuple(_row(place, each, tol) for place, each in enumerate(statements)))

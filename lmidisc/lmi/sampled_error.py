@@ -11,7 +11,9 @@ from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of
 from lmidisc.lifting.tap_system import tap_system
-from lmidisc.lmi.system import System, flat_taps, is_expression
+from lmidisc.lmi.affine import is_expression
+from lmidisc.lmi.fir_systems import flat_taps
+from lmidisc.lmi.system import System
 
 ACCURACY = 1e-6  # the share of J that may be lost in return for fewer inputs
 

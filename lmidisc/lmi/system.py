@@ -10,14 +10,25 @@ from lmidisc.base.arguments import (
     Array,
     finite_array,
     nonnegative_number,
-    positive_number,
     real_number,
 )
 from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, unwrapped
+from lmidisc.lmi.affine import (
+    affine_matrix,
+    fixed_matrices,
+    is_expression,
+    nonzero_entries,
+    one_above_another,
+    shaped,
+    side_by_side,
+)
+from lmidisc.lmi.sharing import shared_states
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
-from lmidisc.systems.statespace import StateSpace, delay_line, each_channel, series
+from lmidisc.statements.signals import Signals
+from lmidisc.systems.shared_states import moved_states, without_same_states
+from lmidisc.systems.statespace import StateSpace, each_channel, is_shift_register, series
 
 SAME_PERIOD = 1e-9  # relative
 MAX_STATES = 4096
@@ -47,54 +58,28 @@ def _warn_if_continuous(A: Array) -> None:
         )
 
 
-def is_expression(value: Any) -> bool:
-    """Whether cvxpy made it."""
-    return isinstance(value, cp.Expression)
-
-
-def affine_matrix(value: Any, name: str) -> Any:
-    """Numbers as an array, or else a real affine expression; a nested list may hold both."""
-    if isinstance(value, list | tuple):
-        rows = [row if isinstance(row, list | tuple) else [row] for row in value]
-        if any(is_expression(entry) for row in rows for entry in row):
-            nested = any(isinstance(row, list | tuple) for row in value)
-            value = cp.vstack([cp.hstack(row) for row in rows]) if nested else cp.hstack(value)
-    if not is_expression(value):
-        return finite_array(value, name)
-    if not value.is_affine() or value.is_complex():
+def require_period(dt: float, other: float) -> None:
+    """Refuse systems that cannot be joined."""
+    if abs(other - dt) > SAME_PERIOD * dt:
+        periods = " and ".join(f"dt = {each:g}" if each else "continuous" for each in (dt, other))
         raise InputError(
-            f"{name} must be real and affine in the variables, or the inequality is no LMI; "
-            "give what is not affine a variable of its own"
+            f"the periods do not match: the systems are {periods}. Give both the same dt; a "
+            "tuple is discrete when dt comes last, and c2d makes a model discrete"
         )
-    return value
 
 
-def fixed_matrices(A: Any, B: Any) -> tuple[Array, Array]:
-    """Validate the A and B of a system."""
-    if is_expression(A) or is_expression(B):
-        raise InputError("A and B must be numbers: with variables in them the inequality is no LMI")
-    A = finite_array(A, "A")
-    B = finite_array(B, "B")
-    A = np.atleast_2d(A) if A.size else np.zeros((0, 0))
-    B = B.reshape(-1, 1) if B.ndim < 2 and B.size in (len(A), 0) else np.atleast_2d(B)
-    if A.shape != (len(A),) * 2 or B.ndim != 2 or len(B) != len(A):
-        raise InputError(f"A must be square, and B as high, but A is {A.shape} and B is {B.shape}")
-    return A, B
-
-
-def _shaped(M: Any, rows: int, columns: int, name: str) -> Any:
-    if not is_expression(M) and M.size == 1 and not M.any():
-        return np.zeros((rows, columns))
-    if M.size != rows * columns or (M.ndim == 2 and M.size and M.shape != (rows, columns)):
-        raise InputError(f"{name} must have the shape {(rows, columns)}, not {M.shape}")
-    return (
-        cp.reshape(M, (rows, columns), order="C") if is_expression(M) else M.reshape(rows, columns)
-    )
-
-
-def _side_by_side(*parts: Any) -> Any:
-    parts = tuple(part for part in parts if part.size) or parts
-    return cp.hstack(parts) if any(map(is_expression, parts)) else np.hstack(parts)
+def _chosen(key: Any, shape: tuple[int, int], axis: int) -> Array:
+    """The rows or the columns that an index picks."""
+    try:
+        chosen = np.atleast_1d(np.arange(shape[axis])[key])
+    except IndexError:
+        chosen = np.zeros(0, int)
+    if chosen.ndim != 1 or not chosen.size:
+        raise InputError(
+            f"{key!r} picks no {('outputs', 'inputs')[axis]} of a system of the shape {shape}; "
+            "give numbers from 0, lists of them, or slices"
+        )
+    return chosen
 
 
 class System:
@@ -102,11 +87,20 @@ class System:
 
     A and B are numbers. C and D may be affine in cvxpy variables. Systems add, subtract and
     multiply with each other, with numbers, and with fixed models in any form that lmidisc reads.
-    One factor of a product must be fixed. A bare cvxpy expression must stand on the right.
+    One factor of a product must be fixed. A bare cvxpy expression must stand on the right. ``@``
+    is the same product as ``*``. ``system[outputs, inputs]`` and ``system.T`` are systems too.
+
+    Parameters
+    ----------
+    A, B : array
+    C, D : array or expression
+    dt : float
+        The period in seconds, or 0 for continuous time.
 
     Examples
     --------
     >>> import cvxpy as cp
+    >>> from lmidisc.lmi import from_taps
     >>> gain = cp.Variable(value=3.0)
     >>> error = System([[0.5]], [[1]], [[1]], 0) - from_taps([0, 1]) * gain
     >>> error.value.C
@@ -115,6 +109,7 @@ class System:
 
     __array_ufunc__ = None  # so that an array leaves `array * system` to us
     __array_priority__ = 1000
+    __iter__ = None  # which Python would otherwise make of indexing
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any, dt: float = ONE_BY_DEFAULT) -> None:
         self.A, self.B = fixed_matrices(A, B)
@@ -127,9 +122,9 @@ class System:
             self.B = np.zeros((0, D.shape[1]))
         n, inputs = self.B.shape
         outputs = max(C.size // n if n else D.size // inputs, 1)
-        self.C = _shaped(C, outputs, n, "C") if n else np.zeros((outputs, 0))
-        self.D = _shaped(D, outputs, inputs, "D")
-        self.outputs = _side_by_side(self.C, self.D)  # [C D]
+        self.C = shaped(C, outputs, n, "C") if n else np.zeros((outputs, 0))
+        self.D = shaped(D, outputs, inputs, "D")
+        self.outputs = side_by_side(self.C, self.D)  # [C D]
 
     @classmethod
     def with_outputs(cls, A: Array, B: Array, outputs: Any, dt: float) -> "System":
@@ -138,6 +133,22 @@ class System:
         system = cls(A, B, outputs[:, :n] if n else [], outputs[:, n:], dt)
         system.outputs = outputs
         return system
+
+    @classmethod
+    def of_gain(cls, gain: Any, dt: float) -> "System":
+        """A number, a matrix or an affine expression, as a system with no states."""
+        gain = affine_matrix(gain, "a gain")
+        if gain.ndim == 1 and gain.size > 1:
+            raise InputError("a vector is no system; for an FIR filter use lmi.from_taps")
+        return cls([], [], [], gain, dt)
+
+    def at_period(self, dt: float) -> "System":
+        """The same matrices, with that period."""
+        return self if dt == self.dt else System.with_outputs(self.A, self.B, self.outputs, dt)
+
+    def then_gain(self, gain: Any) -> "System":
+        """With its outputs multiplied by a matrix."""
+        return System.with_outputs(self.A, self.B, gain @ self.outputs, self.dt)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -165,28 +176,61 @@ class System:
             else StateSpace(self.A, self.B, C, D)
         )
 
-    def _beside(self, other: Any) -> "System":
-        """Another operand as a system of the same period."""
-        if (
-            is_expression(other)
-            or np.isscalar(other)
-            or isinstance(other, np.ndarray)
-            and not has_rows_of_six(other)
-        ):
-            gain = affine_matrix(other, "a gain")
-            if gain.ndim == 1 and gain.size > 1:
-                raise InputError("a vector is no system; for an FIR filter use lmi.from_taps")
-            return System([], [], [], gain, self.dt)
+    def response(self, w: Any) -> Any:
+        """The frequency response at `w`, in rad/s, as (outputs, inputs).
+
+        For several frequencies, their axis comes first. With variables it is a complex expression.
+        """
+        if np.ndim(w) > 1 or np.iscomplexobj(w):
+            raise InputError("w must be one real frequency in rad/s, or a vector of them")
+        w = np.asarray(w, float) if np.all(np.isposinf(w)) and not self.dt else finite_array(w, "w")
+        v = Signals(self.A, self.B, self.dt > 0).at(w.reshape(-1) * (self.dt or 1.0))
+        for frequency in w.reshape(-1)[~np.isfinite(v).all((1, 2))][:1]:
+            raise InputError(f"the system has a pole at {frequency:g} rad/s; move w off it")
+        if self.is_fixed:
+            return (self.outputs @ v).reshape(*w.shape, *self.shape)
+        if not w.ndim:
+            return self.outputs @ v[0]
+        p, m = self.shape
+        columns = self.outputs @ np.hstack(list(v))
+        places = np.arange(columns.size).reshape(p, len(w), m).swapaxes(0, 1).ravel()
+        return cp.reshape(cp.vec(columns, order="C")[places], (len(w), p, m), order="C")
+
+    def __getitem__(self, key: Any) -> "System":
+        keys = key if isinstance(key, tuple) else (key, slice(None))
+        if len(keys) != 2:
+            raise InputError("a system has two indices: system[outputs, inputs]")
+        rows, columns = (_chosen(each, self.shape, axis) for axis, each in enumerate(keys))
+        n = len(self.A)
+        outputs = self.outputs[rows, :]
+        seen = np.arange(n)
+        if n and not (is_expression(outputs) and outputs.parameters()):
+            seen = moved_states(self.A.T, nonzero_entries(outputs)[:, :n].T)
+        A, B, T = without_same_states(self.A[np.ix_(seen, seen)], self.B[np.ix_(seen, columns)])
+        picked = outputs[:, np.r_[seen, n + columns]]
+        return System.with_outputs(A, B, picked @ _and_inputs(T, len(columns)), self.dt)
+
+    @property
+    def T(self) -> "System":
+        """The transpose: inputs and outputs change places, with no conjugate."""
+        if self.is_fixed and not is_shift_register(self.A, self.B):
+            return System(self.A.T, self.C.T, self.B.T, self.D.T, self.dt)
+        # That would put variables into B. So each entry keeps the states of its own input.
+        p, m = self.shape
+        return beside([above([self[i, k] for k in range(m)]) for i in range(p)])
+
+    def _operand(self, other: Any) -> tuple["System", "System"]:
+        """This and another operand, as systems of one period. A gain alone suits any period."""
+        is_matrix = isinstance(other, np.ndarray) and not has_rows_of_six(other)
+        if is_expression(other) or np.isscalar(other) or is_matrix:
+            return self, System.of_gain(other, self.dt)
         other = as_system(other, self.dt)
-        if abs(other.dt - self.dt) > SAME_PERIOD * self.dt:
-            periods = " and ".join(
-                f"dt = {dt:g}" if dt else "continuous" for dt in (self.dt, other.dt)
-            )
-            raise InputError(
-                f"the periods do not match: the systems are {periods}. Give both the same dt; a "
-                "tuple is discrete when dt comes last, and c2d makes a model discrete"
-            )
-        return other
+        if not other.A.size:
+            return self, other.at_period(self.dt)
+        if not self.A.size:
+            return self.at_period(other.dt), other
+        require_period(self.dt, other.dt)
+        return self, other
 
     def _for_each(self, channels: int) -> "System":
         """A system of one channel, acting on each of several."""
@@ -197,20 +241,13 @@ class System:
         return System(np.kron(identity, self.A), np.kron(identity, self.B), C, D, self.dt)
 
     def __add__(self, other: Any) -> "System":
-        other = self._beside(other)
-        # A number is added to every entry, as in NumPy and python-control.
-        number = other.shape == (1, 1) and not other.A.size
-        if other.shape != self.shape and not number:
-            raise InputError(
-                f"systems of the shapes {self.shape} and {other.shape} cannot be added"
-            )
-        D = self.D + (other.D[0, 0] * np.ones(self.shape) if number else other.D)
-        if not other.A.size:
-            return System(self.A, self.B, self.C, D, self.dt)
-        if np.array_equal(self.A, other.A) and np.array_equal(self.B, other.B):
-            return System(self.A, self.B, self.C + other.C, D, self.dt)
-        A = linalg.block_diag(self.A, other.A)
-        return System(A, np.vstack([self.B, other.B]), _side_by_side(self.C, other.C), D, self.dt)
+        own, other = self._operand(other)
+        if other.shape == (1, 1) and not other.A.size:  # to every entry, as in NumPy
+            other = System.of_gain(other.D[0, 0] * np.ones(own.shape), own.dt)
+        if other.shape != own.shape:
+            raise InputError(f"systems of the shapes {own.shape} and {other.shape} cannot be added")
+        A, B, outputs = _on_shared_states([own, other])
+        return System.with_outputs(A, B, outputs[0] + outputs[1], own.dt)
 
     __radd__ = __add__
 
@@ -218,16 +255,19 @@ class System:
         return System.with_outputs(self.A, self.B, -self.outputs, self.dt)
 
     def __sub__(self, other: Any) -> "System":
-        return self + -self._beside(other)
+        return self + -self._operand(other)[1]
 
     def __rsub__(self, other: Any) -> "System":
         return -self + other
 
     def __mul__(self, other: Any) -> "System":
-        return _product(self, self._beside(other))
+        return _product(*self._operand(other))
 
     def __rmul__(self, other: Any) -> "System":
-        return _product(self._beside(other), self)
+        return _product(*self._operand(other)[::-1])
+
+    __matmul__ = __mul__
+    __rmatmul__ = __rmul__
 
     def __truediv__(self, number: float) -> "System":
         return self * (1 / real_number(number, "the divisor of a system"))
@@ -247,6 +287,51 @@ class System:
         )
 
 
+def _and_inputs(T: Any, inputs: int) -> Any:
+    """A map of the states, as one of [states; inputs]."""
+    return sparse.block_diag([sparse.csr_array(T), sparse.eye_array(inputs)], format="csr")
+
+
+def _on_shared_states(systems: list[System]) -> tuple[Array, Array, list[Any]]:
+    """One A and B for systems with the same inputs, and the [C D] of each."""
+    first = max(systems, key=lambda system: len(system.A))
+    n, m = first.B.shape
+    if all(
+        not each.A.size or np.array_equal(each.A, first.A) and np.array_equal(each.B, first.B)
+        for each in systems
+    ):
+        A, B = first.A, first.B
+        maps = [sparse.eye_array(len(each.A), n) for each in systems]
+    else:
+        A, B, T = shared_states([(each.A, each.B) for each in systems], first.dt > 0)
+        ends = np.cumsum([0, *(len(each.A) for each in systems)])
+        maps = [sparse.csr_array(T)[start:end] for start, end in zip(ends, ends[1:])]
+    return A, B, [each.outputs @ _and_inputs(T, m) for each, T in zip(systems, maps)]
+
+
+def above(systems: list[System]) -> System:
+    """[G₁; G₂; …], for systems of one period and one width."""
+    A, B, outputs = _on_shared_states(systems)
+    return System.with_outputs(A, B, one_above_another(outputs), systems[0].dt)
+
+
+def beside(systems: list[System]) -> System:
+    """[G₁, G₂, …], for systems of one period and one height."""
+    dt = systems[0].dt
+    A = linalg.block_diag(*(each.A for each in systems))
+    B = linalg.block_diag(*(each.B for each in systems))
+    outputs = side_by_side(*(each.C for each in systems), *(each.D for each in systems))
+    A, B, T = without_same_states(A, B)
+    whole = System.with_outputs(A, B, outputs @ _and_inputs(T, B.shape[1]), dt)
+    if not whole.is_fixed or is_shift_register(A, B):
+        return whole
+    # With no variable in C, parts may share the states that their outputs see.
+    A, C, T = shared_states([(each.A.T, each.C.T) for each in systems], dt > 0)
+    if len(A) >= len(whole.A):
+        return whole
+    return System(A.T, T.T @ linalg.block_diag(*(each.B for each in systems)), C.T, whole.D, dt)
+
+
 def _after(second: System, first: StateSpace) -> System:
     """A fixed system, and then any. The variables multiply only signals, so stay in C and D."""
     n, m = second.B.shape
@@ -255,12 +340,19 @@ def _after(second: System, first: StateSpace) -> System:
     return System.with_outputs(A, B, second.outputs @ np.hstack([C, D]), second.dt)
 
 
+def variables_in(system: System) -> str:
+    """The names of its variables and parameters, for a message."""
+    leaves = [*system.outputs.variables(), *system.outputs.parameters()]
+    return ", ".join(leaf.name() for leaf in leaves[:4]) or "a cvxpy constant"
+
+
 def _product(left: System, right: System) -> System:
     """`right`, and then `left`. A factor of one channel acts on every channel of the other."""
     if not (left.is_fixed or right.is_fixed):
         raise InputError(
-            "both factors of a product hold variables, so it is not affine in them; fix one, or "
-            "give the product's taps a variable of their own"
+            "both factors of a product hold variables, so it is not affine in them; fix one: "
+            f"the left holds {variables_in(left)}, and the right {variables_in(right)}. Or give "
+            "the product's taps a variable of their own"
         )
     for number, other in ((left, right), (right, left)):
         if number.shape == (1, 1) and not number.A.size:
@@ -276,14 +368,13 @@ def _product(left: System, right: System) -> System:
     if right.is_fixed:
         return _after(left, StateSpace(*right.value[:4]))
     if not left.A.size:
-        return System.with_outputs(right.A, right.B, left.D @ right.outputs, left.dt)
+        return right.then_gain(left.D)
     # The variables would move the states of `left`. But each entry of it commutes with `right`.
     terms = []
     for i, k in np.ndindex(left.shape):
         entry = StateSpace(left.A, left.B[:, [k]], left.C[[i]], left.D[[i]][:, [k]])
         pick = np.outer(np.eye(left.shape[0])[i], np.eye(left.shape[1])[k])
-        row = System.with_outputs(right.A, right.B, pick @ right.outputs, left.dt)
-        terms.append(_after(row, each_channel(entry, right.shape[1])))
+        terms.append(_after(right.then_gain(pick), each_channel(entry, right.shape[1])))
     return sum(terms[1:], terms[0])
 
 
@@ -300,28 +391,3 @@ def as_system(model: Any, dt: float | None = None) -> System:
     if read.dt is None:
         return System(*system, 0 if system.order else dt or 0)
     return System(*system, (dt or 1) if read.dt is True else read.dt)
-
-
-def from_taps(taps: Any, dt: float = 1) -> System:
-    """The FIR filter Σ taps[k] z⁻ᵏ. The taps are numbers, or an affine cvxpy expression.
-
-    Examples
-    --------
-    >>> from_taps([1, 2, 3])
-    <System: 2 states, 1 outputs, 1 inputs, dt = 1, fixed>
-    """
-    taps = flat_taps(taps)
-    require_size(taps.size - 1)
-    A, B, C, D = delay_line(taps.size - 1)
-    row = _shaped(taps, 1, taps.size, "taps")
-    return System.with_outputs(
-        A, B, row @ sparse.csr_array(np.hstack([C, D])), positive_number(dt, "dt")
-    )
-
-
-def flat_taps(taps: Any) -> Any:
-    """Validate taps, and return them as a vector."""
-    taps = affine_matrix(taps, "taps")
-    if not taps.size or max(taps.shape, default=1) != taps.size:
-        raise InputError(f"taps must be a vector, but they have the shape {taps.shape}")
-    return cp.vec(taps, order="F") if is_expression(taps) else taps.ravel()

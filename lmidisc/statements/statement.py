@@ -159,14 +159,28 @@ class FormBound(Statement):
     """v* M v ⪰ 0. Its margin is the least eigenvalue of that, over the size of its terms.
 
     The size is the row sum of |v|ᵀ |M| |v|, for each input apart, so the margin is from −1 to 1.
+    With `outputs`, the form is in [C D] v, which then stands for v.
     """
 
-    def __init__(self, block: Callable[..., Any], signals: Signals, dt: float, M: Any) -> None:
+    def __init__(
+        self,
+        block: Callable[..., Any],
+        signals: Signals,
+        dt: float,
+        M: Any,
+        outputs: Array | None = None,
+    ) -> None:
         super().__init__(block, signals, dt)
         self.expressions = [cp.Expression.cast_to_const(M)]
+        self._outputs = outputs
+
+    def _weighed(self, v: Array) -> Array:
+        """The signals that M weighs."""
+        return v if self._outputs is None else np.asarray(self._outputs @ v)
 
     def _form(self, values: list[Array], v: Array) -> tuple[Array, Array]:
         """v* M v, and the factors that scale each input's terms to one."""
+        v = self._weighed(v)
         M = (values[0] + values[0].T) / 2
         M = sparse.csr_array(M) if np.count_nonzero(M) < M.size / 10 else M
         columns = v.swapaxes(0, 1).reshape(v.shape[1], -1)
@@ -199,6 +213,7 @@ class FormBound(Statement):
 
     def forms(self, tables: list[Any], v: Array) -> Array:
         """The table of v* M v, as (frequencies, columns of v, the same, unknowns and 1)."""
+        v = self._weighed(v)
         entries = np.unique(tables[0].nonzero()[0])
         table = tables[0][entries].T
         j, i = np.divmod(entries, v.shape[1])
