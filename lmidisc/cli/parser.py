@@ -83,7 +83,9 @@ def command_line() -> Parser:
         sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
         sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
     for sub in (fitting, specifying, designing):
-        sub.add_argument("--precision", help="float64, float32, q31, q15 or a number of bits")
+        sub.add_argument(
+            "--precision", help="float64, float32, q31, q15, a number of bits, or fewest"
+        )
         sub.add_argument(
             "--layout", default="plain", choices=("plain", "cmsis"), help="of a header"
         )

@@ -22,7 +22,7 @@ from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, chain_in_words, input_model_in_words
 from lmidisc.lifting.simulation import Circuit, simulate_chain
 from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.results.result import Result, StandIn, bound_beside, verdict_on
+from lmidisc.results.result import Result, StandIn, TapDemands, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
@@ -46,6 +46,7 @@ ADVICE = {
 }
 GAIN_SLACK = 4.001e-4  # how far above max_gain our own filters may be
 PIN_SLACK = 1e-6  # of G's peak: a miss of a pin that counts as none
+CAPPED_A_TAP = 12  # angles at which whole taps are held under max_gain
 ROUND_ENOUGH = 1e-3  # the thinnest ellipsoid that still guides a rounding
 NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
 IN_DECIBELS = "J is an absolute error; for the best filter in decibels, use fit"
@@ -136,10 +137,25 @@ class Design(Result, HasProblem):
     def least_cost(self) -> tuple[str, float]:
         return "floor", self.floor
 
+    @property
+    def pin_angles(self) -> Array:
+        return np.array(self.pin) * self.filter.dt
+
+    def tap_demands(self) -> TapDemands:
+        if not self.max_gain or self.filter.taps is None:
+            return super().tap_demands()
+        angles = np.linspace(0, np.pi, CAPPED_A_TAP * len(self.filter.taps))
+        ceilings = np.full(len(angles), self.max_gain * self.filter.upsample)
+        return TapDemands(angles, ceilings, self.pin_angles)
+
+    def breaks_ceiling(self) -> bool:
+        most = self.max_gain
+        return bool(most and filter_peak(self.filter)[0] > most * (1 + GAIN_SLACK))
+
     def missed(self) -> str:
         K = self.filter
         problem = self.problem
-        if self.max_gain and filter_peak(K)[0] > self.max_gain * (1 + GAIN_SLACK):
+        if self.breaks_ceiling():
             return "max_gain"
         pins = np.array(self.pin)
         wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
@@ -224,7 +240,7 @@ class Design(Result, HasProblem):
             distances = np.linalg.norm(rows @ aliases - shapes.centres[..., None], axis=1)
             return np.asarray(np.sqrt(distances.T**2 + 1 - shapes.radii**2))
 
-        return StandIn(angles.ravel(), errors)
+        return StandIn(angles.ravel(), errors, level * np.linalg.norm(rows, axis=1).ravel())
 
     def certificate(self, gamma: float | None = None) -> Certificate:
         """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""

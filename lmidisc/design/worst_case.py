@@ -23,8 +23,8 @@ HOPELESS = 0.97  # a window that promises less than this share is not worth simu
 USEFUL = 0.9  # and the share under which we warn
 SHORTEST = 32  # periods of a window
 MOST_POINTS = 1_000_000
-POINTS_A_CYCLE = 16  # of the highest alias that matters, at the least
-FAINT_ALIAS = 0.03  # of the largest amplitude
+POINTS_A_CYCLE = 10  # of the highest alias that matters, at the least
+FAINT_ALIAS = 0.1  # of the largest amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +168,7 @@ def worst_case_input(design: Design) -> WorstCase:
     model = lift(instance(design, "design", Design).problem)
     curve = error_curve(model, normalized(model, design.filter.form))
     case, energy, length = Wave(design, curve.peak_frequency).lengthened(curve)
-    if energy < USEFUL * design.cost:  # a lower but broader peak may give more
+    if energy < ENOUGH * design.cost:  # a lower but broader peak may give more
         broadest = curve.frequencies[_windowed_gains(curve, curve.frequencies, length).argmax()]
         other = Wave(design, float(broadest)).lengthened(curve)[:2]
         case, energy = max((case, energy), other, key=lambda pair: pair[1])

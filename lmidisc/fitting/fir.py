@@ -9,13 +9,17 @@ import numpy as np
 from lmidisc.base.arguments import known_keywords, nonnegative_number, positive_number, whole_number
 from lmidisc.base.errors import InputError, advise
 from lmidisc.base.frequencies import checked_pins
+from lmidisc.fitting.in_word import WordLengthSearch, finished_in_word
 from lmidisc.fitting.job import FitJob
 from lmidisc.fitting.polynomial.band_taps import MAX_UNKNOWNS
 from lmidisc.fitting.problem.band_problem import OUTSIDE_DB, checked_outside, mask_problem
 from lmidisc.fitting.problem.mask import Mask, checked_mask, deviation_of
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fixed.rounding import MOST_BITS
+from lmidisc.fixed.word import TapChoice
 from lmidisc.results.goal import PLAIN_GOAL, Goal
+from lmidisc.results.status import Status
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import Settings
 from lmidisc.taps.form import TapForm
@@ -163,6 +167,34 @@ def _shortest(request: Request, driver: Driver) -> Fit:
     return job.finished(job.least_objective(shortest.found), shortest.proven)
 
 
+def _in_word(request: Request, length: int | None, bits: int, driver: Driver) -> Fit:
+    """Whole taps: from the real optimum of this length, or of each from the shortest up."""
+    goal = request.goal
+    if length:
+        choice = TapChoice(request.job(length, driver).designed(), bits, by_objective=True)
+        return finished_in_word(choice.searched(1.0 if driver.remaining > 0 else 0.0), bits, driver)
+    level = min(goal.max_cost or 1.0, 1.0)
+    by_peak = request._replace(goal=Goal(subject_to=goal.subject_to))
+    real = _shortest(by_peak._replace(goal=replace(by_peak.goal, max_cost=goal.max_cost)), driver)
+    least = real.filter.order + 1
+    lengths = sorted(
+        n for series in _series(request) for n in series if least <= n <= 3 * least + 32
+    )
+
+    def designed(count: int) -> Fit:
+        return real if count == least else by_peak.job(count, driver.unrecorded()).designed()
+
+    choice = WordLengthSearch(designed, lengths, bits, level, driver).shortest()
+    taps = choice.best.coefficients
+    if not goal.is_peak:
+        job = request._replace(goal=replace(goal, max_cost=level)).job(len(taps), driver)
+        own = TapChoice(job.designed(), bits, by_objective=True).searched()
+        own.offer(taps)
+        choice = own
+    is_shortest = len(taps) == least and real.status is Status.OPTIMAL
+    return finished_in_word(choice, bits, driver, is_shortest)
+
+
 def _say_if_too_long(result: Fit) -> None:
     taps: Any = result.filter.taps
     used = len(np.trim_zeros(taps))
@@ -211,6 +243,7 @@ def fir(
     phase: str = "linear",
     delay: float | None = None,
     nyquist: int | None = None,
+    bits: int | None = None,
     outside_db: float = OUTSIDE_DB,
     pin_hz: Any = None,
     subject_to: Callable[[Any], Any] | None = None,
@@ -246,6 +279,9 @@ def fir(
         In samples. A shorter one than (taps − 1)/2 gives nearly linear phase in the passbands.
     nyquist : int, optional
         M: the centre tap is 1/M, and every Mth from it is exactly 0. M = 2 is a half-band filter.
+    bits : int, optional
+        The taps are whole multiples of one step, which a signed word this long holds. The bound
+        stays that of real taps, so the status is usually "local".
     outside_db : float
         How far the gain between the bands may rise above the highest that is asked for.
     pin_hz : optional
@@ -273,8 +309,11 @@ def fir(
         raise InputError(f"with {length} taps, {fault}")
     if length:
         whole_number(length, "taps", 1, request.most_taps, "only plain linear phase goes further")
+    bits = None if bits is None else whole_number(bits, "bits", 2, MOST_BITS)
     settings = Settings(search, solver, solver_options, tol, time_limit)
     with driving(settings, "designing", falls_back=False) as driver:
+        if bits:
+            return _in_word(request, length, bits, driver)
         result = request.job(length, driver).designed() if length else _shortest(request, driver)
     _say_if_too_long(result)
     return result

@@ -10,7 +10,8 @@ from lmidisc.base.disk import PathLike, as_path, write_file
 from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.fixed.rounding import Rounded, checked_precision, has_several_channels, quantize
+from lmidisc.fixed.rounded import Rounded
+from lmidisc.fixed.rounding import checked_precision, has_several_channels, quantize
 from lmidisc.io.header import (
     MATRIX_EQUATION,
     SECTION_EQUATION,
@@ -18,6 +19,7 @@ from lmidisc.io.header import (
     c_header,
     matrix_header,
 )
+from lmidisc.results.result import result_of
 
 SUFFIXES = (".csv", ".npz", ".mat", ".h", ".coe")
 WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for CMSIS-DSP
@@ -43,7 +45,9 @@ def _arrays(rounded: Rounded, exact: DigitalFilter) -> dict[str, Any]:
     if rounded.cost is not None:
         arrays["cost"] = rounded.cost
     if rounded.integers is not None:
-        arrays |= {"integers": rounded.integers, "shift": float(rounded.shift or 0)}
+        arrays |= {"integers": rounded.integers, "step": rounded.step}
+    if rounded.shift is not None:
+        arrays["shift"] = float(rounded.shift)
     if values.ndim == 2 and rounded.precision == "float64":
         arrays |= dict(zip("zpk", exact.zpk)) | exact.polyphase._asdict()
     return arrays
@@ -102,8 +106,9 @@ def export(
         A controller with several channels is written as its matrices.
     path
         Its suffix picks the format: .csv, .npz, .mat, .h, or Xilinx's .coe for an FIR filter.
-    precision : "float64", "float32", "q15", "q31" or int, optional
-        As `quantize` takes it. The default is "float64", or "float32" for CMSIS-DSP.
+    precision : "float64", "float32", "q15", "q31", "fewest" or int, optional
+        As `quantize` takes it. The default is "float64"; or "float32" for CMSIS-DSP; or the `bits`
+        that the filter was designed for.
     layout : {"plain", "cmsis"}
         For a C header. With "cmsis", 16 and 32 bits mean "q15" and "q31".
     name : str, optional
@@ -115,9 +120,8 @@ def export(
     if cmsis and suffix != ".h":
         raise InputError("layout='cmsis' is for C headers; end the path with .h")
     name = file.stem if name is None else instance(name, "name", str)
-    precision = checked_precision(
-        ("float32" if cmsis else "float64") if precision is None else precision
-    )
+    usual = "float32" if cmsis else getattr(result_of(design), "bits", None) or "float64"
+    precision = checked_precision(usual if precision is None else precision)
     several = has_several_channels(design) and not cmsis
     if suffix == ".coe" and (several or filter_of(design).taps is None):
         raise InputError("a .coe file holds an FIR filter; design one with taps, or export a .h")

@@ -9,7 +9,7 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.filters.controller import Controller
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order
-from lmidisc.fixed.rounding import Rounded
+from lmidisc.fixed.rounded import Rounded
 from lmidisc.io.c_steps import MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
@@ -78,7 +78,7 @@ def _notes(rounded: Rounded) -> list[str]:
     notes = []
     if L > 1:
         notes.append(f"x is the input with {L - 1} zeros after each sample.")
-    if rounded.integers is not None:
+    if rounded.shift is not None:
         notes.append(f"Each integer stands for itself times {rounded.step!r}.")
         if rounded.shift and rounded.coefficients.ndim == 1:
             notes.append(
@@ -118,6 +118,20 @@ def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) ->
     return Template("\n".join(text)).substitute(name=name, NAME=name.upper(), real=TYPES[word][0])
 
 
+def _integers(rounded: Rounded) -> list[str]:
+    """The taps as whole numbers too, if they were rounded to a number of bits."""
+    if rounded.integers is None:
+        return []
+    kind = "long" if int(rounded.precision) <= 32 else "long long"
+    return [
+        "\n/* The same taps, b[0] first, as whole multiples of the step. */",
+        f"#define ${{NAME}}_STEP {rounded.step!r}",
+        f"static const {kind} ${{name}}_integers[{len(rounded.integers)}] = {{",
+        *(f"    {value}," for value in rounded.integers),
+        "};",
+    ]
+
+
 def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     """The text of the header. The plain layout comes with a function that runs the filter."""
     K = rounded.filter
@@ -135,6 +149,7 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
         f"static const $real ${{name}}_{declarator} = {{",
         *(row.format(_numbers(numbers, word)) for numbers in rows),
         "};",
+        *([] if fixed else _integers(rounded)),
         "" if cmsis else step,
     ]
     return _file(name, word, K.dt, notes + _notes(rounded), body)

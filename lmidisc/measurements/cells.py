@@ -48,7 +48,7 @@ class Number(NamedTuple):
 def number(cell: str) -> Number | None:
     """The number in a cell, or None for other text."""
     if plain := PLAIN_CELL.fullmatch(cell):
-        return Number._make(plain.groups())
+        return Number(*plain.groups())
     cell = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell)  # 12 000 and 12'000
     if bracketed := re.fullmatch(r"\((.*)\)", cell):  # how accountants write a negative number
         cell = "-" + bracketed[1] if bracketed[1][:1].isdigit() else bracketed[1]

@@ -14,6 +14,7 @@ from lmidisc.filters.biquads import telling_angles
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, Holder
 from lmidisc.results.bracket import DISCREDIT, meets
+from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import Viewable
@@ -24,6 +25,7 @@ class StandIn(NamedTuple):
 
     angles: Array
     errors: Callable[[Array], Array]
+    slopes: Array  # about how fast each error grows with a change of the response there
 
     @classmethod
     def relative_to(cls, K: DigitalFilter) -> "StandIn":
@@ -31,7 +33,15 @@ class StandIn(NamedTuple):
         poles = K.form.poles if K.upsample == 1 else np.zeros(0, complex)
         theta = telling_angles(poles, (K.order + 1) * K.upsample)
         exact = K.response(theta / K.dt)
-        return cls(theta, lambda values: abs(values / exact - 1))
+        return cls(theta, lambda values: abs(values / exact - 1), 1 / abs(exact))
+
+
+class TapDemands(NamedTuple):
+    """|K| ≤ `ceilings` at the angles `capped`, and the angles of the `pins`."""
+
+    capped: Array
+    ceilings: Array
+    pins: Array
 
 
 class Contender(NamedTuple):
@@ -67,6 +77,8 @@ class Result(Shown, Viewable, Holder):
     label: ClassVar[str]  # of its own filter, in a table or a legend
     closes_loop: ClassVar[bool] = False
     errs_relatively: ClassVar[bool] = True  # or else beside the peak of its response
+    goal: Goal = PLAIN_GOAL
+    bits: int | None = None  # of the word that its taps were designed for
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
 
@@ -128,6 +140,19 @@ class Result(Shown, Viewable, Holder):
         """A quick measure of filters near its own, whose costs are about `level`."""
         return StandIn.relative_to(self.filter)
 
+    @property
+    def pin_angles(self) -> Array:
+        """Where the response of its taps is prescribed, in radians a tap."""
+        return np.zeros(0)
+
+    def tap_demands(self) -> TapDemands:
+        """What other taps in place of its own must keep."""
+        return TapDemands(np.zeros(0), np.zeros(0), self.pin_angles)
+
+    def breaks_ceiling(self) -> bool:
+        """Whether its filter passes a limit on the gain."""
+        return False
+
     def contenders(self) -> Iterator[Contender]:
         """The filters that people would otherwise use."""
         return iter(())
@@ -152,8 +177,7 @@ class Result(Shown, Viewable, Holder):
         """Those with which `fit` or `fir` would design for the same problem."""
         raise InputError(
             f"{verb} cannot design this saved {type(self).__name__} again with other options; "
-            "leave "
-            "them out, or use the command or the call that made it"
+            "leave them out, or use the command or the call that made it"
         )
 
     def simulated(self, u: Any, t: ArrayLike, through_F: bool) -> Simulation:

@@ -21,6 +21,12 @@ def missed_terms(goal: Goal, cost: float, taps: Array | None) -> str:
     return "subject_to" if goal.subject_to and not (terms and terms.holds_for(taps)) else ""
 
 
+def violation(goal: Goal, taps: Array) -> float:
+    """The most by which taps miss one of the user's constraints, in its units; 0 if they hold."""
+    terms = _terms(goal, taps) if goal.subject_to else None
+    return terms.violation(taps) if terms else 0.0
+
+
 def own_objective(
     goal: Goal, taps: Array | None, rms: Callable[[], float]
 ) -> tuple[float, float, float]:

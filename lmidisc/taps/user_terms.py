@@ -209,6 +209,19 @@ class Terms:
             self._verdict = taps.tobytes(), holds and all(blocks)
         return self._verdict[1]
 
+    def violation(self, taps: Array) -> float:
+        """The most by which a constraint is missed, or a block's margin; 0 if they hold."""
+        if self.holds_for(taps):
+            return 0.0
+        plain = [c for c in self.constraints if not hasattr(c, "statement")]
+        if any(variable.value is None for c in plain for variable in c.variables()):
+            return math.inf
+        misses = [np.max(c.violation()) for c in plain]
+        for statement in (cuts.statement for cuts in self._cuts):
+            values = statement.values
+            misses.append(math.inf if values is None else -statement.lows(values).worst)
+        return float(max(misses))
+
     def _block_holds(self, cuts: Cuts) -> bool:
         if (values := cuts.statement.values) is None:
             return False

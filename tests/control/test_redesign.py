@@ -45,6 +45,7 @@ def judged(name):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Tustin's loop follows a step at the plant's input")
 @pytest.mark.parametrize("name", LOOPS)
 def test_reference_loops(name):
     case, (result, error, gain) = LOOPS[name], judged(name)
@@ -70,6 +71,7 @@ def test_reference_loops(name):
         assert error <= 1.2 * tustin["rms_step_error"] and peak <= 1.1 * tustin["peak_sensitivity"]
 
 
+@pytest.mark.filterwarnings("ignore:Tustin's loop follows a step at the plant's input")
 def test_the_step_error_is_well_under_tustins():
     known = {name: case["tustin"].get("rms_step_error") for name, case in LOOPS.items()}
     assert np.exp(np.mean([np.log(judged(n)[1] / e) for n, e in known.items() if e])) <= 0.7

@@ -40,7 +40,7 @@ def test_it_warns_when_tustin_follows_a_step_much_better():
         result = redesign(C, plant, h, delay=delay, disturbance=0.01)
     tustin = as_controller(c2d(C, h, "tustin"))
     ours, theirs = (step_errors(K, C, plant, delay)[1] for K in (result.controller, tustin))
-    assert ours > 2 * theirs
+    assert ours > 2.5 * theirs
 
 
 def test_the_plot_has_a_title_and_tustin():

@@ -39,7 +39,7 @@ def test_the_advice_cures_it():
 
 
 def test_a_peak_too_narrow_for_any_signal_is_confessed():
-    design = solve(replace(COUPLED, prefilter=([1, 0], [1, 0.01])), taps=8)
+    design = solve(replace(COUPLED, F=bandlimit(2e3, 4), prefilter=([1, 0], [1, 0.01])), taps=8)
     share, points, warned = reached_share(design.with_filter([0, 0, 0, 0, 1.0]))
     assert share < 0.9 and points < 1e6 and warned
 

@@ -37,7 +37,7 @@ MAX_STATES = 400
 LARGE = 70  # states, from which a single step can take a second
 LONG_LAG = 400  # periods, likewise
 MOST_DAMPED = 24  # states of damped resonances: any more are a plant's modes, not C's design
-MUCH_CLOSER = 2.0  # the ratio of a step's error to Tustin's that draws a warning
+MUCH_CLOSER = 2.75  # the ratio of a step's error to Tustin's that draws a warning
 UNSEEN = 1e-6  # of the step's own response: an error that is only rounding
 
 
@@ -83,8 +83,9 @@ def _warn_if_tustin_is_closer(result: Redesign) -> None:
     steps = Steps(loop)
     ours = steps.errors(SampledLoop(loop, result.controller.ss))
     theirs = steps.errors(tustin)
+    sizes = max(steps.sizes[0], 1.0), steps.sizes[1]  # the reference itself is one
     kinds = (("in the reference", "Lower"), ("at the plant's input", "Raise"))
-    for (kind, cure), own, other, size in zip(kinds, ours, theirs, steps.sizes):
+    for (kind, cure), own, other, size in zip(kinds, ours, theirs, sizes):
         if own > MUCH_CLOSER * other and own > UNSEEN * size:
             advise(
                 f"Tustin's loop follows a step {kind} more closely: its rms error is {other:.3g}, "

@@ -53,6 +53,11 @@ class GainSquares:
         misses = misses - np.clip(misses, -self._allowed, self._allowed)
         return np.where(self._is_ceiling, np.maximum(misses, 0), misses)
 
+    def size(self, taps: Array) -> float:
+        """Of the errors and the penalties together."""
+        weights = np.where(self._is_capped, 0, self._weights)
+        return float(np.linalg.norm(weights * self._misses(abs(self._powers @ taps))))
+
     def refined(self, taps: Array, penalty: float) -> Array:
         """By Gauss–Newton steps."""
         from scipy.optimize import least_squares  # slow to import
@@ -75,16 +80,25 @@ class GainSquares:
         return np.asarray(found.x)
 
 
+def _cut_short(target: Target, count: int, size: int) -> Array:
+    """The first taps of the minimum-phase filter with the wanted gain. It is a smooth start."""
+    sample = target.survey
+    gains = abs(sample.wanted[sample.inside])
+    power = np.interp(2 * np.pi * fft.rfftfreq(size), sample.theta[sample.inside], gains) ** 2
+    return spectral_factor(power + 1e-12 * power.max(), count)
+
+
 def rms_candidates(
     target: Target, start: Checked, most: float, driver: Driver
 ) -> Iterator[Checked]:
-    """From the filter of least peak, whose cost is at most `most`."""
+    """From the filter of least peak, whose cost is at most `most`; or from a nearer one."""
     yield start
     first = taps = taps_of(start.shape)
     squares = GainSquares(target, len(taps), most, driver)
+    size = fft_size(len(taps), driver.tol**2)
+    taps = min(taps, _cut_short(target, len(taps), size), key=squares.size)
     for penalty in PENALTIES if math.isfinite(most) else (0.0,):
         taps = squares.refined(taps, penalty)
-    size = fft_size(len(taps), driver.tol**2)
     before = abs(fft.rfft(first, size)) ** 2
     after = abs(fft.rfft(taps, size)) ** 2
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.problem.band_problem import BandProblem
 from lmidisc.fitting.problem.cautions import is_noisy
 from lmidisc.fitting.problem.check import (
     ALLOWED,
+    DECIBELS,
     Checked,
     band_cost,
     plain_errors,
@@ -28,7 +30,7 @@ from lmidisc.fitting.result.mask_report import band_cells, mask_picture
 from lmidisc.fitting.result.rivals import band_rivals
 from lmidisc.lifting.simulation import Circuit, simulate_chain
 from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.results.result import Contender, Result, StandIn, bound_beside, verdict_on
+from lmidisc.results.result import Contender, Result, StandIn, TapDemands, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
@@ -72,6 +74,8 @@ class Fit(Result):
     solver : str or None
         None if cvxpy was not needed.
     tol : float
+    bits : int or None
+        From `fir`: the length of a signed word that holds the taps exactly.
     """
 
     problem: BandProblem
@@ -87,6 +91,7 @@ class Fit(Result):
     given: bool = False
     goal: Goal = PLAIN_GOAL
     reached: float | None = None  # the objective, unless that is the cost
+    bits: int | None = None
 
     label = "fit"
 
@@ -158,7 +163,7 @@ class Fit(Result):
             "weight": mask.weights,
             "delay": None if natural else problem.delay,
         }
-        return own | {"pin_hz": pins} | shared
+        return own | {"pin_hz": pins, "bits": self.bits} | shared
 
     def remark(self) -> str:
         lacking = shape_of(self._target, self.filter)[1].size
@@ -189,7 +194,9 @@ class Fit(Result):
         obeys = checked.admissible and not lacking and (bound == floor or self._holds(K))
         obeys = obeys and not missed_terms(self.goal, cost, K.taps)
         status = verdict_on(objective, bound, self.tol, gap, stable=stable, obeys=obeys)
-        return replace(other, lower_bound=bound, status=status)
+        other = replace(other, lower_bound=bound, status=status)
+        vars(other).update(_target=target, _checked=checked)  # which spares finding them again
+        return other
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the response beside G, and under it the error; or against the mask of `fir`."""
@@ -230,9 +237,30 @@ class Fit(Result):
         sample = target.at(theta)
         kept = (sample.weight > 0) & (abs(exact) > ON_CIRCLE) & (abs(exact) < 1 / ON_CIRCLE)
         sample = Sample(*(part[kept] for part in sample))
-        return StandIn(
-            sample.theta, lambda values: weighted_error(target, sample, values / exact[kept])
-        )
+        exact = exact[kept]
+        slopes = sample.weight / abs(exact)
+        if self.problem.error == "magnitude":
+            slopes = slopes * DECIBELS / abs(sample.wanted)
+
+        def errors(values: Array) -> Array:
+            has_roots = target.zeros_at.size + target.poles_at.size
+            return weighted_error(target, sample, values / exact if has_roots else values)
+
+        return StandIn(sample.theta, errors, slopes)
+
+    @property
+    def pin_angles(self) -> Array:
+        return self._target.pins
+
+    def tap_demands(self) -> TapDemands:
+        target = self._target
+        sample = target.at(target.mesh(np.zeros(0, complex), self.filter.order + 1, 2))
+        ceilings = sample.ceiling * abs(target.exact(sample.theta))
+        capped = np.isfinite(ceilings) & (ceilings > ON_CIRCLE * np.median(abs(sample.wanted)))
+        return TapDemands(sample.theta[capped], ceilings[capped], self.pin_angles)
+
+    def breaks_ceiling(self) -> bool:
+        return self._checked.over_ceiling > ALLOWED
 
     @property
     def delay(self) -> float:
@@ -249,6 +277,7 @@ class Fit(Result):
     def _mask_cells(self, mask: Mask) -> list[tuple[str, str]]:
         K = self.filter
         verdict = {True: ": the mask is met", False: ": the mask is NOT met", None: ""}
+        pinned = "pinned at" if self.bits else "exact at"
         phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
         cells = [
             self.status_cell(self.solver),
@@ -256,9 +285,10 @@ class Fit(Result):
             *self.goal.cells(self.objective),
             ("lower bound", f"{self.lower_bound:.5g}"),
             ("filter", f"{K.size}, rate {1 / K.dt:.8g} Hz, {phase}"),
+            ("word", f"{self.bits} bits; the bound is that of real taps" if self.bits else ""),
             *band_cells(mask, self._target, self._checked),
-            ("exact at", ", ".join(f"{_hertz(pin)} Hz" for pin in self.problem.pins)),
-            ("misses", self.missed() if self.given else ""),
+            (pinned, ", ".join(f"{_hertz(pin)} Hz" for pin in self.problem.pins)),
+            ("misses", self.missed() if self.given or self.bits else ""),
         ]
         return [row for row in cells if row[1]]
 

@@ -100,10 +100,11 @@ def fit_record(fit: Fit) -> Record:
         ]
         w = np.unique(theta / problem.h)
         given = {key: _response_record(getattr(problem, key), w) for key in ("G", "weight")}
-    record = {
+    record: Record = {
         "problem": given | plain_fields(problem, (*BAND, "bands", "pins")),
         "filter": filter_record(fit.filter),
     }
+    record |= {"bits": fit.bits} if fit.bits else {}
     return record | plain_fields(fit, FIT) | search_record(fit) | goal_record(fit.goal, fit.reached)
 
 
@@ -124,4 +125,5 @@ def read_fit_record(record: Record) -> Fit:
         **read_fields(record, FIT),
         **read_search(record),
         **read_goal(record),
+        bits=record.get("bits"),
     )

@@ -1,0 +1,211 @@
+"""Whole FIR taps whose response is near that of the real ones, by lattice reduction.
+
+Good integer filters differ from the real optimum along directions that the bands hardly see.
+Reduction finds those directions (Brisebarre, Filip and Hanrot, 2018). Taps are in steps here.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.fixed.lattice import lattice
+from lmidisc.fixed.nearest_points import nearest_points, reduced_basis
+from lmidisc.results.result import StandIn, TapDemands
+from lmidisc.systems.balancing import triangle
+from lmidisc.systems.fourier import Fourier
+
+MOST_UNKNOWNS = 2100  # past which the taps are only rounded
+MOST_REDUCED = 600  # past which the reduction gains too little in the time that it may take
+SWAP_WORK = 4e7  # swaps times unknowns, for the reduction
+BEAM_WORK = 6e6  # points in the beam, times the angles at which each is judged
+CHOICE_WORK = 1e8  # and times the square of the unknowns
+WIDEST_BEAM = 4000
+DESCENT_WORK = 2.5e7  # responses at one angle, for the descents
+MOST_MOVES = 1.5e6  # moves times angles, that are held at once
+STARTS = 12  # the best points of the beam, from which a descent starts
+ROWS_A_TAP = 2.5  # angles of the lattice's metric
+HEADROOM = 0.3  # of a ceiling: the change of gain there that counts as much as the error does
+PIN_WEIGHT = 2.0  # a miss of one step at a pin, over the length of a typical basis vector
+UNDER_CEILING = 0.997  # on the mesh, for the peaks between its angles
+STEEP = 30.0  # the cost of a gain over the ceiling: 1% counts as 30% more error
+POWER = 32  # of the norm that a descent lowers; the peak alone would trap it
+RIDGE = 1e-11  # of the largest weight: keeps the metric definite
+
+
+def _with_sum(start: Array, patterns: Array, row: Array, wanted: float) -> tuple[Array, Array]:
+    """The part of a lattice on which row · taps is as near to `wanted` as it can be.
+
+    Euclid's algorithm on the patterns' sums leaves one pattern that changes the sum at all.
+    """
+    patterns = patterns.copy()
+    sums = patterns @ row
+    while np.count_nonzero(sums):
+        pivot = np.where(sums == 0, np.inf, abs(sums)).argmin()
+        multiples = np.round(sums / sums[pivot])
+        multiples[pivot] = 0
+        if not multiples.any():
+            start = start + np.round((wanted - start @ row) / sums[pivot]) * patterns[pivot]
+            return start, np.delete(patterns, pivot, 0)
+        patterns -= np.outer(multiples, patterns[pivot])
+        sums = patterns @ row
+    return start, patterns
+
+
+def is_real_pin(angles: Array) -> Array:
+    """Whether each is at DC or at Nyquist, where the response of whole taps is whole."""
+    return np.asarray(abs(np.sin(angles)) < 1e-9)
+
+
+def allowed_taps(exact: Array, pins: Array) -> tuple[Array, Array]:
+    """Whole taps, and in rows the patterns that may be added to them, from the middle outwards.
+
+    They keep symmetry, exact zeros, roots at ±1, and as nearly as can be a pin at either end.
+    """
+    near = lattice(exact, False, False)
+    patterns = np.zeros((len(near.patterns), len(exact)))
+    for pattern, (indices, values) in zip(patterns, near.patterns[::-1]):
+        np.add.at(pattern, indices, values)
+    start = near.nearest
+    if not near.lasting:
+        patterns = patterns[~patterns[:, exact == 0].any(1)]
+    for angle in pins[is_real_pin(pins)]:
+        signs = np.round(np.cos(angle)) ** np.arange(len(exact))
+        start, patterns = _with_sum(start, patterns, signs, exact @ signs)
+    return start, patterns
+
+
+class IntegerSearch:
+    """For real taps `exact`, of which no whole one may pass `largest`. Their cost is near `level`.
+
+    `effort` scales the work of each stage.
+    """
+
+    def __init__(
+        self,
+        exact: Array,
+        step: float,
+        largest: float,
+        judge: StandIn,
+        demands: TapDemands,
+        level: float,
+        effort: float = 1.0,
+    ) -> None:
+        self._exact = exact
+        self._step = step
+        self._largest = largest
+        self._judge = judge
+        self._demands = demands
+        self._level = level
+        self._effort = effort
+        self._pins = demands.pins[~is_real_pin(demands.pins)]
+        self._angles = np.r_[judge.angles, demands.capped, self._pins]
+        self._ends = np.cumsum([len(judge.angles), len(demands.capped)])
+        self._fourier = Fourier(self._angles, len(exact))
+        self._pinned = self._responses(exact[None])[0, self._ends[1] :]
+
+    def _responses(self, taps: Array) -> Array:
+        """At all the angles, for each row of taps."""
+        if len(taps) < len(self._exact):
+            return self._fourier.values(taps.T * self._step).T
+        phases = np.outer(np.arange(len(self._exact)), self._angles)
+        waves = np.exp(-1j * phases) * self._step
+        return np.asarray((taps @ waves.view(float)).view(complex))
+
+    def _errors(self, responses: Array) -> Array:
+        """At each angle. A gain over the ceiling counts too, and a pin that is a step off."""
+        inside, capped, pinned = np.hsplit(responses, self._ends)
+        errors = np.nan_to_num(self._judge.errors(inside), nan=1e100, posinf=1e100)
+        excess = abs(capped) / (UNDER_CEILING * self._demands.ceilings) - 1
+        misses = np.hstack([STEEP * excess, abs(pinned - self._pinned) / self._step - 1])
+        if not np.any(misses > 0):
+            return errors
+        return errors * (1 + np.maximum(misses.max(1, keepdims=True), 0))
+
+    def _metric(self, patterns: Array, offset: Array) -> tuple[Array, Array]:
+        """R and c, where |R z − c| is the rms of the weighted response of z patterns − offset."""
+        demands = self._demands
+        count = len(self._exact)
+        theta = self._angles[: self._ends[1]]
+        weights = np.r_[self._judge.slopes, self._level / (HEADROOM * demands.ceilings)]
+        folded = abs(np.angle(np.exp(1j * theta)))
+        stride = max(int(len(theta) / (ROWS_A_TAP * count + 200)), 1)
+        used = np.argsort(folded)[::stride]
+        spacing = np.gradient(folded[used]) if len(used) > 1 else np.ones(1)
+        weights = weights[used] * np.sqrt(spacing + spacing.mean() / 4)
+        columns = np.vstack([patterns, offset]).T
+        lags = np.arange(count) - (count - 1) / 2  # so that linear phase needs one of the waves
+        blocks = [RIDGE * weights.max() * columns]
+        for wave, sign in ((np.cos, -1), (np.sin, 1)):
+            if not np.array_equal(patterns, sign * patterns[:, ::-1]):
+                blocks.append(weights[:, None] * wave(np.outer(theta[used], lags)) @ columns)
+        R = triangle(np.vstack(blocks))
+        if self._pins.size:
+            typical = np.exp(np.log(abs(np.diag(R)[:-1])).mean())
+            pinned = PIN_WEIGHT * typical * np.exp(-1j * np.outer(self._pins, lags)) @ columns
+            R = triangle(np.vstack([R, pinned.real, pinned.imag]))
+        return R[: len(patterns), :-1], R[: len(patterns), -1]
+
+    def _moves(self, basis: Array) -> Array:
+        """± each short vector, and if there is room, ± their sums and differences."""
+        room = int(MOST_MOVES / len(self._angles) / 2)
+        i, j = np.triu_indices(len(basis), 1)
+        near = np.argsort(j - i, kind="stable")[: max(room - len(basis), 0) // 2]
+        i = i[near]
+        j = j[near]
+        moves = np.vstack([basis[:room], basis[i] + basis[j], basis[i] - basis[j]])
+        return np.vstack([moves, -moves])
+
+    def _descended(self, starts: Array, basis: Array) -> list[Array]:
+        """From each in turn, while the work lasts: the points of least peak on the way down."""
+        moves = self._moves(basis)
+        changes = self._responses(moves)
+        steps = int(self._effort * DESCENT_WORK / max(changes.size, 1)) if len(moves) else 0
+        found = []
+        for taps, response in zip(starts, self._responses(starts)):
+            errors = self._errors(response[None])[0]
+            least = scale = errors.max() + 1e-300
+            norm = np.sum((errors / scale) ** POWER)
+            while steps > 0:
+                steps -= 1
+                trials = self._errors(response + changes)
+                peaks = np.where(abs(taps + moves).max(1) <= self._largest, trials.max(1), np.inf)
+                if peaks.min() < least:
+                    least = peaks.min()
+                    found.append(taps + moves[peaks.argmin()])
+                few = np.argsort(peaks)[:16]  # no other can have the least norm
+                few = few[np.isfinite(peaks[few])]
+                norms = np.sum((trials[few] / scale) ** POWER, 1)
+                if not norms.min(initial=np.inf) < norm:
+                    break
+                norm = norms.min()
+                taps = taps + moves[few[norms.argmin()]]
+                response = response + changes[few[norms.argmin()]]
+        return found
+
+    def _ranked(self, points: Array) -> Array:
+        peaks = self._errors(self._responses(points)).max(1)
+        return np.asarray(points[np.argsort(peaks, kind="stable")])
+
+    def candidates(self, count: int) -> list[Array]:
+        """Rounded taps with their pins; the point of least rms; and the `count` of least peak."""
+        start, patterns = allowed_taps(self._exact, self._demands.pins)
+        found = [start] if abs(start).max() <= self._largest else []
+        n = len(patterns)
+        if not 0 < n <= MOST_UNKNOWNS or not self._effort:
+            return found
+        R, centre = self._metric(patterns, self._exact - start)
+        basis = patterns
+        if n <= MOST_REDUCED:
+            change = reduced_basis(R, self._effort * SWAP_WORK / n)
+            Q, R = linalg.qr(R @ change.T)
+            centre = Q.T @ centre
+            basis = change @ patterns
+        affordable = self._effort * min(BEAM_WORK / len(self._angles), CHOICE_WORK / n**2)
+        points = start + nearest_points(R, centre, int(np.clip(affordable, 8, WIDEST_BEAM))) @ basis
+        points = points[abs(points).max(1) <= self._largest]
+        if not len(points):
+            return found
+        best = self._ranked(points)[:STARTS]
+        shortest_first = basis[np.argsort(np.linalg.norm(R, axis=0))]
+        best = np.unique([*best, *self._descended(best, shortest_first)], axis=0)
+        return [*found, points[0], *self._ranked(best)[:count]]
