@@ -18,7 +18,7 @@ installs: $(VENV)/.dev
 	$(RUN) tests.installs
 
 benchmarks: $(VENV)/.bench
-	@missed=0; for name in speed kyp trust engine terms chain fir field peers words integers fits loops forms agreement; do \
+	@missed=0; for name in speed kyp trust engine terms chain fir field peers words integers farrow fits loops forms agreement; do \
 		$(RUN) benchmarks.$$name || missed=1; done; exit $$missed
 
 # Its peers need Python 3.13: make weightings PYTHON=python3.13 VENV=.venv313

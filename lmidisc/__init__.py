@@ -36,6 +36,7 @@ from lmidisc.design.tap_count import fewest_taps
 from lmidisc.design.worst_case import worst_case_input
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
 from lmidisc.fitting.result.fitted import Fit
@@ -57,6 +58,7 @@ __all__ = [
     "ControllerDesign",
     "Design",
     "DigitalFilter",
+    "FarrowFilter",
     "Fit",
     "InfeasibleError",
     "InputError",

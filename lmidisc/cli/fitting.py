@@ -51,6 +51,7 @@ FIR_OPTIONS: dict[str, dict[str, Any]] = {
     "weight": EACH | {"help": "in place of --ripple-db"},
     "phase": {"help": "linear or minimum"},
     "nyquist": {"metavar": "M", "help": "for an Mth-band filter"},
+    "degree": {"help": "for a Farrow filter; the last band then ends at inf"},
     "bits": {"help": "of a signed word that holds the taps exactly"},
     "outside_db": {"help": "how far the gain may rise between the bands"},
 } | {key: FIT_OPTIONS[key] for key in ("fs", "taps", "delay", "pin_hz", "minimize", "max_cost")}

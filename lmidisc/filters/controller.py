@@ -7,6 +7,7 @@ import numpy as np
 from lmidisc.base.arguments import Array, finite_array
 from lmidisc.base.errors import ChannelsError, InputError, InputTypeError
 from lmidisc.filters.digital import DigitalFilter, as_filter, unwrapped
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
 from lmidisc.systems.statespace import StateSpace, static
@@ -72,6 +73,11 @@ def filter_of(subject: Any) -> DigitalFilter:
     K = unwrapped(subject)
     if isinstance(K, DigitalFilter):
         return K
+    if isinstance(K, FarrowFilter):
+        raise InputError(
+            "this takes a filter of one rate, and a Farrow filter has none; use its plot(), or "
+            "filter.taps_at(fraction) for the taps of one delay"
+        )
     if not isinstance(K, Controller):
         raise InputTypeError(
             f"design must be a Design, a like result or a DigitalFilter, not {type(K).__name__}; "

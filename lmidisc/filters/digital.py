@@ -33,6 +33,19 @@ class _Default(int):
 LAST_AXIS = _Default(-1)
 
 
+def with_time_along(samples: ArrayLike, axis: int, verb: str) -> Any:
+    """The samples, with a warning if the default axis looks like that of their channels."""
+    if axis is not LAST_AXIS or np.ndim(samples) < 2:
+        return samples
+    x = checked_samples(samples)
+    if x.shape[-1] <= MAX_CHANNELS and len(x) >= max(32, 4 * x.shape[-1]):
+        warn(
+            f"samples of shape {x.shape} look like frames by channels, but {verb} filters along "
+            "the last axis. Pass axis=0 to filter each channel, or axis=-1 if this is meant"
+        )
+    return x
+
+
 class Holder(ABC):
     """Something that stands for its filter or controller wherever one is asked for."""
 
@@ -197,13 +210,7 @@ class DigitalFilter:
 
         Returns L outputs for each sample, computed in polyphase form.
         """
-        x = checked_samples(samples) if axis is LAST_AXIS and np.ndim(samples) > 1 else None
-        if x is not None and x.shape[-1] <= MAX_CHANNELS and len(x) >= max(32, 4 * x.shape[-1]):
-            warn(
-                f"samples of shape {x.shape} look like frames by channels, but apply filters along "
-                "the last axis. Pass axis=0 to filter each channel, or axis=-1 if this is meant"
-            )
-        return self.stream(axis)(samples if x is None else x)
+        return self.stream(axis)(with_time_along(samples, axis, "apply"))
 
     def to_scipy(self) -> Any:
         """K(z) as a `scipy.signal.dlti`."""

@@ -1,5 +1,6 @@
 """Running a filter, in one piece or block by block, in SciPy's and NumPy's compiled loops."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,24 +24,50 @@ def checked_samples(samples: ArrayLike) -> Array:
     return np.asarray(x)
 
 
+class Channels:
+    """Blocks with their time along `axis`, as one row a channel and back. All have one `shape`."""
+
+    def __init__(self, axis: int) -> None:
+        self._axis = whole_number(axis, "axis", -64)
+        self.shape: tuple[int, ...] | None = None
+
+    def as_rows(self, block: ArrayLike) -> Array:
+        """Checked, and with time along the second axis."""
+        x = checked_samples(block)
+        if not -x.ndim <= self._axis < x.ndim:
+            raise InputError(f"axis = {self._axis} does not exist in samples of shape {x.shape}")
+        x = np.moveaxis(x, self._axis, -1)
+        if self.shape is None:
+            self.shape = x.shape[:-1]
+        if x.shape[:-1] != self.shape:
+            raise InputError(
+                f"this block has the channels {x.shape[:-1]}, but the stream began with "
+                f"{self.shape}; keep the shape, or call reset"
+            )
+        return x.reshape(math.prod(self.shape), x.shape[-1])
+
+    def as_block(self, rows: Array) -> Array:
+        """In the shape that the samples had."""
+        return np.moveaxis(rows.reshape(*(self.shape or ()), rows.shape[1]), -1, self._axis)
+
+
 class Stream:
     """A filter that keeps its state: call it with one block of samples after another."""
 
     def __init__(self, form: Polyphase, sections: Sequence[Array] | None, axis: int) -> None:
         self.form = form
         self._sections = sections
-        self._axis = whole_number(axis, "axis", -64)
+        self._channels = Channels(axis)
         self.reset()
 
     def reset(self) -> None:
         """Return to rest."""
-        self._channels: tuple[int, ...] | None = None
+        self._channels.shape = None
         self._past = np.zeros((0, 0))  # the latest inputs, one row a channel
         self._states: list[Array] = []
 
-    def _start(self, channels: tuple[int, ...], rows: int) -> None:
+    def _start(self, rows: int) -> None:
         self._past = np.zeros((rows, self.form.lags))
-        self._channels = channels
         if self._sections is not None:
             self._states = [np.zeros((len(sos), rows, 2)) for sos in self._sections]
         else:  # for the real and the imaginary part of each channel
@@ -74,23 +101,12 @@ class Stream:
 
     def __call__(self, block: ArrayLike) -> Array:
         """The L outputs for each sample of the block."""
-        x = checked_samples(block)
-        if not -x.ndim <= self._axis < x.ndim:
-            raise InputError(f"axis = {self._axis} does not exist in samples of shape {x.shape}")
-        x = np.moveaxis(x, self._axis, -1)
-        channels = x.shape[:-1]
-        count = x.shape[-1]
-        if self._channels is None:
-            self._start(channels, int(np.prod(channels)))
-        if channels != self._channels:
-            raise InputError(
-                f"this block has the channels {channels}, but the stream began with "
-                f"{self._channels}; keep the shape, or call reset"
-            )
+        x = self._channels.as_rows(block)
+        if not self._states:
+            self._start(len(x))
         y = x
         if x.size:
-            rows = x.reshape(-1, count)
             sections = self._sections
-            phases = self._by_sections(rows, sections) if sections else self._by_delay_line(rows)
+            phases = self._by_sections(x, sections) if sections else self._by_delay_line(x)
             y = phases[0] if len(phases) == 1 else np.stack(phases, -1)
-        return np.moveaxis(y.reshape(*channels, count * self.form.phases), -1, self._axis)
+        return self._channels.as_block(y.reshape(len(x), x.shape[1] * self.form.phases))

@@ -1,6 +1,6 @@
 """`fir`: an FIR filter from its specification. It is a front to the machinery of `fit`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,14 @@ import numpy as np
 from lmidisc.base.arguments import known_keywords, nonnegative_number, positive_number, whole_number
 from lmidisc.base.errors import InputError, advise
 from lmidisc.base.frequencies import checked_pins
+from lmidisc.fitting.farrow import design as farrow
+from lmidisc.fitting.farrow.request import (
+    FarrowRequest,
+    checked_degree,
+    ends_at_infinity,
+    farrow_mask,
+    refuse_beside_degree,
+)
 from lmidisc.fitting.in_word import WordLengthSearch, finished_in_word
 from lmidisc.fitting.job import FitJob
 from lmidisc.fitting.polynomial.band_taps import MAX_UNKNOWNS
@@ -221,14 +229,29 @@ def _request(
         raise InputError(
             "an Mth-band filter has real gains and linear phase; leave out delay and phase"
         )
-    delay = None if delay is None else nonnegative_number(delay, "delay, in samples,")
-    pins = checked_pins(None, pin_hz, np.pi * fs)
+    pins = _pins_in(mask.bands, pin_hz, fs / 2)
+    return Request(mask, 1 / fs, delay, pins, checked_outside(outside_db), goal)
+
+
+def _pins_in(bands: Sequence[tuple[float, float]], pin_hz: Any, top: float) -> tuple[float, ...]:
+    pins = checked_pins(None, pin_hz, 2 * np.pi * top)
     for hz in (pin / (2 * np.pi) for pin in pins):
-        if not any(low * (1 - 1e-9) <= hz <= high * (1 + 1e-9) for low, high in mask.bands):
+        if not any(low * (1 - 1e-9) <= hz <= high * (1 + 1e-9) for low, high in bands):
             raise InputError(
                 f"the pin at {hz:g} Hz is in no band, so it has no gain; give it a band"
             )
-    return Request(mask, 1 / fs, delay, pins, checked_outside(outside_db), goal)
+    return pins
+
+
+def _farrow(request: FarrowRequest, taps: Any, settings: Settings) -> Fit:
+    if taps is not None:
+        cure = f"taps times degree + 1 may be {MAX_UNKNOWNS} at most"
+        taps = whole_number(taps, "taps", 1, request.most_taps, cure)
+    with driving(settings, "designing", falls_back=False) as driver:
+        if taps:
+            return farrow.of_length(request, taps, driver)
+        _refuse_lost_in_rounding(request.mask)
+        return farrow.shortest(request, estimated_length(request.mask, 1 / request.fs), driver)
 
 
 @known_keywords
@@ -244,6 +267,7 @@ def fir(
     delay: float | None = None,
     nyquist: int | None = None,
     bits: int | None = None,
+    degree: int | None = None,
     outside_db: float = OUTSIDE_DB,
     pin_hz: Any = None,
     subject_to: Callable[[Any], Any] | None = None,
@@ -282,6 +306,10 @@ def fir(
     bits : int, optional
         The taps are whole multiples of one step, which a signed word this long holds. The bound
         stays that of real taps, so the status is usually "local".
+    degree : int, optional
+        Design a Farrow filter, whose impulse response is a polynomial of this degree, up to 15, in
+        each period. Bands may then lie above fs/2, and the last has the gain 0 and ends at
+        ``numpy.inf``. `delay` is taps/2 by default, and `subject_to` is given `coefficients`.
     outside_db : float
         How far the gain between the bands may rise above the highest that is asked for.
     pin_hz : optional
@@ -298,19 +326,34 @@ def fir(
     if isinstance(bands, int | np.integer):
         raise InputError(f"the bands come first; give the length as taps={bands}")
     fs = positive_number(fs, "the sample rate fs")
-    mask = checked_mask(bands, gains, fs, weight, ripple_db, phase, nyquist)
+    goal = Goal.of(minimize, subject_to, max_cost)
+    settings = Settings(search, solver, solver_options, tol, time_limit)
+    delay = None if delay is None else nonnegative_number(delay, "delay, in samples,")
+    if degree is not None:
+        refuse_beside_degree(phase, nyquist=nyquist, bits=bits)
+        mask = farrow_mask(bands, gains, fs, weight, ripple_db)
+    elif ends_at_infinity(bands):
+        raise InputError(
+            "a band that ends at inf is for a Farrow filter; give degree, or end at fs/2"
+        )
+    else:
+        mask = checked_mask(bands, gains, fs, weight, ripple_db, phase, nyquist)
+    if taps is None and ripple_db is None:
+        raise InputError("give taps, or ripple_db for the shortest filter that meets it")
+    if degree is not None:
+        pins = _pins_in([*mask.bands, (mask.bands[-1][0], np.inf)], pin_hz, 1e3 * fs)
+        outside_db = checked_outside(outside_db)
+        asked = FarrowRequest(mask, fs, checked_degree(degree), delay, pins, outside_db, goal)
+        return _farrow(asked, taps, settings)
     length = None if taps is None else whole_number(taps, "taps", 1, MAX_TAPS, "filter in stages")
     if length and delay == (length - 1) / 2:
         delay = None
-    request = _request(mask, fs, delay, pin_hz, outside_db, Goal.of(minimize, subject_to, max_cost))
-    if length is None and ripple_db is None:
-        raise InputError("give taps, or ripple_db for the shortest filter that meets it")
+    request = _request(mask, fs, delay, pin_hz, outside_db, goal)
     if length and (fault := request.fault(length)):
         raise InputError(f"with {length} taps, {fault}")
     if length:
         whole_number(length, "taps", 1, request.most_taps, "only plain linear phase goes further")
     bits = None if bits is None else whole_number(bits, "bits", 2, MOST_BITS)
-    settings = Settings(search, solver, solver_options, tol, time_limit)
     with driving(settings, "designing", falls_back=False) as driver:
         if bits:
             return _in_word(request, length, bits, driver)

@@ -11,6 +11,7 @@ from lmidisc.base.errors import InfeasibleError, InputError, warn
 from lmidisc.filters.biquads import is_stable
 from lmidisc.filters.controller import Controller, as_controller, filter_of
 from lmidisc.filters.digital import unwrapped
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order, effects, rescaled
 from lmidisc.fixed.lattice import lattice
 from lmidisc.fixed.rounded import Rounded, judge_of, judged
@@ -112,6 +113,32 @@ def _in_matrices(subject: Any, precision: str | int) -> Rounded:
     return Rounded(precision, other.cost, stable, None, rows, K, result=other)
 
 
+def _in_pieces(subject: Any, K: FarrowFilter, precision: str | int) -> Rounded:
+    """A Farrow filter."""
+    if precision not in ("float64", "float32"):
+        raise InputError("a Farrow filter is rounded and exported in float64 or float32; give one")
+    values = _in_floats(K.coefficients.ravel(), precision).reshape(K.coefficients.shape)
+    rounded: Any = replace(K, coefficients=values)
+    if not (result := judge_of(subject)):
+        return Rounded(precision, None, True, None, values, rounded)
+    other = result.with_filter(rounded)
+    if result.meets_mask and not other.meets_mask:
+        warn(
+            f"rounded to {precision}, the mask is no longer met: the cost is {other.cost:.4g}, "
+            "where 1 just meets it; use float64, or one more tap"
+        )
+    return Rounded(
+        precision,
+        other.cost,
+        True,
+        None,
+        values,
+        rounded,
+        meets_mask=other.meets_mask,
+        result=other,
+    )
+
+
 def _will_do(rounded: Rounded, most: float) -> bool:
     other: Any = rounded.result
     keeps_ceiling = rounded.coefficients.ndim == 2 or not other.breaks_ceiling()
@@ -195,6 +222,8 @@ def quantize(
         raise InputError('max_cost is for the precision "fewest"; leave it out, or give that')
     if has_several_channels(design):
         return _in_matrices(design, precision)
+    if isinstance(pieces := unwrapped(design), FarrowFilter):
+        return _in_pieces(design, pieces, precision)
     K = filter_of(design)
     exact = K.sos if K.taps is None else K.taps
     if precision in FORMATS:

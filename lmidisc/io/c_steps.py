@@ -39,6 +39,33 @@ static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
 }
 """
 
+FARROW_STEP = """
+typedef struct { $real x[${NAME}_NUM_TAPS]; $real sums[${NAME}_DEGREE + 1]; } ${name}_state;
+
+/* Take one sample. Start from a zeroed state. */
+static inline void ${name}_push(${name}_state *state, $real sample)
+{
+    for (int i = ${NAME}_NUM_TAPS - 1; i > 0; i--)
+        state->x[i] = state->x[i - 1];
+    state->x[0] = sample;
+    for (int p = 0; p <= ${NAME}_DEGREE; p++) {
+        $real sum = 0;
+        for (int i = 0; i < ${NAME}_NUM_TAPS; i++)
+            sum += ${name}_coefficients[p][i] * state->x[i];
+        state->sums[p] = sum;
+    }
+}
+
+/* The output at a fraction of a period, from 0 to 1, after the latest sample. */
+static inline $real ${name}_at(const ${name}_state *state, $real fraction)
+{
+    $real y = 0;
+    for (int p = ${NAME}_DEGREE; p >= 0; p--)
+        y = y * fraction + state->sums[p];
+    return y;
+}
+"""
+
 MATRIX_STEP = """
 typedef struct { $real x[${NAME}_NUM_STATES + ${NAME}_NUM_INPUTS]; } ${name}_state;
 

@@ -9,14 +9,17 @@ from lmidisc.base.arguments import choice, instance
 from lmidisc.base.disk import PathLike, as_path, write_file
 from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.digital import DigitalFilter, unwrapped
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.fixed.rounded import Rounded
 from lmidisc.fixed.rounding import checked_precision, has_several_channels, quantize
 from lmidisc.io.header import (
+    FARROW_EQUATION,
     MATRIX_EQUATION,
     SECTION_EQUATION,
     TAPS_EQUATION,
     c_header,
+    farrow_header,
     matrix_header,
 )
 from lmidisc.results.result import result_of
@@ -90,6 +93,30 @@ def _matrices(rounded: Rounded, suffix: str, name: str) -> str | bytes:
     return "\n".join([about, *rows]) + "\n"
 
 
+def _pieces(rounded: Rounded, suffix: str, name: str) -> str | bytes:
+    """The file of a Farrow filter."""
+    dt = rounded.filter.dt
+    if suffix == ".h":
+        return farrow_header(rounded, name)
+    if suffix != ".csv":
+        cost = {} if rounded.cost is None else {"cost": rounded.cost}
+        return _binary({"coefficients": rounded.coefficients, "dt": dt} | cost, suffix)
+    rows = (",".join(map(repr, row)) for row in rounded.coefficients.tolist())
+    return (
+        "\n".join([f"# {FARROW_EQUATION}; period {dt!r} s", "# one row for each p", *rows]) + "\n"
+    )
+
+
+def _taps_or_sections(
+    rounded: Rounded, exact: DigitalFilter, suffix: str, name: str, cmsis: bool
+) -> str | bytes:
+    if suffix in (".npz", ".mat"):
+        return _binary(_arrays(rounded, exact), suffix)
+    if suffix == ".h":
+        return c_header(rounded, name, cmsis)
+    return _csv(rounded) if suffix == ".csv" else _coe(rounded)
+
+
 def export(
     design: Any,
     path: PathLike,
@@ -122,19 +149,22 @@ def export(
     name = file.stem if name is None else instance(name, "name", str)
     usual = "float32" if cmsis else getattr(result_of(design), "bits", None) or "float64"
     precision = checked_precision(usual if precision is None else precision)
-    several = has_several_channels(design) and not cmsis
-    if suffix == ".coe" and (several or filter_of(design).taps is None):
-        raise InputError("a .coe file holds an FIR filter; design one with taps, or export a .h")
-    exact = None if several else filter_of(design)
-    rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
-    if exact is None:
+    if isinstance(unwrapped(design), FarrowFilter):
+        if cmsis or suffix == ".coe":
+            raise InputError("a Farrow filter is exported to .csv, .npz, .mat or a plain .h")
+        rounded = quantize(design, precision)
+        content = _pieces(rounded, suffix, name)
+    elif has_several_channels(design) and not cmsis and suffix != ".coe":
+        rounded = quantize(design, precision)
         content = _matrices(rounded, suffix, name)
-    elif suffix in (".npz", ".mat"):
-        content = _binary(_arrays(rounded, exact), suffix)
-    elif suffix == ".h":
-        content = c_header(rounded, name, cmsis)
     else:
-        content = _csv(rounded) if suffix == ".csv" else _coe(rounded)
+        if suffix == ".coe" and (has_several_channels(design) or filter_of(design).taps is None):
+            raise InputError(
+                "a .coe file holds an FIR filter; design one with taps, or export a .h"
+            )
+        exact = filter_of(design)
+        rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
+        content = _taps_or_sections(rounded, exact, suffix, name, cmsis)
     write_file(path, content)
     if rounded.meets_mask is False and not design.meets_mask:  # or else `quantize` has warned
         warn(

@@ -10,12 +10,13 @@ from lmidisc.base.arguments import Array
 from lmidisc.filters.controller import Controller
 from lmidisc.fixed.arithmetic import FORMATS, cmsis_order
 from lmidisc.fixed.rounded import Rounded
-from lmidisc.io.c_steps import MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
+from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
 TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
 
 MATRIX_EQUATION = "[next state; output] = [A, B; C, D] [state; input]"
+FARROW_EQUATION = "y(n + fraction) = sum over p and k of fraction^p c[p][k] x[n-k]"
 LONGEST_NAME = 48
 TYPES = {
     "f64": ("double", "{:.16e}"),
@@ -89,6 +90,11 @@ def _notes(rounded: Rounded) -> list[str]:
             notes.append(f"The arithmetic adds an rms error of {rounded.noise:.3g} of full scale.")
     elif rounded.step:
         notes.append(f"Rounded to {rounded.precision} bits: multiples of {rounded.step!r}.")
+    return notes + _cost_notes(rounded)
+
+
+def _cost_notes(rounded: Rounded) -> list[str]:
+    notes = []
     if rounded.cost is not None:
         notes.append(
             f"The true cost of these coefficients, a worst-case error, is {rounded.cost:.6g}."
@@ -102,11 +108,13 @@ def _numbers(values: Array, word: str) -> str:
     return ", ".join(TYPES[word][1].format(value + 0.0) for value in values)
 
 
-def _file(name: str, word: str, dt: float, notes: list[str], body: list[str]) -> str:
+def _file(
+    name: str, word: str, dt: float, notes: list[str], body: list[str], side: str = "output"
+) -> str:
     # With the content in the guard, two filters of one name clash, rather than one going missing.
     guard = "LMIDISC_${NAME}_H_" + _digest("".join(body)).upper()
     text = [
-        f"/* $name: a digital filter from lmidisc, with the output period {dt:.12g} s.",
+        f"/* $name: a digital filter from lmidisc, with the {side} period {dt:.12g} s.",
         *(f" * {note}" for note in notes),
         " */",
         f"#ifndef {guard}\n#define {guard}\n#define LMIDISC_${{NAME}}_H\n",
@@ -153,6 +161,22 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
         "" if cmsis else step,
     ]
     return _file(name, word, K.dt, notes + _notes(rounded), body)
+
+
+def farrow_header(rounded: Rounded, name: str) -> str:
+    """The header of a Farrow filter, with a function for a sample and one for an output."""
+    word = "f32" if rounded.precision == "float32" else "f64"
+    rows = rounded.coefficients
+    body = [
+        f"#define ${{NAME}}_DEGREE {len(rows) - 1}",
+        f"#define ${{NAME}}_NUM_TAPS {rows.shape[1]}\n",
+        "static const $real ${name}_coefficients[${NAME}_DEGREE + 1][${NAME}_NUM_TAPS] = {",
+        *(f"    {{{_numbers(row, word)}}}," for row in rows),
+        "};",
+        FARROW_STEP,
+    ]
+    notes = ["  " + FARROW_EQUATION, *_cost_notes(rounded)]
+    return _file(name, word, rounded.filter.dt, notes, body, "input")
 
 
 def matrix_header(K: Controller, name: str, single: bool) -> str:

@@ -3,6 +3,7 @@
 Version 1 holds a `Design` with no constraints, and is still written for one, so that every release
 reads it. Version 2 holds any result, and names its `kind`. Version 3 adds keys without which an
 older release would misread a result, and is written only where one of them is used.
+Version 4 is written only for a Farrow filter.
 """
 
 import hashlib
@@ -21,13 +22,15 @@ from lmidisc.control.synthesis.record import read_synthesis_record, synthesis_re
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.design.record import design_record, read_design_record
 from lmidisc.design.result import Design
+from lmidisc.fitting.farrow.record import farrow_record, read_farrow_record
+from lmidisc.fitting.farrow.result import FarrowFit
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.fitting.result.record import fit_record, read_fit_record
 from lmidisc.results.records import Record
 from lmidisc.results.result import Result
 
 FORMAT = "lmidisc design"
-VERSION = 3
+VERSION = 4
 SINCE_3 = {"given", "discrete plant", "goal", "chain", "mask", "disturbance"}
 MAX_BYTES = 64 * 2**20
 
@@ -43,6 +46,7 @@ class Kind(NamedTuple):
 KINDS: dict[type, Kind] = {
     Design: Kind("design", design_record, read_design_record),
     Fit: Kind("fit", fit_record, read_fit_record),
+    FarrowFit: Kind("farrow", farrow_record, read_farrow_record),
     ControllerDesign: Kind("controller design", certified_record, read_certified_record),
     Redesign: Kind("redesign", redesign_record, read_redesign_record),
     Synthesis: Kind("synthesis", synthesis_record, read_synthesis_record),
@@ -56,6 +60,8 @@ def _keys(record: Record) -> set[str]:
 
 def _version(kind: Kind, body: Record) -> int:
     """The lowest that holds it, so that as many releases as possible read it."""
+    if kind.name == "farrow":
+        return 4
     if _keys(body) & SINCE_3:
         return 3
     return 1 if kind.name == "design" and not {"max_gain", "pin"} & set(body) else 2
@@ -73,7 +79,7 @@ def save(design: Any, path: PathLike) -> None:
     """
     kind = next((KINDS[base] for base in type(design).__mro__ if base in KINDS), None)
     if kind is None:
-        names = ", ".join(result.__name__ for result in KINDS)
+        names = ", ".join(result.__name__ for result in KINDS if result is not FarrowFit)
         raise InputTypeError(
             f"design must be a {names}, not {type(design).__name__}; a bare filter can be exported"
         )
@@ -104,7 +110,7 @@ def load(path: PathLike) -> Any:
             f"{path} has format version {version}, newer than the version {VERSION} that this "
             "lmidisc reads; upgrade lmidisc"
         )
-    if version not in (1, 2, VERSION) or record.get("sha256") != _checksum(record.get("design")):
+    if version not in (1, 2, 3, VERSION) or record.get("sha256") != _checksum(record.get("design")):
         raise InputError(f"{path} is damaged: its version or checksum is wrong; {cure}")
     try:
         body = record["design"]

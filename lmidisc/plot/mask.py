@@ -7,7 +7,7 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.extras import require
 from lmidisc.plot.axes import finish, style
-from lmidisc.results.view import MaskPicture
+from lmidisc.results.view import ImagePicture, MaskPicture
 
 UNDER = 25  # decibels shown under the lowest limit
 LIMIT = {"color": "#d55e00", "linewidth": 1.6}
@@ -17,11 +17,20 @@ def _decibels(values: Array) -> Array:
     return np.asarray(20 * np.log10(np.where(values > 0, values, np.nan)))
 
 
+def _draw_images(images: ImagePicture, ax: Any) -> None:
+    limit = 20 * np.log10(images.limit)
+    ax.plot(images.hz, _decibels(images.gains), **style(0) | {"linewidth": 0.9})
+    ax.axhline(limit, **LIMIT)
+    ax.set(xlim=images.hz[[0, -1]], ylim=(limit - UNDER, max(ax.get_ylim()[1], limit + 5)))
+    finish(ax, "frequency of the tone (Hz)", "all its images (dB)")
+
+
 def draw_mask(picture: MaskPicture, ax: Any) -> Any:
-    """On two axes: the whole response, and the passbands' deviation magnified."""
+    """The whole response; the passbands' deviation magnified; and any images of each tone."""
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(2, figsize=(7.5, 5.2), layout="constrained")[1]
+        panels = 3 if picture.images else 2
+        ax = pyplot.subplots(panels, figsize=(7.5, 2.6 * panels), layout="constrained")[1]
     whole, *others = np.atleast_1d(ax)
     hz = np.linspace(0, picture.top, picture.points)
     gains = _decibels(picture.gain(hz))
@@ -50,4 +59,6 @@ def draw_mask(picture: MaskPicture, ax: Any) -> Any:
             reach = 1.5 * np.nanpercentile(shown, 90)
             panel.set_ylim(-reach, reach)
         finish(panel, "frequency (Hz)", "passband deviation (dB)")
+    if picture.images and len(others) > 1:
+        _draw_images(picture.images, others[1])
     return ax

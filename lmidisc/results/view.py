@@ -71,6 +71,14 @@ class BandLimits(NamedTuple):
     room: Array
 
 
+class ImagePicture(NamedTuple):
+    """For tones at `hz`, the `gains` of all their images together, and the limit on that."""
+
+    hz: Array
+    gains: Array
+    limit: float
+
+
 class MaskPicture(NamedTuple):
     """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it."""
 
@@ -79,3 +87,4 @@ class MaskPicture(NamedTuple):
     points: int
     bands: list[BandLimits]
     limit_label: str
+    images: ImagePicture | None = None

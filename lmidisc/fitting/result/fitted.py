@@ -1,7 +1,7 @@
 """The result of `fit`, and how it is shown."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,6 @@ from lmidisc.fitting.problem.check import (
     shape_of,
     weighted_error,
 )
-from lmidisc.fitting.problem.mask import Mask
 from lmidisc.fitting.problem.target import Sample, Target
 from lmidisc.fitting.result.mask_report import band_cells, mask_picture
 from lmidisc.fitting.result.rivals import band_rivals
@@ -274,19 +273,18 @@ class Fit(Result):
             return 'the peak chases the noise in these data; try minimize="rms", or smooth them'
         return "a better filter may exist" if self.status is Status.LOCAL else ""
 
-    def _mask_cells(self, mask: Mask) -> list[tuple[str, str]]:
-        K = self.filter
+    def mask_cells(self, about: str, bands: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+        """The summary of a specification, with a line `about` the filter, and its `bands`."""
         verdict = {True: ": the mask is met", False: ": the mask is NOT met", None: ""}
         pinned = "pinned at" if self.bits else "exact at"
-        phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
         cells = [
             self.status_cell(self.solver),
             ("cost", f"{self.cost:.5g} (the largest weighted error){verdict[self.meets_mask]}"),
             *self.goal.cells(self.objective),
             ("lower bound", f"{self.lower_bound:.5g}"),
-            ("filter", f"{K.size}, rate {1 / K.dt:.8g} Hz, {phase}"),
+            ("filter", about),
             ("word", f"{self.bits} bits; the bound is that of real taps" if self.bits else ""),
-            *band_cells(mask, self._target, self._checked),
+            *bands,
             (pinned, ", ".join(f"{_hertz(pin)} Hz" for pin in self.problem.pins)),
             ("misses", self.missed() if self.given or self.bits else ""),
         ]
@@ -295,8 +293,10 @@ class Fit(Result):
     def cells(self) -> list[tuple[str, str]]:
         problem = self.problem
         K = self.filter
-        if problem.mask:
-            return self._mask_cells(problem.mask)
+        if mask := problem.mask:
+            phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
+            about = f"{K.size}, rate {1 / K.dt:.8g} Hz, {phase}"
+            return self.mask_cells(about, band_cells(mask, self._target, self._checked))
         unit = " dB" if problem.error == "magnitude" else ""
         kind = problem.error if problem.weight is None else f"weighted {problem.error}"
         phase = "" if self.error_deg is None else f" and {self.error_deg:.3g} degrees"

@@ -20,17 +20,29 @@ def band_cells(mask: Mask, target: Target, checked: Checked) -> Iterator[tuple[s
     sample = target.at(np.union1d(checked.mesh, checked.peaks))
     with np.errstate(all="ignore"):
         errors = weighted_error(target, sample, checked.shape.at(sample.theta)) / sample.weight
-    for k, ((low, high), peak) in enumerate(zip(target.edges, mask.peaks)):
+    for k, (low, high) in enumerate(target.edges):
         mine = (low <= sample.theta) & (sample.theta <= high) & (sample.weight > 0)
-        gains = abs(sample.wanted[mine])
-        if not peak:
-            reached = f"attenuation {-DECIBELS * np.log(errors[mine].max() + 1e-300):.4g} dB"
-        elif (share := np.max(errors[mine] / np.maximum(gains, FAINT * peak))) < 1:
-            reached = f"ripple {2 * DECIBELS * np.arctanh(share):.4g} dB"
-        else:
-            reached = f"error {errors[mine].max():.4g}"
-        asked = f", asked {mask.ripple_db[k]:g} dB" if mask.ripple_db else ""
-        yield "{:.6g} to {:.6g} Hz".format(*mask.bands[k]), reached + asked
+        reached = reached_in_words(mask, k, errors[mine], abs(sample.wanted[mine]))
+        yield "{:.6g} to {:.6g} Hz".format(*mask.bands[k]), reached
+
+
+def reached_in_words(mask: Mask, band: int, errors: Array, gains: Array) -> str:
+    """From the errors and the wanted gains at some frequencies of one band."""
+    peak = mask.peaks[band]
+    if not peak:
+        reached = f"attenuation {-DECIBELS * np.log(errors.max() + 1e-300):.4g} dB"
+    elif (share := np.max(errors / np.maximum(gains, FAINT * peak))) < 1:
+        reached = f"ripple {2 * DECIBELS * np.arctanh(share):.4g} dB"
+    else:
+        reached = f"error {errors.max():.4g}"
+    return reached + (f", asked {mask.ripple_db[band]:g} dB" if mask.ripple_db else "")
+
+
+def band_limits(mask: Mask, band: tuple[float, float], level: float, density: float) -> BandLimits:
+    """At the cost `level`, with `density` points in each Hz."""
+    hz = np.linspace(*band, int(density * (band[1] - band[0])) + 100)
+    w = 2 * np.pi * hz
+    return BandLimits(hz, abs(mask.gain(w)), level / np.maximum(mask.weight(w), 1e-300))
 
 
 def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
@@ -44,9 +56,5 @@ def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
     top = 0.5 / K.dt
     points = POINTS * K.order + 1000
     level = 1.0 if mask.ripple_db else cost
-    bands = []
-    for low, high in mask.bands:
-        hz = np.linspace(low, high, int(points * (high - low) / top) + 100)
-        w = 2 * np.pi * hz
-        bands.append(BandLimits(hz, abs(mask.gain(w)), level / np.maximum(mask.weight(w), 1e-300)))
+    bands = [band_limits(mask, band, level, points / top) for band in mask.bands]
     return MaskPicture(gain, top, points, bands, "mask" if mask.ripple_db else "largest error")

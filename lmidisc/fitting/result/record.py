@@ -72,7 +72,7 @@ def _profile(record: Any) -> Profile:
     return values if len(values) == 2 else values[0]
 
 
-def _mask_record(mask: Mask) -> Record:
+def mask_record(mask: Mask) -> Record:
     gains, weights = (
         profiles and list(map(_profile_record, profiles, mask.bands))
         for profiles in (mask.gains, mask.weights)
@@ -80,7 +80,7 @@ def _mask_record(mask: Mask) -> Record:
     return {"gains": gains, "weights": weights} | plain_fields(mask, MASK)
 
 
-def _mask(record: Record) -> Mask:
+def read_mask(record: Record) -> Mask:
     bands = tuple((low, high) for low, high in record["bands"])
     gains, weights = (
         record[key] and tuple(map(_profile, record[key])) for key in ("gains", "weights")
@@ -92,7 +92,7 @@ def _mask(record: Record) -> Mask:
 def fit_record(fit: Fit) -> Record:
     problem = fit.problem
     if problem.mask:
-        given: Record = {"mask": _mask_record(problem.mask)}
+        given: Record = {"mask": mask_record(problem.mask)}
     else:
         mesh = Target(problem).mesh(np.zeros(0, complex), 0, 4)
         theta = np.r_[
@@ -110,7 +110,7 @@ def fit_record(fit: Fit) -> Record:
 
 def read_fit_record(record: Record) -> Fit:
     given = record["problem"]
-    mask = _mask(given["mask"]) if "mask" in given else None
+    mask = read_mask(given["mask"]) if "mask" in given else None
     problem = BandProblem(
         G=mask.gain if mask else _response(given["G"]),
         weight=mask.weight if mask else _response(given["weight"]),

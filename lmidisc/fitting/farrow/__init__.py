@@ -1,0 +1,1 @@
+"""`fir` with `degree`: Farrow filters, as one more form of taps for the engine."""

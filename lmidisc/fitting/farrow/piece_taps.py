@@ -1,0 +1,165 @@
+"""A Farrow filter in the terms of the engine. Each Legendre order is one phase of the taps."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InfeasibleError
+from lmidisc.conic.presolve import independent
+from lmidisc.fitting.farrow.images import ImageMask, Peaks
+from lmidisc.fitting.polynomial.band_taps import MARGIN
+from lmidisc.fitting.problem.check import ALLOWED, BENDING
+from lmidisc.fitting.problem.target import NO_GAP
+from lmidisc.results.goal import Goal
+from lmidisc.systems.fourier import Fourier
+from lmidisc.systems.pieces import to_powers
+from lmidisc.taps.ellipsoid import least_on_pins
+from lmidisc.taps.form import REAL, Equalities, TapForm
+from lmidisc.taps.problem import Angles, Candidate, Rows, TapProblem
+from lmidisc.taps.program import TapProgram
+from lmidisc.taps.squares import Squares
+from lmidisc.taps.state import TapSearch
+
+DENSITY = 1.5  # places of every round, for each π / taps
+TAMED = 1e-7  # of the cost of no filter: the weight of the gain between the bands, in a first guess
+
+
+def on_coefficients(goal: Goal, shape: tuple[int, int]) -> Goal:
+    """The goal, with functions that take the engine's vector and hand on a matrix."""
+
+    def given_matrix(function: Any) -> Any:
+        return lambda taps: function(taps.reshape(shape, order="C"))
+
+    functions = {key: getattr(goal, key) for key in ("minimize", "subject_to")}
+    return replace(goal, **{k: given_matrix(f) for k, f in functions.items() if callable(f)})
+
+
+class Curves(NamedTuple):
+    """The peaks of a filter's error, and of its gain between the bands."""
+
+    error: Peaks
+    gain: Peaks
+
+
+class PieceTaps(TapProblem):
+    """The unknowns are the Legendre coefficients, tap by tap.
+
+    With a `symmetry`, h(taps − t) = ± h(t). The mirror image of any filter then has the same error,
+    so their mean is taken. Only a user's terms need that `as_equalities`.
+    """
+
+    ceiling_name = "outside_db, the limit outside the bands,"
+
+    def __init__(
+        self,
+        images: ImageMask,
+        taps: int,
+        delay: float,
+        pins: Array,
+        floor: float,
+        tol: float,
+        as_equalities: bool,
+    ) -> None:
+        self.images = images
+        self.delay = delay
+        self.shape = taps, images.degree + 1
+        self.form = TapForm(taps * (images.degree + 1))
+        self.symmetry = images.mask.symmetry if delay == taps / 2 else 0
+        self.pins = self._equalities(pins, as_equalities)
+        self.natural_cost = images.natural_cost
+        self.resolution = NO_GAP * images.natural_cost
+        self.known_bound = floor
+        self.room = 1 / (1 - MARGIN * tol)
+
+    def _mirrored(self, x: Array) -> Array:
+        """± h(taps − t), for unknowns along the last axis."""
+        signs = self.symmetry * (-1.0) ** np.arange(self.shape[1])
+        return (x.reshape(*x.shape[:-1], *self.shape)[..., ::-1, :] * signs).reshape(x.shape)
+
+    def _equalities(self, angles: Array, with_symmetry: bool) -> Equalities:
+        waves = np.exp(-1j * np.outer(angles, np.arange(self.shape[0])))
+        rows = waves[:, :, None] * self.images.transform(angles)[:, None]
+        rows = rows.reshape(len(angles), self.form.unknowns)
+        values = self.images.wanted(angles, self.delay)
+        E = np.vstack([rows.real, rows.imag])
+        f = np.r_[values.real, values.imag]
+        if self.symmetry and with_symmetry:
+            identity = np.eye(self.form.unknowns)
+            E = np.vstack([E, identity - self._mirrored(identity)])
+            f = np.r_[f, np.zeros(len(identity))]
+        if not len(f):
+            return E, f
+        basis, levels = independent(E, f)
+        if abs(E @ (levels @ basis) - f).max() > 10 * REAL * self.images.mask.peak_gain:
+            raise InfeasibleError(
+                f"the pins cannot all hold with {self.shape[0]} taps of this degree; use more taps "
+                "or fewer pins"
+            )
+        return basis, levels
+
+    def coefficients(self, x: Array) -> Array:
+        """Of the powers of the fraction, as the user has them."""
+        return np.asarray(to_powers(self.images.degree) @ x.reshape(self.shape).T)
+
+    def basis(self) -> Array:
+        taps, size = self.shape
+        by_tap = np.kron(np.eye(taps), to_powers(self.images.degree))
+        return by_tap.reshape(taps, size, -1).swapaxes(0, 1).reshape(len(by_tap), -1)
+
+    def mesh(self, structured: bool) -> Angles:
+        images = self.images
+        error, gain = (
+            np.concatenate([np.zeros(0), *images.grids(stretches, self.shape[0], DENSITY)])
+            for stretches in (images.stretches, images.gaps)
+        )
+        return Angles(np.unique(error), np.unique(gain))
+
+    def _for_step(self, x: Array, theta: Array, R: Array, centres: Array) -> Rows:
+        if theta.size:
+            now = Fourier(theta, self.shape[0]).values(x.reshape(self.shape))
+            centres = centres - np.einsum("irp,ip->ir", R, now)
+        return Rows(theta, R, centres)
+
+    def error_rows(self, x: Array, theta: Array, level: float) -> Rows:
+        R, centres = self.images.rows(theta, self.delay)
+        return self._for_step(x, self.images.angles(theta), R / level, centres / level)
+
+    def ceiling_rows(self, x: Array, theta: Array) -> Rows:
+        size = self.shape[1]
+        R = np.zeros((len(theta), size, size), complex)
+        R[:, 0] = self.images.transform(theta) * self.room / self.images.ceiling
+        return self._for_step(x, theta, R, np.zeros((len(theta), size), complex))
+
+    def start(self, pins: Equalities) -> Array:
+        """Least squares, with a slight weight on the gain between the bands."""
+        zero = np.zeros(self.form.unknowns)
+        angles = self.mesh(True)
+        level = max(self.known_bound, TAMED * self.natural_cost)
+        error = self.error_rows(zero, angles.error, level)
+        program = TapProgram(error, len(zero), ceiling=self.ceiling_rows(zero, angles.gain))
+        return least_on_pins(*program.triangular_form(np.ones(len(program.soft))), pins)
+
+    def check(self, x: Array, above: float) -> Candidate:
+        x = (x + self._mirrored(x)) / 2 if self.symmetry else x
+        pieces = x.reshape(self.shape)
+        curves = Curves(self.images.error_peaks(pieces, self.delay), self.images.gain_peaks(pieces))
+        return Candidate(x, curves.error.highest, curves.gain.highest / (1 + ALLOWED / 2), curves)
+
+    def peaks(self, candidate: Candidate, above: float) -> Angles:
+        error, gain = candidate.detail
+        return Angles(error.places[error.heights > above], gain.places[gain.heights > 0.9])
+
+    def undercut(self, candidate: Candidate) -> float:
+        return BENDING
+
+    def squares(self, search: TapSearch) -> Squares:
+        """The mean squared error."""
+        places, shares = self.images.quadrature(self.shape[0])
+        zero = np.zeros(self.form.unknowns)
+        program = TapProgram(self.error_rows(zero, places, 1.0), len(zero))
+        R, c = program.triangular_form(shares, search.driver)
+        least = np.sqrt(shares @ program.distances(linalg.solve_triangular(R, c)) ** 2)
+        return Squares(search, R, c, float(least))
