@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
 
-.PHONY: demo test installs benchmarks weightings
+.PHONY: demo test docs pictures installs benchmarks weightings
 
 demo: $(VENV)/.core
 	@$(RUN) lmidisc demo
@@ -12,7 +12,15 @@ test: $(VENV)/.dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) docs.site.build
 	$(RUN) pytest -q -n auto --maxprocesses 4
+
+# The site is then in build/site/html.
+docs: $(VENV)/.docs
+	$(RUN) docs.site.build
+
+pictures: $(VENV)/.dev
+	$(RUN) docs.site.pictures
 
 installs: $(VENV)/.dev
 	$(RUN) tests.installs
@@ -32,6 +40,6 @@ $(VENV)/.core: pyproject.toml | $(VENV)/bin/python
 	$(RUN) pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
 	$(RUN) pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@

@@ -2,10 +2,11 @@
 
 import sys
 import time
+import warnings
 
 import numpy as np
 
-from lmidisc import LmidiscError, c2d, redesign
+from lmidisc import LmidiscError, LmidiscWarning, c2d, redesign
 from tests.loops import random_loop, random_lqg, servo_outcome, simulated
 
 
@@ -79,4 +80,5 @@ def main(count=200, lqg=24, servo=100):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", LmidiscWarning)
     raise SystemExit(not main(*map(int, sys.argv[1:])))

@@ -52,7 +52,7 @@ from lmidisc.measurements.measured import measured
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "Comparison",
     "ControllerDesign",

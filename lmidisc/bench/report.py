@@ -17,7 +17,17 @@ FACTORS = (1, 2, 4, 10, 100)
 
 
 def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) -> Any:
-    """Dolan–Moré profiles: the share of instances solved within a factor of the best."""
+    """Dolan–Moré profiles: the share of instances solved within a factor of the best.
+
+    Parameters
+    ----------
+    results
+        What `run` returned.
+    search : {"minimize", "bisect"}
+        Whose rows are drawn.
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     ax = new_axes(ax)
     ratios = results.ratios(search)
     top = 1.3 * max([2.0, *(r for each in ratios.values() for r in each if np.isfinite(r))])
@@ -37,7 +47,17 @@ def _label_sizes(ax: Any) -> None:
 
 
 def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> Any:
-    """Time against size, for the instances that were solved."""
+    """Time against size, for the instances that were solved.
+
+    Parameters
+    ----------
+    results
+        What `run` returned.
+    search : {"minimize", "bisect"}
+        Whose rows are drawn.
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     ax = new_axes(ax)
     for index, (solver, rows) in enumerate(results.by_solver(search).items()):
         points = [(row.variables, row.charged) for row in rows if row.outcome == "solved"]
@@ -128,7 +148,14 @@ def _figures(results: Results, search: str, place: Path) -> dict[str, str]:
 
 
 def write_report(results: Results, folder: PathLike) -> None:
-    """Write results.csv and report.md; with matplotlib, the page gets its two figures too."""
+    """Write results.csv and report.md; with matplotlib, the page gets its two figures too.
+
+    Parameters
+    ----------
+    results
+        What `run` returned.
+    folder : str or Path
+    """
     rows = instance(results, "results", Results).rows
     place = make_folder(folder)
     results.to_csv(place / "results.csv")

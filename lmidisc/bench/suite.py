@@ -199,6 +199,10 @@ def suite(tier: str = "full") -> list[Any]:
     "large" has balanced ones up to the limit of size, with constrained FIR and feedback LMIs.
     "kyp" has KYP problems that grow past that limit, and some that are infeasible.
 
+    Parameters
+    ----------
+    tier : {"quick", "full", "large", "kyp"}
+
     Examples
     --------
     >>> len(suite("full")), suite("quick")[1].name

@@ -70,6 +70,14 @@ def sdp(
     Turn Clarabel's own rescaling off for a balanced one, or it may break down. With `taps`, the
     result's `taps` is a cvxpy expression on which to add constraints of your own.
 
+    Parameters
+    ----------
+    problem : Problem or Design
+    taps, N, max_gain, pin, pin_hz
+        As for `solve`; `pin` is in rad/s.
+    balanced : bool
+        Whether its states are well scaled, or those that lifting gives.
+
     Examples
     --------
     >>> posed = sdp(Problem(([1, 2], [1, 3]), 1.0, F=([1], [1, 1]), delay=1))

@@ -152,9 +152,17 @@ def discretize(
 ) -> Design:
     """The digital filter of least worst-case error J from the analog G, by default through a hold.
 
-    This is for driving a D/A converter and for upsampling. To filter samples as G would, use
-    `fit`; to replace a controller, `redesign`. `Problem` describes the keywords up to `noise`, and
-    `solve` the rest.
+    This is for following a waveform between the samples. To filter samples as G would, use
+    `fit`; to replace a controller, `redesign`.
+
+    Parameters
+    ----------
+    G, h, fs, F, delay, upsample, hold, prefilter, postfilter, noise
+        As for `Problem`: h is in seconds, fs in Hz, and the delay in periods.
+    taps, order, N, method, search, solver, solver_options, tol, time_limit
+        As for `solve`; the time is in seconds.
+    max_gain, pin, pin_hz, subject_to, minimize, max_cost
+        Likewise; `pin` is in rad/s.
 
     Examples
     --------

@@ -63,9 +63,22 @@ def fewest_taps(
 ) -> Design:
     """The shortest FIR design that reaches `cost`, or 1 + `within` times the IIR optimum.
 
-    It takes `max_gain`, `pin`, `pin_hz`, `subject_to`, `solver`, `solver_options`, `search`, `tol`
-    and `time_limit` as `solve` does, and raises `InfeasibleError` if no length, or none up to
-    `max_taps`, is enough. The status is "optimal" only if a bound rules out every shorter length.
+    It raises `InfeasibleError` if no length, or none up to `max_taps`, is enough. The status
+    is "optimal" only if a bound rules out every shorter length.
+
+    Parameters
+    ----------
+    problem : Problem or Design
+    cost : float, optional
+        The J to reach.
+    within : float, optional
+        Or else a share: 0.05 is within 5% of the IIR optimum. In `fit`, it is a cost instead.
+    max_taps : int
+        The longest that is tried.
+    max_gain, pin, pin_hz, subject_to
+        As for `solve`; `pin` is in rad/s.
+    **keywords
+        `search`, `solver`, `solver_options`, `tol` and `time_limit`, as for `solve`.
 
     Examples
     --------

@@ -156,6 +156,10 @@ def worst_case_input(design: Design) -> WorstCase:
     It is the worst periodic input under a window, lengthened until a simulation confirms it. If
     the error's peak is too narrow for that, and under 90% is reached, a warning gives the share.
 
+    Parameters
+    ----------
+    design : Design
+
     Examples
     --------
     >>> from lmidisc import discretize, simulate

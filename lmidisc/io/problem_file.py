@@ -209,6 +209,10 @@ def _opened(path: PathLike) -> Iterator[dict[str, Any]]:
 def read_problem(path: PathLike) -> ProblemFile:
     """Read a TOML problem file: the `Problem`, the keywords for `solve` and the band for `compare`.
 
+    Parameters
+    ----------
+    path : str or Path
+
     Examples
     --------
     >>> from lmidisc.examples import FILES

@@ -42,7 +42,12 @@ def write_sdpa(
     """Write the SDP of `sdp` as a .dat-s file, and return it.
 
     gamma = scale · sqrt(optimal value), with `scale` in the file's header and in the result.
-    The arguments are those of `sdp`.
+
+    Parameters
+    ----------
+    problem, taps, N, balanced, max_gain, pin, pin_hz
+        As for `sdp`.
+    path : str or Path
     """
     posed = sdp(
         problem, taps=taps, N=N, balanced=balanced, max_gain=max_gain, pin=pin, pin_hz=pin_hz

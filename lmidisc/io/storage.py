@@ -76,6 +76,12 @@ def save(design: Any, path: PathLike) -> None:
 
     `load` restores it exactly, except that a function given to `fit` becomes a table of values,
     and those given as `subject_to` and `minimize` are left out.
+
+    Parameters
+    ----------
+    design : any result
+    path : str or Path
+        By custom it ends in .json.
     """
     kind = next((KINDS[base] for base in type(design).__mro__ if base in KINDS), None)
     if kind is None:
@@ -91,7 +97,12 @@ def save(design: Any, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Read a result that `save` wrote. A damaged, edited or newer file is refused."""
+    """Read a result that `save` wrote. A damaged, edited or newer file is refused.
+
+    Parameters
+    ----------
+    path : str or Path
+    """
     text = read_text(path, MAX_BYTES)
     cure = "restore it from a copy, or design it again"
     try:

@@ -26,6 +26,12 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     instants nh/L, weighted by sqrt(N/L). A prefilter and a postfilter are step-invariant too, and
     `noise` is one more input, the last of w.
 
+    Parameters
+    ----------
+    problem : Problem or Design
+    N : int
+        The points in each period. L must divide it.
+
     Examples
     --------
     >>> plant = lifted_plant(Problem(([1], [1, 1]), 1.0, F=([1], [1, 2]), delay=1), 4)

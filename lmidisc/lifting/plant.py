@@ -18,6 +18,12 @@ class Plant:
         x⁺ = A x  + B1 w  + B2 u
         e  = C1 x + D11 w + D12 u
         y  = C2 x + D21 w + D22 u
+
+    Parameters
+    ----------
+    A, B1, B2, C1, C2, D11, D12, D21, D22 : array
+    dt : float
+        The period in seconds.
     """
 
     A: Array

@@ -34,6 +34,13 @@ def bandlimit(bandwidth_hz: float, order: int = 8) -> Zpk:
 
     A high order suits signals that have passed an anti-aliasing filter, such as audio.
 
+    Parameters
+    ----------
+    bandwidth_hz : float
+        Where its gain is 3 dB down, in Hz.
+    order : int
+        From 1 to 24.
+
     Examples
     --------
     >>> F = bandlimit(20_000)

@@ -242,6 +242,12 @@ def positive_real(system: Any, band: Any = None) -> list[Any]:
     It is `kyp` for 2 wᵀ (C x + D w). No pole may be unstable. A simple one may be on the axis,
     but the sign of its residue is left open.
 
+    Parameters
+    ----------
+    system : System, or a fixed model
+    band : (low, high), optional
+        In rad/s, as for `kyp`.
+
     Examples
     --------
     >>> import cvxpy as cp
@@ -272,6 +278,11 @@ def h2norm(system: Any) -> Any:
     """The H₂ norm as a convex expression: sqrt(Σ ‖g[k]‖² / dt), or sqrt(∫ ‖g(t)‖² dt).
 
     With the controllability Gramian S Sᵀ, it is the Frobenius norm of [C S, D].
+
+    Parameters
+    ----------
+    system : System, or a fixed model
+        It must be stable.
 
     Examples
     --------

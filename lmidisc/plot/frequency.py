@@ -129,7 +129,10 @@ def deviation(
 ) -> Any:
     """The error from the delayed G in dB and in degrees; for a fit, over its band.
 
-    The arguments are those of `response`.
+    Parameters
+    ----------
+    subject, unit, band, band_hz, log, ax, **filters
+        As for `response`; `band` is in rad/s.
     """
     shown = view_of(subject, filters)
     if shown.analog is None or not shown.filters:
@@ -164,7 +167,13 @@ def group_delay(
     ax: Any = None,
     **filters: Any,
 ) -> Any:
-    """The group delay in periods. The arguments are those of `response`."""
+    """The group delay in periods.
+
+    Parameters
+    ----------
+    subject, unit, band, band_hz, log, ax, **filters
+        As for `response`; `band` is in rad/s.
+    """
     shown = view_of(subject, filters)
     unit = unit_for(shown, unit, band_hz)
     w = drawn_frequencies(shown, band, band_hz, unit, log, own=True)
@@ -189,6 +198,11 @@ def error_gain(subject: Any, *, unit: str | None = None, ax: Any = None, **filte
     """The worst-case error at each frequency, whose peak is the cost, beside a level under it.
 
     For a fit it is `deviation`.
+
+    Parameters
+    ----------
+    subject, unit, ax, **filters
+        As for `response`.
     """
     shown = view_of(subject, filters)
     if shown.error_gains is None:

@@ -23,7 +23,19 @@ SWEPT = {
 
 
 def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: Any = None) -> Any:
-    """A `Simulation`, a `StepResponse` or a controller's step. Call it again to add another."""
+    """A `Simulation`, a `StepResponse` or a controller's step. Call it again to add another.
+
+    Parameters
+    ----------
+    run
+        What `simulate` or `step_response` returned, or a controller's result.
+    label : str
+        Of the digital curve.
+    error : bool
+        Whether the error of a simulation is drawn too.
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     if result := result_of(run):
         run = result.step_response()
     if isinstance(run, StepResponse):
@@ -47,7 +59,14 @@ def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: A
 
 
 def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
-    """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn."""
+    """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn.
+
+    Parameters
+    ----------
+    subject : any result, or a DigitalFilter
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     zeros, poles, _ = filter_of(subject).zpk
     ax = new_axes(ax)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 400))
@@ -61,7 +80,14 @@ def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
 
 
 def taps(subject: Any, *, ax: Any = None) -> Any:
-    """The taps of an FIR design or filter."""
+    """The taps of an FIR design or filter.
+
+    Parameters
+    ----------
+    subject : any result, or a DigitalFilter
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     K = filter_of(subject)
     if K.taps is None:
         raise InputError("an IIR filter has no taps; use poles_zeros")
@@ -73,7 +99,19 @@ def taps(subject: Any, *, ax: Any = None) -> Any:
 
 
 def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) -> Any:
-    """A sweep's cost against "upsample", "delay", "taps", "order" or "h", beside its floor."""
+    """A sweep's cost against "upsample", "delay", "taps", "order" or "h", beside its floor.
+
+    Parameters
+    ----------
+    table
+        What `sweep` returned.
+    against : str
+        The column on the horizontal axis.
+    label : str
+        Of the curve.
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     against = choice(against, "column", SWEPT)
     rows: tuple[Any, ...] = instance(table, "table", Table).rows
     if not all(hasattr(row, "design") for row in rows):
@@ -109,7 +147,14 @@ def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) ->
 
 
 def search(design: Any, *, ax: Any = None) -> Any:
-    """Every level that the search for γ tried, and what came of it."""
+    """Every level that the search for γ tried, and what came of it.
+
+    Parameters
+    ----------
+    design : any result
+    ax : matplotlib axes, optional
+        By default, new ones. They are returned.
+    """
     if not result_of(design):
         raise InputTypeError(
             f"design must be a Design or a like result, not {type(design).__name__}"

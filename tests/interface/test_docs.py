@@ -1,6 +1,7 @@
 """The manual, the notebooks and the shape of the package."""
 
 import ast
+import inspect
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -28,6 +30,7 @@ SOURCES = sorted((ROOT / "lmidisc").rglob("*.py"))
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    plt.close("all")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     text, names, printed = page.read_text("utf-8"), {}, ""
@@ -42,6 +45,9 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
             subprocess.run(["sh", "-ec", block], check=True, capture_output=True)
         else:
             assert (kind, block) == ("text", printed)
+    pictures = re.findall(r"\]\(pictures/[\w-]+\.png", text)
+    assert len(plt.get_fignums()) >= len(pictures)
+    plt.close("all")
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / link).exists()
 
@@ -59,6 +65,15 @@ def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     for name in (*lmidisc.__all__, *lmi.__all__, *plot.__all__, *bench.__all__):
         assert re.search(rf"`{name}[`(]", text), name
+
+
+@pytest.mark.parametrize("package", [lmidisc, lmi, plot, bench])
+def test_every_argument_is_described(package):
+    for function in filter(inspect.isfunction, (getattr(package, n) for n in package.__all__)):
+        heads = re.findall(r"(?m)^([\w*, ]+?)(?: :.*)?$", inspect.getdoc(function))
+        assert set(inspect.signature(function).parameters) <= set(
+            re.findall(r"\w+", " ".join(heads))
+        )
 
 
 def test_imports_run_one_way():

@@ -58,7 +58,8 @@ def passive_ring_slot(w, data, poles, way):
         below = [1, -2 * p.real, abs(p) ** 2]
         terms += [([abs(p), 0], below), ([abs(p) ** 2], below)]
     model = sum(lmi.vstack([term]) * cp.Variable((2, 2)) for term in terms) + cp.Variable((2, 2))
-    miss = cp.sum_squares(model.response(w) - data)
+    misses = model.response(w) - data
+    miss = cp.sum_squares(cp.real(misses)) + cp.sum_squares(cp.imag(misses))
     cp.Problem(cp.Minimize(miss), lmi.bounded_real(model, 1)).solve(**way)
     return model
 

@@ -128,7 +128,10 @@ def longest_period(
 ) -> ControllerDesign:
     """The certified design at the longest period `h`, to 0.2%, as the period grows from zero.
 
-    The arguments are those of `discretize_controller`.
+    Parameters
+    ----------
+    C, plant, upsample, sign, criterion, **keywords
+        As for `discretize_controller`.
 
     Examples
     --------

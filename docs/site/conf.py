@@ -1,0 +1,56 @@
+"""Sphinx's settings. Formulas become MathML, which browsers draw with no script and no network."""
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import lmidisc
+
+project = html_title = "lmidisc"
+release = lmidisc.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+default_role = "code"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes_action = "D"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_param = False
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
+html_show_copyright = False
+html_copy_source = False
+
+
+def formula(translator, node):
+    if isinstance(node, nodes.math):
+        translator.body.append(convert(node.astext()))
+    else:
+        translator.body.append(
+            f'<div class="formula">{convert(node.astext(), display="block")}</div>'
+        )
+    raise nodes.SkipNode
+
+
+def with_plain_bars(app, what, name, subject, options, lines):
+    """In a docstring, |K| is a magnitude, and no markup."""
+    is_code = False
+    for place, line in enumerate(lines):
+        is_code = line.lstrip().startswith(">>>") or (is_code and bool(line.strip()))
+        if not is_code:
+            parts = line.split("`")
+            parts[::2] = [part.replace("|", r"\|") for part in parts[::2]]
+            lines[place] = "`".join(parts)
+
+
+def with_no_type(app, what, name, subject, options, lines):
+    """Napoleon would take the words before a colon for a property's type."""
+    if what in ("property", "attribute") and lines:
+        lines[0] = lines[0].replace(": ", ", that is, ")
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", with_no_type, priority=400)
+    app.add_html_math_renderer("mathml", (formula, None), (formula, None))
+    app.connect("autodoc-process-docstring", with_plain_bars)
