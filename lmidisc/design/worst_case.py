@@ -24,6 +24,7 @@ USEFUL = 0.9  # and the share under which we warn
 SHORTEST = 32  # periods of a window
 MOST_POINTS = 1_000_000
 POINTS_A_CYCLE = 10  # of the highest alias that matters, at the least
+FEWEST_POINTS = 2  # in a period, however slow the wave is
 FAINT_ALIAS = 0.1  # of the largest amplitude
 
 
@@ -101,7 +102,8 @@ class Wave:
         self._finest = L * max(32, 100 // L, 6 * len(self._aliases) // L)
         matter = abs(self._amplitudes) > FAINT_ALIAS * abs(self._amplitudes).max()
         cycles = abs(self._aliases[matter]).max(initial=0.0) / (2 * np.pi)
-        self._coarsest = min(L * math.ceil(POINTS_A_CYCLE * max(cycles, 0.5) / L), self._finest)
+        fewest = max(POINTS_A_CYCLE * cycles, FEWEST_POINTS)
+        self._coarsest = min(L * math.ceil(fewest / L), self._finest)
 
     def _quiet(self, length: int) -> int:
         return math.ceil(self.design.problem.delay) + length // 4

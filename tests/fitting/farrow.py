@@ -48,8 +48,9 @@ def farrow_faults(seed, most=40):
     bands = np.array([0, passed, stopped, np.inf]) * fs
     try:
         result = fir(bands, [1, 0], **keywords)
-    except InfeasibleError as error:
-        keywords["degree"] = int(str(error).split("use degree=")[1])
+    except InfeasibleError as error:  # take the cure that it names
+        degree = str(error).partition("use degree=")[2]
+        keywords["degree"] = int(degree or keywords["degree"] + 1)
         result = fir(bands, [1, 0], **keywords)
     weights = 1 / np.tanh(ripple * np.log(10) / 40), 10 ** (decibels / 20)
     cost = judged_cost(result.filter, passed, stopped, weights, result.delay)

@@ -21,7 +21,7 @@ from lmidisc.taps.state import TapSearch
 
 GAP = 0.9  # of tol; the rest is for the rounding of the coefficients
 CLOSE_CALL = 0.01  # of tol: the gap to which a length is searched, if it is that near to the level
-ROOM = 0.9  # of the level: a floor under which a degree will do at a modest length
+ROOM = 0.7  # of the level: a floor under which a degree will do at a modest length
 
 
 class FarrowDesign:
@@ -130,7 +130,7 @@ def shortest(request: FarrowRequest, guess: int, driver: Driver) -> FarrowFit:
         found = lengths.by_padding(guess)
     if not found:
         demand = "ripple_db, a cost of 1" if level == 1 else f"max_cost = {level:g}"
-        raise lengths.failure(demand, "Loosen the specification, or lengthen any delay")
+        raise lengths.failure(demand, "Raise degree, lengthen any delay, or loosen the mask")
     if goal.is_peak:
         found.found.request = request
         result: FarrowFit = found.found.finished(found.proven, ripple_db=1.0)
