@@ -41,6 +41,16 @@ class _Unstated(float):
 ONE_BY_DEFAULT = _Unstated(1)
 
 
+class _NoNumber:
+    """What NumPy sees of a `System`. It would hide this error for an object that has indices."""
+
+    def __float__(self) -> float:
+        raise InputTypeError(
+            "a System is no number. Put a cvxpy expression on its right: system * variable, "
+            "system + variable, or -system + variable"
+        )
+
+
 def require_size(states: int) -> None:
     """Refuse a system that no solver could take."""
     if states > MAX_STATES:
@@ -272,12 +282,9 @@ class System:
     def __truediv__(self, number: float) -> "System":
         return self * (1 / real_number(number, "the divisor of a system"))
 
-    def __float__(self) -> float:
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """cvxpy asks for this when one of its expressions stands on the left."""
-        raise InputTypeError(
-            "a System is no number. Put a cvxpy expression on its right: system * variable, "
-            "system + variable, or -system + variable"
-        )
+        return np.array(_NoNumber(), dtype)
 
     def __repr__(self) -> str:
         period = f"dt = {self.dt:g}" if self.dt else "continuous"
