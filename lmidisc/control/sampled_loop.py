@@ -152,9 +152,9 @@ class Steps:
             sampled.step(self._t, 0 * self._reference, self._push)[0],
         )
 
-    def errors(self, sampled: SampledLoop) -> list[float]:
-        """The rms difference between the two loops, for each step."""
-        return [_rms(a - b) for a, b in zip(self.analog, self.digital(sampled))]
+    def errors(self, digital: tuple[Array, Array]) -> list[float]:
+        """The rms difference of those outputs from the analog ones, for each step."""
+        return [_rms(a - b) for a, b in zip(self.analog, digital)]
 
 
 def _rms(outputs: Array) -> float:

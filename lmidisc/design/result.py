@@ -119,11 +119,6 @@ class Design(Result, HasProblem):
         """The sampling period in seconds."""
         return self.problem.h
 
-    @property
-    def objective(self) -> float:
-        """What was minimized: the cost, unless the call had a `minimize`."""
-        return self.cost if self.reached is None else self.reached
-
     @cached_property
     def rms(self) -> float:
         """The root of the error's mean power, when w and the noise are white."""

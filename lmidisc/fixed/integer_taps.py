@@ -29,6 +29,9 @@ PIN_WEIGHT = 2.0  # a miss of one step at a pin, over the length of a typical ba
 UNDER_CEILING = 0.997  # on the mesh, for the peaks between its angles
 STEEP = 30.0  # the cost of a gain over the ceiling: 1% counts as 30% more error
 POWER = 32  # of the norm that a descent lowers; the peak alone would trap it
+SHORTLIST = 16  # the moves of least peak, among which the least norm is sought
+NARROWEST_BEAM = 8
+ON_END = 1e-9  # the sine of an angle that is DC or Nyquist
 RIDGE = 1e-11  # of the largest weight: keeps the metric definite
 
 
@@ -53,7 +56,7 @@ def _with_sum(start: Array, patterns: Array, row: Array, wanted: float) -> tuple
 
 def is_real_pin(angles: Array) -> Array:
     """Whether each is at DC or at Nyquist, where the response of whole taps is whole."""
-    return np.asarray(abs(np.sin(angles)) < 1e-9)
+    return np.asarray(abs(np.sin(angles)) < ON_END)
 
 
 def allowed_taps(exact: Array, pins: Array) -> tuple[Array, Array]:
@@ -172,7 +175,7 @@ class IntegerSearch:
                 if peaks.min() < least:
                     least = peaks.min()
                     found.append(taps + moves[peaks.argmin()])
-                few = np.argsort(peaks)[:16]  # no other can have the least norm
+                few = np.argsort(peaks)[:SHORTLIST]
                 few = few[np.isfinite(peaks[few])]
                 norms = np.sum((trials[few] / scale) ** POWER, 1)
                 if not norms.min(initial=np.inf) < norm:
@@ -201,7 +204,8 @@ class IntegerSearch:
             centre = Q.T @ centre
             basis = change @ patterns
         affordable = self._effort * min(BEAM_WORK / len(self._angles), CHOICE_WORK / n**2)
-        points = start + nearest_points(R, centre, int(np.clip(affordable, 8, WIDEST_BEAM))) @ basis
+        beam = int(np.clip(affordable, NARROWEST_BEAM, WIDEST_BEAM))
+        points = start + nearest_points(R, centre, beam) @ basis
         points = points[abs(points).max(1) <= self._largest]
         if not len(points):
             return found

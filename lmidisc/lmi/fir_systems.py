@@ -10,6 +10,7 @@ from lmidisc.base.arguments import positive_number
 from lmidisc.base.errors import InputError
 from lmidisc.lmi.affine import affine_matrix, is_expression, shaped, side_by_side
 from lmidisc.lmi.system import System, require_size
+from lmidisc.systems.statespace import delay_line
 
 
 def flat_taps(taps: Any) -> Any:
@@ -70,7 +71,6 @@ def from_taps(taps: Any, dt: float = 1) -> System:
         m = 1
     n = row.shape[1] - m
     require_size(n)
-    first_to_last = sparse.eye_array(n + m, format="csr")[:, np.roll(np.arange(n + m), -m)]
-    return System.with_outputs(
-        np.eye(n, k=-m), np.eye(n, m), row @ first_to_last, positive_number(dt, "dt")
-    )
+    A, B, C, D = delay_line(n // m, m)
+    outputs = row @ sparse.csr_array(np.hstack([C, D]))
+    return System.with_outputs(A, B, outputs, positive_number(dt, "dt"))

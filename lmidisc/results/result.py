@@ -78,6 +78,7 @@ class Result(Shown, Viewable, Holder):
     closes_loop: ClassVar[bool] = False
     errs_relatively: ClassVar[bool] = True  # or else beside the peak of its response
     goal: Goal = PLAIN_GOAL
+    reached: float | None = None  # the objective, unless that is the cost
     bits: int | None = None  # of the word that its taps were designed for
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
@@ -99,8 +100,8 @@ class Result(Shown, Viewable, Holder):
 
     @property
     def objective(self) -> float:
-        """What was minimized."""
-        return self.cost
+        """What was minimized: the cost, unless the call had a `minimize`."""
+        return self.cost if self.reached is None else self.reached
 
     @property
     def meets_mask(self) -> bool | None:

@@ -81,8 +81,8 @@ def _warn_if_tustin_is_closer(result: Redesign) -> None:
     if tustin.radius >= 1:
         return
     steps = Steps(loop)
-    ours = steps.errors(SampledLoop(loop, result.controller.ss))
-    theirs = steps.errors(tustin)
+    ours = steps.errors(steps.digital(SampledLoop(loop, result.controller.ss)))
+    theirs = steps.errors(steps.digital(tustin))
     sizes = max(steps.sizes[0], 1.0), steps.sizes[1]  # the reference itself is one
     kinds = (("in the reference", "Lower"), ("at the plant's input", "Raise"))
     for (kind, cure), own, other, size in zip(kinds, ours, theirs, sizes):

@@ -78,6 +78,8 @@ class Matching:
         self.disturbances = (
             DISTURBANCE * self._disturbance / (np.linalg.norm(effect, axis=1).max(0) + 1e-300)
         )
+        # The geometric mean of 1/‖S‖, weighted by the energy of the response to a disturbance step:
+        # |S P / (s + ε)|² dω, where dω is proportional to ω on this logarithmic mesh.
         step_energy = largest(effect) ** 2 * w / (w**2 + (LEAK * self.rate) ** 2)
         rejection = -np.log(largest(S / self.outputs[:, None] * self.outputs))
         self._rejection = math.exp(step_energy @ rejection / (step_energy.sum() + 1e-300))

@@ -192,9 +192,9 @@ class Redesign(Result):
             nyquist = largest(Triangular(sampled.K).response(-np.ones(1) + 1e-12j))[0]
             figures = ["-", "-", f"{nyquist:.4g}", "-", "-"]
             if stable:
-                outputs = steps.digital(sampled)[0][:, 0]
-                figures[:2] = _overshoot(outputs), f"{sampled.peak_sensitivity:.3g}"
-                figures[3:] = (f"{error:.3g}" for error in steps.errors(sampled))
+                digital = steps.digital(sampled)
+                figures[:2] = _overshoot(digital[0][:, 0]), f"{sampled.peak_sensitivity:.3g}"
+                figures[3:] = (f"{error:.3g}" for error in steps.errors(digital))
             verdict = f"{'yes' if stable else 'no'}, radius {sampled.radius:.4g}"
             columns.append([name, str(sampled.K.order), verdict, *figures])
         cost = f"{self.cost:.4g} (at least {self.lower_bound:.4g})"

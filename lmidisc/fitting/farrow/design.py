@@ -44,8 +44,6 @@ class FarrowDesign:
     def decided(self, level: float) -> Ends:
         """Whether this length can reach a cost."""
         self.exchange.close_gap(CLOSE_CALL * self.driver.tol, level)
-        if self.search.lower > level:  # a nearer cost guides the search for the length
-            self.exchange.start()
         return Ends(self.search.lower, self.search.upper, self)
 
     def finished(self, ruled_out_smaller: bool = True, **costs: float | None) -> FarrowFit:

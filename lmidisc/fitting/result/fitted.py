@@ -99,11 +99,6 @@ class Fit(Result):
         """The sampling period in seconds."""
         return self.problem.h
 
-    @property
-    def objective(self) -> float:
-        """What was minimized: the cost, unless the call had a `minimize`."""
-        return self.cost if self.reached is None else self.reached
-
     @cached_property
     def rms(self) -> float:
         """The rms of the weighted error."""
