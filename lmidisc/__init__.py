@@ -37,7 +37,6 @@ from lmidisc.design.worst_case import worst_case_input
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.farrow import FarrowFilter
-from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.fixed.rounding import quantize
@@ -51,6 +50,7 @@ from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.measurements.measured import measured
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status
+from lmidisc.specified.fir import fir
 
 __version__ = "0.4.0"
 __all__ = [

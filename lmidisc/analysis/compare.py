@@ -17,13 +17,13 @@ from lmidisc.design.solve import solve
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.fitting.problem.band_problem import BandProblem
+from lmidisc.judging.misses import ROOTS
+from lmidisc.judging.result import Contender, Result, result_of
 from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import RESOLUTION
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, problem_of
-from lmidisc.results.goal import PLAIN_GOAL
-from lmidisc.results.result import Contender, Result, result_of
 from lmidisc.results.view import View, Viewable
 
 
@@ -89,8 +89,15 @@ def _band_points(problem: Problem, band: Any, band_hz: Any) -> Array | None:
 def _is_optimum(design: Any, problem: Problem, taps: int | None) -> bool:
     if not isinstance(design, Design) or design.problem != problem or design.N is not None:
         return False
-    free = not (design.max_gain or design.pin or design.given) and design.goal == PLAIN_GOAL
+    free = not (design.max_gain or design.pin or design.given) and design.demands.is_plain
     return free and design.status == "optimal" and design.filter.length == taps
+
+
+def _remark(result: Result) -> str:
+    """What its cost does not tell."""
+    if any(miss.demand == ROOTS for miss in result.misses):
+        return "leaves out G's roots on the axis, which it misses"
+    return "unstable" if result.status == "unstable" else ""
 
 
 def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
@@ -107,7 +114,7 @@ def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
     for name, other, delay, note in judged:
         name += " (given)" if any(name == row.name for row in rows) else ""
         ratio = other.cost / (result.cost or 1e-300) if math.isfinite(result.cost) else math.nan
-        notes = "; ".join(filter(None, [note, other.remark()]))
+        notes = "; ".join(filter(None, [note, _remark(other)]))
         rows.append(
             Entry(
                 name,

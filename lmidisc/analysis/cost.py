@@ -6,10 +6,10 @@ from lmidisc.filters.digital import as_filter
 from lmidisc.fitting.problem.band_problem import BandProblem
 from lmidisc.fitting.problem.check import band_cost
 from lmidisc.fitting.problem.target import Target
+from lmidisc.judging.result import result_of
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of
-from lmidisc.results.result import result_of
 
 
 def cost(problem: Any, K: Any, *, N: int | None = None) -> float:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from lmidisc.base.arguments import finite_array, instance
 from lmidisc.base.errors import InputTypeError
 from lmidisc.design.result import Design
-from lmidisc.results.result import result_of
+from lmidisc.judging.result import result_of
 from lmidisc.results.runs import Simulation
 
 

@@ -17,10 +17,10 @@ from lmidisc.base.extras import progress
 from lmidisc.base.table import Table, cell
 from lmidisc.design.result import Design
 from lmidisc.design.solve import discretize, solve
-from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.lifting.problem import Problem
+from lmidisc.specified.fir import fir
 
 VERBS: dict[str, Any] = {"discretize": discretize, "fit": fit, "fir": fir}
 KEYWORDS = {key: None for verb in VERBS.values() for key in inspect.signature(verb).parameters}

@@ -7,7 +7,7 @@ along as equalities with a marker variable, whose coefficients number their rows
 import math
 import os
 from collections.abc import Sequence
-from types import SimpleNamespace
+from types import GeneratorType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -16,7 +16,7 @@ from scipy import sparse
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.kyp.subspace import Subspace
 from lmidisc.conic.problem import Cone, Conic, Part, Solution
@@ -38,6 +38,23 @@ class Affine(NamedTuple):
         return sparse.csr_array(
             sparse.hstack([self.matrix, sparse.csr_array(self.offset[:, None])])
         )
+
+
+def checked_constraints(given: Any, name: str) -> list[Any]:
+    """What a user's function returned, as a flat list of convex constraints."""
+    if isinstance(given, cp.Constraint):
+        if not given.is_dcp():
+            raise InputError(
+                f"a constraint of {name} is not convex by cvxpy's rules (DCP): {str(given):.80}. "
+                "Bound a convex expression from above, or a concave one from below"
+            )
+        return [given]
+    if not isinstance(given, list | tuple | GeneratorType):
+        raise InputTypeError(
+            f"{name} must return a list of cvxpy constraints, such as [cp.sum(taps) == 1], but it "
+            f"gave {type(given).__name__}"
+        )
+    return [constraint for item in given for constraint in checked_constraints(item, name)]
 
 
 def structured_inequalities(objective: Any, constraints: list[Any]) -> list[Inequality]:
@@ -129,11 +146,10 @@ class Compiled:
         objective: Any,
         constraints: list[Any],
         watched: Sequence[Any] = (),
-        structured: bool = True,
         most_entries: float = math.inf,
         clock: Clock | None = None,
     ) -> None:
-        self.inequalities = structured_inequalities(objective, constraints) if structured else []
+        self.inequalities = structured_inequalities(objective, constraints)
         self.others = [c for c in constraints if getattr(c, "kyp", None) not in self.inequalities]
         _require_memory(self.inequalities, self.others, 0)
         conditioned = [item.conditioned(clock) for item in self.inequalities]

@@ -4,6 +4,7 @@ The blocks' matrix inequalities are left out, not merely joined by the cuts. Bes
 they can be too tight as well as too loose, and they make the solver break down.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from lmidisc.backends.from_cvxpy import Compiled, without_blocks
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
 from lmidisc.conic.interior.semidefinite import packed
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.presolve import Equilibration
@@ -24,6 +26,8 @@ CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
 SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that they do not meet
 DOUBTS = 3  # proofs that are tried again on other scales
 MOST_MARGIN = 1e-2  # that a search for a margin asks for
+BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
+REFINEMENTS = 2  # the first of those, after which an unbounded problem gets a finer mesh
 
 
 class Solved(NamedTuple):
@@ -31,6 +35,27 @@ class Solved(NamedTuple):
 
     solution: Solution
     value: float
+
+
+class Round(NamedTuple):
+    """A solve and the check of its blocks. If the solve proves that no point exists, none."""
+
+    solved: Solved
+    checked: list[Lows] | None
+
+    @property
+    def miss(self) -> float:
+        """The largest, of any block."""
+        if self.checked is None:
+            return math.inf
+        return -min((lows.worst for lows in self.checked), default=0.0)
+
+
+def cuts_for(constraints: list[Any], known: Sequence[Array] = ()) -> list[Cuts]:
+    """The first cuts of each block. `known` has frequencies that matter, for each in turn."""
+    statements = statements_of(constraints)
+    hints = known if len(known) == len(statements) else [None] * len(statements)
+    return [Cuts(statement, w) for statement, w in zip(statements, hints)]
 
 
 def _unit_element(part: Part) -> Array:
@@ -76,23 +101,24 @@ def _unproven_sizes(conic: Conic, solution: Solution) -> Array | None:
 
 
 class Relaxation:
-    """`solve` takes conic data. `known` has frequencies that matter, for each block in turn."""
+    """`solve` takes conic data. The `cuts` of the blocks may be shared with other problems."""
 
     def __init__(
         self,
         objective: Any,
         constraints: list[Any],
         solve: Callable[[Conic], Solution],
-        known: Sequence[Array] = (),
+        cuts: list[Cuts],
+        also_watched: Sequence[Any] = (),
+        most_entries: float = math.inf,
     ) -> None:
-        statements = statements_of(constraints)
         self.replaced, kept = without_blocks(objective, constraints)
-        watched = [expression for each in statements for expression in each.expressions]
-        self.compiled = Compiled(objective, kept, watched)
+        watched = [expression for each in cuts for expression in each.statement.expressions]
+        self.compiled = Compiled(objective, kept, [*watched, *also_watched], most_entries)
         tables = iter(affine.table for affine in self.compiled.watched)
-        self._tables = [[next(tables) for _ in each.expressions] for each in statements]
-        hints = known if len(known) == len(statements) else [None] * len(statements)
-        self.cuts = [Cuts(statement, w) for statement, w in zip(statements, hints)]
+        self._tables = [[next(tables) for _ in each.statement.expressions] for each in cuts]
+        self.cuts = cuts
+        self.failures = 0
         self._solve = solve
         self._counts: list[int] = []  # of each block's parts, in the last solve
         self._z: Array | None = None
@@ -100,7 +126,8 @@ class Relaxation:
         self._sizes: Array | None = None  # of the unknowns, for one solve that doubts a proof
         self._doubts = 0
 
-    def _conic(self) -> Conic:
+    def conic(self) -> Conic:
+        """With the cuts so far."""
         groups = [cuts.parts(tables) for cuts, tables in zip(self.cuts, self._tables)]
         self._counts = list(map(len, groups))
         conic = self.compiled.conic
@@ -153,7 +180,7 @@ class Relaxation:
 
     def minimize(self, back_off: float = 0.0) -> Solved:
         """The objective. Each cut is drawn in by `back_off` of its scale."""
-        scaled, _ = self._scaled(self._conic())
+        scaled, _ = self._scaled(self.conic())
         parts = list(scaled.conic.parts)
         for k in range(len(self.compiled.conic.parts), len(parts)) if back_off else ():
             inward = np.resize(_unit_element(parts[k]), len(parts[k].h))
@@ -163,7 +190,7 @@ class Relaxation:
 
     def widest_margin(self) -> Solved:
         """The point furthest inside every cone, each on its own scale; or a proof that none is."""
-        scaled, terms = self._scaled(self._conic())
+        scaled, terms = self._scaled(self.conic())
         conic = scaled.conic.widened(1)
         for part, sizes in zip(conic.parts, terms):
             weights = sizes if part.width == 1 else np.ones(len(sizes))
@@ -195,19 +222,32 @@ class Relaxation:
             for cuts, tables in zip(self.cuts, self._tables)
         ]
 
-    def check(self, z: Array) -> list[Lows]:
-        """Each block at an answer."""
-        return [
-            cuts.statement.lows(values, cuts.added)
-            for cuts, values in zip(self.cuts, self._values(z))
-        ]
+    def rounds(self, step: Callable[[], Solved], clock: Clock, most: int) -> Iterator[Round]:
+        """Solve by `step`, check each block, and cut where it is missed, until the caller accepts.
 
-    def cut(self, z: Array, checked: list[Lows]) -> None:
-        """Add cuts at what its check has found. The nearer it is, the finer the next scales."""
-        for cuts, values, lows in zip(self.cuts, self._values(z), checked):
-            cuts.add(values, lows)
-        miss = -min((lows.worst for lows in checked), default=0.0)
-        self._finest = float(np.clip(miss, ZOOM, 1.0))
+        The rounds also end with a proof that no point exists, or when the solves keep failing.
+        """
+        for _ in range(most):
+            if clock.remaining <= 0 or self.failures == BREAKDOWNS:
+                return
+            solved = step()
+            solution = solved.solution
+            if solution.ending is Ending.INFEASIBLE and solution.accurate:
+                yield Round(solved, None)
+                return
+            if solution.ending is not Ending.SOLVED:
+                self.failures += 1
+                if solution.ending is Ending.UNBOUNDED and self.failures <= REFINEMENTS:
+                    for cuts in self.cuts:
+                        cuts.refine()
+                continue
+            blocks = list(zip(self.cuts, self._values(solution.z)))
+            checked = [cuts.statement.lows(values, cuts.added) for cuts, values in blocks]
+            latest = Round(solved, checked)
+            yield latest
+            for (cuts, values), lows in zip(blocks, checked):
+                cuts.add(values, lows)
+            self._finest = float(np.clip(latest.miss, ZOOM, 1.0))  # the nearer, the finer
 
     def unpack(self, solution: Solution, status: str) -> None:
         """Give the user's variables, and the constraints that were kept, their values."""

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from lmidisc.backends.own_scale import worst_miss
-from lmidisc.backends.relaxation import Relaxation, Solved
+from lmidisc.backends.relaxation import Relaxation, Round, Solved, cuts_for
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
 from lmidisc.conic.kyp.inequality import Inequality
@@ -22,7 +22,6 @@ FAITHFUL = 1e-7  # the most by which the LMI's own coordinates may move a margin
 SETTLED = 1e-8  # a relative change of the objective in one round that counts as none
 BACK_OFF = 1e-8  # of a cut's scale, when a miss stays that is only the solver's residual
 MAX_ROUNDS = 40
-BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
 
 
 def is_tight(statements: list[Statement], checked: list[Lows], share: float = 1.0) -> bool:
@@ -69,8 +68,11 @@ class Repair:
     ) -> None:
         self._clock = clock
         self._options = options
-        self.relaxation = Relaxation(problem.objective, problem.constraints, self._solve, known)
-        self._statements = [cuts.statement for cuts in self.relaxation.cuts]
+        cuts = cuts_for(problem.constraints, known)
+        self.relaxation = Relaxation(problem.objective, problem.constraints, self._solve, cuts)
+        self._statements = [each.statement for each in cuts]
+        self._back_off = 0.0
+        self._may_back_off = True
         self.iterations = 0
 
     def _solve(self, conic: Any) -> Solution:
@@ -79,60 +81,51 @@ class Repair:
         self.iterations += solution.iterations
         return solution
 
-    def _answer(self, solved: Solved, miss: float) -> Repaired:
-        solution = solved.solution
+    def _answer(self, latest: Round) -> Repaired:
+        solution = latest.solved.solution
         covariances = self.relaxation.covariances(solution)
-        return Repaired(solution, covariances, miss, self.relaxation.blur(solution))
+        return Repaired(solution, covariances, latest.miss, self.relaxation.blur(solution))
+
+    def _step(self) -> Solved:
+        """An optimum is accurate only on the scales that an earlier one has shown."""
+        relaxation = self.relaxation
+        was_scaled = relaxation.is_scaled
+        solved = relaxation.minimize(self._back_off)
+        solution = solved.solution
+        if solution.ending is Ending.SOLVED:
+            is_sure = solution.accurate and was_scaled
+            return solved._replace(solution=solution._replace(accurate=is_sure))
+        if self._back_off:  # there is no room for it
+            self._back_off = 0.0
+            self._may_back_off = False
+            return self._step()
+        if solution.ending is Ending.INFEASIBLE and not solution.accurate and relaxation.failures:
+            widest = relaxation.widest_margin()  # which always has a solution
+            if widest.solution.ending is Ending.INFEASIBLE:
+                return widest
+        return solved
 
     def run(self) -> Repaired | None:
         """Its solution is `accurate` if it is the true one, or a true proof that there is none."""
-        relaxation = self.relaxation
         best: Repaired | None = None
-        value = miss = math.inf
-        back_off = 0.0
-        may_back_off = True
-        failures = 0
-        for _ in range(MAX_ROUNDS):
-            if self._clock.remaining <= 0:
-                break
-            was_scaled = relaxation.is_scaled
-            solved = relaxation.minimize(back_off)
-            ending = solved.solution.ending
-            if ending is not Ending.SOLVED and back_off:  # there is no room for it
-                back_off = 0.0
-                may_back_off = False
-                continue
-            if ending is Ending.INFEASIBLE and not solved.solution.accurate and failures:
-                solved = relaxation.widest_margin()  # which always has a solution
-            if solved.solution.ending is Ending.INFEASIBLE and solved.solution.accurate:
+        last_value = last_miss = math.inf
+        for latest in self.relaxation.rounds(self._step, self._clock, MAX_ROUNDS):
+            if latest.checked is None:
                 holds = best and best.miss <= HOLDS  # a problem with no interior can look so
-                return best if holds else self._answer(solved, math.inf)
-            if ending is not Ending.SOLVED:
-                failures += 1
-                if failures == BREAKDOWNS:
-                    return best
-                for cuts in relaxation.cuts if ending is Ending.UNBOUNDED and failures <= 2 else ():
-                    cuts.refine()
-                continue
-            checked = relaxation.check(solved.solution.z)
-            before = miss
-            miss = -min(lows.worst for lows in checked)
+                return best if holds else self._answer(latest)
+            miss = latest.miss
+            value = latest.solved.value
+            is_sure = latest.solved.solution.accurate
             if self._options.report:
-                self._options.report(f"cuts  {solved.value:+.8e}{miss:10.1e}")
-            is_sure = solved.solution.accurate and was_scaled
-            settled = abs(solved.value - value) <= SETTLED * abs(solved.value)
-            value = solved.value
-            answer = solved._replace(solution=solved.solution._replace(accurate=is_sure))
-            is_better = not best or (
-                miss <= max(best.miss, HOLDS) and (is_sure or best.miss > HOLDS)
-            )
-            if is_better:
-                best = self._answer(answer, miss)
-            if is_sure and (
-                is_tight(self._statements, checked, 0.01) or (settled and miss <= HOLDS / 10)
-            ):
+                self._options.report(f"cuts  {value:+.8e}{miss:10.1e}")
+            if not best or (miss <= max(best.miss, HOLDS) and (is_sure or best.miss > HOLDS)):
+                best = self._answer(latest)
+            settled = abs(value - last_value) <= SETTLED * abs(value)
+            is_exact = is_tight(self._statements, latest.checked, 0.01)
+            if is_sure and (is_exact or (settled and miss <= HOLDS / 10)):
                 break
-            if settled and miss > before / 2 and may_back_off:
-                back_off = BACK_OFF
-            relaxation.cut(solved.solution.z, checked)
+            if settled and miss > last_miss / 2 and self._may_back_off:
+                self._back_off = BACK_OFF
+            last_value = value
+            last_miss = miss
         return best

@@ -18,7 +18,7 @@ from lmidisc.conic.solve import Options, solve_conic
 from lmidisc.statements.statement import HOLDS, Lows, statements_of
 
 VIOLATION = 1e-6  # of the size of a KYP inequality's terms, up to which a solution is right
-ROUNDING = 1e-10  # and of its constant term, which the variables may all but cancel
+CANCELLED = 1e-10  # and of its constant term, which the variables may all but cancel
 BLURRED = 1e-5  # of the objective: the most that the rounding of a block's M may move it
 HEADING = "iter  objective         primal      dual       gap   kappa/tau"
 AS_CLARABEL = {Ending.INFEASIBLE: "PrimalInfeasible", Ending.UNBOUNDED: "DualInfeasible"}
@@ -31,7 +31,7 @@ def _holds(tol: float, inequality: Inequality, data: float) -> bool:
     supply = cp.Expression.cast_to_const(inequality.M).value
     size = max(abs(M).max() for M in (supply, *(v.value for v in inequality.variables)))
     return bool(
-        np.linalg.eigvalsh(matrix)[0] >= -max(VIOLATION, tol) * size - ROUNDING * (data or 1.0)
+        np.linalg.eigvalsh(matrix)[0] >= -max(VIOLATION, tol) * size - CANCELLED * (data or 1.0)
     )
 
 

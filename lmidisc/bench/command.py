@@ -8,7 +8,7 @@ from lmidisc.base.errors import InputError, warn
 from lmidisc.bench.report import write_report
 from lmidisc.bench.runner import chosen_instances, run
 from lmidisc.bench.suite import Instance
-from lmidisc.design.request import Constraints
+from lmidisc.design.job import tap_demands
 from lmidisc.io.problem_file import read_problem
 from lmidisc.search.settings import SEARCHES
 
@@ -41,8 +41,8 @@ def run_command(args: Any) -> None:
         problem, keywords, _ = read_problem(path)
         name = as_path(path).stem
         taps, N, gain = (keywords.get(key) for key in ("taps", "N", "max_gain"))
-        given = Constraints.of(problem, taps, gain, keywords.get("pin"), keywords.get("pin_hz"))
-        instances.append(Instance(name, problem, taps, N, True, *given))
+        given = tap_demands(problem, taps, gain, keywords.get("pin"), keywords.get("pin_hz"))
+        instances.append(Instance(name, problem, taps, N, True, given.max_gain, given.pins))
     if args.list or args.sdpa:
         for instance in chosen_instances(args.tier, instances or None):
             print(instance.name)

@@ -12,13 +12,14 @@ from lmidisc.base.disk import PathLike
 from lmidisc.base.errors import SolverError, withholding
 from lmidisc.bench.matching import MatchingInstance
 from lmidisc.control.synthesis.hinfsyn import hinfsyn
-from lmidisc.design.request import Constraints
+from lmidisc.design.job import tap_demands
 from lmidisc.design.sdp import SDP_TOL, Sdp, posed_on, sdp_model
 from lmidisc.design.size import lmi_model
 from lmidisc.design.solve import solve
 from lmidisc.examples import example
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.io.sdpa import write_posed
+from lmidisc.judging.demands import Demands
 from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
@@ -47,7 +48,7 @@ class Instance:
         if self.taps is not None:
             checked_taps(self.taps)
         object.__setattr__(
-            self, "pin", Constraints.of(self.problem, self.taps, self.max_gain, self.pin).pin
+            self, "pin", tap_demands(self.problem, self.taps, self.max_gain, self.pin).pins
         )
 
     @property
@@ -66,8 +67,8 @@ class Instance:
     def posed(self, structured: bool = False) -> Sdp:
         """The SDP; if `structured`, in the coordinates that the solver kyp takes."""
         model = lmi_model(self.problem, self.N, SDP_TOL)
-        given = Constraints(self.max_gain, self.pin)
-        return posed_on(self.problem, model, self.taps, given, self.balanced, structured)
+        demands = Demands(max_gain=self.max_gain, pins=self.pin, taps=self.taps)
+        return posed_on(self.problem, model, demands, self.balanced, structured)
 
     def reference(self) -> float:
         """The optimal γ to 1e-5, by the Riccati or the exchange method."""

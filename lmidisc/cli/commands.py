@@ -10,9 +10,9 @@ from lmidisc.design.solve import solve
 from lmidisc.examples import FILES
 from lmidisc.io.problem_file import read_problem
 from lmidisc.io.storage import load
+from lmidisc.judging.result import Result
 from lmidisc.plot.axes import save_figure
 from lmidisc.plot.frequency import response
-from lmidisc.results.result import Result
 
 SHOWN = ("zoh", "tustin")  # the classic filters that a comparison's plot has beside ours
 

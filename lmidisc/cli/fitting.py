@@ -9,7 +9,6 @@ import numpy as np
 from lmidisc.base.disk import as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.cli.outputs import is_saved, refuse_to_overwrite
-from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
 from lmidisc.io.problem_file import (
     DATA_KEYS,
@@ -23,9 +22,10 @@ from lmidisc.io.problem_file import (
 )
 from lmidisc.io.spelling import PLAIN, quantity
 from lmidisc.io.storage import load
+from lmidisc.judging.result import Result
 from lmidisc.measurements.measured import Measured, measured
 from lmidisc.measurements.reader import MAX_BYTES as DATA_BYTES
-from lmidisc.results.result import Result
+from lmidisc.specified.fir import fir
 
 FIT_OPTIONS: dict[str, dict[str, Any]] = {
     "fs": {"help": "the sample rate in Hz"},

@@ -13,9 +13,9 @@ from lmidisc.base.extras import require
 from lmidisc.fixed.rounding import checked_precision
 from lmidisc.io.export import SUFFIXES, export
 from lmidisc.io.storage import save
+from lmidisc.judging.result import Result
 from lmidisc.plot.axes import figure_format, save_figure
 from lmidisc.plot.frequency import response
-from lmidisc.results.result import Result
 
 
 def check_outputs(args: Any, suffixes: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ BOX = 1e9  # every unknown starts between ±BOX, which gives a first vertex
 NUDGE = 1e-11  # of the cost, in every unknown: it breaks the ties on which the method could cycle
 PIVOT = 1e-9  # the least pivot, relative to the largest on offer
 FEASIBLE = 1e-7  # a row may be broken by this; callers scale their data to about one
-ROUNDING = 2e-15  # and by this share of |x|, which is what evaluating it loses
+LOST_IN_EVALUATION = 2e-15  # and by this share of |x|, which is what evaluating it loses
 
 
 def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
@@ -35,7 +35,7 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
             except np.linalg.LinAlgError:
                 return None
             y = np.maximum(-nudged @ inverse, 0)
-            allowed = FEASIBLE + ROUNDING * abs(x).sum()
+            allowed = FEASIBLE + LOST_IN_EVALUATION * abs(x).sum()
             for step in range(2 * n + 10):
                 excess = rows @ x - limits
                 worst = excess.argmax()

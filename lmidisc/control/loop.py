@@ -12,9 +12,9 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.classic import c2d
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.judging.result import Contender
 from lmidisc.models.conversion import accurate_poles
 from lmidisc.models.reading import analog_model, analog_system, is_siso
-from lmidisc.results.result import Contender
 from lmidisc.results.view import View
 from lmidisc.systems.statespace import (
     StateSpace,

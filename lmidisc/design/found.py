@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.judging.gate import Attainment
 from lmidisc.lifting.floor import ZERO
-from lmidisc.search.gate import Attainment
 
 
 class Found(NamedTuple):
@@ -20,7 +20,6 @@ class Found(NamedTuple):
     lower: float
     objective: float | None = None
     resolution: float = ZERO
-    missed: tuple[str, ...] = ()  # the limits that its check found it to break
 
     @property
     def attainment(self) -> Attainment:

@@ -8,13 +8,14 @@ import numpy as np
 
 from lmidisc.base.errors import SolverError
 from lmidisc.design.decibels import deviation, signal_points
-from lmidisc.design.fir.search import FirDesign
+from lmidisc.design.fir.search import found_by
 from lmidisc.design.found import Found
 from lmidisc.design.iir.reduction import Reductions
-from lmidisc.design.request import Job
+from lmidisc.design.job import Job
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import error_curve, filter_rms
+from lmidisc.taps.length import TapDesign
 
 
 class Scored(NamedTuple):
@@ -27,9 +28,9 @@ class Scored(NamedTuple):
 def score_of(job: Job, Q: Polyphase) -> float:
     """The norm in the model's units, or else the rms error."""
     model = job.model
-    if job.request.goal.is_peak:
+    if job.demands.is_peak:
         return error_curve(model, Q).peak
-    return filter_rms(model, Q.times(model.filter_scale), job.request.problem.h)
+    return filter_rms(model, Q.times(model.filter_scale), job.problem.h)
 
 
 def no_filter(job: Job) -> Polyphase:
@@ -39,18 +40,17 @@ def no_filter(job: Job) -> Polyphase:
 
 def _best_fir(job: Job, order: int) -> tuple[list[Polyphase], float]:
     """The FIR filter of this order if it is found, and a bound on all such filters."""
-    problem, _, goal, *_ = job.request
-    taps = problem.upsample * (order + 1)
+    taps = job.problem.upsample * (order + 1)
     with contextlib.suppress(SolverError):
-        design = FirDesign(job.of_taps(taps, max(job.floor)), goal, job.driver)
-        found = design.least_peak() if goal.is_peak else design.least_objective(problem.h)
+        design = TapDesign(job.of_taps(taps, max(job.floor)), job.demands, job.driver)
+        found = found_by(design, job.model, job.problem.h)
         return [found.Q], found.lower
     return [], math.inf
 
 
 def _closest_to_G(job: Job, tied: list[Scored]) -> Scored:
     """In decibels, where a filter of zeros is infinitely far off."""
-    problem = job.request.problem
+    problem = job.problem
     w = signal_points(problem)
 
     def distance(each: Scored) -> float:
@@ -67,7 +67,7 @@ def lowered(job: Job, found: Found, order: int) -> Found:
     A truncation can be worse than one with fewer states, and even than no filter. So unless one of
     this order or the next is optimal, every lower order is tried, and the FIR filter too.
     """
-    problem = job.request.problem
+    problem = job.problem
     driver = job.driver
     reductions = Reductions(job.model, problem.G.in_periods(problem.h), found.Q)
     optimal = found.lower * (1 + driver.tol) + found.resolution

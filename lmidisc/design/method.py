@@ -6,17 +6,18 @@ from typing import NamedTuple
 from lmidisc.backends.sizes import MAX_SIDE, QUICK_SIDE, require_room
 from lmidisc.base.arguments import choice
 from lmidisc.base.errors import InputError, warn
-from lmidisc.design.fir.search import FirDesign
+from lmidisc.design.fir.search import ByLmi, found_by
 from lmidisc.design.found import Found
 from lmidisc.design.iir.postfilter import iir_by_feedback
 from lmidisc.design.iir.rms import iir_of_least_rms
 from lmidisc.design.iir.search import iir_by_lmi, iir_by_riccati
-from lmidisc.design.request import Job
+from lmidisc.design.job import Job
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.filters.classic import CLASSIC
 from lmidisc.lifting.plant import Estimation
 from lmidisc.search.driver import Driver
 from lmidisc.search.settings import TIGHTEST_TOL, Settings
+from lmidisc.taps.length import TapDesign
 
 KYP_SIDE = 32  # from here on, the solver kyp is clearly quicker on an FIR filter's LMI
 MAX_STRUCTURED_SIDE = 1200  # for that solver, whose memory grows with its square
@@ -63,10 +64,9 @@ def checked_name(name: str, taps: int | None, order: int | None) -> str:
 
 def _lmi_route(job: Job, lmi: Method, other: Method) -> Route:
     """For an LMI that the user has asked for, which must not be too large."""
-    request = job.request
     driver = job.driver
-    coarse = lmi_model(request.problem, request.N, driver.tol)
-    side = lmi_side(coarse, request.taps, job.limits.capped)
+    coarse = lmi_model(job.problem, job.N, driver.tol)
+    side = lmi_side(coarse, job.demands.taps, job.limits.capped)
     cure = f"Use method={other.label!r}, which finds the same optimum"
     if lmi.fir and side > MAX_SIDE:
         driver.backend.prefer_kyp()
@@ -82,14 +82,13 @@ def _lmi_route(job: Job, lmi: Method, other: Method) -> Route:
 
 def choose_route(name: str, job: Job) -> Route:
     """Decide. Left to us, that is the LMI while it is quick, or if a named solver needs it."""
-    request = job.request
     model = job.model
-    taps = request.taps
+    taps = job.demands.taps
     settings = job.driver.settings
     lmi, other = (Method.FIR_LMI, Method.EXCHANGE) if taps else (Method.IIR_LMI, Method.RICCATI)
-    if request.goal.is_rms and not taps and name == "lmi":
+    if job.demands.is_rms and not taps and name == "lmi":
         warn("an IIR filter of least rms error needs no LMI, so method='riccati' was used")
-    if name == other.label or (request.goal.is_rms and not taps):
+    if name == other.label or (job.demands.is_rms and not taps):
         if other is Method.RICCATI and settings.solver_named:
             warn("method='riccati' uses no SDP solver, so solver and solver_options have no effect")
         return Route(other, model)
@@ -99,7 +98,7 @@ def choose_route(name: str, job: Job) -> Route:
         return _lmi_route(job, lmi, other)
     quick = lmi_side(model, taps) - model.system.B.shape[1] < QUICK_SIDE  # else spare the lifting
     if quick and (taps or model.post is None):
-        coarse = lmi_model(request.problem, request.N, settings.tol)
+        coarse = lmi_model(job.problem, job.N, settings.tol)
         if lmi_side(coarse, taps, job.limits.capped) <= QUICK_SIDE:
             return Route(lmi, coarse, None if settings.solver_named else other)
     return Route(other, model)
@@ -117,8 +116,8 @@ def best_iir(job: Job) -> Found | None:
 
 
 def _iir(job: Job, lower: float, coarse: Estimation | None) -> Found:
-    if job.request.goal.is_rms:
-        return iir_of_least_rms(job.model, job.request.problem.h, job.driver)
+    if job.demands.is_rms:
+        return iir_of_least_rms(job.model, job.problem.h, job.driver)
     if job.model.post is not None:
         return iir_by_feedback(job.model, lower, job.driver, "lmi" if coarse else "riccati")
     if coarse:
@@ -126,22 +125,25 @@ def _iir(job: Job, lower: float, coarse: Estimation | None) -> Found:
     return iir_by_riccati(job.model, lower, job.driver)
 
 
-def _kyp_is_quicker(design: FirDesign, side: int) -> bool:
+def _kyp_is_quicker(design: TapDesign, side: int) -> bool:
     """On a large LMI, or beside blocks of the user's own; if it takes all of the user's cones."""
     if not (terms := design.search.terms):
         return side >= KYP_SIDE
     region = terms.region(with_objective=True)
-    return (side >= KYP_SIDE or terms.has_blocks) and not region.conic.foreign_cones
+    return (side >= KYP_SIDE or bool(terms.cuts)) and not region.conic.foreign_cones
 
 
 def _fir(job: Job, lower: float, coarse: Estimation | None) -> Found:
-    request = job.request
-    design = FirDesign(job.of_taps(request.taps or 0, lower), request.goal, job.driver, coarse)
-    if coarse and _kyp_is_quicker(design, lmi_side(coarse, request.taps, job.limits.capped)):
-        job.driver.backend.prefer_kyp()
-    if request.goal.is_peak:
-        return design.least_peak()
-    return design.least_objective(request.problem.h)
+    taps = job.demands.taps
+    problem = job.of_taps(taps or 0, lower)
+    design: TapDesign
+    if coarse:
+        design = ByLmi(problem, job.demands, job.driver, coarse)
+        if _kyp_is_quicker(design, lmi_side(coarse, taps, job.limits.capped)):
+            job.driver.backend.prefer_kyp()
+    else:
+        design = TapDesign(problem, job.demands, job.driver)
+    return found_by(design, job.model, job.problem.h)
 
 
 def run(method: Method, route: Route, job: Job, lower: float) -> Found:

@@ -1,20 +1,18 @@
 """A `Design` as JSON data, and back. The keys here are the stored format."""
 
 from lmidisc.design.result import ADVICE, Design
-from lmidisc.lifting.problem import Problem
-from lmidisc.results.records import (
+from lmidisc.judging.records import (
     Record,
     filter_record,
-    goal_record,
     plain_fields,
     read_fields,
     read_filter,
-    read_goal,
     read_roots,
     read_search,
     roots_record,
     search_record,
 )
+from lmidisc.lifting.problem import Problem
 
 PROBLEM = ("h", "delay", "upsample", "hold")
 DESIGN = ("cost", "gamma", "lower_bound", "method", "solver", "floor", "limit", "N", "tol")
@@ -36,7 +34,6 @@ def design_record(design: Design) -> Record:
         record
         | plain_fields(design, DESIGN)
         | search_record(design)
-        | goal_record(design.goal, design.reached)
         | {k: v for k, v in limits.items() if v}
     )
 
@@ -52,13 +49,10 @@ def read_design_record(record: Record) -> Design:
     )
     if record["limit"] not in ADVICE:
         raise KeyError("limit")
-    limits: Record = {"max_gain": record.get("max_gain"), "pin": tuple(record.get("pin", ()))}
     K = read_filter(record["filter"], problem.h)
     return Design(
         problem,
         K,
         **read_fields(record, DESIGN),
-        **read_search(record),
-        **limits,
-        **read_goal(record),
+        **read_search(record, max_gain=record.get("max_gain"), pins=tuple(record.get("pin", ()))),
     )

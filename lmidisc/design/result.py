@@ -14,6 +14,9 @@ from lmidisc.design.certificate import Certificate, certify
 from lmidisc.design.decibels import analog_peak, blocked, deviation, filter_peak, signal_points
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.judging.demands import NO_DEMANDS, Demands
+from lmidisc.judging.misses import Readings
+from lmidisc.judging.result import Result, StandIn
 from lmidisc.lifting.ellipsoids import Ellipsoids
 from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import ZERO
@@ -21,13 +24,10 @@ from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem, chain_in_words, input_model_in_words
 from lmidisc.lifting.simulation import Circuit, simulate_chain
-from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.results.result import Result, StandIn, TapDemands, bound_beside, verdict_on
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
 from lmidisc.systems.peak import Axis
-from lmidisc.taps.given_taps import missed_terms, own_objective
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",
@@ -44,8 +44,6 @@ ADVICE = {
     "filter": "the given filter: the problem's own optimum is lower, or obeys other limits",
     "nothing": "nothing: the error is zero, up to rounding",
 }
-GAIN_SLACK = 4.001e-4  # how far above max_gain our own filters may be
-PIN_SLACK = 1e-6  # of G's peak: a miss of a pin that counts as none
 CAPPED_A_TAP = 12  # angles at which whole taps are held under max_gain
 ROUND_ENOUGH = 1e-3  # the thinnest ellipsoid that still guides a rounding
 NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
@@ -105,14 +103,22 @@ class Design(Result, HasProblem):
     limit: str
     N: int | None
     tol: float
-    max_gain: float | None = None
-    pin: tuple[float, ...] = ()
     given: bool = False
-    goal: Goal = PLAIN_GOAL
+    demands: Demands = NO_DEMANDS
     reached: float | None = None  # the objective, unless that is the cost
 
     label = "optimal"
     errs_relatively = False
+
+    @property
+    def max_gain(self) -> float | None:
+        """As given to `solve`."""
+        return self.demands.max_gain
+
+    @property
+    def pin(self) -> tuple[float, ...]:
+        """As given to `solve`, in rad/s."""
+        return self.demands.pins
 
     @property
     def h(self) -> float:
@@ -132,32 +138,23 @@ class Design(Result, HasProblem):
     def least_cost(self) -> tuple[str, float]:
         return "floor", self.floor
 
-    @property
-    def pin_angles(self) -> Array:
-        return np.array(self.pin) * self.filter.dt
-
-    def tap_demands(self) -> TapDemands:
-        if not self.max_gain or self.filter.taps is None:
-            return super().tap_demands()
-        angles = np.linspace(0, np.pi, CAPPED_A_TAP * len(self.filter.taps))
-        ceilings = np.full(len(angles), self.max_gain * self.filter.upsample)
-        return TapDemands(angles, ceilings, self.pin_angles)
-
-    def breaks_ceiling(self) -> bool:
-        most = self.max_gain
-        return bool(most and filter_peak(self.filter)[0] > most * (1 + GAIN_SLACK))
-
-    def missed(self) -> str:
+    def readings(self) -> Readings:
         K = self.filter
         problem = self.problem
-        if self.breaks_ceiling():
-            return "max_gain"
-        pins = np.array(self.pin)
-        wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
-        reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
-        if pins.size and np.any(abs(reached - wanted) > PIN_SLACK * analog_peak(problem.G)):
-            return "a pin"
-        return missed_terms(self.goal, self.cost, K.taps)
+        read = Readings(self.cost, K.order, K.taps)
+        if self.N and self.given:  # its demands, and its bound, speak of E_N
+            read = read._replace(cost=self.gamma)
+        elif self.N and self.demands.ceiling:
+            read = read._replace(cost=filter_cost(lift(problem, self.N), K.form))
+        if self.max_gain and math.isfinite(self.cost):
+            read = read._replace(gain=filter_peak(K)[0])
+        if self.pin:
+            pins = np.array(self.pin)
+            wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
+            reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
+            peaks = np.full(len(pins), analog_peak(problem.G))
+            read = read._replace(pin_errors=abs(reached - wanted) / peaks, pin_gains=peaks)
+        return read
 
     def mean_error(self) -> float:
         return self.rms
@@ -173,24 +170,13 @@ class Design(Result, HasProblem):
         model = lift(self.problem)
         cost = filter_cost(model, K.form)
         norm = cost if self.N is None else filter_cost(lift(self.problem, self.N), K.form)
-        other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, history=(), given=True)
-        objective = norm
-        floor = self.floor
-        resolution = ZERO * model.cost_scale
-        if not self.goal.is_peak:
-            objective, floor, resolution = own_objective(self.goal, K.taps, lambda: other.rms)
-            other = replace(other, reached=objective)
-        bound = bound_beside(objective, self.lower_bound, floor)
+        other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, given=True)
         own = self.filter.taps
-        fits = own is None or bound == floor or (K.taps is not None and len(K.taps) <= len(own))
-        stable = math.isfinite(cost)
-        obeys = stable and fits and not other.missed()
-        status = verdict_on(objective, bound, self.tol, resolution, stable=stable, obeys=obeys)
-        return replace(
-            other,
-            lower_bound=min(bound, other.objective),
-            status=status,
-            limit=self.limit if status is Status.OPTIMAL else "filter",
+        is_larger = own is not None and (K.taps is None or len(K.taps) > len(own))
+        other = self.verdict_on(other, self.tol, self.floor, ZERO * model.cost_scale, is_larger)
+        return other.changed(
+            lower_bound=min(other.lower_bound, other.objective),
+            limit=self.limit if other.status is Status.OPTIMAL else "filter",
         )
 
     def plot(self, ax: Any = None) -> Any:
@@ -235,7 +221,12 @@ class Design(Result, HasProblem):
             distances = np.linalg.norm(rows @ aliases - shapes.centres[..., None], axis=1)
             return np.asarray(np.sqrt(distances.T**2 + 1 - shapes.radii**2))
 
-        return StandIn(angles.ravel(), errors, level * np.linalg.norm(rows, axis=1).ravel())
+        slopes = level * np.linalg.norm(rows, axis=1).ravel()
+        capped = np.linspace(
+            0, np.pi, CAPPED_A_TAP * (self.filter.length or 0) if self.max_gain else 0
+        )
+        ceilings = np.full(len(capped), (self.max_gain or 0) * L)
+        return StandIn(angles.ravel(), errors, slopes, capped, ceilings, has_level=True)
 
     def certificate(self, gamma: float | None = None) -> Certificate:
         """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""
@@ -280,7 +271,7 @@ class Design(Result, HasProblem):
             ("status", f"{self.status}{model} ({'a given filter' if self.given else how})"),
             ("cost", f"{self.cost:.6g}"),
             ("rms", f"{self.rms:.6g} (G F has {self._rms_of_target:.4g})"),
-            *self.goal.cells(self.objective),
+            *self.demands.cells(self.objective),
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
             ("filter", f"{K.size}, period {K.dt:g} s, delay {problem.delay:g}"),

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 from lmidisc.backends.sizes import KYP, require_room
 from lmidisc.base.arguments import checked_taps
 from lmidisc.design.fir.lifted_taps import LiftedTaps
+from lmidisc.design.fir.limits import Limits
 from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.postfilter import plant_of
-from lmidisc.design.request import Constraints
+from lmidisc.design.job import tap_demands
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.feedback.state import FeedbackSearch
+from lmidisc.judging.demands import Demands
 from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem, problem_of
@@ -87,18 +89,15 @@ def sdp(
     """
     taps = None if taps is None else checked_taps(taps)
     problem = problem_of(problem)
-    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
+    demands = tap_demands(problem, taps, max_gain, pin, pin_hz)
     cure = "Use fewer taps, a shorter delay or a smaller upsample; lmi.error has no such limit"
-    return posed_on(
-        problem, sdp_model(problem, taps, N, cure, bool(max_gain)), taps, given, balanced
-    )
+    return posed_on(problem, sdp_model(problem, taps, N, cure, bool(max_gain)), demands, balanced)
 
 
 def posed_on(
     problem: Problem,
     model: Estimation,
-    taps: int | None,
-    given: Constraints,
+    demands: Demands,
     balanced: bool,
     structured: bool = False,
 ) -> Sdp:
@@ -107,6 +106,7 @@ def posed_on(
     from lmidisc.design.iir.lmi import IirLmi
     from lmidisc.feedback.lmi import FeedbackLmi
 
+    taps = demands.taps
     floor = max(*floor_of(model), RESOLUTION)
     if taps is None and model.post is not None:
         feedback = FeedbackSearch(plant_of(model))
@@ -118,7 +118,7 @@ def posed_on(
     if taps is None:
         unit = max(floor, CentralFilters(model).typical_level()) if balanced else 1.0
         return Sdp(IirLmi(model, unit, balanced), float(unit * model.cost_scale))
-    lifted = LiftedTaps(model, taps, given.limits(problem, model, 1e-5), floor)
+    lifted = LiftedTaps(model, taps, Limits.of(problem, model, demands, 1e-5), floor)
     with driving(Settings(solver=KYP if structured else None), "posing") as driver:
         search = TapSearch(lifted, driver)
         Exchange(search).start()

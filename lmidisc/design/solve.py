@@ -3,18 +3,19 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from lmidisc.base.arguments import checked_taps, known_keywords, whole_number
 from lmidisc.base.errors import SolverError
 from lmidisc.design.finish import finished
 from lmidisc.design.found import Found
+from lmidisc.design.job import Job, tap_demands
 from lmidisc.design.method import Method, Route, best_iir, checked_name, choose_route, run
-from lmidisc.design.request import Constraints, Job, Request
 from lmidisc.design.result import Design
+from lmidisc.judging.demands import Demands
 from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.problem import Problem, problem_of
-from lmidisc.results.goal import Goal
 from lmidisc.search.driver import driving
 from lmidisc.search.settings import Settings
 
@@ -105,16 +106,16 @@ def solve(
     """
     problem = problem_of(problem)
     N = checked_N(problem, N)
-    given = Constraints.of(problem, taps, max_gain, pin, pin_hz)
     taps = None if taps is None else checked_taps(taps)
     order = None if order is None else whole_number(order, "order")
+    demands = replace(Demands.of(minimize, subject_to, max_cost), order=order)
+    demands = tap_demands(problem, taps, max_gain, pin, pin_hz, demands)
     method = checked_name(method, taps, order)
-    goal = Goal.of(minimize, subject_to, max_cost)
     if taps is None:
-        goal.refuse_terms("an IIR filter", "give taps")
+        demands.refuse_terms("an IIR filter", "give taps")
     settings = Settings(search, solver, solver_options, tol, time_limit)
     with driving(settings, "designing") as driver:
-        return _design(Job.of(Request(problem, given, goal, taps, order, N), driver), method)
+        return _design(Job.of(problem, demands, N, driver), method)
 
 
 PROBLEM_KEYWORDS = tuple(inspect.signature(Problem).parameters)[2:]

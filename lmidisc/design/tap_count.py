@@ -1,52 +1,42 @@
 """The fewest taps that reach a cost."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from lmidisc.base.arguments import checked_taps, positive_number, require_known
 from lmidisc.base.errors import InfeasibleError, InputError, withholding
 from lmidisc.design.finish import finished
-from lmidisc.design.fir.search import FirDesign
+from lmidisc.design.fir.search import found_by
+from lmidisc.design.job import Job, tap_demands
 from lmidisc.design.method import Method
-from lmidisc.design.request import Constraints, Job, Request
 from lmidisc.design.result import ADVICE, Design
 from lmidisc.design.solve import solve
+from lmidisc.judging.demands import Ceiling, Demands
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.problem import Problem, problem_of
-from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.search.driver import driving
-from lmidisc.search.gate import JUST_UNDER
+from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import SETTINGS, Settings
-from lmidisc.taps.exchange import FINEST_GAP
-from lmidisc.taps.shortest import Ends, LengthSearch
+from lmidisc.taps.least_size import Sizes, least_size
+from lmidisc.taps.length import TapDesign
 
 FIRST_GUESS = 8  # taps
 
 
-def _asked_cost(iir: Design, cost: float | None, within: float | None) -> float:
+def _ceiling(iir: Design, cost: float | None, within: float | None, zero: float) -> Ceiling:
+    """A cost under `zero` counts as that."""
     if (cost is None) == (within is None):
         raise InputError("give either cost, a level of J, or within, a fraction such as 0.01")
     if within is not None:
-        return iir.cost * (1 + positive_number(within, "within"))
-    goal = positive_number(cost, "cost")
-    if goal < iir.lower_bound:
+        level = iir.cost * (1 + positive_number(within, "within"))
+        return Ceiling("the cost of within", max(level, zero))
+    level = positive_number(cost, "cost")
+    if level < iir.lower_bound:
         raise InfeasibleError(
-            f"no length reaches the cost {goal:.6g}: even an IIR filter costs "
+            f"no length reaches the cost {level:.6g}: even an IIR filter costs "
             f"{iir.lower_bound:.6g}. The limit is {ADVICE[iir.limit]}"
         )
-    return goal
-
-
-def _lengths(job: Job, goal: Goal, asked: float, iir: Design, most: int) -> LengthSearch:
-    scale = job.model.cost_scale
-    level = asked / scale * JUST_UNDER
-
-    def decide(count: int) -> Ends:
-        design = FirDesign(job.of_taps(count, iir.lower_bound / scale), goal, job.driver)
-        design.exchange.close_gap(FINEST_GAP, level)
-        return Ends(design.search.lower * scale, design.search.upper * scale, design)
-
-    return LengthSearch(decide, asked, [range(1, most + 1)], job.driver, plateau=iir.lower_bound)
+    return Ceiling("cost", max(level, zero))
 
 
 def fewest_taps(
@@ -90,26 +80,25 @@ def fewest_taps(
     most = checked_taps(max_taps, "max_taps")
     settings = Settings(**keywords)
     problem = problem_of(problem)
-    given = Constraints.of(problem, most, max_gain, pin, pin_hz)
-    goal = Goal.of("peak", subject_to, None)
+    demands = tap_demands(
+        problem, most, max_gain, pin, pin_hz, Demands.of("peak", subject_to, None)
+    )
     with withholding():
         iir = solve(problem, method="riccati", tol=1e-6)
     with driving(settings, "fewest taps") as driver:
-        job = Job.of(Request(problem, given, goal), driver)
+        job = Job.of(problem, demands, None, driver)
         scale = job.model.cost_scale
-        asked = max(_asked_cost(iir, cost, within), ZERO * scale)
-        lengths = _lengths(job, goal, asked, iir, most)
-        if subject_to:
-            free = _lengths(job, PLAIN_GOAL, asked, iir, most)
-            shortest = lengths.under_constraints(free, FIRST_GUESS)
-        else:
-            shortest = lengths.by_padding(FIRST_GUESS)
-        if not shortest:
-            raise lengths.failure(
-                f"the cost {asked:.6g}",
-                f"Raise that, or max_taps = {most}, or use the IIR filter of order "
-                f"{iir.filter.order}, which costs {iir.cost:.6g}",
-            )
-        found = shortest.found.least_peak(asked / scale * JUST_UNDER)
-        job = job._replace(request=job.request._replace(taps=shortest.length))
-        return finished(job, found, Method.EXCHANGE, iir.cost / scale, asked, shortest.proven)
+        demands = replace(demands, within=_ceiling(iir, cost, within, ZERO * scale))
+
+        def design_at(count: int, asked: Demands, own: Driver) -> TapDesign:
+            return TapDesign(job.of_taps(count, iir.lower_bound / scale), asked, own)
+
+        cure = (
+            f"Raise that, or max_taps = {most}, or use the IIR filter of order {iir.filter.order}, "
+            f"which costs {iir.cost:.6g}"
+        )
+        sizes = Sizes([range(1, most + 1)], FIRST_GUESS, cure, plateau=iir.lower_bound)
+        least = least_size(design_at, sizes, demands, job.driver)
+        found = found_by(least.found, job.model, problem.h)
+        job = job._replace(demands=replace(demands, taps=least.length))
+        return finished(job, found, Method.EXCHANGE, iir.cost / scale, least.proven)

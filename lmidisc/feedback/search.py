@@ -29,6 +29,7 @@ NEARLY_SINGULAR = (
     3e-5  # and the size from which the gain is so high that the coordinates must follow
 )
 CONFIRMED = 0.9  # of tol: how far under a checked norm a level is refuted
+LMI_ATTEMPTS = 4  # each in the coordinates of the last one's answer
 RAISES = 6  # of the level, in steps that grow fourfold, when rounding spoils a controller
 
 
@@ -58,16 +59,12 @@ def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
 
 
 def _refute(search: FeedbackSearch, driver: Driver) -> None:
-    """Prove the level just under the best norm, by the equations of the plant or its dual."""
+    """Prove the level just under the best norm, by the equations."""
     level = search.upper / (1 + CONFIRMED * driver.tol)
-    for form in (lambda: search.plant, search.plant.transposed, partial(search.conditioned, 0.0)):
-        if search.closed(driver.tol) or driver.remaining <= 0:
-            return
-        trial = driver.attempt("riccati", partial(central_controller, form(), level))
+    if not search.closed(driver.tol) and driver.remaining > 0:
+        trial = driver.attempt("riccati", partial(central_controller, search.plant, level))
         if trial.verdict is Verdict.INFEASIBLE:
             search.bracket.prove(level)
-        elif trial.verdict is Verdict.FEASIBLE:
-            return
 
 
 def regular_forms(search: FeedbackSearch, sizes: Iterable[float], level: float) -> Iterator[Plant]:
@@ -98,7 +95,6 @@ def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:
         plant = regularized(search.conditioned(0.0), size, search.upper)
         _bisected(search, plant, driver)
         search.solved = plant if search.upper < before else search.solved
-    _refute(search, driver)
 
 
 def _typical_level(plant: Plant) -> float:
@@ -141,7 +137,7 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     search.method = "lmi"
     truncate = spectral_radius(search.plant.A) < 1
     search.prove(0.0)
-    for attempt in range(6):
+    for attempt in range(LMI_ATTEMPTS):
         before = search.upper
         if search.closed(tol) or driver.remaining <= 0:
             return

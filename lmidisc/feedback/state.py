@@ -22,7 +22,7 @@ from lmidisc.systems.statespace import StateSpace, equilibrated, spectral_radius
 PENALTIES = (1e-6, 1e-4, 1e-2, 1.0)  # on x and u, until a regulator has a margin of stability
 CAUTIOUS = PENALTIES[2:]
 MANY_STATES = 30  # from which a norm is found only to the accuracy that is promised
-ROUNDING = 1e-11  # of the plant's gain within two steps: a gap that counts as none
+NO_GAP = 1e-11  # of the plant's gain within two steps: a gap that counts as none
 
 
 def _stabilizing_gain(plant: Plant, fault: str, penalties: tuple[float, ...] = PENALTIES) -> Array:
@@ -94,7 +94,7 @@ class FeedbackSearch:
         self.method = "riccati"
         self._has_floor = False
         natural = np.linalg.norm(p.C1) * np.linalg.norm(p.B1) + np.linalg.norm(p.D11)
-        self.resolution = ROUNDING * float(natural)
+        self.resolution = NO_GAP * float(natural)
         self.bracket = Bracket(0.0, solution=static(0 * p.D22.T), resolution=self.resolution)
 
     @property

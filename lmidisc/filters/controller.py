@@ -27,6 +27,11 @@ class Controller(NamedTuple):
         """(A, B, C, D)."""
         return StateSpace(*self[:4])
 
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
 
 def _is_coefficients(K: Any) -> bool:
     """Whether K is taps, sections or (b, a), none of which has a period of its own."""

@@ -16,19 +16,19 @@ from lmidisc.base.arguments import (
 from lmidisc.base.errors import InputError, warn
 from lmidisc.fitting.job import FitJob
 from lmidisc.fitting.problem.band_problem import (
-    OUTSIDE_DB,
     BandProblem,
     band_problem,
     checked_delays,
+    checked_outside,
 )
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.result.fitted import Fit
+from lmidisc.judging.demands import Ceiling, Demands
 from lmidisc.lifting.problem import Problem
-from lmidisc.results.goal import PLAIN_GOAL, Goal
-from lmidisc.search.driver import driving
+from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import Settings
 from lmidisc.systems.zpk import Zpk
-from lmidisc.taps.shortest import Ends, LengthSearch, LostInRounding
+from lmidisc.taps.least_size import Sizes, least_size
 
 MAX_ORDER = 32
 FIRST_GUESS = 8  # taps
@@ -51,13 +51,13 @@ def _size(G: Any, order: int | None, taps: int | None, within: float | None) -> 
 
 
 def _refuse_unsuited(
-    goal: Goal, problem: BandProblem, taps: Any, within: Any, delays: tuple[float, float]
+    demands: Demands, problem: BandProblem, taps: Any, within: Any, delays: tuple[float, float]
 ) -> None:
     if taps is None:
-        goal.refuse_terms("an IIR filter", "give taps, and error='absolute' or 'relative'")
+        demands.refuse_terms("an IIR filter", "give taps, and error='absolute' or 'relative'")
     if not problem.has_phase_error:
-        goal.refuse_terms("a fit of the magnitude", "give error='absolute' or 'relative'")
-    if not goal.is_peak and (
+        demands.refuse_terms("a fit of the magnitude", "give error='absolute' or 'relative'")
+    if not demands.is_peak and (
         within is not None or problem.has_phase_error and delays[0] < delays[1]
     ):
         raise InputError(
@@ -66,39 +66,20 @@ def _refuse_unsuited(
         )
 
 
-def _sizes(job: FitJob, level: float) -> LengthSearch:
-    """Up to the job's own."""
-    most = int(min(job.size, (job.points - 1) / 2))
-    rounding = job.target.resolution / 1e3
-
-    def decide(size: int) -> Ends:
-        ends = replace(job, size=size).decided(level)
-        if level < ends.upper < rounding:
-            raise LostInRounding(
-                f"no filter reaches the cost {level:g}, which is lost in rounding: "
-                f"{job.wording.format(size)} costs {ends.upper:.3g}. Raise within"
-            )
-        return ends
-
-    return LengthSearch(decide, level, [range(job.least_size, most + 1)], job.driver)
-
-
-def _smallest(job: FitJob, within: float) -> Fit:
+def _smallest(largest: FitJob, driver: Driver) -> Fit:
     """That meets `within`, and any `max_cost`."""
-    level = min(within, job.goal.max_cost or within)
-    sizes = _sizes(job, level)
-    if job.goal.subject_to:
-        smallest = sizes.under_constraints(
-            _sizes(replace(job, goal=PLAIN_GOAL), level), FIRST_GUESS
-        )
-    else:
-        smallest = sizes.by_padding(FIRST_GUESS) if job.fir else sizes.in_turn()
-    if not smallest:
-        name = "within" if level == within else "max_cost"
-        cure = f"Raise {name} or the size, narrow the band, or try another delay"
-        raise sizes.failure(f"{name} = {level:g}", cure, job.wording)
-    job = replace(job, size=smallest.length)
-    return job.finished(smallest.found, smallest.proven, within=within)
+
+    def design_at(size: int, demands: Demands, own: Driver) -> FitJob:
+        return replace(largest, size=size, demands=demands, driver=own)
+
+    replace(largest, size=min(largest.size, largest.least_size)).validate()
+    most = int(min(largest.size, (largest.points - 1) / 2))
+    guess = FIRST_GUESS if largest.fir else None  # a high order is slow and unsure
+    cure = "Raise that or the size, narrow the band, or try another delay"
+    sizes = Sizes([range(largest.least_size, most + 1)], guess, cure, largest.wording)
+    least = least_size(design_at, sizes, largest.demands, driver)
+    job: FitJob = least.found
+    return job.finished(driver, least.proven)
 
 
 @known_keywords
@@ -118,7 +99,7 @@ def fit(
     pin: Any = None,
     pin_hz: Any = None,
     hold: str | None = None,
-    outside_db: float = OUTSIDE_DB,
+    outside_db: float | None = None,
     search: str = "minimize",
     solver: Any = None,
     solver_options: Mapping[str, Any] | None = None,
@@ -156,8 +137,9 @@ def fit(
         Frequencies, in rad/s or in Hz, where the error is zero.
     hold : None or "zoh"
         With "zoh", K makes up for the droop and lag of a converter's hold.
-    outside_db : float
+    outside_db : float, optional
         Outside the band, how far |K| may rise above the larger of |G| and |G| at the nearest edge.
+        By default that is 3 dB, which is raised with a warning if a deep floor calls for it.
     solver, solver_options, tol, time_limit
         As for `solve`. With no `solver`, the library's own dense methods are used.
     search
@@ -182,7 +164,8 @@ def fit(
     if isinstance(G, complex | np.complexfloating) and G.imag:  # its phase is all that it has
         error = "absolute" if error == "magnitude" else error
         delay = (checked_taps(taps) - 1) / 2 if taps is not None and np.all(delay == 0) else delay
-    goal = Goal.of(minimize, subject_to, max_cost)
+    demands = Demands.of(minimize, subject_to, max_cost)
+    outside_db = checked_outside(outside_db)
     settings = Settings(search, solver, solver_options, tol, time_limit)
     delays = checked_delays(delay)
     problem = band_problem(
@@ -190,12 +173,19 @@ def fit(
         weight=weight, pin=pin, pin_hz=pin_hz, hold=hold, outside_db=outside_db,
     )  # fmt: skip
     size = _size(problem.G, order, taps, within)
-    _refuse_unsuited(goal, problem, taps, within, delays)
+    _refuse_unsuited(demands, problem, taps, within, delays)
+    demands = replace(
+        demands,
+        within=None if within is None else Ceiling("within", positive_number(within, "within")),
+        outside_db=outside_db,
+        pins=problem.pins,
+        taps=None if taps is None else size,
+        order=None if order is None else size,
+    )
     # Where our own method breaks down, another start is much quicker than cvxpy, and does as well.
     with driving(settings, "fitting", falls_back=False) as driver:
-        job = FitJob(Target(problem), delays, taps is not None, size, goal, driver)
-        if within is None:
-            job.validate()
-            return job.designed()
-        replace(job, size=min(size, job.least_size)).validate()
-        return _smallest(job, positive_number(within, "within"))
+        job = FitJob(Target(problem), delays, taps is not None, size, demands, driver)
+        if demands.within:
+            return _smallest(job, driver)
+        job.validate()
+        return job.finished(driver)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,31 +11,38 @@ from lmidisc.base.clock import out_of_time
 from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, advise
 from lmidisc.fitting.delay import best_delay, closest_delay
 from lmidisc.fitting.polynomial import magnitude_rms
-from lmidisc.fitting.polynomial.band_taps import linear_phase_form
+from lmidisc.fitting.polynomial.band_taps import BandTaps, linear_phase_form
 from lmidisc.fitting.polynomial.minimum_phase import least_gain_error
-from lmidisc.fitting.polynomial.with_phase import TapFit
-from lmidisc.fitting.problem.band_problem import OUTSIDE_DB
-from lmidisc.fitting.problem.cautions import deep_points
-from lmidisc.fitting.problem.check import DECIBELS, Checked, best_constant, check, rms_error
+from lmidisc.fitting.problem.cautions import caution, deep_points
+from lmidisc.fitting.problem.check import (
+    DECIBELS,
+    Checked,
+    best_constant,
+    check,
+    rms_error,
+    whole_filter,
+)
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.rational.rms import rms_candidates
 from lmidisc.fitting.rational.search import RootSearch
-from lmidisc.fitting.result.assembly import filter_of, fit_of, missed_form, missed_limits, signed
-from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fitting.result.fitted import Fit, finished_fit
+from lmidisc.fitting.result.score import BandScore
+from lmidisc.judging.demands import Demands
+from lmidisc.judging.gate import Attainment
 from lmidisc.measurements.measured import Measured
 from lmidisc.results.bracket import Bracket, Trial
-from lmidisc.results.goal import Goal
 from lmidisc.results.status import Status, Verdict
 from lmidisc.search.driver import Driver
-from lmidisc.search.gate import Attainment, over
 from lmidisc.taps.form import TapForm
-from lmidisc.taps.shortest import Ends
+from lmidisc.taps.length import TapDesign
+from lmidisc.taps.shortest import Ends, LostInRounding
 
 BY_ROOTS = 24  # zeros under which taps for a magnitude can be found by linear programs on them
+LOST = 1e-3  # of the gap that counts as none: a cost under which no size does better
 
 
-@dataclass(frozen=True)
+@dataclass
 class FitJob:
     """`size` is a number of taps if `fir`, and else an order.
 
@@ -46,9 +53,10 @@ class FitJob:
     delays: tuple[float, float]
     fir: bool
     size: int
-    goal: Goal
+    demands: Demands
     driver: Driver
     form: TapForm | None = None
+    _peak: Reached | None = field(default=None, init=False)  # from `decided`, if it is not linear
 
     @property
     def least_size(self) -> int:
@@ -96,12 +104,19 @@ class FitJob:
                 f"where it needs {2 * self.size + 1}. Lower the order, or measure more points"
             )
 
-    def _of_taps(self, target: Target, goal: Goal) -> TapFit:
+    def _of_taps(self, target: Target, demands: Demands) -> TapDesign:
         count = self._zeros + 1
-        form = TapForm(count) if goal.has_functions else None
-        return TapFit(
-            target, self.form or form or linear_phase_form(target, count), goal, self.driver
-        )
+        form = self.form
+        if not form:
+            form = TapForm(count) if demands.has_functions else linear_phase_form(target, count)
+        return TapDesign(BandTaps(target, form, self.driver.tol), demands, self.driver)
+
+    @cached_property
+    def _linear(self) -> TapDesign | None:
+        """The engine's design, if the error is linear in the taps and has one delay."""
+        is_linear = self.target.problem.has_phase_error and not self._poles
+        has_one_delay = self.delays[0] == self.delays[1]
+        return self._of_taps(self.target, self.demands) if is_linear and has_one_delay else None
 
     def _of_roots(self, level: float = math.inf) -> RootSearch:
         return RootSearch(self.target, self._zeros, self._poles, self.driver, level)
@@ -124,49 +139,54 @@ class FitJob:
 
     def _at_best_delay(self, level: float) -> Reached:
         roots = self._of_roots(level)
-        goal = replace(self.goal, max_cost=None)
+        uncapped = replace(self.demands, max_cost=None, within=None)
 
         def of_taps(target: Target, *hints: object) -> Reached:
-            return self._of_taps(target, goal).least_peak()
+            best, attained = self._of_taps(target, uncapped).designed()
+            return Reached(target, best.detail, attained)
 
         design = roots.with_phase if self._poles else of_taps
         found = best_delay(design, self.target, *self.delays, self.driver)
         bound = min(roots.bound_at_any_delay(), found.upper) if self._poles else 0.0
         return found._replace(attained=found.attained._replace(bound=bound, otherwise=Status.LOCAL))
 
-    def least_peak(self, level: float = math.inf) -> Reached:
-        """The search ends early once `level` is out of reach."""
+    def _least_peak(self, level: float = math.inf) -> Reached:
+        """For all but `_linear`. The search ends early once `level` is out of reach."""
         if not self.target.problem.has_phase_error:
             return self._in_magnitude(level)
         if self.delays[0] < self.delays[1]:
             return self._at_best_delay(level)
-        if self._poles:
-            return self._of_roots(level).with_phase(self.target)
-        return self._of_taps(self.target, self.goal).least_peak(level)
+        return self._of_roots(level).with_phase(self.target)
 
     def decided(self, level: float) -> Ends:
-        """A search that is accurate enough to tell whether this size meets a cost."""
-        job = replace(self, goal=Goal(subject_to=self.goal.subject_to))
-        found = job.least_peak(level)
-        tol = self.driver.tol
-        if found.lower <= level < found.upper <= level * (1 + tol):  # a close call
-            closer = replace(job, driver=self.driver.with_tol(tol / 100)).least_peak(level)
-            found = closer if closer.upper <= level or closer.lower > level else found
-        return Ends(found.lower, found.upper, found)
+        """Search until the least cost is known to be over or under a level."""
+        if self._linear:
+            lower, upper, _ = self._linear.decided(level)
+        else:
+            self._peak = self._least_peak(level)
+            lower = self._peak.lower
+            upper = self._peak.upper
+        if level < upper < LOST * self.target.resolution:
+            raise LostInRounding(
+                f"no filter reaches the cost {level:g}, which is lost in rounding: "
+                f"{self.wording.format(self.size)} costs {upper:.3g}. Raise within"
+            )
+        return Ends(lower, upper, self)
 
-    def _rms_candidates(self, least_peak: Reached | None) -> Iterator[Checked]:
+    def _rms_candidates(self) -> Iterator[Checked]:
         if self._poles:
             return rms_candidates(self._of_roots())
-        if not (start := (least_peak or self._in_magnitude(math.inf)).checked):
+        if not (start := (self._peak or self._least_peak()).checked):
             return iter([])
-        most = self.goal.max_cost or math.inf
+        ceiling = self.demands.ceiling
+        most = ceiling.level if ceiling else math.inf
         return magnitude_rms.rms_candidates(self.target, start, most, self.driver)
 
-    def _locally_least_rms(self, least_peak: Reached | None) -> Reached:
+    def _locally_least_rms(self) -> Reached:
         """The best from each start that obeys the limits. It has no bound."""
         best = Bracket(0.0)
         with np.errstate(all="ignore"):
-            for found in self._rms_candidates(least_peak):
+            for found in self._rms_candidates():
                 rms = rms_error(self.target, found.shape)
                 verdict = Verdict.FEASIBLE if found.admissible else Verdict.FAILED
                 note = f"rms {rms:.4g}"
@@ -176,22 +196,19 @@ class FitJob:
         attained = Attainment(best.upper, 0.0, self.target.resolution, Status.LOCAL)
         return Reached(self.target, best.solution, attained)
 
-    def least_objective(self, least_peak: Reached | None = None) -> Reached:
-        """For a `minimize` other than the peak. `least_peak` is that design, if it is known."""
-        if self._poles or not self.target.problem.has_phase_error:
-            return self._locally_least_rms(least_peak)
-        taps = self._of_taps(self.target, self.goal)
-        return taps.least_rms() if self.goal.is_rms else taps.least_own()
-
-    def designed(self) -> Fit:
-        """The best filter of this size, for whatever is minimized."""
-        if not self.goal.is_peak:
-            return self.finished(self.least_objective())
-        found = self._past_the_constant(self.least_peak())
-        most = self.goal.max_cost or math.inf
+    def _designed(self) -> Reached:
+        if self._linear:
+            best, attained = self._linear.designed()
+            return Reached(self.target, best.detail, attained)
+        if not self.demands.is_peak:
+            return self._locally_least_rms()
+        found = self._peak or self._past_the_constant(self._least_peak())
+        most = self.demands.max_cost or math.inf
         if most < found.upper < math.inf and self.driver.remaining > 0:  # at the best delay found
-            raise self.goal.out_of_reach(found.upper, self.wording.format(self.size))
-        return self.finished(found)
+            raise self.demands.out_of_reach(found.upper, self.wording.format(self.size))
+        if not found.attained.is_proven(self.driver.tol):
+            self.driver.require_answer()
+        return found
 
     def _past_the_constant(self, found: Reached) -> Reached:
         """Where the ceiling outside the bands rules out a constant gain that would cost less.
@@ -209,11 +226,12 @@ class FitJob:
         beaten = (
             f"a constant gain costs {constant.cost:.3g} dB, but breaks the limit outside the band"
         )
-        if problem.outside_db != OUTSIDE_DB or not deep_points(target).size:
+        if self.demands.outside_db is not None or not deep_points(target).size:
             advise(f"{beaten}; outside_db={needed} would admit it, and better filters too")
             return found
         advise(f"{beaten}, which left nothing as good; so outside_db was raised to {needed}")
-        return replace(self, target=Target(replace(problem, outside_db=float(needed)))).least_peak()
+        raised = Target(replace(problem, outside_db=float(needed)))
+        return replace(self, target=raised)._least_peak()
 
     def _failure(self) -> LmidiscError:
         driver = self.driver
@@ -226,29 +244,21 @@ class FitJob:
             )
         return driver.breakdown("try another solver, or none")
 
-    def finished(
-        self, found: Reached, ruled_out_smaller: bool = True, **costs: float | None
-    ) -> Fit:
-        """Through the gate. `costs` are further ceilings on the cost, by name."""
-        driver = self.driver
-        target = found.target
-        checked = found.checked
-        unanswered = driver.backend.solver_used and not driver.backend.answered
-        given_up = unanswered and not found.attained.is_proven(driver.tol) and driver.remaining > 0
-        if checked is None or given_up:
+    def finished(self, driver: Driver, ruled_out_smaller: bool = True) -> Fit:
+        """The best filter of this size for what is minimized, through the gate."""
+        target, checked, attained = self._designed()
+        if checked is None:
             raise self._failure()
-        missed = [*found.missed, *missed_limits(target, checked)]
-        missed += over(checked.cost, max_cost=self.goal.max_cost, **costs)
         low, high = self.delays
-        if not target.problem.has_phase_error:
-            checked = signed(target, checked)
-            if low < high and target.problem.has_phase:
+        if not target.problem.has_phase_error and (upright := target.upright()) is not None:
+            if (checked.shape.at(target.lowest_angle)[0] * upright.conjugate()).real < 0:
+                checked = checked._replace(shape=checked.shape.times(-1))  # the sign of G
+            if low < high:
                 delay = closest_delay(target, checked, low, high)
                 target = Target(replace(target.problem, delay=delay))
-        K = filter_of(target, checked.shape, self.fir)
-        missed += over(K.order, **{"taps" if self.fir else "order": self.size})
-        if self.form and K.taps is not None:
-            missed += missed_form(self.form, K.taps)
-        attained = found.attained._replace(ruled_out_smaller=ruled_out_smaller)
-        final = Reached(target, checked, attained, tuple(missed))
-        return fit_of(final, checked, K, self.goal, driver)
+        K = whole_filter(target, checked.shape, self.fir)
+        attained = attained._replace(ruled_out_smaller=ruled_out_smaller)
+        result = finished_fit(BandScore(target, K, checked), attained, self.demands, driver)
+        if message := caution(target, result.cost, result.error_db, K.order):
+            advise(message)
+        return result

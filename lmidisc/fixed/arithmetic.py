@@ -12,7 +12,6 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.filters.biquads import is_stable, section_values, telling_angles
 
-FORMATS = {"q15": 16, "q31": 32}  # and their bits
 SETTLING = 14  # time constants of an impulse response that are summed
 LONGEST = 2**21  # samples of it; the rest is taken to decay as the slowest pole does
 

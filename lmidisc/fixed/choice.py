@@ -4,7 +4,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.fixed.lattice import Lattice
-from lmidisc.results.result import StandIn
+from lmidisc.judging.result import StandIn
 from lmidisc.systems.fourier import Fourier
 
 POWERS = (4, 16, 64)  # of the norms that lead up to the peak; the peak alone traps a descent

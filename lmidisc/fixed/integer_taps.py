@@ -10,7 +10,7 @@ from scipy import linalg
 from lmidisc.base.arguments import Array
 from lmidisc.fixed.lattice import lattice
 from lmidisc.fixed.nearest_points import nearest_points, reduced_basis
-from lmidisc.results.result import StandIn, TapDemands
+from lmidisc.judging.result import StandIn
 from lmidisc.systems.balancing import triangle
 from lmidisc.systems.fourier import Fourier
 
@@ -89,7 +89,7 @@ class IntegerSearch:
         step: float,
         largest: float,
         judge: StandIn,
-        demands: TapDemands,
+        pins: Array,
         level: float,
         effort: float = 1.0,
     ) -> None:
@@ -97,12 +97,12 @@ class IntegerSearch:
         self._step = step
         self._largest = largest
         self._judge = judge
-        self._demands = demands
+        self._all_pins = pins
         self._level = level
         self._effort = effort
-        self._pins = demands.pins[~is_real_pin(demands.pins)]
-        self._angles = np.r_[judge.angles, demands.capped, self._pins]
-        self._ends = np.cumsum([len(judge.angles), len(demands.capped)])
+        self._pins = pins[~is_real_pin(pins)]
+        self._angles = np.r_[judge.angles, judge.capped, self._pins]
+        self._ends = np.cumsum([len(judge.angles), len(judge.capped)])
         self._fourier = Fourier(self._angles, len(exact))
         self._pinned = self._responses(exact[None])[0, self._ends[1] :]
 
@@ -118,7 +118,7 @@ class IntegerSearch:
         """At each angle. A gain over the ceiling counts too, and a pin that is a step off."""
         inside, capped, pinned = np.hsplit(responses, self._ends)
         errors = np.nan_to_num(self._judge.errors(inside), nan=1e100, posinf=1e100)
-        excess = abs(capped) / (UNDER_CEILING * self._demands.ceilings) - 1
+        excess = abs(capped) / (UNDER_CEILING * self._judge.ceilings) - 1
         misses = np.hstack([STEEP * excess, abs(pinned - self._pinned) / self._step - 1])
         if not np.any(misses > 0):
             return errors
@@ -126,10 +126,9 @@ class IntegerSearch:
 
     def _metric(self, patterns: Array, offset: Array) -> tuple[Array, Array]:
         """R and c, where |R z − c| is the rms of the weighted response of z patterns − offset."""
-        demands = self._demands
         count = len(self._exact)
         theta = self._angles[: self._ends[1]]
-        weights = np.r_[self._judge.slopes, self._level / (HEADROOM * demands.ceilings)]
+        weights = np.r_[self._judge.slopes, self._level / (HEADROOM * self._judge.ceilings)]
         folded = abs(np.angle(np.exp(1j * theta)))
         stride = max(int(len(theta) / (ROWS_A_TAP * count + 200)), 1)
         used = np.argsort(folded)[::stride]
@@ -191,7 +190,7 @@ class IntegerSearch:
 
     def candidates(self, count: int) -> list[Array]:
         """Rounded taps with their pins; the point of least rms; and the `count` of least peak."""
-        start, patterns = allowed_taps(self._exact, self._demands.pins)
+        start, patterns = allowed_taps(self._exact, self._all_pins)
         found = [start] if abs(start).max() <= self._largest else []
         n = len(patterns)
         if not 0 < n <= MOST_UNKNOWNS or not self._effort:

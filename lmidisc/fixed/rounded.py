@@ -1,15 +1,22 @@
 """Rounded coefficients, judged by the result that they came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.filters.biquads import from_biquads, is_stable
-from lmidisc.filters.controller import filter_of
-from lmidisc.filters.digital import DigitalFilter, Holder, as_filter
+from lmidisc.filters.controller import Controller, filter_of
+from lmidisc.filters.digital import DigitalFilter, Holder, as_filter, unwrapped
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.results.result import Result, result_of
+from lmidisc.judging.misses import LOST_TERMS, Miss
+from lmidisc.judging.result import Result, result_of
+from lmidisc.results.bracket import DISCREDIT
 from lmidisc.results.status import Status
+from lmidisc.systems.statespace import spectral_radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +68,70 @@ def judge_of(subject: Any) -> Result | None:
     return result if result and result.can_judge else None
 
 
-def judged(subject: Any, values: Array, precision: str | int, step: float | None) -> Rounded:
-    """Taps or sections, in the place of the subject's own."""
-    exact = filter_of(subject)
-    stable = values.ndim == 1 or is_stable(values)
+def has_several_channels(subject: Any) -> bool:
+    """Whether it is a controller that no one filter can hold."""
+    K = unwrapped(subject)
+    return isinstance(K, Controller) and K.D.size > 1
+
+
+def coefficients_of(subject: Any) -> Array:
+    """Taps or sections; [A, B; C, D] for several channels; or a Farrow filter's own."""
+    K = unwrapped(subject)
+    if isinstance(K, FarrowFilter):
+        return K.coefficients
+    if has_several_channels(K):
+        return np.block([[K.A, K.B], [K.C, K.D]])
+    K = filter_of(K)
+    return K.sos if K.taps is None else K.taps
+
+
+def _with_coefficients(subject: Any, values: Array) -> tuple[Any, bool]:
+    """Its filter with these in place of its own, and whether that is stable."""
+    K = unwrapped(subject)
+    if isinstance(K, FarrowFilter):
+        return replace(K, coefficients=values), True
+    if has_several_channels(K):
+        n = K.order
+        other = Controller(values[:n, :n], values[:n, n:], values[n:, :n], values[n:, n:], K.dt)
+        return other, spectral_radius(other.A) < 1
+    K = filter_of(K)
     if values.ndim == 1:
-        K = as_filter(values, exact.dt * exact.upsample, exact.upsample)
-    else:
-        system, roots = from_biquads(values)
-        K = DigitalFilter(Polyphase(system).split(exact.upsample), exact.dt, None, roots)
+        return as_filter(values, K.dt * K.upsample, K.upsample), True
+    system, roots = from_biquads(values)
+    return DigitalFilter(Polyphase(system).split(K.upsample), K.dt, None, roots), is_stable(values)
+
+
+def judged(subject: Any, values: Array, precision: str | int, step: float | None) -> Rounded:
+    """Coefficients in the place of the subject's own."""
+    K, stable = _with_coefficients(subject, values)
     if not (result := judge_of(subject)):
-        return Rounded(precision, None, bool(stable), step, values, K)
+        return Rounded(precision, None, stable, step, values, K)
     other = result.with_filter(K)
     if result.closes_loop:
         stable = other.status is not Status.UNSTABLE
-    return Rounded(
-        precision,
-        other.cost,
-        bool(stable),
-        step,
-        values,
-        K,
-        meets_mask=other.meets_mask,
-        result=other,
-    )
+    facts = precision, other.cost, stable, step, values, K
+    return Rounded(*facts, meets_mask=other.meets_mask, result=other)
+
+
+def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:
+    """Each demand that the rounded filter misses, and whether the subject did so too."""
+    result = judge_of(subject)
+    if not (result and rounded.result):
+        return
+    for miss in rounded.result.misses:
+        if miss.is_of_size or miss.demand == LOST_TERMS:
+            continue
+        before = [old.amount for old in result.misses if old.demand == miss.demand]
+        is_worse = miss.binds and miss.amount > max(before, default=0.0) * (1 + DISCREDIT)
+        if before or rounded.precision != "float64":  # which rounds nothing
+            yield miss, bool(before) and not is_worse
+
+
+def new_misses(subject: Any, rounded: Rounded) -> list[Miss]:
+    """The demands that rounding has broken, or has broken further."""
+    return [miss for miss, was_missed in _misses(subject, rounded) if not was_missed]
+
+
+def old_misses(subject: Any, rounded: Rounded) -> list[Miss]:
+    """Those that were missed before."""
+    return [miss for miss, was_missed in _misses(subject, rounded) if was_missed]

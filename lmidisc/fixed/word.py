@@ -7,21 +7,21 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.fixed.arithmetic import FORMATS
+from lmidisc.filters.words import finest_step
 from lmidisc.fixed.choice import descended, stabilized
 from lmidisc.fixed.integer_taps import IntegerSearch, allowed_taps, is_real_pin
 from lmidisc.fixed.lattice import Lattice, lattice
 from lmidisc.fixed.rounded import Rounded, judge_of, judged
-from lmidisc.results.result import Result
+from lmidisc.judging.misses import LOST_TERMS
+from lmidisc.judging.result import Result
 from lmidisc.systems.fourier import Fourier
-from lmidisc.taps.given_taps import violation
 
 WORTH = 1e-3  # the share by which plain rounding must raise the cost before we search
+LEVELS = 2  # searches, where the stand-in is good only near the level that it was made for
 CHECKED = 5  # of the lattice search's best points, that get the true check
 QUICK = 0.25  # the effort of a search that only tells which word or length will do
 SLOW_MOVES = 600  # taps, past which small moves take many seconds
 CLEAR_GAIN = 0.85  # of the cost of plain rounding: under it, those moves are then not tried
-OFF_PIN = 1e-6  # of the taps' peak gain: a miss of a pin that counts as none
 
 
 def polynomials(values: Array) -> list[Array]:
@@ -41,22 +41,19 @@ def _lattices(values: Array, step: float) -> list[Lattice]:
 
 def _step(values: Array, precision: str | int) -> tuple[float, int]:
     """The finest step with which every stored coefficient fits, and the largest multiple."""
-    top = 2 ** (FORMATS[precision] if isinstance(precision, str) else precision) // 2
     stored = values if values.ndim == 1 else np.delete(values, 3, 1)
-    step = 2.0 ** math.frexp(abs(stored).max())[1] / top
+    step, largest = finest_step(stored, precision)
     if isinstance(precision, int):
-        return step * (2 if round(stored.max() / step) >= top else 1), top - 1
-    step = max(step, 1 / top)
-    while (
-        max(abs(item.nearest[k % 2 :]).max() for k, item in enumerate(_lattices(values, step)))
-        >= top
+        return step, largest
+    while any(
+        abs(item.nearest[k % 2 :]).max() > largest for k, item in enumerate(_lattices(values, step))
     ):
         step *= 2
     if step > 1:
         raise InputError(
             f"a coefficient of {abs(stored).max():.4g} is beyond {precision}; scale G down"
         )
-    return step, top - 1
+    return step, largest
 
 
 def plainly_rounded(subject: Any, exact: Array, precision: str | int) -> Rounded:
@@ -70,7 +67,7 @@ def _by_small_moves(result: Result, exact: Array, best: Rounded) -> Rounded:
     """Any coefficients near the plainly rounded ones whose true cost is lower."""
     step, largest = _step(exact, best.precision)
     lattices = _lattices(exact, step)
-    for _ in range(1 if result.errs_relatively else 2):  # J's stand-in has a level
+    for _ in range(LEVELS):
         if _cost(best) <= result.cost * (1 + WORTH) and best.stable:
             break
         with np.errstate(all="ignore"):
@@ -80,6 +77,8 @@ def _by_small_moves(result: Result, exact: Array, best: Rounded) -> Rounded:
         if (not other.stable, other.cost) >= (not best.stable, best.cost):
             break
         best = other
+        if not judge.has_level:
+            break
         lattices = [item._replace(nearest=c) for item, c in zip(lattices, chosen)]
     return best
 
@@ -88,22 +87,21 @@ def _cost(rounded: Rounded) -> float:
     return math.inf if rounded.cost is None else rounded.cost
 
 
-def pin_misses(result: Result, taps: Array) -> Array:
-    """By how much the response of these taps differs from the result's own, at each pin."""
-    change = taps - result.filter.taps
-    return np.asarray(abs(Fourier(result.pin_angles, len(taps)).values(change[:, None])[:, 0]))
-
-
 class Standing(NamedTuple):
-    """Of whole taps. Limits come before the cost, and the smaller standing is the better."""
+    """Of whole taps. Demands come before the cost, and the smaller standing is the better."""
 
-    over_ceiling: bool
+    breaks_limit: bool  # on the gain, or on the form
+    over_ceiling: bool  # on the cost
     off_real_pin: bool  # further than the step and the symmetry force
     off_pin: bool  # by over a step
     further_from_terms: bool  # than plain rounding is
     breaks_terms: bool
-    over_max_cost: bool
     value: float
+
+
+def _violation(rounded: Rounded) -> float:
+    misses = rounded.result.misses if rounded.result else ()
+    return max((miss.amount for miss in misses if miss.demand == "subject_to"), default=0.0)
 
 
 class TapChoice:
@@ -112,32 +110,39 @@ class TapChoice:
     def __init__(self, result: Result, precision: str | int, by_objective: bool = False) -> None:
         self.result = result
         self._exact = np.asarray(result.filter.taps)
+        self._pins = np.array(result.demands.pins) * result.filter.dt
         self._by_objective = by_objective
         self._precision = precision
         self._step, self._largest = _step(self._exact, precision)
         self._seen: set[bytes] = set()
         self._plain = plainly_rounded(result, self._exact, precision)
-        self._violation = violation(result.goal, self._plain.coefficients)
         self._nearest_pins = np.zeros(0)
-        if result.pin_angles.size:
-            nearest = allowed_taps(self._exact / self._step, result.pin_angles)[0]
-            self._nearest_pins = pin_misses(result, nearest * self._step)
+        if self._pins.size:
+            nearest = allowed_taps(self._exact / self._step, self._pins)[0]
+            self._nearest_pins = self._steps_off_pins(nearest * self._step)
         self.best = self._plain
         self.standing = self._standing(self._plain)
 
+    def _steps_off_pins(self, taps: Array) -> Array:
+        change = (taps - self._exact) / self._step
+        return np.asarray(abs(Fourier(self._pins, len(taps)).values(change[:, None])[:, 0]))
+
     def _standing(self, rounded: Rounded) -> Standing:
         other: Any = rounded.result
-        goal = self.result.goal
-        misses = pin_misses(self.result, rounded.coefficients)
-        is_real = is_real_pin(self.result.pin_angles)
-        broken = violation(goal, rounded.coefficients)
+        broken = {
+            miss.demand for miss in other.misses if miss.binds and not miss.is_allowed_in_word
+        }
+        ceiling = other.demands.ceiling
+        on_cost = {ceiling.name} if ceiling else set()
+        steps = self._steps_off_pins(rounded.coefficients)
+        is_real = is_real_pin(self._pins)
         return Standing(
-            other.breaks_ceiling(),
-            bool(np.any((misses > self._nearest_pins + self._step / 4) & is_real)),
-            bool(np.any((misses > self._step) & ~is_real)),
-            broken > self._violation,
-            broken > 0,
-            self._by_objective and other.cost > (goal.max_cost or math.inf),
+            bool(broken - on_cost - {LOST_TERMS}),
+            bool(broken & on_cost),
+            bool(np.any((steps > self._nearest_pins + 0.25) & is_real)),
+            bool(np.any((steps > 1) & ~is_real)),
+            _violation(rounded) > _violation(self._plain),
+            _violation(rounded) > 0,
             other.objective if self._by_objective else other.cost,
         )
 
@@ -161,30 +166,34 @@ class TapChoice:
             return True
         return not any(self.standing[:-1]) and _cost(self.best) <= self.result.cost * (1 + WORTH)
 
-    def _by_lattice(self, effort: float) -> None:
+    def _by_lattice(self, effort: float) -> bool:
+        """Returns whether a search from the new level may gain more."""
         result = self.result
         level = _cost(self.best) if _cost(self.best) < math.inf else 2 * result.cost
         level = max(level, result.cost * (1 + WORTH))
         with np.errstate(all="ignore"):
+            judge = result.stand_in(level)
             search = IntegerSearch(
                 self._exact / self._step,
                 self._step,
                 self._largest,
-                result.stand_in(level),
-                result.tap_demands(),
+                judge,
+                self._pins,
                 math.sqrt(level * max(result.cost, level / 100)),
                 effort,
             )
             candidates = search.candidates(CHECKED if effort == 1 else 2)
         for taps in candidates:
             self.offer(taps * self._step)
+        return judge.has_level
 
     def searched(self, effort: float = 1.0) -> "TapChoice":
         """By lattice reduction; and with the full effort, by small moves too."""
         if self._is_settled:
             return self
-        for _ in range(1 if self.result.errs_relatively else 2):  # J's stand-in has a level
-            self._by_lattice(effort)
+        for _ in range(LEVELS):
+            if not self._by_lattice(effort):
+                break
         has_gained = _cost(self.best) < CLEAR_GAIN * _cost(self._plain)
         if effort == 1 and not (has_gained and len(self._exact) > SLOW_MOVES):
             self._keep_if_better(_by_small_moves(self.result, self._exact, self._plain))
@@ -198,21 +207,3 @@ def best_in_word(subject: Any, exact: Array, precision: str | int, effort: float
         return TapChoice(result, precision).searched(effort).best
     plain = plainly_rounded(subject, exact, precision)
     return _by_small_moves(result, exact, plain) if result else plain
-
-
-def missed_demands(result: Result, rounded: Rounded) -> list[str]:
-    """What whole taps miss of an FIR result's limits, and by how much."""
-    taps = rounded.coefficients
-    other: Any = rounded.result
-    unit = 2 * np.pi * result.filter.dt
-    missed = [
-        f"the pin at {angle / unit:.6g} Hz is missed by {miss / result.filter.upsample:.3g} in "
-        f"gain, or {miss / (rounded.step or 1.0):.2g} steps"
-        for angle, miss in zip(result.pin_angles, pin_misses(result, taps))
-        if miss > OFF_PIN * abs(taps).sum()
-    ]
-    if other.breaks_ceiling() and not result.breaks_ceiling():
-        missed.append("the gain passes its ceiling")
-    if broken := violation(result.goal, taps):
-        missed.append(f"subject_to is missed by {broken:.3g}")
-    return missed

@@ -11,8 +11,8 @@ from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
-from lmidisc.fixed.rounded import Rounded
-from lmidisc.fixed.rounding import checked_precision, has_several_channels, quantize
+from lmidisc.fixed.rounded import Rounded, has_several_channels, old_misses
+from lmidisc.fixed.rounding import checked_precision, quantize
 from lmidisc.io.header import (
     FARROW_EQUATION,
     MATRIX_EQUATION,
@@ -22,7 +22,8 @@ from lmidisc.io.header import (
     farrow_header,
     matrix_header,
 )
-from lmidisc.results.result import result_of
+from lmidisc.judging.misses import in_words
+from lmidisc.judging.result import result_of
 
 SUFFIXES = (".csv", ".npz", ".mat", ".h", ".coe")
 WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for CMSIS-DSP
@@ -166,9 +167,6 @@ def export(
         rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
         content = _taps_or_sections(rounded, exact, suffix, name, cmsis)
     write_file(path, content)
-    if rounded.meets_mask is False and not design.meets_mask:  # or else `quantize` has warned
-        warn(
-            f"{file.name} is written, but the filter does not meet its mask: the cost is "
-            f"{rounded.cost:.4g}, where 1 just meets it. Use more taps, or leave taps out"
-        )
+    if left := old_misses(design, rounded):  # `quantize` has warned of the new ones
+        warn(f"{file.name} is written, but {in_words(left)}. Use a larger filter, or a longer word")
     return rounded

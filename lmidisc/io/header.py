@@ -8,7 +8,8 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.filters.controller import Controller
-from lmidisc.fixed.arithmetic import FORMATS, cmsis_order
+from lmidisc.filters.words import FORMATS
+from lmidisc.fixed.arithmetic import cmsis_order
 from lmidisc.fixed.rounded import Rounded
 from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
 

@@ -15,7 +15,6 @@ from lmidisc.base.arguments import finite_array, positive_number
 from lmidisc.base.disk import TYPOGRAPHY, PathLike, as_path, read_text
 from lmidisc.base.errors import InputError
 from lmidisc.design.solve import PROBLEM_KEYWORDS, SOLVE_KEYWORDS
-from lmidisc.fitting.fir import fir
 from lmidisc.fitting.fit import fit
 from lmidisc.io.spelling import (
     PLAIN,
@@ -28,6 +27,7 @@ from lmidisc.io.spelling import (
 )
 from lmidisc.lifting.problem import CHAIN, Problem, bandlimit
 from lmidisc.measurements.measured import Measured, measured
+from lmidisc.specified.fir import fir
 from lmidisc.systems.zpk import Zpk
 
 MAX_BYTES = 2**20

@@ -22,12 +22,12 @@ from lmidisc.control.synthesis.record import read_synthesis_record, synthesis_re
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.design.record import design_record, read_design_record
 from lmidisc.design.result import Design
-from lmidisc.fitting.farrow.record import farrow_record, read_farrow_record
-from lmidisc.fitting.farrow.result import FarrowFit
+from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.fitting.result.record import fit_record, read_fit_record
-from lmidisc.results.records import Record
-from lmidisc.results.result import Result
+from lmidisc.judging.records import Record
+from lmidisc.judging.result import Result
+from lmidisc.specified.farrow.record import farrow_record, read_farrow_record
 
 FORMAT = "lmidisc design"
 VERSION = 4
@@ -43,10 +43,10 @@ class Kind(NamedTuple):
     read: Callable[[Record], Result]
 
 
-KINDS: dict[type, Kind] = {
+KINDS: dict[type, Kind] = {  # by the class of a result, or else of its filter
     Design: Kind("design", design_record, read_design_record),
     Fit: Kind("fit", fit_record, read_fit_record),
-    FarrowFit: Kind("farrow", farrow_record, read_farrow_record),
+    FarrowFilter: Kind("farrow", farrow_record, read_farrow_record),
     ControllerDesign: Kind("controller design", certified_record, read_certified_record),
     Redesign: Kind("redesign", redesign_record, read_redesign_record),
     Synthesis: Kind("synthesis", synthesis_record, read_synthesis_record),
@@ -83,9 +83,10 @@ def save(design: Any, path: PathLike) -> None:
     path : str or Path
         By custom it ends in .json.
     """
-    kind = next((KINDS[base] for base in type(design).__mro__ if base in KINDS), None)
+    classes = (type(design.held()), *type(design).__mro__) if isinstance(design, Result) else ()
+    kind = next((KINDS[base] for base in classes if base in KINDS), None)
     if kind is None:
-        names = ", ".join(result.__name__ for result in KINDS if result is not FarrowFit)
+        names = ", ".join(result.__name__ for result in KINDS if result is not FarrowFilter)
         raise InputTypeError(
             f"design must be a {names}, not {type(design).__name__}; a bare filter can be exported"
         )

@@ -8,31 +8,28 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
-from lmidisc.backends.relaxation import Relaxation
-from lmidisc.backends.repair import BREAKDOWNS, others_hold
+from lmidisc.backends.from_cvxpy import checked_constraints
+from lmidisc.backends.relaxation import Relaxation, cuts_for
+from lmidisc.backends.repair import MAX_ROUNDS, others_hold
 from lmidisc.backends.solver import Claim
 from lmidisc.backends.storage import defer_storage
 from lmidisc.base.arguments import Array, nonnegative_number, real_number, require_known
 from lmidisc.base.errors import InfeasibleError, InputError, warn
 from lmidisc.base.table import Shown
 from lmidisc.conic.kyp.inequality import Inequality
-from lmidisc.conic.problem import Ending
+from lmidisc.judging.gate import Attainment
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver, driving
-from lmidisc.search.gate import Attainment, final_status
 from lmidisc.search.settings import SETTINGS, Settings
 from lmidisc.statements.statement import statements_of
-from lmidisc.taps.allowed_set import solved_apart
-from lmidisc.taps.user_terms import checked_constraints
 
 ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
-# A feasible level is a certificate, so the least miss matters. One under ROUNDING counts as none.
+# A feasible level is a certificate, so the least miss matters. One under NO_MISS counts as none.
 # One up to CERTAIN does only if cuts can find no better point, and cannot rule the level out.
-ROUNDING = 1e-14
+NO_MISS = 1e-14
 CERTAIN = 1e-9
-MAX_ROUNDS = 40
 LOW_IS_FEASIBLE = "low is feasible, so the least level may be under it"
 ROUGH_ROUNDS = 2  # with a miss under CERTAIN, after which no better point is sought
 
@@ -102,43 +99,34 @@ class Prober:
         if outcome.values is None:
             return Trial(gamma, Verdict.FAILED, note=outcome.note)
         miss = _miss(constraints)
-        if miss > ROUNDING or not others_hold(constraints, CERTAIN):
-            missed = f"a block by {miss:.1e}" if miss > ROUNDING else "a constraint"
+        if miss > NO_MISS or not others_hold(constraints, CERTAIN):
+            missed = f"a block by {miss:.1e}" if miss > NO_MISS else "a constraint"
             return Trial(gamma, Verdict.FAILED, note=f"{outcome.note}, but it misses {missed}")
         blocks = dict.fromkeys(each.kyp for each in constraints if hasattr(each, "kyp"))
         deferred = [each for each in blocks if each.variables[0].pending]
         return Trial(gamma, Verdict.FEASIBLE, Point.now(constraints, deferred), outcome.note)
 
     def _by_cuts(self, constraints: list[Any], gamma: float) -> Trial:
-        solve = partial(solved_apart, driver=self._driver)
-        relaxation = Relaxation(cp.Minimize(0), constraints, solve, self._known)
-        rough: list[Point] = []
-        failures = 0
-        trial = None
-        for _ in range(MAX_ROUNDS):
-            if self._driver.remaining <= 0 or failures == BREAKDOWNS or len(rough) > ROUGH_ROUNDS:
-                break
-            solution = relaxation.widest_margin().solution
-            if solution.ending is Ending.INFEASIBLE and solution.accurate:
+        cuts = cuts_for(constraints, self._known)
+        solve = self._driver.backend.solved_apart
+        relaxation = Relaxation(cp.Minimize(0), constraints, solve, cuts)
+        trial = Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
+        passes = 0
+        for latest in relaxation.rounds(relaxation.widest_margin, self._driver.clock, MAX_ROUNDS):
+            if latest.checked is None:
                 trial = Trial(gamma, Verdict.INFEASIBLE, note="proven by the cuts' multipliers")
-                break
-            if solution.ending is not Ending.SOLVED:
-                failures += 1
+            if latest.miss > CERTAIN:
                 continue
-            checked = relaxation.check(solution.z)
-            relaxation.cut(solution.z, checked)
-            if min((lows.worst for lows in checked), default=0.0) < -CERTAIN:
-                continue
-            relaxation.unpack(solution, "Solved")
+            relaxation.unpack(latest.solved.solution, "Solved")
             miss = _miss(constraints)  # cvxpy may have moved a variable onto its own bound
             if miss <= CERTAIN and others_hold(constraints, CERTAIN):
-                rough.append(Point.now(constraints, relaxation.replaced))
-                if miss <= ROUNDING:
+                point = Point.now(constraints, relaxation.replaced)
+                trial = Trial(gamma, Verdict.FEASIBLE, point, "it passes the check")
+                passes += 1
+                if miss <= NO_MISS or passes > ROUGH_ROUNDS:
                     break
-        self._known = [cuts.added[-200:] for cuts in relaxation.cuts]
-        if trial is None and rough:
-            trial = Trial(gamma, Verdict.FEASIBLE, rough[-1], "it passes the check")
-        return trial or Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
+        self._known = [each.added[-200:] for each in cuts]
+        return trial
 
     def __call__(self, gamma: float) -> Trial:
         """One level."""
@@ -207,7 +195,7 @@ def bisect(
         if low and bracket.lower == low and driver.remaining > 0:
             bracket.update(driver.attempt("lmi", partial(probe, low)))
         attained = Attainment(bracket.upper, bracket.lower * (1 + 1e-12), bracket.resolution)
-        status = final_status(attained, (), driver)
+        status = attained.status(driver)
     bracket.solution.restore()
     if bracket.upper == low:
         warn(f"{LOW_IS_FEASIBLE}; lower it from {low:g} to find that")

@@ -25,7 +25,7 @@ def _draw_images(images: ImagePicture, ax: Any) -> None:
     finish(ax, "frequency of the tone (Hz)", "all its images (dB)")
 
 
-def draw_mask(picture: MaskPicture, ax: Any) -> Any:
+def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
     """The whole response; the passbands' deviation magnified; and any images of each tone."""
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot")
@@ -36,7 +36,7 @@ def draw_mask(picture: MaskPicture, ax: Any) -> Any:
     gains = _decibels(picture.gain(hz))
     whole.plot(hz, gains, label="filter", **style(0) | {"linewidth": 0.9})
     for count, band in enumerate(picture.bands):
-        label = None if count else picture.limit_label
+        label = None if count else limit_label
         whole.plot(band.hz, _decibels(band.gain + band.room), label=label, **LIMIT)
         whole.plot(band.hz, _decibels(band.gain - band.room), **LIMIT)
     lowest = min(np.nanpercentile(_decibels(band.gain + band.room), 2) for band in picture.bands)

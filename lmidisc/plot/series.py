@@ -8,8 +8,8 @@ from lmidisc.base.arguments import choice, instance
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.base.table import Table
 from lmidisc.filters.controller import filter_of
+from lmidisc.judging.result import result_of
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
-from lmidisc.results.result import result_of
 from lmidisc.results.runs import Simulation, StepResponse
 
 FLAT = 1.05  # a curve whose values are within this factor is drawn from zero

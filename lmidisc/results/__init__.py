@@ -1,1 +1,1 @@
-"""What every result shares: its base class, its status, and the bracket of a search."""
+"""What searches and results share: a status, a bracket, and the data of a picture or a run."""

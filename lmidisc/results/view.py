@@ -86,5 +86,4 @@ class MaskPicture(NamedTuple):
     top: float
     points: int
     bands: list[BandLimits]
-    limit_label: str
     images: ImagePicture | None = None

@@ -1,5 +1,6 @@
 """Where a search sends its programs: to our own methods, or to a solver of cvxpy's."""
 
+import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,6 +24,8 @@ T = TypeVar("T")
 QUICK_FLOPS = 2e10  # about a second of one LAPACK call, which Ctrl-C cannot break into
 SIMPLEX_SIZE = 300  # unknowns
 LINEAR_ACCURACY = 1e-7
+FOREIGN_ACCURACY = 1e-9
+GRACE = 1.0  # seconds past the time limit that the programs of checks may take together
 
 
 def _if_solved(solution: Solution | None) -> Solution | None:
@@ -137,6 +140,19 @@ class Backend:
             return None
         solution = _if_solved(self.solver.solve_conic(reduction.conic, accuracy))
         return solution and reduction.invert(solution)
+
+    def solved_apart(self, conic: Conic) -> Solution:
+        """Apart from any solver that the user has named: by our own method, or else by Clarabel."""
+        seconds = self._clock.remaining + GRACE
+        if seconds <= 0:
+            return Solution.without_values(Ending.TIME_LIMIT, conic)
+        if conic.foreign_cones:
+            from lmidisc.backends.solver import Solver  # imports cvxpy
+
+            with contextlib.closing(Solver(clock=Clock(seconds))) as solver:
+                return solver.solve_conic(conic, FOREIGN_ACCURACY)
+        solution = self.stoppable(conic.qr_flops, solve_conic, conic, seconds)
+        return solution or Solution.without_values(Ending.TIME_LIMIT, conic)
 
     def linear_program(self, cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
         """The x of least costᵀ x with A x ≤ b, and the multipliers; by simplex if it is small."""

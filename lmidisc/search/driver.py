@@ -61,6 +61,11 @@ class Driver:
         """For a step whose levels are of another problem, and so stay out of the history."""
         return replace(self, log=replace(self.log, steps=[]))
 
+    def require_answer(self) -> None:
+        """For a search that has left a gap. If its solver never gave numbers, that is an error."""
+        if self.backend.solver_used and not self.backend.answered and self.remaining > 0:
+            raise self.breakdown("try another solver, or leave out solver and method")
+
     def breakdown(self, cure: str) -> SolverError:
         """The error for a search in which the solver gave nothing."""
         name = self.backend.solver_used or "the interior-point method"

@@ -52,10 +52,12 @@ class Cuts:
         self._v = np.zeros((0, sum(statement.signals.B.shape), 1), complex)
         self._whole: list[Array] = []  # the frequencies of the last two rounds
         self.added = np.zeros(0)
+        self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
         self._cover(np.union1d(statement.signals.mesh(FIRST_STEP), [] if known is None else known))
 
     def _directed(self, w: Array, directions: Array, v: Array) -> None:
+        self.additions += 1
         v = v @ directions[..., None]
         finite = np.isfinite(v).all((1, 2))
         self._w = np.r_[self._w, w[finite]]

@@ -8,7 +8,7 @@ from scipy import fft, linalg
 from lmidisc.base.arguments import Array
 
 DECAY = 25  # nepers by which a cepstrum falls within its FFT
-ROUNDING = 1e-16  # of the peak: what stands for a power that came out as zero or less
+LEAST_POWER = 1e-16  # of the peak: what stands for a power that came out as zero or less
 FEWEST_POINTS = 2**15
 MOST_POINTS = 2**22
 EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
@@ -30,7 +30,7 @@ def spectral_factor(power: Array, count: int) -> Array:
     ln K is the causal part of ln |K|² (Kolmogorov's method). `scipy.signal.minimum_phase` does
     the same, but only from taps, and with a floor on the gain that we cannot choose.
     """
-    power = np.where(power > 0, power, ROUNDING * power.max())
+    power = np.where(power > 0, power, LEAST_POWER * power.max())
     cepstrum = fft.irfft(np.log(power))[: len(power) - 1]
     cepstrum[0] /= 2
     return np.asarray(fft.irfft(np.exp(fft.rfft(cepstrum, 2 * len(cepstrum))))[:count])
@@ -42,7 +42,7 @@ def factor_of_autocorrelation(autocorrelation: Array, floor: float) -> Array:
     centred = np.zeros(fft_size(count, floor))
     centred[np.arange(len(autocorrelation)) - count + 1] = autocorrelation
     power = abs(fft.rfft(centred).real)
-    return spectral_factor(np.maximum(power, ROUNDING * power.max()), count)
+    return spectral_factor(np.maximum(power, LEAST_POWER * power.max()), count)
 
 
 def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], bool]) -> Array:
@@ -74,3 +74,26 @@ def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], b
     if least > NO_FACTOR * wanted[0]:  # the power dips under zero, so keep the gain that was found
         return spectral_factor(abs(fft.rfft(best, fft_size(count, NO_FACTOR**0.5))) ** 2, count)
     return best
+
+
+def has_zero_beyond(taps: Array, radius: float) -> bool:
+    """Whether the response, on the circle of this radius, winds around 0. A delay is left out.
+
+    That is the principle of the argument. `numpy.roots` would take a minute on 4,096 taps.
+    """
+    taps = np.trim_zeros(taps)
+    if len(taps) < 2:
+        return False
+    size = fft.next_fast_len(int(max(16 * len(taps), 8 * np.pi / (radius - 1))), True)
+    values = fft.rfft(taps * radius ** -np.arange(len(taps)), 2 * size)
+    return bool(np.angle(values[1:] * values[:-1].conj()).sum() < -np.pi / 2)
+
+
+def outermost_zero(taps: Array) -> float:
+    """The radius of that zero, to 0.01%, by bisection. It must lie outside the unit circle."""
+    inside = 1.0
+    outside = 1 + abs(taps).max() / abs(np.trim_zeros(taps)[0])  # Cauchy's bound
+    while outside > inside * (1 + 1e-4):
+        middle = float(np.sqrt(inside * outside))
+        inside, outside = (middle, outside) if has_zero_beyond(taps, middle) else (inside, middle)
+    return float(outside)

@@ -5,7 +5,6 @@ any ν, each allowed z has Σ uᵀ (h + G z) − νᵀ (E z − f) ≥ 0. That i
 and a least distance or a least objective under one cut has a closed form.
 """
 
-import contextlib
 import math
 from typing import NamedTuple
 
@@ -13,16 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import Clock
 from lmidisc.conic.presolve import RANK
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
-from lmidisc.conic.solve import solve_conic
 from lmidisc.search.driver import Driver
 from lmidisc.taps.ellipsoid import DISTRUST, Ellipsoid
 from lmidisc.taps.form import Equalities
-
-GRACE = 1.0  # seconds past the time limit that these programs may take together: they are checks
-FOREIGN_ACCURACY = 1e-9
 
 
 class Cut(NamedTuple):
@@ -178,7 +172,7 @@ class Region(NamedTuple):
         """To the centre of an ellipsoid, in its own ξ. None if the program is not solved."""
         region, basis = self._in_coordinates(shape, pins)
         posed = region.with_distance(np.eye(region.width), np.zeros(region.width))
-        solution = solved_apart(posed.conic, driver)
+        solution = driver.backend.solved_apart(posed.conic)
         if solution.ending is not Ending.SOLVED:
             return None
         slope, level = region._cut(solution, False)
@@ -191,7 +185,7 @@ class Region(NamedTuple):
         conic = region.conic
         G = np.vstack([np.zeros(len(conic.q)), np.eye(region.width, len(conic.q))])
         ball = Part(Cone.SECOND_ORDER, G, np.eye(1, len(G))[0], len(G))
-        solution = solved_apart(conic._replace(parts=[*conic.parts, ball]), driver)
+        solution = driver.backend.solved_apart(conic._replace(parts=[*conic.parts, ball]))
         if solution.ending is not Ending.SOLVED:
             return -math.inf
         slope, level = region._cut(solution, True)
@@ -202,30 +196,16 @@ class Region(NamedTuple):
         pinned = self._pinned(pins)
         scalings = pinned._in_unit(size), pinned
         return all(
-            solved_apart(each.conic, driver).ending is Ending.INFEASIBLE for each in scalings
+            driver.backend.solved_apart(each.conic).ending is Ending.INFEASIBLE for each in scalings
         )
 
     def least(self, size: float, pins: Equalities, driver: Driver) -> tuple[Array, float] | None:
         """The allowed taps of least objective, and a bound among taps of about `size`."""
         region = self._pinned(pins)._in_unit(size)
-        solution = solved_apart(region.conic, driver)
+        solution = driver.backend.solved_apart(region.conic)
         if solution.ending is not Ending.SOLVED:
             return None
         taps = solution.z[: self.width]
         slope, level = region._cut(solution, True)
         reach = DISTRUST * max(1.0, float(np.linalg.norm(taps)))
         return size * taps, level - reach * float(np.linalg.norm(slope))
-
-
-def solved_apart(conic: Conic, driver: Driver) -> Solution:
-    """Apart from any solver that the user has named: by our own method, or else by Clarabel."""
-    seconds = driver.remaining + GRACE
-    if seconds <= 0:
-        return Solution.without_values(Ending.TIME_LIMIT, conic)
-    if conic.foreign_cones:
-        from lmidisc.backends.solver import Solver  # imports cvxpy
-
-        with contextlib.closing(Solver(clock=Clock(seconds))) as solver:
-            return solver.solve_conic(conic, FOREIGN_ACCURACY)
-    solution = driver.backend.stoppable(conic.qr_flops, solve_conic, conic, seconds)
-    return solution or Solution.without_values(Ending.TIME_LIMIT, conic)

@@ -111,7 +111,7 @@ class Exchange:
             return self._first
         first = search.best or search.check(self.problem.start(search.pins))
         if not search.best and search.terms and not search.terms.allows(first.x):
-            allowed = search.terms.any_allowed(first.x, search.pins, self.driver)
+            allowed = search.terms.any_allowed(first.x, search.pins)
             first = first if allowed is None else search.check(allowed)
         if not search.best:
             search.check_under_ceiling(first)
@@ -120,7 +120,7 @@ class Exchange:
         if not search.best and self.driver.remaining <= 0:
             raise out_of_time()
         if not search.best:
-            limits = " and ".join(search.missed(first)) or "the limits"
+            limits = self.problem.ceiling_name if first.gain > 1 else "subject_to"
             raise self.driver.breakdown(f"no filter was found that meets {limits}; loosen that")
         self._first = first
         return first

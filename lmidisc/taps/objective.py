@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,6 @@ from lmidisc.taps.exchange import Exchange, run_rounds
 from lmidisc.taps.problem import Candidate
 from lmidisc.taps.proof import Proof
 from lmidisc.taps.state import TapSearch, blend
-
-if TYPE_CHECKING:
-    from lmidisc.taps.user_terms import Terms
 
 NEAR = 10  # times tol: a peak this near to the ceiling on the cost is kept for the next round
 # With no max_cost, the ceilings that are tried in its place, over the cost of no filter.
@@ -67,18 +64,19 @@ class Objective(ABC):
 
 
 class OwnObjective(Objective):
-    """The user's function. `typical` are taps of the design's usual size."""
+    """The user's function. The search's best taps must have the design's usual size."""
 
-    def __init__(self, search: TapSearch, terms: "Terms", typical: Array) -> None:
+    def __init__(self, search: TapSearch) -> None:
+        assert search.terms
         self._search = search
-        self._terms = terms
-        self._typical = typical
+        self._terms = search.terms
+        self._typical = search.best.x
 
     def value(self, x: Array) -> float:
-        return self._terms.value(x)
+        return self._terms.value(self._terms.basis @ x)
 
     def resolution(self, x: Array) -> float:
-        return self._terms.resolution(self._typical)
+        return self._terms.resolution(self._terms.basis @ self._typical)
 
     def region(self) -> Region:
         return self._terms.region(with_objective=True)

@@ -66,7 +66,7 @@ class TapProblem(ABC):
     room = 1.0  # the ceiling that bounds must hold for, over the one that the rows impose
 
     def basis(self) -> Array:
-        """The matrix from x to the taps that the user's terms speak of."""
+        """From x, along the last axis, to the coefficients that the user's terms speak of."""
         return self.form.taps(np.eye(self.form.unknowns))
 
     def start(self, pins: Equalities) -> Array:

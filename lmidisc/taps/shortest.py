@@ -13,13 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError
-from lmidisc.results.goal import UnsuitedLength
+from lmidisc.judging.demands import UnsuitedLength
+from lmidisc.results.bracket import Stall
 from lmidisc.search.driver import Driver
 
 USUAL_FALL = 8.0  # nepers by which a cost falls over a whole length: some 70 dB
 FAR = 1e3  # times the level: the cost that stands for a length with no filter
 LEVEL_OFF = 0.9  # of the cost at half the length: a cost above this has stopped falling
 SECOND_LOOKS = 2  # searches under a length that is neither met nor ruled out
+# Where the cost falls unevenly:
+PROMISING = 1.3  # times the level: a cost near which another length may well meet it
+LOOKS = 30  # lengths that are tried between those of the first sweep, if they are short
+LOOKED_AT = 2500  # and the taps that they may have in all
+FRUITLESS = 3  # lengths in a row of the sweep that gain under 3%, after which it ends
 
 
 class LostInRounding(InfeasibleError):
@@ -163,6 +169,38 @@ class LengthSearch:
     def in_turn(self) -> Shortest | None:
         """The same from the least size up, where a large one is slow or unsure, as with poles."""
         self._try_in_turn(self.series[0])
+        return self._result(self._next_shorter())
+
+    def _sweep(self, lengths: list[int]) -> None:
+        """In growing strides, until the level is met or the cost has stopped falling."""
+        stall = Stall(FRUITLESS, 0.03)
+        place = 0
+        while place < len(lengths) and self.driver.remaining > 0:
+            length = lengths[place]
+            if length - lengths[0] < max(lengths[0] / 20, 4):  # too soon to tell
+                stall.idle = -1
+            if self._meets(length) or stall.after(self.tried[length].upper):
+                return
+            place = max(2 * place + 1, len(lengths) // 100)
+
+    def _promising(self, lengths: list[int]) -> list[int]:
+        """Those not yet tried, between tried ones whose costs are near the level."""
+        tried = sorted(self.tried)
+        excesses = [self._excess(length) for length in tried]
+        stop = self._best() or max(tried, default=0)
+        untried = (n for n in lengths if n < stop and n not in self.tried)
+        return [n for n in untried if np.interp(n, tried, excesses) < math.log(PROMISING)]
+
+    def unevenly(self, least: int) -> Shortest | None:
+        """From the length `least` up, where a longer filter may cost more, as whole taps do."""
+        lengths = sorted(n for series in self.series for n in series if n >= least)
+        self._sweep(lengths)
+        for looks in range(min(LOOKS, max(LOOKED_AT // least, 5)), 0, -1):
+            if self.driver.remaining <= 0 or not (still_open := self._promising(lengths)):
+                break
+            failed = max((n for n in self.tried if n < (self._best() or math.inf)), default=0)
+            later = [length for length in still_open if length > failed] or still_open
+            self._ends(still_open[0] if len(still_open) <= looks else later[len(later) // 2])
         return self._result(self._next_shorter())
 
     def under_constraints(self, free: "LengthSearch", guess: float) -> Shortest | None:

@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.taps.allowed_set import Region
 from lmidisc.taps.ellipsoid import DISTRUST, PADDING, Ellipsoid, joined, least_on_pins
 from lmidisc.taps.exchange import ACCURACY, Exchange
 from lmidisc.taps.objective import Objective, Proposal
+from lmidisc.taps.program import TapProgram
 from lmidisc.taps.proof import Proof
 from lmidisc.taps.state import TapSearch
 
@@ -24,6 +26,17 @@ class Squares(Objective):
         self.c = c
         self.least = least
         self.proven = proven
+        self.true_least: float | None = None  # set if they only stand in for the true rms error
+
+    @classmethod
+    def over(cls, search: TapSearch, theta: Array, shares: Array) -> "Squares":
+        """The mean of the problem's squared errors, at these angles."""
+        form = search.problem.form
+        rows = search.problem.error_rows(np.zeros(form.unknowns), theta, 1.0)
+        program = TapProgram(rows, form.unknowns, real=bool(form.symmetry))
+        R, c = program.triangular_form(shares, search.driver)
+        least = math.sqrt(shares @ program.distances(linalg.solve_triangular(R, c)) ** 2)
+        return cls(search, R, c, least)
 
     def _rms(self, squares: float) -> float:
         return math.sqrt(self.least**2 + max(squares, 0.0))
@@ -49,7 +62,7 @@ class Squares(Objective):
         rms = self.value(x)
         if not search.terms or search.terms.allows(x):
             return Proposal(x, rms)
-        allowed = search.terms.repaired(x, search.pins, search.driver)
+        allowed = search.terms.repaired(x, search.pins)
         reach = DISTRUST * float(np.linalg.norm(allowed)) or 1.0
         ridge = PADDING * search.driver.tol * (rms / reach) ** 2
         shape = Ellipsoid.of(*joined((self.R, self.c), (math.sqrt(ridge) * np.eye(len(x)), 0 * x)))

@@ -1,23 +1,18 @@
 """The state of one FIR design: the best checked filter, and the best proven bound."""
 
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.results.bracket import Bracket, meets
-from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.search.driver import Driver
 from lmidisc.taps.problem import Candidate, TapProblem
 
 if TYPE_CHECKING:
     from lmidisc.taps.allowed_set import Region
-    from lmidisc.taps.user_terms import Terms
+    from lmidisc.taps.user_terms import TapTerms
 
 INSIDE = 1 - 5e-8  # of a limit, for the error of the checks
-ON_PINS = 1e-8  # of the size of x: a miss of the equalities that counts as none
 
 
 def blend(inner: Candidate, outer: Candidate, level: float = math.inf) -> Candidate:
@@ -36,22 +31,15 @@ def blend(inner: Candidate, outer: Candidate, level: float = math.inf) -> Candid
     )
 
 
-def terms_of(problem: TapProblem, goal: Goal) -> "Terms | None":
-    """The user's functions, applied to this problem's taps."""
-    if not goal.has_functions:
-        return None
-    from lmidisc.taps.user_terms import Terms  # imports cvxpy
-
-    return Terms(goal, problem.basis())
-
-
 class TapSearch:
     """Every method hands its taps to `check`, and its bounds to `prove`.
 
     `pins` holds the user's equalities too.
     """
 
-    def __init__(self, problem: TapProblem, driver: Driver, terms: "Terms | None" = None) -> None:
+    def __init__(
+        self, problem: TapProblem, driver: Driver, terms: "TapTerms | None" = None
+    ) -> None:
         self.problem = problem
         self.driver = driver
         self.terms = terms
@@ -62,13 +50,6 @@ class TapSearch:
             floor=problem.floor,
             resolution=problem.resolution / 10,
         )
-
-    @classmethod
-    def of(cls, problem: TapProblem, driver: Driver, goal: Goal = PLAIN_GOAL) -> "TapSearch":
-        """Under the terms of a goal."""
-        with driver.clock.stopped():
-            terms = terms_of(problem, goal)
-        return cls(problem, driver, terms)
 
     @property
     def best(self) -> Candidate:
@@ -103,19 +84,9 @@ class TapSearch:
         region = self.terms.region(with_objective)
         return region if with_objective or region.conic.parts else None
 
-    def missed(self, candidate: Candidate) -> Iterator[str]:
-        """The limits that a filter breaks."""
-        E, f = self.pins
-        if candidate.gain > 1:
-            yield self.problem.ceiling_name
-        if np.linalg.norm(E @ candidate.x - f) > ON_PINS * np.linalg.norm(candidate.x):
-            yield "a pin"
-        if self.terms and not self.terms.allows(candidate.x):
-            yield "subject_to"
-
     def obeys(self, candidate: Candidate) -> bool:
-        """Whether it breaks none."""
-        return not any(self.missed(candidate))
+        """Whether it is under the ceiling on the gain, and meets the user's constraints."""
+        return candidate.gain <= 1 and (not self.terms or self.terms.allows(candidate.x))
 
     def check(self, x: Array, above: float = 0.0) -> Candidate:
         """Put right what a solver leaves of the constraints, and keep the filter if it is the best.
@@ -125,7 +96,7 @@ class TapSearch:
         E, f = self.pins
         x = x + (f - E @ x) @ E
         if self.terms:
-            x = self.terms.repaired(x, self.pins, self.driver)
+            x = self.terms.repaired(x, self.pins)
         candidate = self.problem.check(self.problem.form.exact(x), above or self.lower)
         if candidate.cost < self.upper and self.obeys(candidate):
             self.bracket.offer(candidate.cost, candidate, self.problem.undercut(candidate))

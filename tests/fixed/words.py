@@ -60,8 +60,8 @@ def beside_small_moves(seed, most=500):
         ours = quantize(real, bits)
     taps = real.filter.taps
     moved = _by_small_moves(real, taps, plainly_rounded(real, taps, bits))
-    assert abs(ours.integers).max() < 2 ** (bits - 1) and not ours.result.breaks_ceiling()
-    ratio = 1.0 if moved.result.breaks_ceiling() else ours.cost / moved.cost
+    assert abs(ours.integers).max() < 2 ** (bits - 1) and "outside_db" not in ours.result.missed()
+    ratio = 1.0 if "outside_db" in moved.result.missed() else ours.cost / moved.cost
     return ratio, ours.cost / scipy_cost(keywords, ours.integers * ours.step)
 
 

@@ -23,8 +23,8 @@ from tests.installs import fenced
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = """base systems models measurements filters results lifting conic statements backends
-search taps fixed lmi plot feedback design fitting control analysis io examples bench __init__ cli
-__main__""".split()
+search judging lmi taps fixed plot feedback design fitting specified control analysis io examples
+bench __init__ cli __main__""".split()
 SOURCES = sorted((ROOT / "lmidisc").rglob("*.py"))
 
 

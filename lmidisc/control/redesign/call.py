@@ -1,7 +1,6 @@
 """`redesign`: the digital controller whose loop best matches an analog one."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,12 +19,13 @@ from lmidisc.control.sampled_loop import SampledLoop, Steps
 from lmidisc.feedback.search import METHODS
 from lmidisc.filters.classic import bilinear
 from lmidisc.filters.controller import Controller, as_controller
+from lmidisc.judging.demands import Demands
+from lmidisc.judging.gate import Attainment, through_gate
+from lmidisc.judging.result import bound_beside
 from lmidisc.models.reading import plain_model
 from lmidisc.results.bracket import DISCREDIT, Bracket
-from lmidisc.results.result import bound_beside
 from lmidisc.results.status import Status
 from lmidisc.search.driver import Driver
-from lmidisc.search.gate import Attainment, final_status
 from lmidisc.search.large_jobs import run_job
 from lmidisc.search.settings import SETTINGS
 from lmidisc.systems.norm import peak_gain
@@ -95,7 +95,7 @@ def _warn_if_tustin_is_closer(result: Redesign) -> None:
             return
 
 
-class Request(NamedTuple):
+class LoopJob(NamedTuple):
     """All that `redesign` was given, but the models and the settings of the search."""
 
     h: float
@@ -110,29 +110,28 @@ class Request(NamedTuple):
 class Choice:
     """The checked controller of least cost so far, among those of the allowed order."""
 
-    def __init__(self, matching: Matching, request: Request, driver: Driver) -> None:
+    def __init__(self, matching: Matching, job: LoopJob, driver: Driver) -> None:
         self.matching = matching
-        self.request = request
+        self.job = job
         self.driver = driver
         self.bracket = Bracket(0.0)
 
-    def result(
-        self, K: StateSpace, roots: Zpk | None, status: Status = Status.TIME_LIMIT
-    ) -> Redesign:
-        """With its cost checked."""
+    def result(self, K: StateSpace, roots: Zpk | None) -> Redesign:
+        """With its cost checked, and the status that it has if the search is stopped."""
         cost = peak_gain(self.matching.plant.closed_by(K), accuracy=DISCREDIT / 2)[0]
         bound = bound_beside(cost, self.bracket.lower, 0.0)
         return Redesign(
-            Controller(*K, self.request.h),
+            Controller(*K, self.job.h),
             cost,
             bound,
-            status,
+            Status.TIME_LIMIT,
             self.driver.history,
             self.matching.loop,
             roots,
             False,
-            self.request.disturbance,
+            self.job.disturbance,
             self.driver.tol,
+            Demands(order=self.job.order),
         )
 
     def offer(self, K: StateSpace, roots: Zpk | None) -> None:
@@ -146,17 +145,17 @@ class Choice:
         loop = self.matching.loop
         for rival in loop.classics():
             K = as_controller(rival.filter).ss
-            allowed = self.request.order is None or K.order <= self.request.order
+            allowed = self.job.order is None or K.order <= self.job.order
             if allowed and self.driver.remaining > 0 and SampledLoop(loop, K).radius < 1:
                 self.offer(K, getattr(rival.filter, "known_roots", None))
 
     def offer_reduced(self, matching: Matching) -> None:
         """The full controller of this problem, reduced."""
         driver = self.driver
-        order = self.request.order
+        order = self.job.order
         judged = matching.plant
         matching = matching.for_design()
-        best, bound = full_order(matching, judged, driver, self.request.method)
+        best, bound = full_order(matching, judged, driver, self.job.method)
         self.bracket.prove(bound)
 
         def keep_in_case(parts: Parts) -> None:
@@ -172,14 +171,14 @@ class Choice:
             self.offer(parts.whole, _roots(parts))
 
 
-def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesign:
-    loop = Loop.of(C, plant, request.h, request.sign, request.dead_time, request.delay)
-    matching = Matching(loop, request.disturbance)
-    lean = Matching(loop, request.disturbance, keeps_damped=False)
+def _redesigned(C: Any, plant: Any, job: LoopJob, driver: Driver) -> Redesign:
+    loop = Loop.of(C, plant, job.h, job.sign, job.dead_time, job.delay)
+    matching = Matching(loop, job.disturbance)
+    lean = Matching(loop, job.disturbance, keeps_damped=False)
     if matching.kept.order > lean.kept.order + MOST_DAMPED:
         matching = lean
-    _validate(matching, request.order)
-    best = Choice(matching, request, driver)
+    _validate(matching, job.order)
+    best = Choice(matching, job, driver)
     best.offer_classics()
     try:
         best.offer_reduced(matching)
@@ -195,21 +194,20 @@ def _redesigned(C: Any, plant: Any, request: Request, driver: Driver) -> Redesig
     found: Redesign | None = best.bracket.solution
     if found is None and driver.remaining <= 0:
         raise out_of_time()
-    if found is None and request.order is not None:
+    if found is None and job.order is not None:
         raise InfeasibleError(
-            f"no stabilizing controller of order {request.order} was found; raise order, or "
+            f"no stabilizing controller of order {job.order} was found; raise order, or "
             "leave it out"
         )
     if found is None:
         raise SolverError(
             "no controller that keeps the gains of C was found to be stable; shorten h"
         )
-    too_large = request.order is not None and len(found.controller.ss.A) > request.order
     attained = Attainment(found.cost, best.bracket.lower, 0.0, Status.SUBOPTIMAL)
-    status = final_status(attained, ["order"] if too_large else [], driver)
+    found = through_gate(found.changed(lower_bound=best.bracket.lower), attained, driver)
     if driver.remaining > 0:
         _warn_if_tustin_is_closer(found)
-    return replace(found, lower_bound=best.bracket.lower, status=status, history=driver.history)
+    return found
 
 
 def redesign(
@@ -263,7 +261,7 @@ def redesign(
     """
     require_known(keywords, (*SETTINGS, "disturbance", "dead_time", "delay", "order"))
     h = period(h, fs)
-    request = Request(
+    job = LoopJob(
         h,
         sign,
         nonnegative_number(dead_time, "dead_time"),
@@ -280,6 +278,6 @@ def redesign(
             f"this loop is too large: the states of C and twice those of the plant make {states}, "
             f"beyond the limit of {MAX_STATES}. Reduce the models first, or use c2d"
         )
-    lag = request.delay + request.dead_time / h
+    lag = job.delay + job.dead_time / h
     large = states >= LARGE or LONG_LAG <= lag <= MAX_LAG_STATES
-    return run_job(partial(_redesigned, C, plant, request), keywords, "redesigning", large)
+    return run_job(partial(_redesigned, C, plant, job), keywords, "redesigning", large)

@@ -10,6 +10,7 @@ from lmidisc.control.redesign.reduction import STEPS, Gains, Parts, Reduction
 from lmidisc.control.sampled_loop import SampledLoop
 from lmidisc.search.driver import Driver
 from lmidisc.systems.norm import MANY_CHANNELS, peak_gain
+from lmidisc.taps.shortest import Ends, LengthSearch
 
 LITTLE = 1.08  # the cost, over that of the full controller, that a lower order may have
 SPARE = 3  # states beyond those of C and the delay, up to which the lowest good order is sought
@@ -18,24 +19,10 @@ FASTEST = 0.05  # and the most that is asked for, a period
 PASSABLE = 2.0  # in place of LITTLE, for the best of those orders if none is good
 FEW = 4  # states of C up to which every order is refined in turn
 CLOSE = 0.3  # a drift at which a balanced truncation is worth refining
+FIRST_GUESS = 8  # states of such a truncation
 NEIGHBOURS = 3  # lower orders that are refined after a good one
 BRIEF = 10  # steps of refinement for a controller with more states than that
 ESTIMATE = 1e-3  # the accuracy of a norm that only ranks controllers
-
-
-def _first_order(enough: Callable[[int], bool], most: int) -> int | None:
-    """The first order that is enough, by doubling and bisection."""
-    short = 0
-    long = min(8, most)
-    while not enough(long):
-        if long == most:
-            return None
-        short = long
-        long = min(2 * long, most)
-    while long - short > 1:
-        middle = (short + long) // 2
-        short, long = (short, middle) if enough(middle) else (middle, long)
-    return long
 
 
 def _gains(matching: Matching) -> Gains:
@@ -122,10 +109,14 @@ class Orders:
 
     def _from_truncation(self, usual: int) -> None:
         """Start where truncation is already close; go up until good, or down while good."""
-        free = _first_order(
-            lambda n: self.reduction.unrefined_drift(n) <= CLOSE, max(self.reduction.most, 1)
-        )
-        order = min(self.kept + (free or self.reduction.most), self.most)
+
+        def drift_of(count: int) -> Ends:
+            drift = self.reduction.unrefined_drift(count)
+            return Ends(drift, drift)
+
+        counts = range(1, max(self.reduction.most, 1) + 1)
+        close = LengthSearch(drift_of, CLOSE, [counts], self.driver).by_padding(FIRST_GUESS)
+        order = min(self.kept + (close.length if close else self.reduction.most), self.most)
         stride = 1
         while self.at(order) > LITTLE:
             passable = self.ratio <= PASSABLE and order + stride > usual

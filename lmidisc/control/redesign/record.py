@@ -5,7 +5,7 @@ import math
 from lmidisc.control.loop import Loop
 from lmidisc.control.redesign.result import Redesign
 from lmidisc.filters.controller import Controller
-from lmidisc.results.records import (
+from lmidisc.judging.records import (
     Record,
     matrices_record,
     plain_fields,

@@ -24,7 +24,8 @@ from lmidisc.filters.classic import bilinear
 from lmidisc.filters.controller import Controller, controller_like
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.results.result import Contender, Result, bound_beside, verdict_on
+from lmidisc.judging.demands import NO_DEMANDS, Demands
+from lmidisc.judging.result import Contender, Result
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
@@ -73,6 +74,7 @@ class Redesign(Result):
     given: bool = False
     disturbance: float = 1.0
     tol: float = 1e-3
+    demands: Demands = NO_DEMANDS
 
     label = "ours"
     closes_loop = True
@@ -146,16 +148,9 @@ class Redesign(Result):
         cost = math.inf
         if stable:
             cost = peak_gain(Matching(self.loop, self.disturbance).plant.closed_by(other.ss))[0]
-        return replace(
-            self,
-            controller=other,
-            cost=cost,
-            lower_bound=bound_beside(cost, self.lower_bound, 0.0),
-            status=verdict_on(cost, self.lower_bound, self.tol, stable=stable),
-            history=(),
-            known_roots=getattr(unwrapped(K), "known_roots", None),
-            given=True,
-        )
+        roots = getattr(unwrapped(K), "known_roots", None)
+        judged = replace(self, controller=other, cost=cost, known_roots=roots)
+        return self.verdict_on(judged, self.tol, 0.0, 0.0)
 
     def step_response(self, t: ArrayLike | None = None, channel: int = 0) -> StepResponse:
         """Both loops at the times `t`, in seconds, for a unit step in one channel's reference.

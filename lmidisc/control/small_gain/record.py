@@ -3,7 +3,7 @@
 from lmidisc.control.small_gain.criterion import SmallGain
 from lmidisc.control.small_gain.result import ControllerDesign
 from lmidisc.design.record import design_record, read_design_record
-from lmidisc.results.records import (
+from lmidisc.judging.records import (
     Record,
     filter_record,
     given_record,

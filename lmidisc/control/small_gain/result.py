@@ -17,10 +17,11 @@ from lmidisc.control.small_gain.multirate import sampled_loop, sampled_step
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter, as_filter
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.judging.result import Contender, Result, bound_beside
 from lmidisc.lifting.error import filter_cost
 from lmidisc.lifting.lift import lift
 from lmidisc.models.reading import lasting_poles
-from lmidisc.results.result import Contender, Result, bound_beside, verdict_on
+from lmidisc.results.bracket import meets
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
@@ -70,9 +71,12 @@ class ControllerDesign(Result):
     @property
     def status(self) -> Status:
         """The design's, unless the loop is unstable, or the controller is another."""
-        if self.stable and not self.given and self.cost == self.design.cost:
+        if not self.stable:
+            return Status.UNSTABLE
+        if not self.given and self.cost == self.design.cost:
             return self.design.status
-        return verdict_on(self.cost, self.lower_bound, self.design.tol, stable=self.stable)
+        is_optimal = meets(self.cost, self.lower_bound, self.design.tol, 0.0)
+        return Status.OPTIMAL if is_optimal else Status.SUBOPTIMAL
 
     @property
     def history(self) -> tuple[Step, ...]:

@@ -15,12 +15,13 @@ from lmidisc.feedback.moderate import at_level, in_float32, sturdiest
 from lmidisc.feedback.search import CONFIRMED, METHODS, output_feedback
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.filters.controller import Controller
+from lmidisc.judging.demands import Ceiling, Demands
+from lmidisc.judging.gate import Attainment, through_gate
 from lmidisc.lifting.plant import Plant
 from lmidisc.models.reading import plain_model, read_model, realization
 from lmidisc.results.bracket import DISCREDIT
 from lmidisc.results.status import Status
 from lmidisc.search.driver import Driver
-from lmidisc.search.gate import Attainment, final_status
 from lmidisc.search.large_jobs import run_job
 from lmidisc.search.settings import SETTINGS
 from lmidisc.systems.norm import peak_gain
@@ -59,7 +60,7 @@ def _with_feedthrough(K: StateSpace, D22: Array) -> StateSpace:
     return StateSpace(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
-class Request(NamedTuple):
+class Approach(NamedTuple):
     """How to design: the `method`, the size up to which "auto" takes the LMI, and any `gamma`."""
 
     method: str
@@ -67,44 +68,21 @@ class Request(NamedTuple):
     gamma: float | None
 
     @classmethod
-    def of(cls, method: Any, quick: int, gamma: Any) -> "Request":
+    def of(cls, method: Any, quick: int, gamma: Any) -> "Approach":
         """Validate them."""
         level = None if gamma is None else positive_number(gamma, "gamma")
         return cls(choice(method, "method", METHODS), quick, level)
 
 
 def _result(
-    plant: Plant,
-    direct: float,
-    driver: Driver,
-    search: FeedbackSearch,
-    K: StateSpace,
-    norm: float,
-    asked: float | None = None,
-    status: Status | None = None,
+    plant: Plant, direct: float, driver: Driver, search: FeedbackSearch, K: StateSpace, norm: float
 ) -> Synthesis:
-    """For a controller of the plant as it was given, with its norm and any `asked` level."""
+    """For a controller of the plant as given, with the status of a search that is stopped."""
     gamma = max(norm, direct)
     lower = max(min(search.lower * search.scale, gamma), direct)
-    if status is None:
-        otherwise = Status.SUBOPTIMAL if asked else Status.INACCURATE
-        attained = Attainment(gamma, lower, search.resolution * search.scale, otherwise)
-        too_high = asked is not None and gamma > asked * (1 + DISCREDIT)
-        status = final_status(attained, ["gamma"] if too_high else [], driver)
     name = driver.backend.solver.name if search.method == "lmi" else driver.backend.solver_used
-    K_at = Controller(*K, plant.dt)
-    return Synthesis(
-        K_at,
-        gamma,
-        lower,
-        status,
-        name,
-        driver.history,
-        search.method,
-        plant,
-        direct,
-        driver.tol,
-    )
+    facts = Status.TIME_LIMIT, name, driver.history, search.method, plant, direct, driver.tol
+    return Synthesis(Controller(*K, plant.dt), gamma, lower, *facts)
 
 
 def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driver) -> StateSpace:
@@ -123,39 +101,46 @@ def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driv
     )
 
 
-def synthesis(plant: Plant, request: Request, driver: Driver, direct: float = 0.0) -> Synthesis:
+def synthesis(plant: Plant, approach: Approach, driver: Driver, direct: float = 0.0) -> Synthesis:
     """Design, and check the closed loop on the plant as given. No norm is under `direct`."""
 
     def so_far(search: FeedbackSearch) -> None:
         norm = search.upper * search.scale
-        if norm <= (request.gamma or math.inf):
+        if norm <= (approach.gamma or math.inf):
             K = _with_feedthrough(search.K, plant.D22)
-            driver.log.checkpoint(
-                partial(_result, plant, direct, driver, search, K, norm, status=Status.TIME_LIMIT)
-            )
+            driver.log.checkpoint(partial(_result, plant, direct, driver, search, K, norm))
 
-    search = output_feedback(plant, driver, request.method, request.quick, improved=so_far)
+    def finished(K: StateSpace, norm: float) -> Synthesis:
+        found = _result(plant, direct, driver, search, K, norm)
+        attained = Attainment(found.gamma, found.lower_bound, search.resolution * search.scale)
+        if approach.gamma:
+            asked = Ceiling("gamma", approach.gamma * (1 + DISCREDIT))
+            found = found.changed(demands=Demands(within=asked))
+            attained = attained._replace(otherwise=Status.SUBOPTIMAL)
+        return through_gate(found, attained, driver)
+
+    search = output_feedback(plant, driver, approach.method, approach.quick, improved=so_far)
     K = search.K
     norm = search.upper * search.scale
-    if request.gamma:
-        K = _asked_for(search, request.gamma, direct, driver)
-    if plant.D22.any() or request.gamma:
+    if approach.gamma:
+        K = _asked_for(search, approach.gamma, direct, driver)
+    if plant.D22.any() or approach.gamma:
         K = _with_feedthrough(K, plant.D22)
         norm = peak_gain(plant.closed_by(K))[0]
     if not np.isfinite(norm):
         raise SolverError("no stable closed loop survived rounding; rescale the plant")
-    driver.log.checkpoint(partial(_result, plant, direct, driver, search, K, norm, request.gamma))
+    driver.log.checkpoint(partial(finished, K, norm))
     if _is_fragile(plant, K) and driver.remaining > 0:
         tamed, its_norm = _tamed(plant, search, K, norm, driver)
-        if its_norm <= (request.gamma or math.inf):
+        if its_norm <= (approach.gamma or math.inf):
             K, norm = tamed, its_norm
-    result = _result(plant, direct, driver, search, K, norm, request.gamma)
+    result = finished(K, norm)
     if _is_fragile(plant, K):
         warn(
             "rounded to float32, this controller would make the loop unstable; its largest "
             "entry is "
             f"{max(abs(M).max(initial=0.0) for M in K):.2g}. For one of moderate gain, ask for a "
-            f"higher level, such as gamma={1.1 * max(result.gamma, request.gamma or 0):.4g}"
+            f"higher level, such as gamma={1.1 * max(result.gamma, approach.gamma or 0):.4g}"
         )
     return result
 
@@ -190,8 +175,8 @@ def sized(P: Any) -> tuple[Any, int]:
     return model, states
 
 
-def _designed(P: Any, nmeas: int, ncon: int, request: Request, driver: Driver) -> Synthesis:
-    return synthesis(_read_plant(P, nmeas, ncon), request, driver)
+def _designed(P: Any, nmeas: int, ncon: int, approach: Approach, driver: Driver) -> Synthesis:
+    return synthesis(_read_plant(P, nmeas, ncon), approach, driver)
 
 
 def hinfsyn(
@@ -230,5 +215,5 @@ def hinfsyn(
     """
     require_known(keywords, (*SETTINGS, "method", "gamma"))
     model, states = sized(P)
-    job = partial(_designed, model, nmeas, ncon, Request.of(method, QUICK_SIDE, gamma))
+    job = partial(_designed, model, nmeas, ncon, Approach.of(method, QUICK_SIDE, gamma))
     return run_job(job, keywords, "designing", states >= LARGE)

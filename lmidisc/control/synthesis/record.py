@@ -2,8 +2,7 @@
 
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.filters.controller import Controller
-from lmidisc.lifting.plant import Plant
-from lmidisc.results.records import (
+from lmidisc.judging.records import (
     Record,
     matrices_record,
     plain_fields,
@@ -12,6 +11,7 @@ from lmidisc.results.records import (
     read_search,
     search_record,
 )
+from lmidisc.lifting.plant import Plant
 
 SYNTHESIS = ("gamma", "lower_bound", "solver", "method")
 JUDGING = ("direct", "tol")

@@ -1,6 +1,5 @@
 """The result of `hinfsyn` and `sdhinfsyn`."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,8 +9,9 @@ import numpy as np
 from lmidisc.base.errors import InputError
 from lmidisc.filters.controller import Controller, controller_like, filter_of
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.judging.demands import NO_DEMANDS, Demands
+from lmidisc.judging.result import Result
 from lmidisc.lifting.plant import Plant
-from lmidisc.results.result import Result, bound_beside, verdict_on
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import ErrorGains, View
 from lmidisc.systems.norm import peak_gain
@@ -53,6 +53,7 @@ class Synthesis(Result):
     direct: float = 0.0  # the gain of a continuous plant at infinite frequency
     tol: float = 1e-3
     given: bool = False
+    demands: Demands = NO_DEMANDS
 
     label = "ours"
     closes_loop = True
@@ -96,18 +97,8 @@ class Synthesis(Result):
         """The same plant, judged with another controller."""
         other = controller_like(K, self.controller)
         gamma = max(peak_gain(self._closed_by(other))[0], self.direct)
-        bound = bound_beside(gamma, self.lower_bound, self.direct)
-        status = verdict_on(gamma, bound, self.tol, stable=math.isfinite(gamma))
-        return replace(
-            self,
-            controller=other,
-            gamma=gamma,
-            lower_bound=bound,
-            status=status,
-            solver=None,
-            history=(),
-            given=True,
-        )
+        judged = replace(self, controller=other, gamma=gamma, solver=None)
+        return self.verdict_on(judged, self.tol, self.direct, 0.0)
 
     def _gains(self, others: dict[str, Any]) -> ErrorGains:
         controllers = {"given" if self.given else self.label: self.controller}

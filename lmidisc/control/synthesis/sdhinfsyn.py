@@ -11,7 +11,7 @@ from lmidisc.base.errors import InputError
 from lmidisc.control.synthesis.hinfsyn import (
     LARGE,
     MAX_STATES,
-    Request,
+    Approach,
     partitioned,
     sized,
     synthesis,
@@ -64,13 +64,13 @@ def _designed(
     h: float,
     delay: float,
     prefilter: Any,
-    request: Request,
+    approach: Approach,
     driver: Driver,
 ) -> Synthesis:
     plant = _read(P, nmeas, ncon, delay, prefilter)
     require_sampled_stabilizable(plant, h)
     direct = float(np.linalg.norm(plant.D11, 2))  # the gain at infinite frequency
-    return synthesis(lift_plant(plant, h, delay), request, driver, direct)
+    return synthesis(lift_plant(plant, h, delay), approach, driver, direct)
 
 
 def sdhinfnorm(P: Any, K: Any, *, delay: float = 0, prefilter: Any = None) -> tuple[float, float]:
@@ -169,5 +169,5 @@ def sdhinfsyn(
     if prefilter is not None:
         prefilter, order = plain_model(prefilter, "prefilter")
         states += order * whole_number(nmeas, "nmeas")
-    job = partial(_designed, model, nmeas, ncon, h, delay, prefilter, Request.of(method, 0, gamma))
+    job = partial(_designed, model, nmeas, ncon, h, delay, prefilter, Approach.of(method, 0, gamma))
     return run_job(job, keywords, "designing", LARGE <= states <= MAX_STATES)

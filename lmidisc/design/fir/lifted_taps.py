@@ -17,7 +17,8 @@ from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.peak import Axis, Curve
 from lmidisc.taps.ellipsoid import least_on_pins
 from lmidisc.taps.form import Equalities, TapForm
-from lmidisc.taps.problem import Angles, Candidate, Rows, TapProblem
+from lmidisc.taps.length import FilterProblem
+from lmidisc.taps.problem import Angles, Candidate, Rows
 from lmidisc.taps.squares import Squares
 from lmidisc.taps.state import TapSearch
 
@@ -35,7 +36,7 @@ class Curves(NamedTuple):
     gain: Curve
 
 
-class LiftedTaps(TapProblem):
+class LiftedTaps(FilterProblem):
     """The unknowns are `count` normalized taps. No filter costs less than `known_bound`."""
 
     ceiling_name = "max_gain"
@@ -45,6 +46,8 @@ class LiftedTaps(TapProblem):
 
     def __init__(self, model: Estimation, count: int, limits: Limits, known_bound: float) -> None:
         self.model = model
+        self.size = f"{count} taps"
+        self.cost_unit = model.cost_scale
         self.limits = limits
         self.known_bound = known_bound
         self.form = TapForm(count)
@@ -90,6 +93,10 @@ class LiftedTaps(TapProblem):
 
     def undercut(self, candidate: Candidate) -> float:
         return ABOVE_CEILING if candidate.detail.gain.peak > self.limits.ceiling else 0.0
+
+    def tie_breaker(self, search: TapSearch) -> Squares:
+        """Where the hold sets the floor, filters of very different shapes have the same J."""
+        return Squares(search, self.space.matrix, self.space.centre, 0.0, proven=False)
 
     def squares(self, search: TapSearch) -> Squares:
         """Their least sum is confirmed by a second regression, on the check's own quadrature."""

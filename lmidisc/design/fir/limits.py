@@ -6,6 +6,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
+from lmidisc.judging.demands import Demands
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem
 from lmidisc.systems.fourier import Fourier
@@ -27,10 +28,9 @@ class Limits(NamedTuple):
     values: Array = np.zeros(0, complex)
 
     @classmethod
-    def of(
-        cls, problem: Problem, model: Estimation, gain: float | None, pins: Array, tol: float
-    ) -> "Limits":
-        """From the user's `max_gain`, and pins in rad/s."""
+    def of(cls, problem: Problem, model: Estimation, demands: Demands, tol: float) -> "Limits":
+        """From the user's `max_gain` and pins."""
+        pins = np.array(demands.pins)
         unit = problem.upsample / model.filter_scale
         angles = pins * problem.h / problem.upsample
         values = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
@@ -41,7 +41,7 @@ class Limits(NamedTuple):
                 "a pin lies on a zero of the prefilter or the postfilter; drop it"
             )
         values = values / chain
-        gain = gain or np.inf
+        gain = demands.max_gain or np.inf
         slack = SLACK * min(tol, 1e-3)
         needed = abs(values).max(initial=0.0)
         if needed > gain * (1 + 1e-9):

@@ -180,7 +180,7 @@ class FirLmi(LevelLmi):
         if not search.terms or not (with_objective or search.constrained):
             return 0, []
         terms = search.terms
-        if terms.has_blocks:  # as written, and so at every frequency
+        if terms.cuts:  # as written, and so at every frequency
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
         region = terms.region(with_objective).suited_to(near).around(self._start).times(self._steps)
         conic = region.evened().conic

@@ -7,16 +7,19 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.fitting.problem.check import ALLOWED, BENDING, Shape, check
+from lmidisc.fitting.polynomial.alternation import by_amplitude
+from lmidisc.fitting.problem.check import BENDING, Shape, check, weighted_error
 from lmidisc.fitting.problem.target import Target
+from lmidisc.judging.misses import OVER_CEILING
 from lmidisc.taps.form import REAL, TapForm
-from lmidisc.taps.problem import Angles, Candidate, Rows, TapProblem
-from lmidisc.taps.program import TapProgram
+from lmidisc.taps.length import FilterProblem
+from lmidisc.taps.problem import Angles, Candidate, Rows
 from lmidisc.taps.squares import Squares
 from lmidisc.taps.state import TapSearch
 
 MAX_UNKNOWNS = 4096  # of a cone program
 MARGIN = 0.05  # of tol: how far the ceiling is drawn in, for its peaks between the angles
+SPIKE = 2.0  # times the largest error at the points of data: more between them is a spike
 
 
 def linear_phase_form(target: Target, length: int) -> TapForm:
@@ -35,7 +38,7 @@ def linear_phase_form(target: Target, length: int) -> TapForm:
     return TapForm(length)
 
 
-class BandTaps(TapProblem):
+class BandTaps(FilterProblem):
     """weight · |K₁ − wanted| ≤ level and |K₁| ≤ ceiling are cones in the unknowns of `form`.
 
     If only the magnitude counts, there are no such rows, and the check alone holds the pins.
@@ -46,6 +49,7 @@ class BandTaps(TapProblem):
     def __init__(self, target: Target, form: TapForm, tol: float) -> None:
         self.target = target
         self.form = form
+        self.size = f"{form.length + len(target.zeros_at)} taps"
         pins = target.pins if target.problem.has_phase_error else np.zeros(0)
         self.pins = form.equalities(pins, target.wanted(pins) if pins.size else pins + 0j)
         self.natural_cost = target.natural_cost
@@ -93,7 +97,7 @@ class BandTaps(TapProblem):
         with np.errstate(all="ignore"):
             checked = check(self.target, Shape.of_taps(self.form.taps(x)), thorough=True)
         excess = checked.over_ceiling if self.target.problem.has_phase_error else checked.excess
-        return Candidate(x, checked.cost, math.exp(min(excess - ALLOWED, 700)), checked)
+        return Candidate(x, checked.cost, math.exp(min(excess - OVER_CEILING, 700)), checked)
 
     def peaks(self, candidate: Candidate, above: float) -> Angles:
         return self._split(candidate.detail.peaks)
@@ -101,12 +105,30 @@ class BandTaps(TapProblem):
     def undercut(self, candidate: Candidate) -> float:
         return BENDING
 
-    def squares(self, search: TapSearch, theta: Array, shares: Array) -> Squares:
-        """The mean squared error over these angles."""
-        self._require_room()
+    def shortcut(self, search: TapSearch, level: float) -> bool:
+        """The Remez exchange. It knows no terms or fixed taps, but its bound holds under them."""
         form = self.form
-        rows = self.error_rows(np.zeros(form.unknowns), theta, 1.0)
-        program = TapProgram(rows, form.unknowns, real=bool(form.symmetry))
-        R, c = program.triangular_form(shares, search.driver)
-        least = math.sqrt(shares @ program.distances(linalg.solve_triangular(R, c)) ** 2)
-        return Squares(search, R, c, least)
+        only_way = form.unknowns > MAX_UNKNOWNS
+        if not form.symmetry or (search.driver.settings.through_cvxpy and not only_way):
+            return False
+        padded = by_amplitude(self.target, search, level)
+        lost_in_rounding = padded and not (form.nyquist or search.constrained)
+        return search.best is not None and (search.is_optimal or lost_in_rounding or only_way)
+
+    def _has_spike(self, squares: Squares, theta: Array) -> bool:
+        """Whether the plain least-squares taps swing between these points."""
+        checked = self.check(squares.on_pins(), math.inf).detail
+        at_points = weighted_error(self.target, self.target.at(theta), checked.shape.at(theta))
+        return bool(checked.cost > SPIKE * at_points.max() + self.resolution)
+
+    def squares(self, search: TapSearch) -> Squares:
+        """Over the points of data, unless the taps must be held between them too."""
+        self._require_room()
+        theta, shares = self.target.quadrature(np.zeros(0, complex), self.form.length, 4)
+        plain = Squares.over(search, theta, shares)
+        more, their_shares = self.target.held_between(theta, shares, self.form.length)
+        if len(more) == len(theta) or not self._has_spike(plain, theta):
+            return plain
+        held = Squares.over(search, more, their_shares)
+        held.true_least = plain.least
+        return held

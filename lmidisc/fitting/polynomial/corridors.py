@@ -76,7 +76,7 @@ class PowerCorridor(Corridor):
         self._margin = margin
         self._in_db = target.problem.error == "magnitude"
         self._at_edges = target.at(target.edges.ravel())
-        self._peak = float(abs(target.survey.wanted[target.survey.inside]).max())
+        self._peak = target.peak_gain
         mask = target.problem.mask
         self.usual_level = 1.0 if mask and mask.ripple_db else 10 * USUAL * target.natural_cost
         gains = abs(target.wanted(target.pins)) if target.pins.size else target.pins

@@ -11,15 +11,15 @@ from lmidisc.base.errors import InfeasibleError, SolverError
 from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
 from lmidisc.fitting.polynomial.band_taps import BandTaps
 from lmidisc.fitting.polynomial.squared_gain import SquaredGain
-from lmidisc.fitting.polynomial.with_phase import TapFit
 from lmidisc.fitting.problem.band_problem import response_at
 from lmidisc.fitting.problem.check import best_constant
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
-from lmidisc.results.goal import PLAIN_GOAL
+from lmidisc.judging.demands import NO_DEMANDS
 from lmidisc.search.driver import Driver
 from lmidisc.systems.spectral import fft_size, spectral_factor
 from lmidisc.taps.form import TapForm
+from lmidisc.taps.length import TapDesign
 from lmidisc.taps.state import TapSearch
 
 SHORTER = 0.8  # of a length whose squared gain is lost in rounding: the next that is tried
@@ -40,14 +40,14 @@ def _by_linear_phase(target: Target, search: TapSearch) -> None:
     length = count - 1 if count % 2 == 0 and passes_nyquist else count
     linear = Target(replace(problem, G=gain, error="absolute", delay=(length - 1) / 2))
     try:
-        guide = TapFit(linear, TapForm(length, 1), PLAIN_GOAL, search.driver).least_peak().checked
+        taps = BandTaps(linear, TapForm(length, 1), search.driver.tol)
+        guide = TapDesign(taps, NO_DEMANDS, search.driver).designed().candidate
     except (InfeasibleError, SolverError):  # that says nothing of minimum phase
         return
-    if guide:
-        margin = MARGIN * search.driver.tol
-        power = abs(fft.rfft(guide.shape.taps, fft_size(length, margin))) ** 2
-        least = (guide.cost / linear.survey.weight.max()) ** 2
-        search.check(spectral_factor(power + margin * least + 1e-300, count))
+    margin = MARGIN * search.driver.tol
+    power = abs(fft.rfft(taps.form.taps(guide.x), fft_size(length, margin))) ** 2
+    least = (guide.cost / linear.survey.weight.max()) ** 2
+    search.check(spectral_factor(power + margin * least + 1e-300, count))
 
 
 def _by_fewer_taps(target: Target, search: TapSearch) -> None:

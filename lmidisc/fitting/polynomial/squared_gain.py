@@ -25,6 +25,7 @@ from lmidisc.taps.proof import Proof
 from lmidisc.taps.state import TapSearch
 
 WIDEST = 0.03  # the first margin on both sides of P outside the bands, as a share of the ceiling
+LOOSER_GAPS = (0.003, 0.01, 0.03, 0.1, 1.0)  # that a proof is tried for, once the rounds stall
 
 
 def _windowed_start(target: Target, count: int) -> Array:
@@ -160,5 +161,6 @@ class SquaredGain:
 
         with np.errstate(all="ignore"):
             run_rounds(self._driver, "exchange", self._round, shortfalls)
-            if shortfalls():
-                any(map(self._prove, (0.003, 0.01, 0.03, 0.1, 1.0)))
+            for share in LOOSER_GAPS:
+                if not shortfalls() or self._prove(share):
+                    break

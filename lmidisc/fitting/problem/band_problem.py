@@ -167,11 +167,18 @@ def _bands_for(G: Response, edges: Array | None, pins: tuple[float, ...], nyquis
     return np.array([[low, high]]) if edges is None else edges
 
 
-def checked_outside(outside_db: Any) -> float:
-    """Validate `outside_db`."""
+def checked_outside(outside_db: Any) -> float | None:
+    """Validate `outside_db`, if it is given."""
+    if outside_db is None:
+        return None
     if not 0 <= (decibels := real_number(outside_db, "outside_db")) <= 120:
         raise InputError(f"outside_db must be from 0 to 120 dB, not {decibels:g}")
     return decibels
+
+
+def outside_or_default(outside_db: float | None) -> float:
+    """The ceiling that is in force."""
+    return OUTSIDE_DB if outside_db is None else outside_db
 
 
 def mask_problem(
@@ -195,7 +202,7 @@ def band_problem(
     pin: Any = None,
     pin_hz: Any = None,
     hold: str | None = None,
-    outside_db: float = OUTSIDE_DB,
+    outside_db: float | None = None,
 ) -> BandProblem:
     """Validate what `fit` is given."""
     G = read_response(G, "G")
@@ -212,7 +219,7 @@ def band_problem(
         None if weight is None else read_response(weight, "weight"),
         pins,
         checked_hold(hold),
-        checked_outside(outside_db),
+        outside_or_default(outside_db),
     )
     if problem.error != "magnitude" and not problem.has_phase:
         raise InputError(

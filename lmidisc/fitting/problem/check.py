@@ -9,19 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.digital import DigitalFilter, from_roots
+from lmidisc.filters.polyphase import Polyphase
+from lmidisc.fitting.problem.mask import FAINT
 from lmidisc.fitting.problem.target import Sample, Target
+from lmidisc.judging.misses import OVER_CEILING
 from lmidisc.systems.fir_response import FirResponse
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.peak import polished
+from lmidisc.systems.zpk import Zpk, conjugate_pairs
 
 DECIBELS = 20 / np.log(10)  # for each neper
 ZOOM = np.linspace(0, 1, 11)  # each pass cuts a peak's bracket to a fifth
 LONG = 48  # taps, beyond which an FFT and parabolas are quicker than sums and zooming
 SMOOTH = 1e-3  # of its neighbour: a narrower cell of the mesh lies at an edge or a jump
-ALLOWED = 1e-6  # nepers over the ceiling, or off a pin, that count as none
 BENDING = 1e-4  # how far under a bound a filter may be by what is allowed on the ceiling and pins
 NOTCH = 0.01  # the share of a root's frequency left out around it, if the filter misses the root
+AS_DELAY = 1e13  # a zero further out than this is a delay
 _NONE = np.zeros(0, complex)
 
 
@@ -72,11 +76,12 @@ class Checked(NamedTuple):
     peaks: Array
     mesh: Array
     over_ceiling: float  # the part of `excess` that is not due to a pin
+    lacking: Array  # the angles of G's exact roots that the filter lacks
 
     @property
     def admissible(self) -> bool:
         """Whether it obeys the limits."""
-        return self.excess <= ALLOWED and self.cost < np.inf
+        return self.excess <= OVER_CEILING and self.cost < np.inf
 
 
 def weighted_error(target: Target, sample: Sample, values: Array) -> Array:
@@ -99,8 +104,18 @@ def _curves(target: Target, sample: Sample, values: Array) -> Array:
     return np.where(np.isnan(curves), np.inf, curves)
 
 
+def pin_scales(target: Target) -> Array:
+    """What an error at each pin is a share of: the wanted gain, or at a null the peak gain."""
+    if not target.pins.size:
+        return np.zeros(0)
+    gains = abs(target.wanted(target.pins))
+    if target.problem.error in ("magnitude", "relative"):
+        return np.where(gains > 0, gains, target.peak_gain)
+    return np.where(gains > FAINT * target.peak_gain, gains, target.peak_gain)
+
+
 def pin_errors(target: Target, shape: Shape) -> Array:
-    """How far each pin is missed, in nepers."""
+    """How far each pin is missed, as a share."""
     if not target.pins.size:
         return np.zeros(0)
     with np.errstate(all="ignore"):
@@ -111,7 +126,7 @@ def pin_errors(target: Target, shape: Shape) -> Array:
         if target.problem.error == "gain":
             wanted = abs(wanted)
             values = abs(values)
-        return np.asarray(abs(values - wanted) / np.where(wanted == 0, 1, abs(wanted)))
+        return np.asarray(abs(values - wanted) / pin_scales(target))
 
 
 def _zoomed(
@@ -177,7 +192,7 @@ def check(target: Target, shape: Shape, thorough: bool = False, missed: Array = 
     if np.any(abs(shape.poles) >= 1) and not missed.size:
         cost = np.inf
     excess = max(over, pin_errors(target, shape).max(initial=-np.inf))
-    return Checked(shape, max(float(cost), 0.0), float(excess), peaks, mesh, float(over))
+    return Checked(shape, max(float(cost), 0.0), float(excess), peaks, mesh, float(over), missed)
 
 
 def _without(roots: Array, angles: Array) -> tuple[Array, Array]:
@@ -221,17 +236,14 @@ def band_cost(target: Target, K: DigitalFilter) -> Checked:
         return check(target, shape, True, missed)
 
 
-def plain_errors(target: Target, checked: Checked) -> tuple[float, float | None]:
-    """The largest errors in dB and in degrees over the bands, with no weight."""
-    theta = np.union1d(checked.mesh, checked.peaks)
+def ratio_errors(reached: Array, wanted: Array) -> tuple[float, float]:
+    """The largest errors in dB and in degrees, where neither response is zero."""
     with np.errstate(all="ignore"):
-        sample = target.at(theta)
-        ratio = (checked.shape.at(theta) / sample.wanted)[sample.inside]
-        ratio = ratio[np.isfinite(ratio) & (ratio != 0)]
+        ratio = reached / wanted
+    ratio = ratio[np.isfinite(ratio) & (ratio != 0)]
     if not ratio.size:  # no filter at all
-        return math.inf, 0.0 if target.problem.has_phase else None
-    decibels = float(DECIBELS * abs(np.log(abs(ratio))).max())
-    return decibels, float(abs(np.angle(ratio, True)).max()) if target.problem.has_phase else None
+        return math.inf, 0.0
+    return float(DECIBELS * abs(np.log(abs(ratio))).max()), float(abs(np.angle(ratio, True)).max())
 
 
 def rms_error(target: Target, shape: Shape) -> float:
@@ -271,3 +283,20 @@ def under_ceiling(target: Target, shape: Shape) -> Checked:
     if found.admissible or target.pins.size or not math.isfinite(found.excess):
         return found
     return check(target, shape.times(math.exp(-found.excess)), thorough=True)
+
+
+def whole_filter(target: Target, shape: Shape, fir: bool) -> DigitalFilter:
+    """K₀ K₁."""
+    zeros = np.exp(1j * target.zeros_at)
+    poles = np.exp(1j * target.poles_at)
+    h = target.problem.h
+    if fir:
+        taps = np.convolve(taps_of(shape), np.poly(zeros).real) if zeros.size else taps_of(shape)
+        return DigitalFilter(Polyphase.from_taps(taps, 1), h, len(taps))
+    taps = shape.taps
+    lead = int(np.argmax(abs(taps) > abs(taps).max() / AS_DELAY))
+    zeros = np.r_[zeros, shape.zeros, np.roots(taps[lead:])]
+    poles = np.r_[poles, shape.poles]
+    far = abs(zeros) > AS_DELAY
+    gain = float(taps[lead] * np.prod(-zeros[far]).real)
+    return from_roots(Zpk(conjugate_pairs(zeros[~far]), conjugate_pairs(poles), gain), h)

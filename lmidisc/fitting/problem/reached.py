@@ -5,20 +5,16 @@ from typing import NamedTuple
 
 from lmidisc.fitting.problem.check import Checked
 from lmidisc.fitting.problem.target import Target
+from lmidisc.judging.gate import Attainment
 from lmidisc.results.status import Status
-from lmidisc.search.gate import Attainment
 
 
 class Reached(NamedTuple):
-    """The best filter that obeys the limits, if one was found; its objective; and a bound on that.
-
-    `missed` names any of the user's own terms that the last check found it to break.
-    """
+    """The best filter found that obeys the limits, if any; its objective; and a bound on that."""
 
     target: Target
     checked: Checked | None
     attained: Attainment
-    missed: tuple[str, ...] = ()
 
     @classmethod
     def in_cost(

@@ -290,6 +290,24 @@ class Target:
         return self.at(self.mesh(np.zeros(0, complex), 8))
 
     @cached_property
+    def peak_gain(self) -> float:
+        """The largest that is wanted of K₁ in the bands."""
+        return float(abs(self.survey.wanted[self.survey.inside]).max())
+
+    @property
+    def lowest_angle(self) -> Array:
+        """At which the polarity is told: the first edge, or beside it if that may be a pole."""
+        low, high = self.edges[0]
+        return np.array([0.999 * low + 0.001 * high if self.poles_at.size else low])
+
+    def upright(self) -> complex | None:
+        """G there, over K₀ and with no delay; None if it has no phase."""
+        theta = self.lowest_angle
+        if not self.problem.has_phase:
+            return None
+        return complex((self.wanted(theta) * np.exp(1j * theta * self.problem.delay))[0])
+
+    @cached_property
     def natural_cost(self) -> float:
         """That of no filter; in decibels, that of an error of one."""
         sample = self.survey

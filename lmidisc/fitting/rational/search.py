@@ -78,7 +78,11 @@ def _settle(progress: Progress, search: MagnitudeSearch) -> None:
     if not progress.optimal and progress.upper < np.inf and progress.driver.remaining > 0:
         gaps = [share * progress.upper for share in (0.003, 0.01, 0.03, 0.1, 0.5)]
         past_goal = progress.upper - 1.001 * progress.goal
-        any(search.prove(gap) for gap in sorted(gaps + ([past_goal] if past_goal > 0 else [])))
+        if past_goal > 0:
+            gaps.append(past_goal)
+        for gap in sorted(gaps):
+            if search.prove(gap):
+                break
 
 
 def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) -> Iterator[Checked]:

@@ -45,8 +45,8 @@ def band_limits(mask: Mask, band: tuple[float, float], level: float, density: fl
     return BandLimits(hz, abs(mask.gain(w)), level / np.maximum(mask.weight(w), 1e-300))
 
 
-def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
-    """The limits are those of `ripple_db`, or without that, those that the filter reaches."""
+def mask_picture(mask: Mask, K: DigitalFilter, level: float) -> MaskPicture:
+    """With the limits that a cost of `level` allows."""
     quick = None if K.taps is None else FirResponse(K.taps)
 
     def gain(hz: Array) -> Array:
@@ -55,6 +55,5 @@ def mask_picture(mask: Mask, K: DigitalFilter, cost: float) -> MaskPicture:
 
     top = 0.5 / K.dt
     points = POINTS * K.order + 1000
-    level = 1.0 if mask.ripple_db else cost
     bands = [band_limits(mask, band, level, points / top) for band in mask.bands]
-    return MaskPicture(gain, top, points, bands, "mask" if mask.ripple_db else "largest error")
+    return MaskPicture(gain, top, points, bands)

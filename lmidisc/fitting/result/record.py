@@ -9,20 +9,19 @@ from lmidisc.fitting.problem.band_problem import BandProblem, Response, response
 from lmidisc.fitting.problem.mask import TABLE_POINTS, Mask, Profile
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.result.fitted import Fit
-from lmidisc.measurements.measured import Measured, Tabulated
-from lmidisc.results.records import (
+from lmidisc.fitting.result.score import BandScore
+from lmidisc.judging.records import (
     Record,
     filter_record,
-    goal_record,
     plain_fields,
     read_fields,
     read_filter,
-    read_goal,
     read_roots,
     read_search,
     roots_record,
     search_record,
 )
+from lmidisc.measurements.measured import Measured, Tabulated
 from lmidisc.systems.zpk import Zpk
 
 BAND = ("h", "error", "delay", "hold", "outside_db")
@@ -105,7 +104,7 @@ def fit_record(fit: Fit) -> Record:
         "filter": filter_record(fit.filter),
     }
     record |= {"bits": fit.bits} if fit.bits else {}
-    return record | plain_fields(fit, FIT) | search_record(fit) | goal_record(fit.goal, fit.reached)
+    return record | plain_fields(fit, FIT) | search_record(fit)
 
 
 def read_fit_record(record: Record) -> Fit:
@@ -119,11 +118,8 @@ def read_fit_record(record: Record) -> Fit:
         pins=tuple(given["pins"]),
         **read_fields(given, BAND),
     )
-    return Fit(
-        problem,
-        read_filter(record["filter"], problem.h),
-        **read_fields(record, FIT),
-        **read_search(record),
-        **read_goal(record),
-        bits=record.get("bits"),
-    )
+    score = BandScore(Target(problem), read_filter(record["filter"], problem.h))
+    demands = {"pins": problem.pins, "bits": record.get("bits")}
+    if mask:
+        demands |= {"nyquist": mask.nyquist, "minimum_phase": mask.phase == "minimum"}
+    return Fit(score, **read_fields(record, FIT), **read_search(record, **demands))

@@ -1,8 +1,8 @@
-"""What a design is asked to minimize, and under which terms of the user's own."""
+"""All that a call asks of its filter, in one record that stays with the result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from lmidisc.base.arguments import choice, positive_number
 from lmidisc.base.errors import InfeasibleError, InputError, InputTypeError
@@ -14,18 +14,44 @@ class UnsuitedLength(InputError):
     """A user's function fails on taps of this length. A search for a length passes over it."""
 
 
+class Ceiling(NamedTuple):
+    """The most that the cost may be, and the argument that says so."""
+
+    name: str
+    level: float
+
+    def __str__(self) -> str:
+        return "ripple_db, a cost of 1" if self == MASK else f"{self.name} = {self.level:.6g}"
+
+
+MASK = Ceiling("ripple_db", 1.0)
+
+
 @dataclass(frozen=True)
-class Goal:
-    """`minimize`, `subject_to` and `max_cost`. Functions are `lost` when a result is saved."""
+class Demands:
+    """What was not given is None. `misses` holds a filter to each field.
+
+    The user's functions are `lost` when a result is saved.
+    """
 
     minimize: Any = "peak"
     subject_to: Callable[[Any], Any] | None = None
-    max_cost: float | None = None
     lost: bool = False
+    max_cost: float | None = None
+    within: Ceiling | None = None  # the cost for which a size, or a controller, was sought
+    max_gain: float | None = None
+    outside_db: float | None = None  # a fit has a ceiling there even if none is given
+    pins: tuple[float, ...] = ()  # in rad/s
+    taps: int | None = None
+    order: int | None = None
+    symmetry: int | None = None  # +1 or −1
+    nyquist: int | None = None
+    minimum_phase: bool = False
+    bits: int | str | None = None
 
     @classmethod
-    def of(cls, minimize: Any, subject_to: Any, max_cost: Any) -> "Goal":
-        """Validate them."""
+    def of(cls, minimize: Any, subject_to: Any, max_cost: Any) -> "Demands":
+        """Validate those that every design of taps takes."""
         if isinstance(minimize, str):
             minimize = choice(minimize, "minimize", ("peak", "rms"))
         elif not callable(minimize):
@@ -39,7 +65,7 @@ class Goal:
                 f"lambda taps: [cp.sum(taps) == 1]; not {subject_to!r:.40}"
             )
         max_cost = None if max_cost is None else positive_number(max_cost, "max_cost")
-        return cls(minimize, subject_to, max_cost)
+        return cls(minimize, subject_to, max_cost=max_cost)
 
     @property
     def is_peak(self) -> bool:
@@ -56,6 +82,26 @@ class Goal:
         """Whether it has terms that only cvxpy can hold."""
         return callable(self.minimize) or self.subject_to is not None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for the least cost, with no `max_cost` and no terms of the user's."""
+        return self.is_peak and not (self.subject_to or self.max_cost or self.lost)
+
+    @property
+    def lowest_ceiling(self) -> Ceiling | None:
+        """The lower of `max_cost` and `within`. The least size is the first to reach it."""
+        given = [self.within] if self.within else []
+        if self.max_cost:
+            given.append(Ceiling("max_cost", self.max_cost))
+        return min(given, key=lambda ceiling: ceiling.level, default=None)
+
+    @property
+    def ceiling(self) -> Ceiling | None:
+        """The one on the final cost. Beside another objective, `max_cost` overrules a mask."""
+        if self.max_cost and self.within == MASK and not self.is_peak:
+            return Ceiling("max_cost", self.max_cost)
+        return self.lowest_ceiling
+
     def refuse_terms(self, design: str, cure: str) -> None:
         """For a design that is not convex in its coefficients."""
         if self.has_functions or self.max_cost is not None:
@@ -67,8 +113,8 @@ class Goal:
     def out_of_reach(self, least: float, size: str) -> InfeasibleError:
         """The error for a `max_cost` under the optimum."""
         return InfeasibleError(
-            f"max_cost = {self.max_cost:.6g} is under the optimum: {size} cost {least:.6g} at "
-            "best, under the other limits. Raise max_cost, or use more taps"
+            f"{self.ceiling} is under the optimum: {size} cost {least:.6g} at best, under the "
+            "other limits. Raise max_cost above that, or use more taps"
         )
 
     def cells(self, objective: float) -> list[tuple[str, str]]:
@@ -83,4 +129,4 @@ class Goal:
         ]
 
 
-PLAIN_GOAL = Goal()
+NO_DEMANDS = Demands()

@@ -1,7 +1,10 @@
 """The base of every result. Each knows its own problem, and judges any filter by it."""
 
+import copy
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,19 +16,26 @@ from lmidisc.base.table import Shown
 from lmidisc.filters.biquads import telling_angles
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, Holder
+from lmidisc.judging.demands import NO_DEMANDS, Demands
+from lmidisc.judging.misses import Miss, Readings, misses_of, terms_for
 from lmidisc.results.bracket import DISCREDIT, meets
-from lmidisc.results.goal import PLAIN_GOAL, Goal
 from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import Viewable
 
 
 class StandIn(NamedTuple):
-    """From responses at the `angles`, one row a filter, to errors whose peak tracks the cost."""
+    """From responses at the `angles`, one row a filter, to errors whose peak tracks the cost.
+
+    Whole taps are also held under the `ceilings`, at the angles `capped`.
+    """
 
     angles: Array
     errors: Callable[[Array], Array]
     slopes: Array  # about how fast each error grows with a change of the response there
+    capped: Array = np.zeros(0)
+    ceilings: Array = np.zeros(0)
+    has_level: bool = False  # whether it is good only near the level that it was made for
 
     @classmethod
     def relative_to(cls, K: DigitalFilter) -> "StandIn":
@@ -34,14 +44,6 @@ class StandIn(NamedTuple):
         theta = telling_angles(poles, (K.order + 1) * K.upsample)
         exact = K.response(theta / K.dt)
         return cls(theta, lambda values: abs(values / exact - 1), 1 / abs(exact))
-
-
-class TapDemands(NamedTuple):
-    """|K| ≤ `ceilings` at the angles `capped`, and the angles of the `pins`."""
-
-    capped: Array
-    ceilings: Array
-    pins: Array
 
 
 class Contender(NamedTuple):
@@ -76,10 +78,8 @@ class Result(Shown, Viewable, Holder):
 
     label: ClassVar[str]  # of its own filter, in a table or a legend
     closes_loop: ClassVar[bool] = False
-    errs_relatively: ClassVar[bool] = True  # or else beside the peak of its response
-    goal: Goal = PLAIN_GOAL
+    demands: Demands = NO_DEMANDS
     reached: float | None = None  # the objective, unless that is the cost
-    bits: int | None = None  # of the word that its taps were designed for
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
 
@@ -142,17 +142,66 @@ class Result(Shown, Viewable, Holder):
         return StandIn.relative_to(self.filter)
 
     @property
-    def pin_angles(self) -> Array:
-        """Where the response of its taps is prescribed, in radians a tap."""
-        return np.zeros(0)
+    def errs_relatively(self) -> bool:
+        """Whether an error counts beside the gain at its own frequency, or else beside the peak."""
+        return True
 
-    def tap_demands(self) -> TapDemands:
-        """What other taps in place of its own must keep."""
-        return TapDemands(np.zeros(0), np.zeros(0), self.pin_angles)
+    def readings(self) -> Readings:
+        """All that its demands need to know of its filter."""
+        return Readings(self.cost, self.held().order)
 
-    def breaks_ceiling(self) -> bool:
-        """Whether its filter passes a limit on the gain."""
-        return False
+    @cached_property
+    def misses(self) -> tuple[Miss, ...]:
+        """The demands that its filter misses."""
+        return misses_of(self.demands, self.readings())
+
+    def missed(self) -> str:
+        """The names of those that bind."""
+        return ", ".join(dict.fromkeys(miss.demand for miss in self.misses if miss.binds))
+
+    def changed(self, **facts: Any) -> Self:
+        """With other facts about the same filter. What has been measured of that is kept."""
+        other = copy.copy(self)
+        vars(other).update(facts)
+        return other
+
+    def verdict_on(
+        self, other: Self, tol: float, floor: float, resolution: float, is_larger: bool = False
+    ) -> Self:
+        """Finish `with_filter`. `other` has the given filter and its cost, and gets the rest.
+
+        No filter at all costs less than `floor`. One that `is_larger` than ours is optimal only
+        there, since our bound does not speak of it.
+        """
+        demands = self.demands
+        read = other.readings()
+        objective = read.cost
+        if demands.is_rms:
+            objective = other.mean_error() or 0.0
+            floor = 0.0
+            resolution = 0.0
+        elif not demands.is_peak:
+            terms = terms_for(demands, read.coefficients) if callable(demands.minimize) else None
+            objective = terms.value(read.coefficients) if terms else math.nan
+            floor = -math.inf
+            resolution = terms.resolution(read.coefficients) if terms else 0.0
+        bound = bound_beside(objective, self.lower_bound, floor)
+        misses = misses_of(demands, read)
+        obeys = not any(miss.binds and not miss.is_of_size for miss in misses)
+        is_optimal = obeys and meets(objective, bound, tol, resolution)
+        status = Status.SUBOPTIMAL
+        if math.isinf(other.cost):
+            status = Status.UNSTABLE
+        elif is_optimal and (bound == floor or not is_larger):
+            status = Status.OPTIMAL
+        return other.changed(
+            status=status,
+            lower_bound=bound,
+            reached=None if demands.is_peak else objective,
+            misses=misses,
+            history=(),
+            given=True,
+        )
 
     def contenders(self) -> Iterator[Contender]:
         """The filters that people would otherwise use."""
@@ -165,14 +214,6 @@ class Result(Shown, Viewable, Holder):
     def mean_error(self) -> float | None:
         """Its rms error, if it has one."""
         return None
-
-    def remark(self) -> str:
-        """What its cost does not tell about a given or rounded filter."""
-        return "unstable" if self.status is Status.UNSTABLE else ""
-
-    def missed(self) -> str:
-        """Which of the user's requirements its filter misses, if any."""
-        return ""
 
     def arguments_for(self, verb: str) -> dict[str, Any]:
         """Those with which `fit` or `fir` would design for the same problem."""
@@ -201,23 +242,6 @@ class Result(Shown, Viewable, Holder):
 def result_of(subject: Any) -> Result | None:
     """The subject, if it is a result."""
     return subject if isinstance(subject, Result) else None
-
-
-def verdict_on(
-    objective: float,
-    bound: float,
-    tol: float,
-    resolution: float = 0.0,
-    *,
-    stable: bool,
-    obeys: bool = True,
-) -> Status:
-    """The status of a filter that no search of ours made optimal."""
-    if not stable:
-        return Status.UNSTABLE
-    return (
-        Status.OPTIMAL if obeys and meets(objective, bound, tol, resolution) else Status.SUBOPTIMAL
-    )
 
 
 def bound_beside(objective: float, bound: float, floor: float) -> float:

@@ -8,7 +8,7 @@ least over a of the errors that depend on it. For any weights λ that sum to one
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.fitting.farrow.images import ImageMask
+from lmidisc.specified.farrow.images import ImageMask
 from lmidisc.systems.balancing import triangle
 
 ANGLES = 48  # beside those of the band edges, where the floor usually peaks

@@ -7,13 +7,15 @@ from typing import Any
 from lmidisc.base.arguments import finite_array
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.results.goal import OWN, PLAIN_GOAL, Goal
-from lmidisc.results.result import Result
+from lmidisc.judging.demands import OWN, Ceiling, Demands
+from lmidisc.judging.result import Result
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk
 
 Record = dict[str, Any]
+# The demands that no older key holds. A release that skips them still reads the result rightly.
+FURTHER = ("within", "outside_db", "taps", "order", "symmetry")
 
 
 def plain_fields(source: Any, keys: tuple[str, ...]) -> Record:
@@ -68,31 +70,43 @@ def given_record(result: Result) -> Record:
     return {"given": True} if result.given else {}
 
 
-def search_record(result: Result) -> Record:
-    steps = [asdict(step) for step in result.history]
-    return {"status": result.status, "history": steps} | given_record(result)
-
-
-def read_search(record: Record) -> Record:
-    steps = (Step(**step | {"verdict": Verdict(step["verdict"])}) for step in record["history"])
-    return {"status": Status(record["status"]), "history": tuple(steps), "given": "given" in record}
-
-
-def goal_record(goal: Goal, reached: float | None) -> Record:
+def _demands_record(result: Result) -> Record:
     """Functions are code, which is never stored."""
-    if goal == PLAIN_GOAL:
-        return {}
-    facts = {
-        "minimize": OWN if callable(goal.minimize) else goal.minimize,
-        "max_cost": goal.max_cost,
-        "lost": goal.lost or goal.has_functions,
-        "objective": reached if reached is None or math.isfinite(reached) else str(reached),
+    demands = result.demands
+    record: Record = {}
+    if not demands.is_plain:
+        record["goal"] = {
+            "minimize": OWN if callable(demands.minimize) else demands.minimize,
+            "max_cost": demands.max_cost,
+            "lost": demands.lost or demands.has_functions,
+            "objective": plain_fields(result, ("reached",))["reached"],
+        }
+    keys = (*FURTHER, "bits") if result.given else FURTHER
+    further = {
+        key: value for key, value in plain_fields(demands, keys).items() if value is not None
     }
-    return {"goal": facts}
+    return record | ({"demands": further} if further else {})
 
 
-def read_goal(record: Record) -> Record:
-    if not (facts := record.get("goal")):
-        return {}
-    goal = Goal(facts["minimize"], None, facts["max_cost"], facts["lost"])
-    return {"goal": goal, "reached": read_fields(facts, ("objective",))["objective"]}
+def search_record(result: Result) -> Record:
+    """What was asked, and how the search went."""
+    steps = [asdict(step) for step in result.history]
+    facts = {"status": result.status, "history": steps}
+    return facts | given_record(result) | _demands_record(result)
+
+
+def read_search(record: Record, **demands: Any) -> Record:
+    """`demands` are those that the result keeps under keys of its own."""
+    steps = (Step(**step | {"verdict": Verdict(step["verdict"])}) for step in record["history"])
+    facts = {
+        "status": Status(record["status"]),
+        "history": tuple(steps),
+        "given": "given" in record,
+    }
+    demands |= record.get("demands", {})
+    if "within" in demands:
+        demands["within"] = Ceiling(*demands["within"])
+    if goal := record.get("goal"):
+        demands |= {key: goal[key] for key in ("minimize", "max_cost", "lost")}
+        facts["reached"] = read_fields(goal, ("objective",))["objective"]
+    return facts | {"demands": Demands(**demands)}

@@ -1,40 +1,30 @@
 """A Farrow filter in the terms of the engine. Each Legendre order is one phase of the taps."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.conic.presolve import independent
-from lmidisc.fitting.farrow.images import ImageMask, Peaks
 from lmidisc.fitting.polynomial.band_taps import MARGIN
-from lmidisc.fitting.problem.check import ALLOWED, BENDING
+from lmidisc.fitting.problem.check import BENDING
 from lmidisc.fitting.problem.target import NO_GAP
-from lmidisc.results.goal import Goal
+from lmidisc.judging.demands import Demands
+from lmidisc.judging.misses import OVER_CEILING
+from lmidisc.specified.farrow.images import ImageMask, Peaks
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.pieces import to_powers
 from lmidisc.taps.ellipsoid import least_on_pins
 from lmidisc.taps.form import REAL, Equalities, TapForm
-from lmidisc.taps.problem import Angles, Candidate, Rows, TapProblem
+from lmidisc.taps.length import FilterProblem
+from lmidisc.taps.problem import Angles, Candidate, Rows
 from lmidisc.taps.program import TapProgram
 from lmidisc.taps.squares import Squares
 from lmidisc.taps.state import TapSearch
 
 DENSITY = 1.5  # places of every round, for each π / taps
 TAMED = 1e-7  # of the cost of no filter: the weight of the gain between the bands, in a first guess
-
-
-def on_coefficients(goal: Goal, shape: tuple[int, int]) -> Goal:
-    """The goal, with functions that take the engine's vector and hand on a matrix."""
-
-    def given_matrix(function: Any) -> Any:
-        return lambda taps: function(taps.reshape(shape, order="C"))
-
-    functions = {key: getattr(goal, key) for key in ("minimize", "subject_to")}
-    return replace(goal, **{k: given_matrix(f) for k, f in functions.items() if callable(f)})
 
 
 class Curves(NamedTuple):
@@ -44,31 +34,25 @@ class Curves(NamedTuple):
     gain: Peaks
 
 
-class PieceTaps(TapProblem):
+class PieceTaps(FilterProblem):
     """The unknowns are the Legendre coefficients, tap by tap.
 
     With a `symmetry`, h(taps − t) = ± h(t). The mirror image of any filter then has the same error,
-    so their mean is taken. Only a user's terms need that `as_equalities`.
+    so their mean is taken. Only a user's terms need that as equalities.
     """
 
     ceiling_name = "outside_db, the limit outside the bands,"
 
     def __init__(
-        self,
-        images: ImageMask,
-        taps: int,
-        delay: float,
-        pins: Array,
-        floor: float,
-        tol: float,
-        as_equalities: bool,
+        self, images: ImageMask, taps: int, delay: float, demands: Demands, floor: float, tol: float
     ) -> None:
         self.images = images
         self.delay = delay
+        self.size = f"{taps} taps of degree {images.degree}"
         self.shape = taps, images.degree + 1
         self.form = TapForm(taps * (images.degree + 1))
         self.symmetry = images.mask.symmetry if delay == taps / 2 else 0
-        self.pins = self._equalities(pins, as_equalities)
+        self.pins = self._equalities(np.array(demands.pins) / images.fs, demands.has_functions)
         self.natural_cost = images.natural_cost
         self.resolution = NO_GAP * images.natural_cost
         self.known_bound = floor
@@ -107,7 +91,7 @@ class PieceTaps(TapProblem):
     def basis(self) -> Array:
         taps, size = self.shape
         by_tap = np.kron(np.eye(taps), to_powers(self.images.degree))
-        return by_tap.reshape(taps, size, -1).swapaxes(0, 1).reshape(len(by_tap), -1)
+        return by_tap.reshape(taps, size, -1).swapaxes(0, 1)
 
     def mesh(self, structured: bool) -> Angles:
         images = self.images
@@ -146,7 +130,9 @@ class PieceTaps(TapProblem):
         x = (x + self._mirrored(x)) / 2 if self.symmetry else x
         pieces = x.reshape(self.shape)
         curves = Curves(self.images.error_peaks(pieces, self.delay), self.images.gain_peaks(pieces))
-        return Candidate(x, curves.error.highest, curves.gain.highest / (1 + ALLOWED / 2), curves)
+        return Candidate(
+            x, curves.error.highest, curves.gain.highest / (1 + OVER_CEILING / 2), curves
+        )
 
     def peaks(self, candidate: Candidate, above: float) -> Angles:
         error, gain = candidate.detail
@@ -156,10 +142,4 @@ class PieceTaps(TapProblem):
         return BENDING
 
     def squares(self, search: TapSearch) -> Squares:
-        """The mean squared error."""
-        places, shares = self.images.quadrature(self.shape[0])
-        zero = np.zeros(self.form.unknowns)
-        program = TapProgram(self.error_rows(zero, places, 1.0), len(zero))
-        R, c = program.triangular_form(shares, search.driver)
-        least = np.sqrt(shares @ program.distances(linalg.solve_triangular(R, c)) ** 2)
-        return Squares(search, R, c, float(least))
+        return Squares.over(search, *self.images.quadrature(self.shape[0]))

@@ -1,0 +1,58 @@
+"""One call of `solve`: its demands, and its problem once that is lifted."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmidisc.base.arguments import positive_number
+from lmidisc.base.errors import InputError
+from lmidisc.base.frequencies import checked_pins
+from lmidisc.design.fir.lifted_taps import LiftedTaps
+from lmidisc.design.fir.limits import Limits
+from lmidisc.judging.demands import NO_DEMANDS, Demands
+from lmidisc.lifting.floor import Floor, floor_of
+from lmidisc.lifting.lift import lift
+from lmidisc.lifting.plant import Estimation
+from lmidisc.lifting.problem import Problem
+from lmidisc.search.driver import Driver
+
+
+def tap_demands(
+    problem: Problem,
+    taps: int | None,
+    max_gain: Any,
+    pin: Any,
+    pin_hz: Any = None,
+    others: Demands = NO_DEMANDS,
+) -> Demands:
+    """Validate those that only an FIR filter takes, and add them to the `others`."""
+    pins = checked_pins(pin, pin_hz, np.pi * problem.upsample / problem.h)
+    if taps is None and (pins or max_gain is not None):
+        raise InputError("max_gain, pin and pin_hz are for FIR filters; give taps, or use fit")
+    max_gain = None if max_gain is None else positive_number(max_gain, "max_gain")
+    return replace(others, taps=taps, max_gain=max_gain, pins=pins)
+
+
+class Job(NamedTuple):
+    """What every method is given. Its driver works in the model's units."""
+
+    problem: Problem
+    demands: Demands
+    N: int | None
+    model: Estimation
+    floor: Floor
+    limits: Limits
+    driver: Driver
+
+    @classmethod
+    def of(cls, problem: Problem, demands: Demands, N: int | None, driver: Driver) -> "Job":
+        """Lift the problem."""
+        model = lift(problem, N)
+        limits = Limits.of(problem, model, demands, driver.tol)
+        in_units = driver.in_units(model.cost_scale)
+        return cls(problem, demands, N, model, floor_of(model), limits, in_units)
+
+    def of_taps(self, count: int, lower: float) -> LiftedTaps:
+        """The FIR problem, with a proven bound on its optimum."""
+        return LiftedTaps(self.model, count, self.limits, lower)

@@ -1,0 +1,187 @@
+"""One filter, measured against a band problem. It is the part of a `Fit` that knows the form."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmidisc.base.arguments import Array
+from lmidisc.base.errors import InputError
+from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.fitting.problem.band_problem import BandProblem
+from lmidisc.fitting.problem.check import (
+    DECIBELS,
+    Checked,
+    band_cost,
+    pin_errors,
+    pin_scales,
+    ratio_errors,
+    rms_error,
+    shape_of,
+    weighted_error,
+)
+from lmidisc.fitting.problem.target import Sample, Target
+from lmidisc.fitting.result.mask_report import band_cells, mask_picture
+from lmidisc.judging.misses import Readings
+from lmidisc.judging.result import StandIn
+from lmidisc.results.view import MaskPicture
+
+ON_CIRCLE = 1e-9  # a root this near to the unit circle may be one of G's own
+INVERTED = -0.5  # the cosine of a phase, from the right one, under which the polarity is wrong
+
+
+class Score(ABC):
+    """Each figure is found when it is first asked for."""
+
+    problem: BandProblem
+    filter: Any
+
+    @abstractmethod
+    def of(self, K: Any) -> "Score":
+        """Read another filter of this form, for the same problem."""
+
+    @cached_property
+    @abstractmethod
+    def readings(self) -> Readings:
+        """Its cost, and what else its demands need to know."""
+
+    @abstractmethod
+    def rms(self) -> float:
+        """The rms of the weighted error."""
+
+    @abstractmethod
+    def plain_errors(self) -> tuple[float, float | None]:
+        """The largest errors in dB and in degrees, with no weight."""
+
+    @abstractmethod
+    def resolution(self) -> float:
+        """The gap that counts as none."""
+
+    @abstractmethod
+    def is_larger_than(self, own: Any) -> bool:
+        """Whether its filter has more freedom than this one."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """Those that ask for a filter of this form and size."""
+
+    @abstractmethod
+    def band_cells(self) -> Iterator[tuple[str, str]]:
+        """For a mask: what each band reaches, in words."""
+
+    @abstractmethod
+    def picture(self, level: float) -> MaskPicture:
+        """For a mask: the gain, and the limits that a cost of `level` allows."""
+
+    def stand_in(self) -> StandIn:
+        """A quick measure of filters near this one, for a search in a short word."""
+        raise InputError("this filter is rounded and exported in float64 or float32; give one")
+
+
+class BandScore(Score):
+    """For taps or sections at one rate."""
+
+    filter: DigitalFilter
+
+    def __init__(self, target: Target, K: DigitalFilter, checked: Checked | None = None) -> None:
+        self.target = target
+        self.problem = target.problem
+        self.filter = K
+        self._upright: complex | None = None  # a response of the right polarity
+        if checked:
+            self.checked = checked
+
+    @cached_property
+    def checked(self) -> Checked:
+        """The thorough check."""
+        return band_cost(self.target, self.filter)
+
+    def _at_lowest_angle(self) -> complex:
+        with np.errstate(all="ignore"):
+            return complex(self.checked.shape.at(self.target.lowest_angle)[0])
+
+    def _is_inverted(self) -> bool:
+        """An error in the magnitude does not show that."""
+        upright = self._upright or self.target.upright()
+        if self.problem.error != "magnitude" or not upright:
+            return False
+        return bool(np.cos(np.angle(self._at_lowest_angle() / upright)) < INVERTED)
+
+    def of(self, K: Any) -> "BandScore":
+        other = BandScore(self.target, as_filter(K, self.problem.h, 1))
+        other._upright = self._at_lowest_angle() * (-1 if self._is_inverted() else 1)
+        return other
+
+    @cached_property
+    def readings(self) -> Readings:
+        K = self.filter
+        target = self.target
+        checked = self.checked
+        growing = K.taps is None and np.any(abs(K.zpk[1]) > 1 + ON_CIRCLE)
+        return Readings(
+            math.inf if growing else checked.cost,
+            K.order,
+            K.taps,
+            over_ceiling=checked.over_ceiling,
+            pin_errors=pin_errors(target, checked.shape),
+            pin_gains=pin_scales(target) * abs(target.exact(target.pins)),
+            is_inverted=self._is_inverted(),
+            lacks_roots=checked.lacking.size > 0,
+        )
+
+    def rms(self) -> float:
+        return rms_error(self.target, shape_of(self.target, self.filter)[0])
+
+    def plain_errors(self) -> tuple[float, float | None]:
+        theta = np.union1d(self.checked.mesh, self.checked.peaks)
+        with np.errstate(all="ignore"):
+            sample = self.target.at(theta)
+            reached = self.checked.shape.at(theta)
+        decibels, degrees = ratio_errors(reached[sample.inside], sample.wanted[sample.inside])
+        return decibels, degrees if self.problem.has_phase else None
+
+    def resolution(self) -> float:
+        return self.target.resolution
+
+    def is_larger_than(self, own: DigitalFilter) -> bool:
+        return self.filter.order > own.order or (self.filter.taps is None and own.taps is not None)
+
+    def arguments(self) -> dict[str, Any]:
+        K = self.filter
+        size: dict[str, Any] = {"order": K.order} if K.taps is None else {"taps": len(K.taps)}
+        mask = self.problem.mask
+        is_natural = mask and (mask.phase == "minimum" or self.problem.delay == K.order / 2)
+        return size | ({"delay": None} if is_natural else {})
+
+    def band_cells(self) -> Iterator[tuple[str, str]]:
+        assert self.problem.mask
+        return band_cells(self.problem.mask, self.target, self.checked)
+
+    def picture(self, level: float) -> MaskPicture:
+        assert self.problem.mask
+        return mask_picture(self.problem.mask, self.filter, level)
+
+    def stand_in(self) -> StandIn:
+        """The fit's own error, on a mesh."""
+        target = self.target
+        K = self.filter
+        roots = np.zeros(0, complex) if K.taps is not None else np.r_[K.zpk[:2]]
+        whole = target.at(target.mesh(roots, K.order + 1, 2))
+        exact = target.exact(whole.theta)
+        ceilings = whole.ceiling * abs(exact)
+        capped = np.isfinite(ceilings) & (ceilings > ON_CIRCLE * np.median(abs(whole.wanted)))
+        kept = (whole.weight > 0) & (abs(exact) > ON_CIRCLE) & (abs(exact) < 1 / ON_CIRCLE)
+        sample = Sample(*(part[kept] for part in whole))
+        exact = exact[kept]
+        slopes = sample.weight / abs(exact)
+        if self.problem.error == "magnitude":
+            slopes = slopes * DECIBELS / abs(sample.wanted)
+
+        def errors(values: Array) -> Array:
+            has_roots = target.zeros_at.size + target.poles_at.size
+            return weighted_error(target, sample, values / exact if has_roots else values)
+
+        return StandIn(sample.theta, errors, slopes, whole.theta[capped], ceilings[capped])

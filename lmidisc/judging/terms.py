@@ -1,0 +1,165 @@
+"""A user's own constraints and objective: validated, and evaluated at any coefficients."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from lmidisc.backends.from_cvxpy import checked_constraints, too_large
+from lmidisc.backends.own_scale import unrelated
+from lmidisc.backends.relaxation import Relaxation, cuts_for
+from lmidisc.backends.repair import MAX_ROUNDS, others_hold
+from lmidisc.base.arguments import Array
+from lmidisc.base.clock import Clock
+from lmidisc.base.errors import InputError, InputTypeError, LmidiscError
+from lmidisc.conic.kyp.inequality import Storage
+from lmidisc.judging.demands import Demands, UnsuitedLength
+from lmidisc.search.driver import Driver
+from lmidisc.search.settings import Settings
+from lmidisc.statements.cuts import NEARLY_MISSED, Cuts
+from lmidisc.statements.statement import HOLDS
+
+NO_MISS = 2e-8  # of a constraint's scale: a miss that counts as none
+ZERO_GAP = 1e-8  # of the objective's scale: a gap that counts as none
+MAX_ENTRIES = 150_000_000  # rows times unknowns, of the dense data of the terms
+
+
+def _checked_objective(given: Any) -> Any:
+    given = given.args[0] if isinstance(given, cp.Minimize) else given
+    if not isinstance(given, cp.Expression) or given.size != 1 or given.is_complex():
+        shape = f" of the shape {given.shape}" if isinstance(given, cp.Expression) else ""
+        raise InputTypeError(
+            "minimize must return a real scalar cvxpy expression, such as cp.norm1(taps), but it "
+            f"gave {type(given).__name__}{shape}"
+        )
+    if not given.is_convex():
+        raise InputError(
+            f"the objective of minimize is not convex by cvxpy's rules (DCP): {str(given):.80}. "
+            "Use a convex one, such as a norm; to maximize a concave one, negate it"
+        )
+    return cp.sum(given)
+
+
+def _called(function: Callable[[Any], Any], taps: Any, name: str) -> Any:
+    try:
+        return function(taps)
+    except LmidiscError:
+        raise
+    except Exception as error:
+        raise UnsuitedLength(
+            f"{name} failed on the taps, a cvxpy vector of {taps.size} entries: {error!r:.200}. "
+            "Use cvxpy's functions on them, such as cp.sum and cp.abs, and <=, >= or =="
+        ) from error
+
+
+class Terms:
+    """The user's functions get coefficients of this `shape`. Its methods take them in any shape."""
+
+    def __init__(
+        self, demands: Demands, shape: tuple[int, ...], driver: Driver | None = None
+    ) -> None:
+        self.driver = driver or Driver.of(Settings())
+        self.taps = cp.Variable(math.prod(shape), name="taps")
+        shaped = self.taps if len(shape) == 1 else self.taps.reshape(shape, order="C")
+        self.constraints = []
+        if demands.subject_to:
+            given = _called(demands.subject_to, shaped, "subject_to")
+            self.constraints = checked_constraints(given, "subject_to")
+        self.objective: Any = cp.Constant(0.0)
+        if callable(demands.minimize):
+            self.objective = _checked_objective(_called(demands.minimize, shaped, "minimize"))
+        problem = cp.Problem(cp.Minimize(self.objective), self.constraints)
+        if any(parameter.value is None for parameter in problem.parameters()):
+            raise InputError("a cvxpy Parameter in your terms has no value; set it first")
+        rows = sum(
+            each.size for each in self.constraints if not all(a.is_affine() for a in each.args)
+        )
+        if rows**2 > MAX_ENTRIES:  # each has an unknown of its own, and compiling them is slow
+            raise too_large(rows, rows, MAX_ENTRIES)
+        self._own = [
+            v for v in problem.variables() if v is not self.taps and not isinstance(v, Storage)
+        ]
+        self.cuts = cuts_for(self.constraints)
+        self._verdict = b"", False  # on the last taps
+        self._settled = b""  # the taps that the user's own variables were last solved for
+
+    def relaxed(self, objective: Any, *more: Any) -> Relaxation:
+        """Under the constraints, with cuts in place of their blocks, and under any `more`."""
+        constraints = [*self.constraints, *more]
+        solve = self.driver.backend.solved_apart
+        return Relaxation(
+            cp.Minimize(objective), constraints, solve, self.cuts, [self.taps], MAX_ENTRIES
+        )
+
+    def _solve(self, objective: Any, *more: Any) -> None:
+        """Give every variable a value, or else none."""
+        for variable in (self.taps, *self._own):
+            variable.save_value(None)
+        relaxation = self.relaxed(objective, *more)
+        for latest in relaxation.rounds(relaxation.minimize, Clock(), MAX_ROUNDS):
+            if latest.miss <= HOLDS / 10:
+                relaxation.unpack(latest.solved.solution, "Solved")
+                return
+
+    def _settle(self, taps: Array) -> None:
+        """Give the taps their value, and the user's own variables the best that go with it."""
+        taps = taps.ravel()
+        if self._own and taps.tobytes() != self._settled:
+            self._settled = taps.tobytes()
+            size = abs(taps).max() or 1.0
+            moved = cp.norm((self.taps - taps) / size, "inf")
+            self._solve(moved)
+            owns = any(variable is not self.taps for variable in self.objective.variables())
+            if owns and moved.value is not None:
+                self._solve(self.objective, moved <= moved.value + NO_MISS / 10)
+        self.taps.value = taps
+
+    def holds_for(self, taps: Array) -> bool:
+        """Whether they meet every constraint: as cvxpy evaluates it, or by its check.
+
+        A block that is missed, or nearly, gets cuts there for every later program.
+        """
+        if not self.constraints:
+            return True
+        if self._verdict[0] != taps.tobytes():
+            self._settle(taps)
+            holds = others_hold(self.constraints, NO_MISS)
+            blocks = [_block_holds(cuts) for cuts in self.cuts]
+            self._verdict = taps.tobytes(), holds and all(blocks)
+        return self._verdict[1]
+
+    def violation(self, taps: Any) -> float:
+        """The most by which a constraint is missed, or a block's margin; 0 if they hold."""
+        if self.holds_for(taps):
+            return 0.0
+        plain = [c for c in self.constraints if not hasattr(c, "statement")]
+        if any(variable.value is None for c in plain for variable in c.variables()):
+            return math.inf
+        misses = [np.max(c.violation()) for c in plain]
+        for statement in (cuts.statement for cuts in self.cuts):
+            values = statement.values
+            misses.append(math.inf if values is None else -statement.lows(values).worst)
+        return float(max(misses))
+
+    def value(self, taps: Any) -> float:
+        """The objective."""
+        self._settle(taps)
+        with np.errstate(all="ignore"):
+            value = self.objective.value
+        return math.inf if value is None or np.isnan(value) else float(value)
+
+    def resolution(self, taps: Any) -> float:
+        """The gap that counts as none, from the objective's size around these taps."""
+        values = map(self.value, (0 * taps, unrelated(taps), taps))
+        return ZERO_GAP * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+
+
+def _block_holds(cuts: Cuts) -> bool:
+    if (values := cuts.statement.values) is None:
+        return False
+    lows = cuts.statement.lows(values)
+    if lows.worst < NEARLY_MISSED:
+        cuts.add(values, lows)
+    return lows.worst >= -HOLDS

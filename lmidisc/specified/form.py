@@ -1,0 +1,92 @@
+"""A specification, for one form of filter: what `fir` designs at a length, or at the least."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lmidisc.base.errors import InputError
+from lmidisc.fitting.problem.mask import Mask, deviation_of
+from lmidisc.fitting.result.fitted import Fit
+from lmidisc.judging.demands import Demands
+from lmidisc.search.driver import Driver
+from lmidisc.taps.least_size import Sizes, least_size
+from lmidisc.taps.shortest import Ends
+
+FINEST = 1e-13  # of the peak gain: the least error that a shortest design may be asked for
+OVERESTIMATE = 1.1  # the most by which Kaiser's formula is over the least length
+
+
+class OneLength(Protocol):
+    """The design of one length."""
+
+    def decided(self, level: float) -> Ends:
+        """Search until the least cost is known to be over or under a level."""
+
+    def finished(self, driver: Driver, ruled_out_smaller: bool = True) -> Fit:
+        """The best filter for what is minimized, through the gate."""
+
+
+@dataclass(frozen=True)
+class Form(ABC):
+    """A subclass gives its lengths, and the design of one. `delay` is None unless it was given."""
+
+    mask: Mask
+    fs: float
+    delay: float | None
+
+    @abstractmethod
+    def most_taps(self, demands: Demands) -> int:
+        """The limit on the length."""
+
+    @abstractmethod
+    def sizes(self, stop: int, guess: int) -> Sizes:
+        """The lengths under `stop`."""
+
+    @abstractmethod
+    def design(self, length: int, demands: Demands, driver: Driver) -> OneLength:
+        """For one length."""
+
+    @abstractmethod
+    def validate(self, length: int | None, demands: Demands) -> None:
+        """Refuse what no search need be started for."""
+
+    def estimated_length(self) -> int:
+        """By Kaiser's formula, n = (−10 log₁₀ δ₁δ₂ − 13) / (14.6 Δf), at the hardest transition."""
+        mask = self.mask
+        edges = np.array(mask.bands)
+        gains = abs(mask.gain(2 * np.pi * edges.ravel()))
+        weights = mask.weight(2 * np.pi * edges.ravel())
+        steps = abs(gains[2::2] - gains[1:-1:2])
+        gaps = (edges[1:, 0] - edges[:-1, 1]) / self.fs
+        used = (steps > 0) & (gaps > 0)
+        decibels = 10 * np.log10((steps**2 * weights[1:-1:2] * weights[2::2])[used])
+        lengths = (decibels - 13) / (14.6 * gaps[used]) * (0.85 if mask.phase == "minimum" else 1)
+        return int(min(max(lengths.max(initial=0.0), 8) + 1, 1e9))
+
+    def _refuse_lost_in_rounding(self) -> None:
+        mask = self.mask
+        for ripple, peak in zip(mask.ripple_db or (), mask.peaks):
+            if deviation_of(ripple, not peak) * (peak or 1.0) < FINEST * mask.peak_gain:
+                raise InputError(
+                    f"ripple_db = {ripple:g} allows an error under {FINEST:g} of the largest gain, "
+                    "which double precision cannot reach; ask for less, or filter in stages"
+                )
+
+    def shortest(self, demands: Demands, driver: Driver) -> Fit:
+        """That meets the mask, and any `max_cost`."""
+        self._refuse_lost_in_rounding()
+        guess = self.estimated_length()
+        most = self.most_taps(demands)
+        beyond_limit = InputError(
+            f"this specification needs about {max(guess, most + 1):,} taps or more, beyond the "
+            f"limit of {most:,}; widen its narrowest transition, allow more ripple, or filter in "
+            "stages"
+        )
+        if guess > OVERESTIMATE * most:
+            raise beyond_limit
+        sizes = self.sizes(most + 1, guess)._replace(beyond_limit=beyond_limit)
+        least = least_size(self.design, sizes, demands, driver)
+        design: OneLength = least.found
+        return design.finished(driver, least.proven)

@@ -1,0 +1,101 @@
+"""`fir` with `bits`: whole taps of a given length, or of the least length that we can find."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from lmidisc.base.clock import out_of_time
+from lmidisc.base.errors import InfeasibleError
+from lmidisc.filters.words import word_name
+from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fixed.word import QUICK, TapChoice
+from lmidisc.judging.demands import Demands
+from lmidisc.judging.gate import Attainment, through_gate
+from lmidisc.results.bracket import Trial
+from lmidisc.results.status import Status, Verdict
+from lmidisc.search.driver import Driver
+from lmidisc.specified.form import Form
+from lmidisc.taps.shortest import PROMISING, Ends, LengthSearch
+
+NEARLY = 1.06  # times the level: a cost that the full search may bring under it
+
+
+class WholeTaps:
+    """Each design starts from the real optimum of its length, whose bound it keeps."""
+
+    def __init__(self, form: Form, demands: Demands, driver: Driver) -> None:
+        assert demands.bits
+        self._form = form
+        self._bits = demands.bits
+        self._demands = replace(demands, bits=None)  # of the real taps
+        self._by_peak = replace(self._demands, minimize="peak")
+        self._driver = driver
+
+    def _real(self, length: int, demands: Demands, driver: Driver) -> Fit:
+        return self._form.design(length, demands, driver).finished(driver)
+
+    def _choice(self, length: int) -> TapChoice:
+        real = self._real(length, self._demands, self._driver)
+        effort = 1.0 if self._driver.remaining > 0 else 0.0
+        return TapChoice(real, self._bits, by_objective=True).searched(effort)
+
+    def _finished(self, choice: TapChoice, is_shortest: bool | None = None) -> Fit:
+        """After a search, `is_shortest` says whether real taps are proven to need as many."""
+        real: Any = choice.result
+        whole: Any = choice.best.result
+        bound = min(real.lower_bound, whole.objective)
+        attained = Attainment(whole.objective, bound, 0.0, Status.LOCAL, is_shortest is not False)
+        if is_shortest is not None and real.demands.is_peak:  # the length is what was minimized
+            attained = attained._replace(objective=bound)
+        demands = replace(real.demands, bits=self._bits)
+        found = replace(whole, demands=demands, lower_bound=bound, solver=real.solver, given=False)
+        result: Fit = through_gate(found, attained, self._driver)
+        return result
+
+    def of_length(self, length: int) -> Fit:
+        """The best that is found."""
+        return self._finished(self._choice(length))
+
+    def _decided(self, shortest: Fit, level: float, length: int) -> Ends:
+        """By a quick search, unless that is a close call. It proves nothing."""
+        real = shortest
+        if length != shortest.filter.order + 1:
+            real = self._real(length, self._by_peak, self._driver.unrecorded())
+        choice = TapChoice(real, self._bits).searched(QUICK)
+        if level < choice.standing.value < NEARLY * level:
+            choice.searched()
+        cost = choice.standing.value
+        note = f"{length} taps in {word_name(self._bits)}"
+        self._driver.attempt("lattice", partial(Trial, cost, Verdict.FEASIBLE, note=note))
+        if choice.standing.breaks_limit:
+            cost = max(cost, PROMISING * level)
+        return Ends(0.0, cost, choice)
+
+    def shortest(self) -> Fit:
+        """Among the lengths from that of the shortest real filter up."""
+        driver = self._driver
+        ceiling = self._by_peak.lowest_ceiling
+        assert ceiling
+        real = self._form.shortest(self._by_peak, driver)
+        least = real.filter.order + 1
+        stop = min(3 * least + 32, self._form.most_taps(self._by_peak)) + 1
+        series = self._form.sizes(stop, least).series
+        decide = partial(self._decided, real, ceiling.level)
+        search = LengthSearch(decide, ceiling.level, series, driver)
+        if not (found := search.unevenly(least)):
+            raise out_of_time() if driver.remaining <= 0 else self._failure(search)
+        choice = found.found.searched() if driver.remaining > 0 else found.found
+        if not self._demands.is_peak:
+            taps = choice.best.coefficients
+            choice = self._choice(found.length)
+            choice.offer(taps)
+        return self._finished(choice, found.length == least and real.status is Status.OPTIMAL)
+
+    def _failure(self, search: LengthSearch) -> InfeasibleError:
+        length = min(search.tried, key=lambda n: search.tried[n].upper)
+        return InfeasibleError(
+            f"no filter in {word_name(self._bits)} was found to meet the mask, up to "
+            f"{max(search.tried)} taps, though one may exist. The best cost was "
+            f"{search.tried[length].upper:.4g}, with {length} taps, where {search.level:g} would "
+            "do; use more bits, or loosen the mask"
+        )
