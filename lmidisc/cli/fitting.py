@@ -12,15 +12,13 @@ from lmidisc.cli.outputs import is_saved, refuse_to_overwrite
 from lmidisc.fitting.fit import fit
 from lmidisc.io.problem_file import (
     DATA_KEYS,
-    KINDS,
-    WORDS,
     DataFile,
+    as_typed,
     gains_as_typed,
     overridden,
     read_fir,
     read_fit,
 )
-from lmidisc.io.spelling import PLAIN, quantity
 from lmidisc.io.storage import load
 from lmidisc.judging.result import Result
 from lmidisc.measurements.measured import Measured, measured
@@ -52,7 +50,7 @@ FIR_OPTIONS: dict[str, dict[str, Any]] = {
     "phase": {"help": "linear or minimum"},
     "nyquist": {"metavar": "M", "help": "for an Mth-band filter"},
     "degree": {"help": "for a Farrow filter; the last band then ends at inf"},
-    "bits": {"help": "of a signed word that holds the taps exactly"},
+    "bits": {"help": "of a signed word that holds the taps exactly; or q15, or q31"},
     "outside_db": {"help": "how far the gain may rise between the bands"},
 } | {key: FIT_OPTIONS[key] for key in ("fs", "taps", "delay", "pin_hz", "minimize", "max_cost")}
 SETTING = re.compile(r"(?im)^\W*(\[G\]|G\s*[=.])")  # by which a problem file of any name is known
@@ -77,9 +75,7 @@ def given_options(args: Any, names: Iterable[str]) -> dict[str, Any]:
         if isinstance(words, list) and any("," in word for word in words):
             typed[key] = _list_with_commas(key, words)
     return {
-        key: value
-        if key in (*WORDS, "target", "gains")
-        else quantity(value, key, KINDS.get(key, PLAIN))
+        key: value if key in ("target", "gains") else as_typed(value, key)
         for key, value in typed.items()
     }
 

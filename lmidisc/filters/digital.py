@@ -35,10 +35,10 @@ LAST_AXIS = _Default(-1)
 
 def with_time_along(samples: ArrayLike, axis: int, verb: str) -> Any:
     """The samples, with a warning if the default axis looks like that of their channels."""
-    if axis is not LAST_AXIS or np.ndim(samples) < 2:
+    if axis is not LAST_AXIS or getattr(samples, "ndim", None) == 1:
         return samples
     x = checked_samples(samples)
-    if x.shape[-1] <= MAX_CHANNELS and len(x) >= max(32, 4 * x.shape[-1]):
+    if x.ndim > 1 and x.shape[-1] <= MAX_CHANNELS and len(x) >= max(32, 4 * x.shape[-1]):
         warn(
             f"samples of shape {x.shape} look like frames by channels, but {verb} filters along "
             "the last axis. Pass axis=0 to filter each channel, or axis=-1 if this is meant"

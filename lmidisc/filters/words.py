@@ -27,6 +27,7 @@ def finest_step(values: Array, word: str | int) -> tuple[float, int]:
 
 
 def fits_word(values: Array, word: str | int) -> bool:
-    """Whether it holds them exactly. The most negative number takes the step of one more bit."""
-    multiples = values / finest_step(np.maximum(values, np.nextafter(values, 0)), word)[0]
+    """Whether it holds them exactly."""
+    least = np.maximum(values, np.nextafter(values, 0))  # a word reaches one step further down
+    multiples = values / finest_step(least, word)[0]
     return np.array_equal(multiples, np.round(multiples))

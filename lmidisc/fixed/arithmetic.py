@@ -17,10 +17,14 @@ LONGEST = 2**21  # samples of it; the rest is taken to decay as the slowest pole
 
 
 class Effects(NamedTuple):
-    """The largest input that cannot overflow, and the rms of the rounding error at the output."""
+    """The largest input that cannot overflow; and the rounding error at the output, in two parts.
+
+    Dropping the low bits always rounds down, which leaves a constant `offset` beside the `hiss`.
+    """
 
     max_input: float
-    noise: float
+    offset: float
+    hiss: float
 
 
 def rescaled(sos: Array) -> Array:
@@ -63,7 +67,7 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
 
     radius = max(abs(np.roots(row[3:])).max(initial=0.0) for row in sos)
     if not is_stable(sos) or radius >= 1:
-        return Effects(0.0, math.inf)
+        return Effects(0.0, math.inf, math.inf)
     length = int(min(SETTLING / (1 - radius), LONGEST)) + 4 * len(sos) + 32
     whole = 1 / (1 - radius**length)
     signal = impulse = np.eye(1, length)[0]
@@ -82,7 +86,7 @@ def _of_sections(sos: Array, phases: int, bit: float) -> Effects:
         mean = mean + offset * whole * path.sum()
         variance = variance + spread * path @ path
     return Effects(
-        float(max(1 - bit * (1 + margin), 0) / gain), bit * math.sqrt(mean**2 + variance)
+        float(max(1 - bit * (1 + margin), 0) / gain), bit * float(mean), bit * math.sqrt(variance)
     )
 
 
@@ -94,4 +98,4 @@ def effects(values: Array, phases: int, bits: int, shift: int) -> Effects:
     taps = values / 2**shift
     offset, spread = _truncation(taps)
     largest = (1 - 2 * bit) / max(_largest_sum(taps, phases), 1.0)
-    return Effects(largest, bit * 2**shift * math.sqrt(offset**2 + spread))
+    return Effects(largest, bit * 2**shift * offset, bit * 2**shift * math.sqrt(spread))

@@ -38,7 +38,9 @@ class Rounded(Holder):
     max_input : float or None
         For those formats: the largest input that cannot overflow anywhere, over full scale.
     noise : float or None
-        Likewise, the rms error that the arithmetic adds at the output, with its offset.
+        Likewise, the rms error that the arithmetic adds at the output.
+    offset, hiss : float or None
+        Its two parts: a constant, and the rms of the rest.
     meets_mask : bool or None
         For a result of `fir` with `ripple_db`: whether the rounded filter still meets it.
     result : Result or None
@@ -57,6 +59,8 @@ class Rounded(Holder):
     noise: float | None = None
     meets_mask: bool | None = None
     result: Result | None = field(default=None, repr=False)
+    offset: float | None = None
+    hiss: float | None = None
 
     def held(self) -> DigitalFilter:
         return self.filter

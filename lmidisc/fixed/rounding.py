@@ -9,8 +9,7 @@ import numpy as np
 from lmidisc.base.arguments import Array, choice, positive_number, whole_number
 from lmidisc.base.errors import InfeasibleError, InputError, warn
 from lmidisc.filters.biquads import is_stable
-from lmidisc.filters.controller import filter_of
-from lmidisc.filters.digital import unwrapped
+from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.words import FORMATS, MOST_BITS, word_name
 from lmidisc.fixed.arithmetic import cmsis_order, effects, rescaled
@@ -34,8 +33,16 @@ from lmidisc.taps.shortest import Ends, LengthSearch
 USUAL_BITS = 12  # where a search for the fewest starts
 CHEAP = 300  # taps, up to which a warning may search for the word that would do
 LONGER = {"q15": "q31", "q31": "float64, or a lower sample rate", "float32": "float64"}
+WITHIN_REACH = 1.5  # a rounded cost that more taps in the same word bring under the mask's 1
 NOISY = 10 ** (-50 / 20)  # of full scale: rounding noise that we warn of
 SPOILT = 0.03  # the error, as a share of the response, that we warn of if it also doubles the cost
+
+
+def checked_word(bits: Any) -> str | int:
+    """Validate the `bits` of a design."""
+    if isinstance(bits, str):
+        return choice(bits, "format for bits", FORMATS)
+    return whole_number(bits, "bits", 2, MOST_BITS)
 
 
 def checked_precision(precision: Any) -> str | int:
@@ -64,8 +71,9 @@ def _in_words(rounded: Rounded, bits: int) -> Rounded:
     step = rounded.step or 1.0
     shift = round(math.log2(step)) + bits - 1
     integers = cmsis_order(values / step, phases, bits == 16).astype(f"int{bits}")
-    largest, noise = effects(values, phases, bits, shift)
-    return replace(rounded, integers=integers, shift=shift, max_input=largest, noise=noise)
+    found = effects(values, phases, bits, shift)
+    noise = math.hypot(found.offset, found.hiss)
+    return replace(rounded, integers=integers, shift=shift, noise=noise, **found._asdict())
 
 
 def _damage(subject: Any, exact: Array, rounded: Rounded) -> str | None:
@@ -79,12 +87,18 @@ def _damage(subject: Any, exact: Array, rounded: Rounded) -> str | None:
         plain = np.round(exact / rounded.step) * rounded.step
         if not is_stable(plain) and not (rounded.cost or math.inf) <= 2 * before:
             return "the filter would be unstable, so its poles were moved"
-    if rounded.noise is None:
-        return None
-    if NOISY < rounded.noise < math.inf and not loop:
-        return f"the arithmetic adds noise at {20 * math.log10(rounded.noise):.0f} dB of full scale"
-    K = filter_of(subject)
-    if rounded.cost is None or rounded.cost > 2 * before or before == math.inf:
+    if rounded.noise and rounded.hiss and NOISY < rounded.noise < math.inf and not loop:
+        noise, hiss = 20 * np.log10([rounded.noise, rounded.hiss])
+        return (
+            f"the arithmetic adds noise at {noise:.0f} dB of full scale ({hiss:.0f} dB without its "
+            "DC offset)"
+        )
+    has_risen = rounded.cost is None or rounded.cost > 2 * before or before == math.inf
+    if (
+        has_risen
+        and isinstance(K := unwrapped(subject), DigitalFilter)
+        and rounded.precision != "float64"
+    ):
         w = StandIn.relative_to(K).angles / K.dt
         wanted = K.response(w)
         floor = abs(wanted) if result and result.errs_relatively else abs(wanted).max()
@@ -144,8 +158,9 @@ def _cure(subject: Any, rounded: Rounded) -> str:
     if isinstance(word, int) and len(rounded.coefficients) <= CHEAP:
         enough = fewest_bits(result, 1.0, word + 2, QUICK)
         longer = f"more bits ({enough.precision} will do)" if enough else longer
-    bits = int(FORMATS.get(str(word), word))
-    return f"{longer}, or more taps: fir(..., bits={bits}) finds the shortest filter in this word"
+    if (rounded.cost or 0.0) > WITHIN_REACH:
+        return longer
+    return f"{longer}, or more taps: fir(..., bits={word!r}) seeks the shortest filter in this word"
 
 
 def quantize(

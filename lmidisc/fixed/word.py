@@ -7,12 +7,12 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.filters.words import finest_step
+from lmidisc.filters.words import finest_step, fits_word
 from lmidisc.fixed.choice import descended, stabilized
 from lmidisc.fixed.integer_taps import IntegerSearch, allowed_taps, is_real_pin
 from lmidisc.fixed.lattice import Lattice, lattice
-from lmidisc.fixed.rounded import Rounded, judge_of, judged
-from lmidisc.judging.misses import LOST_TERMS
+from lmidisc.fixed.rounded import Rounded, judge_of, judged, new_misses
+from lmidisc.judging.misses import LOST_TERMS, POLARITY
 from lmidisc.judging.result import Result
 from lmidisc.systems.fourier import Fourier
 
@@ -56,11 +56,21 @@ def _step(values: Array, precision: str | int) -> tuple[float, int]:
     return step, largest
 
 
+def _upright(subject: Any, values: Array, precision: str | int, step: float) -> Rounded:
+    """These coefficients; negated, if they have turned over a filter whose cost hides that."""
+    rounded = judged(subject, values + 0.0, precision, step)
+    if not any(miss.demand == POLARITY for miss in new_misses(subject, rounded)):
+        return rounded
+    values = values.copy()
+    polynomials(values)[0] *= -1
+    return judged(subject, values + 0.0, precision, step)
+
+
 def plainly_rounded(subject: Any, exact: Array, precision: str | int) -> Rounded:
     """The nearest coefficients that keep the roots on the circle."""
     step = _step(exact, precision)[0]
     nearest = [item.nearest for item in _lattices(exact, step)]
-    return judged(subject, np.reshape(nearest, exact.shape) * step + 0.0, precision, step)
+    return _upright(subject, np.reshape(nearest, exact.shape) * step, precision, step)
 
 
 def _by_small_moves(result: Result, exact: Array, best: Rounded) -> Rounded:
@@ -73,7 +83,7 @@ def _by_small_moves(result: Result, exact: Array, best: Rounded) -> Rounded:
         with np.errstate(all="ignore"):
             judge = result.stand_in(_cost(best) if _cost(best) < math.inf else 2 * result.cost)
             chosen = descended(lattices, step, largest, judge)
-        other = judged(result, np.reshape(chosen, exact.shape) * step + 0.0, best.precision, step)
+        other = _upright(result, np.reshape(chosen, exact.shape) * step, best.precision, step)
         if (not other.stable, other.cost) >= (not best.stable, best.cost):
             break
         best = other
@@ -153,12 +163,14 @@ class TapChoice:
             self.standing = standing
 
     def offer(self, taps: Array) -> None:
-        """Check taps, if the word holds them."""
-        whole = taps / self._step + 0.0
-        fits = np.array_equal(whole, np.round(whole)) and abs(whole).max() <= self._largest
-        if fits and whole.tobytes() not in self._seen:
-            self._seen.add(whole.tobytes())
-            self._keep_if_better(judged(self.result, taps + 0.0, self._precision, self._step))
+        """Check taps that the word holds. Those of another design may have another step."""
+        taps = taps + 0.0
+        if fits_word(taps, self._precision) and taps.tobytes() not in self._seen:
+            self._seen.add(taps.tobytes())
+            whole = taps / self._step
+            fits = np.array_equal(whole, np.round(whole)) and abs(whole).max() <= self._largest
+            step = self._step if fits else finest_step(taps, self._precision)[0]
+            self._keep_if_better(_upright(self.result, taps, self._precision, step))
 
     @property
     def _is_settled(self) -> bool:

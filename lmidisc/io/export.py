@@ -11,6 +11,7 @@ from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
+from lmidisc.filters.words import FORMATS
 from lmidisc.fixed.rounded import Rounded, has_several_channels, old_misses
 from lmidisc.fixed.rounding import checked_precision, quantize
 from lmidisc.io.header import (
@@ -135,8 +136,8 @@ def export(
     path
         Its suffix picks the format: .csv, .npz, .mat, .h, or Xilinx's .coe for an FIR filter.
     precision : "float64", "float32", "q15", "q31", "fewest" or int, optional
-        As `quantize` takes it. The default is "float64"; or "float32" for CMSIS-DSP; or the `bits`
-        that the filter was designed for.
+        As `quantize` takes it. The default is the `bits` that the filter was designed for, or else
+        "float64". For CMSIS-DSP it is "float32", unless those bits are "q15" or "q31".
     layout : {"plain", "cmsis"}
         For a C header. With "cmsis", 16 and 32 bits mean "q15" and "q31".
     name : str, optional
@@ -148,7 +149,8 @@ def export(
     if cmsis and suffix != ".h":
         raise InputError("layout='cmsis' is for C headers; end the path with .h")
     name = file.stem if name is None else instance(name, "name", str)
-    usual = "float32" if cmsis else getattr(result_of(design), "bits", None) or "float64"
+    bits = getattr(result_of(design), "bits", None)
+    usual = "float32" if cmsis and bits not in FORMATS else bits or "float64"
     precision = checked_precision(usual if precision is None else precision)
     if isinstance(unwrapped(design), FarrowFilter):
         if cmsis or suffix == ".coe":

@@ -88,7 +88,8 @@ def _notes(rounded: Rounded) -> list[str]:
             )
         if rounded.max_input:
             notes.append(f"No input up to {rounded.max_input:.4g} of full scale can overflow.")
-            notes.append(f"The arithmetic adds an rms error of {rounded.noise:.3g} of full scale.")
+            notes.append(f"The arithmetic adds an rms error of {rounded.noise:.3g} of full scale:")
+            notes.append(f"a DC offset of {rounded.offset:.3g}, and a hiss of {rounded.hiss:.3g}.")
     elif rounded.step:
         notes.append(f"Rounded to {rounded.precision} bits: multiples of {rounded.step!r}.")
     return notes + _cost_notes(rounded)

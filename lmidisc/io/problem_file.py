@@ -257,6 +257,12 @@ def gains_as_typed(value: Any) -> Any:
     return roots(value, "each gain", PLAIN)[0]
 
 
+def as_typed(value: Any, key: str) -> Any:
+    """A setting with its quantity read, unless it is a word."""
+    is_format = key == "bits" and str(value).lower().startswith("q")
+    return value if key in WORDS or is_format else quantity(value, key, KINDS.get(key, PLAIN))
+
+
 def read_fir(path: PathLike) -> dict[str, Any]:
     """The arguments of `fir`."""
     data = _parsed(read_text(path, MAX_BYTES), path)
@@ -265,8 +271,8 @@ def read_fir(path: PathLike) -> dict[str, Any]:
         for key, value in settings.items():
             if key == "gains":
                 settings[key] = gains_as_typed(value)
-            elif key not in WORDS:
-                settings[key] = quantity(value, key, KINDS.get(key, PLAIN))
+            else:
+                settings[key] = as_typed(value, key)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     return settings

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lmidisc.judging.terms import Terms
 
 LOST_TERMS = "perhaps your own terms, which were not saved"
+POLARITY = "the polarity"
 ROOTS = "G's roots on the axis"
 # The misses that count as none.
 OVER_MAX_GAIN = 4.001e-4  # of max_gain
@@ -148,7 +149,7 @@ def _word(demands: Demands, read: Readings) -> Iterator[Miss]:
 
 def _polarity(demands: Demands, read: Readings) -> Iterator[Miss]:
     if read.is_inverted:
-        yield Miss("the polarity", 1.0, "its polarity is inverted")
+        yield Miss(POLARITY, 1.0, "its polarity is inverted")
 
 
 def _roots(demands: Demands, read: Readings) -> Iterator[Miss]:

@@ -43,6 +43,8 @@ class StandIn(NamedTuple):
         poles = K.form.poles if K.upsample == 1 else np.zeros(0, complex)
         theta = telling_angles(poles, (K.order + 1) * K.upsample)
         exact = K.response(theta / K.dt)
+        theta = theta[exact != 0]
+        exact = exact[exact != 0]
         return cls(theta, lambda values: abs(values / exact - 1), 1 / abs(exact))
 
 

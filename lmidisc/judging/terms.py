@@ -20,9 +20,10 @@ from lmidisc.search.driver import Driver
 from lmidisc.search.settings import Settings
 from lmidisc.statements.cuts import NEARLY_MISSED, Cuts
 from lmidisc.statements.statement import HOLDS
+from lmidisc.systems.zpk import EPS
 
 NO_MISS = 2e-8  # of a constraint's scale: a miss that counts as none
-ZERO_GAP = 1e-8  # of the objective's scale: a gap that counts as none
+LAST_BITS = 2 * EPS  # of the largest tap: how far rounding moves each
 MAX_ENTRIES = 150_000_000  # rows times unknowns, of the dense data of the terms
 
 
@@ -146,14 +147,23 @@ class Terms:
     def value(self, taps: Any) -> float:
         """The objective."""
         self._settle(taps)
+        return self._objective_now()
+
+    def _objective_now(self) -> float:
         with np.errstate(all="ignore"):
             value = self.objective.value
         return math.inf if value is None or np.isnan(value) else float(value)
 
     def resolution(self, taps: Any) -> float:
-        """The gap that counts as none, from the objective's size around these taps."""
-        values = map(self.value, (0 * taps, unrelated(taps), taps))
-        return ZERO_GAP * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+        """The gap that counts as none: what rounding these taps changes in the objective.
+
+        Its size at any other taps says nothing, since a penalty can be 1e12 times larger there.
+        """
+        value = self.value(taps)
+        self.taps.value = np.ravel(taps + LAST_BITS * unrelated(taps))
+        change = abs(self._objective_now() - value)
+        self.taps.value = np.ravel(taps)
+        return change if math.isfinite(change) else 0.0
 
 
 def _block_holds(cuts: Cuts) -> bool:

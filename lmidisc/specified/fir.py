@@ -10,10 +10,10 @@ import numpy as np
 from lmidisc.base.arguments import known_keywords, nonnegative_number, positive_number, whole_number
 from lmidisc.base.errors import InputError, advise
 from lmidisc.base.frequencies import checked_pins
-from lmidisc.filters.words import MOST_BITS
 from lmidisc.fitting.problem.band_problem import checked_outside, outside_or_default
 from lmidisc.fitting.problem.mask import Mask, checked_mask
 from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fixed.rounding import checked_word
 from lmidisc.judging.demands import MASK, Demands
 from lmidisc.search.driver import driving
 from lmidisc.search.settings import Settings
@@ -68,7 +68,7 @@ def fir(
     phase: str = "linear",
     delay: float | None = None,
     nyquist: int | None = None,
-    bits: int | None = None,
+    bits: int | str | None = None,
     degree: int | None = None,
     outside_db: float | None = None,
     pin_hz: Any = None,
@@ -105,9 +105,10 @@ def fir(
         In samples. A shorter one than (taps − 1)/2 gives nearly linear phase in the passbands.
     nyquist : int, optional
         M: the centre tap is 1/M, and every Mth from it is exactly 0. M = 2 is a half-band filter.
-    bits : int, optional
+    bits : int, "q15" or "q31", optional
         The taps are whole multiples of one step, which a signed word this long holds. The bound
-        stays that of real taps, so the status is usually "local".
+        stays that of real taps, so the status is usually "local". A number leaves the binary point
+        to us; "q15" and "q31" put it where CMSIS-DSP has it.
     degree : int, optional
         Design a Farrow filter, whose impulse response is a polynomial of this degree, up to 15, in
         each period. Bands may then lie above fs/2, and the last has the gain 0 and ends at
@@ -137,7 +138,7 @@ def fir(
         within=None if length else MASK,
         outside_db=checked_outside(outside_db),
         taps=length,
-        bits=None if bits is None else whole_number(bits, "bits", 2, MOST_BITS),
+        bits=None if bits is None else checked_word(bits),
     )
     form: Form
     if degree is not None:

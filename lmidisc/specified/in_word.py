@@ -1,13 +1,15 @@
 """`fir` with `bits`: whole taps of a given length, or of the least length that we can find."""
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from lmidisc.base.clock import out_of_time
-from lmidisc.base.errors import InfeasibleError
-from lmidisc.filters.words import word_name
+from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError
+from lmidisc.filters.words import FORMATS, word_name
 from lmidisc.fitting.result.fitted import Fit
+from lmidisc.fixed.rounding import fewest_bits
 from lmidisc.fixed.word import QUICK, TapChoice
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.gate import Attainment, through_gate
@@ -18,6 +20,7 @@ from lmidisc.specified.form import Form
 from lmidisc.taps.shortest import PROMISING, Ends, LengthSearch
 
 NEARLY = 1.06  # times the level: a cost that the full search may bring under it
+TIGHTER = (0.25, 0.6)  # shares of the room under a ceiling on the cost that are kept for rounding
 
 
 class WholeTaps:
@@ -34,10 +37,30 @@ class WholeTaps:
     def _real(self, length: int, demands: Demands, driver: Driver) -> Fit:
         return self._form.design(length, demands, driver).finished(driver)
 
-    def _choice(self, length: int) -> TapChoice:
-        real = self._real(length, self._demands, self._driver)
-        effort = 1.0 if self._driver.remaining > 0 else 0.0
+    def _rounded(self, length: int, demands: Demands, driver: Driver) -> TapChoice:
+        real = self._real(length, demands, driver)
+        effort = 1.0 if driver.remaining > 0 else 0.0
         return TapChoice(real, self._bits, by_objective=True).searched(effort)
+
+    def _choice(self, length: int) -> TapChoice:
+        """Another objective leaves the real cost on its ceiling, with no room for rounding.
+
+        Whole taps are then sought under a lower ceiling too, and from the least cost.
+        """
+        demands = self._demands
+        driver = self._driver
+        choice = self._rounded(length, demands, driver)
+        if demands.is_peak or not (demands.ceiling and choice.standing.over_ceiling):
+            return choice
+        least = self._rounded(length, self._by_peak, driver.unrecorded())
+        choice.offer(least.best.coefficients)
+        room = demands.ceiling.level - least.result.cost
+        for share in TIGHTER if not least.standing.over_ceiling else ():
+            tighter = replace(demands, max_cost=demands.ceiling.level - share * room)
+            with contextlib.suppress(SolverError):
+                other = self._rounded(length, tighter, driver.unrecorded())
+                choice.offer(other.best.coefficients)
+        return choice
 
     def _finished(self, choice: TapChoice, is_shortest: bool | None = None) -> Fit:
         """After a search, `is_shortest` says whether real taps are proven to need as many."""
@@ -54,7 +77,14 @@ class WholeTaps:
 
     def of_length(self, length: int) -> Fit:
         """The best that is found."""
-        return self._finished(self._choice(length))
+        choice = self._choice(length)
+        if choice.standing.over_ceiling and self._driver.remaining > 0:
+            raise SolverError(
+                f"no {length} taps in {word_name(self._bits)} were found under "
+                f"{self._demands.ceiling}, though some may exist. The best cost was "
+                f"{choice.best.cost:.6g}; {self._cure(choice)}"
+            )
+        return self._finished(choice)
 
     def _decided(self, shortest: Fit, level: float, length: int) -> Ends:
         """By a quick search, unless that is a close call. It proves nothing."""
@@ -91,11 +121,26 @@ class WholeTaps:
             choice.offer(taps)
         return self._finished(choice, found.length == least and real.status is Status.OPTIMAL)
 
-    def _failure(self, search: LengthSearch) -> InfeasibleError:
+    def _cure(self, choice: TapChoice) -> str:
+        """For whole taps that cost too much: the word that would do at their length."""
+        ceiling = self._by_peak.lowest_ceiling
+        assert ceiling
+        bits = int(FORMATS.get(str(self._bits), self._bits))
+        real = self._real(choice.result.filter.order + 1, self._by_peak, self._driver.unrecorded())
+        enough = fewest_bits(real, ceiling.level, bits + 1, QUICK)
+        cure = f"use bits={enough.precision}" if enough else "use more bits"
+        if (M := self._demands.nyquist) and M & (M - 1) == 0 and isinstance(self._bits, int):
+            cure += (
+                f". The centre tap, 1/{M}, takes the top bit for itself, so the others then still "
+                "fit in one bit fewer"
+            )
+        return f"loosen {ceiling.name}, or {cure}"
+
+    def _failure(self, search: LengthSearch) -> LmidiscError:
         length = min(search.tried, key=lambda n: search.tried[n].upper)
+        _, cost, choice = search.tried[length]
         return InfeasibleError(
             f"no filter in {word_name(self._bits)} was found to meet the mask, up to "
-            f"{max(search.tried)} taps, though one may exist. The best cost was "
-            f"{search.tried[length].upper:.4g}, with {length} taps, where {search.level:g} would "
-            "do; use more bits, or loosen the mask"
+            f"{max(search.tried)} taps, though one may exist. The best cost was {cost:.4g}, with "
+            f"{length} taps, where {search.level:g} would do; {self._cure(choice)}"
         )

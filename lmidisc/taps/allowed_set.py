@@ -59,11 +59,12 @@ def without_equalities(conic: Conic, width: int) -> tuple[Conic, Array, Array]:
     return conic, np.vstack([E[~tied, :width], left[:, :width]]), np.r_[f[~tied], left[:, -1]]
 
 
-def _with_even_squares(part: Part, taps: Array) -> Part:
+def _with_even_squares(part: Part, taps: Array, shares: Array) -> Part:
     """cvxpy writes |y|² ≤ 4 u v as (u + v, ±(u − v), y), with a constant v, which is often 1.
 
     That cone is a sliver if y is far from v in size. So u and v trade a factor, to the size of y
-    at these taps.
+    at these taps. Where y all but vanishes there, it is taken as large as it could become without
+    doubling the objective, of which each unknown has these `shares` for each unit.
     """
     if part.cone is not Cone.SECOND_ORDER or part.width < 3:
         return part
@@ -73,7 +74,11 @@ def _with_even_squares(part: Part, taps: Array) -> Part:
     v = (rows[:, 0] - sign * rows[:, 1]) / 2
     on_taps = rows[:, 2:, : len(taps)]
     now = np.linalg.norm(rows[:, 2:, -1] + on_taps @ taps, axis=1)
-    size = np.maximum(now, abs(on_taps).max((1, 2)) * abs(taps).max() / DISTRUST)
+    usual = abs(on_taps).max((1, 2)) * abs(taps).max() / DISTRUST
+    with np.errstate(all="ignore"):
+        share_of_u = u[:, :-1] @ shares / np.sum(u[:, :-1] ** 2, 1)
+        affordable = np.sqrt(4 * v[:, -1] / share_of_u)  # NaN or infinite if it costs nothing
+    size = np.maximum(now, np.fmin(usual, affordable))
     is_square = u[:, :-1].any(1) & ~v[:, :-1].any(1) & (v[:, -1] > 0) & (size > 0)
     factor = (size[is_square] / (2 * v[is_square, -1]))[:, None]
     rows[is_square, 0] = u[is_square] / factor + v[is_square] * factor
@@ -98,9 +103,10 @@ class Region(NamedTuple):
         """How many other unknowns there are."""
         return len(self.conic.q) - self.width
 
-    def suited_to(self, taps: Array) -> "Region":
-        """The same set, written so that it is well conditioned near these taps."""
-        parts = [_with_even_squares(part, taps) for part in self.conic.parts]
+    def suited_to(self, taps: Array, objective: float = 0.0) -> "Region":
+        """The same set, well conditioned near these taps, whose `objective` has about this size."""
+        shares = self.conic.q / (objective or math.inf)
+        parts = [_with_even_squares(part, taps, shares) for part in self.conic.parts]
         return Region(self.conic._replace(parts=parts), self.width)
 
     def around(self, origin: Array) -> "Region":
@@ -179,17 +185,29 @@ class Region(NamedTuple):
         edge = -slope * max(level, 0.0) / (slope @ slope or 1.0)
         return Nearest(basis @ solution.z[: region.width], basis @ edge)
 
-    def least_within(self, shape: Ellipsoid, pins: Equalities | None, driver: Driver) -> float:
-        """A bound on the objective over the allowed taps with |ξ| ≤ 1."""
-        region, _ = self._in_coordinates(shape, pins)
+    def _in_ball(
+        self, shape: Ellipsoid, pins: Equalities | None, driver: Driver
+    ) -> tuple[Array, float] | None:
+        """The allowed ξ of least objective with |ξ| ≤ 1, and a bound on that objective."""
+        region, basis = self._in_coordinates(shape, pins)
         conic = region.conic
         G = np.vstack([np.zeros(len(conic.q)), np.eye(region.width, len(conic.q))])
         ball = Part(Cone.SECOND_ORDER, G, np.eye(1, len(G))[0], len(G))
         solution = driver.backend.solved_apart(conic._replace(parts=[*conic.parts, ball]))
         if solution.ending is not Ending.SOLVED:
-            return -math.inf
+            return None
         slope, level = region._cut(solution, True)
-        return level - float(np.linalg.norm(slope))
+        return basis @ solution.z[: region.width], level - float(np.linalg.norm(slope))
+
+    def least_within(self, shape: Ellipsoid, pins: Equalities | None, driver: Driver) -> float:
+        """A bound on the objective over the allowed taps in an ellipsoid."""
+        found = self._in_ball(shape, pins, driver)
+        return found[1] if found else -math.inf
+
+    def best_within(self, shape: Ellipsoid, pins: Equalities, driver: Driver) -> Array:
+        """The taps there of least objective; the centre, if they are not found."""
+        found = self._in_ball(shape, pins, driver)
+        return shape.centre + shape.spread @ found[0] if found else shape.centre
 
     def is_empty(self, size: float, pins: Equalities, driver: Driver) -> bool:
         """Whether that is proven, both for taps of about `size` and on the set's own scale."""

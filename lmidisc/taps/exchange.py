@@ -94,7 +94,7 @@ class Exchange:
             ceiling=problem.ceiling_rows(x, angles.gain),
             pins=(E, f - E @ x),
             real=bool(problem.form.symmetry),
-            region=region and region.suited_to(x).around(x),
+            region=region and region.around(x),
         )
 
     def failed(self, level: float) -> Trial:
@@ -170,7 +170,7 @@ class Exchange:
         driver = self.driver
         level = self._level(gap, goal)
         x = self.latest.x
-        program = self.program(x, level, search.region())
+        program = self.program(x, level, search.region(x))
         if not (answer := program.minimax(driver, ACCURACY * driver.tol)):
             return self.failed(level)
         before = search.best

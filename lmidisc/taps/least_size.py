@@ -55,6 +55,10 @@ def least_size(design_at: DesignAt, sizes: Sizes, demands: Demands, driver: Driv
     elif demands.subject_to:
         free = search_for(replace(demands, subject_to=None, minimize="peak"))
         found = search.under_constraints(free, sizes.guess)
+        if enough := min((n for n in free.tried if free.tried[n].upper <= level), default=None):
+            size = sizes.wording.format(enough)
+            cure = f"It is subject_to that stands in the way: without it, {size} will do"
+            sizes = sizes._replace(cure=cure, beyond_limit=None)
     else:
         found = search.by_padding(sizes.guess)
     if found:

@@ -18,7 +18,9 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
+from lmidisc.systems.zpk import EPS
 from lmidisc.taps.allowed_set import Region
+from lmidisc.taps.ellipsoid import Ellipsoid
 from lmidisc.taps.exchange import Exchange, run_rounds
 from lmidisc.taps.problem import Candidate
 from lmidisc.taps.proof import Proof
@@ -27,6 +29,7 @@ from lmidisc.taps.state import TapSearch, blend
 NEAR = 10  # times tol: a peak this near to the ceiling on the cost is kept for the next round
 # With no max_cost, the ceilings that are tried in its place, over the cost of no filter.
 STAND_INS = (1e1, 1e4)
+LEFT_OVER = 1e-9  # of the taps' size: about what a solver leaves of a term that should vanish
 BINDING = 0.9  # of such a ceiling: a cost above this may be held down by it
 
 
@@ -41,6 +44,7 @@ class Objective(ABC):
     """A convex function of the unknowns. If not `proven`, its bounds are the solver's word."""
 
     proven = True
+    floor = -math.inf  # which it is never under
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -48,11 +52,11 @@ class Objective(ABC):
 
     @abstractmethod
     def resolution(self, x: Array) -> float:
-        """The gap that counts as none, for taps of this size."""
+        """The gap that counts as none, at this answer."""
 
     @abstractmethod
-    def region(self) -> Region:
-        """The user's set, with this as its objective."""
+    def region(self, near: Array) -> Region:
+        """The user's set, with this as its objective, written to suit these unknowns."""
 
     @abstractmethod
     def unlimited(self) -> Proposal | None:
@@ -61,6 +65,10 @@ class Objective(ABC):
     @abstractmethod
     def proposal(self, exchange: Exchange, x: Array, level: float) -> Proposal | None:
         """With both ceilings at the exchange's angles, by a step from x."""
+
+    def polished(self, x: Array) -> Array:
+        """Taps so near to these that their cost is the same, and whose objective may be less."""
+        return x
 
 
 class OwnObjective(Objective):
@@ -71,32 +79,37 @@ class OwnObjective(Objective):
         self._search = search
         self._terms = search.terms
         self._typical = search.best.x
+        self.floor = 0.0 if self._terms.objective.is_nonneg() else -math.inf
 
     def value(self, x: Array) -> float:
         return self._terms.value(self._terms.basis @ x)
 
     def resolution(self, x: Array) -> float:
-        return self._terms.resolution(self._terms.basis @ self._typical)
+        return self._terms.resolution(self._terms.basis @ x)
 
-    def region(self) -> Region:
-        return self._terms.region(with_objective=True)
+    def region(self, near: Array) -> Region:
+        return self._terms.region(with_objective=True).suited_to(near, abs(self.value(near)))
 
     def unlimited(self) -> Proposal | None:
         size = float(np.linalg.norm(self._typical)) or 1.0
-        found = (
-            self.region()
-            .suited_to(self._typical)
-            .least(size, self._search.pins, self._search.driver)
-        )
+        found = self.region(self._typical).least(size, self._search.pins, self._search.driver)
         return found and Proposal(*found)
 
     def proposal(self, exchange: Exchange, x: Array, level: float) -> Proposal | None:
         driver = exchange.driver
-        program = exchange.program(x, level, self._search.region(with_objective=True))
+        program = exchange.program(x, level, self.region(x))
         if not (answer := program.cheapest(driver)):
             return None
         proof = Proof(program, answer, x, exchange.problem.room, driver)
         return Proposal(x + answer.step, proof.on_objective())
+
+    def polished(self, x: Array) -> Array:
+        """A penalty, or an objective whose optimum is zero, sees what the solver has left."""
+        search = self._search
+        size = abs(self._typical).max()
+        ball = Ellipsoid(x, LEFT_OVER * size * np.eye(len(x)))
+        x = self.region(x).best_within(ball, search.pins, search.driver)
+        return np.where(abs(x) > EPS * size, x, 0.0)
 
 
 class Method(NamedTuple):
@@ -120,7 +133,7 @@ class ObjectiveSearch:
         self._most = most
         self._latest: Candidate | None = None
         self.method = Method("exchange", partial(objective.proposal, exchange))
-        self.bracket = Bracket(-math.inf, floor=-math.inf)
+        self.bracket = Bracket(objective.floor, floor=objective.floor)
 
     @property
     def is_closed(self) -> bool:
@@ -128,10 +141,11 @@ class ObjectiveSearch:
         return self.bracket.closed(self._driver.tol)
 
     def _keep(self, candidate: Candidate, level: float) -> None:
-        self.bracket.resolution = self.bracket.resolution or self._objective.resolution(candidate.x)
         if candidate.cost <= level and self._search.obeys(candidate):
             value = self._objective.value(candidate.x)
-            self.bracket.offer(value, candidate, self._undercut(candidate))
+            if value < self.bracket.upper:
+                self.bracket.resolution = self._objective.resolution(candidate.x)
+                self.bracket.offer(value, candidate, self._undercut(candidate))
 
     def _undercut(self, candidate: Candidate) -> float:
         return self._search.problem.undercut(candidate) if self._objective.proven else 1.0
@@ -182,7 +196,12 @@ class ObjectiveSearch:
         """From the search's best filter, which must be under any ceiling on the cost."""
         if self._most:
             self.under(self._most, self._most)
-            return
+        else:
+            self._under_stand_ins()
+        if self.bracket.solution and not self.is_closed and self._driver.remaining > 0:
+            self._visit(self._objective.polished(self.bracket.solution.x), self._most or math.inf)
+
+    def _under_stand_ins(self) -> None:
         natural = max(self._search.problem.natural_cost, self._search.upper)
         unlimited = self.bracket
         for times in STAND_INS:

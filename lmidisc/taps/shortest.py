@@ -210,7 +210,7 @@ class LengthSearch:
             self.errors = free.errors
             return None
         least = unconstrained.length
-        self.patience = min(self.patience, 4 * least + 64)
+        self.patience = min(self.patience, 2 * least)
         self._search(least)
         still_open = []
         for lengths in self._under(self._best() or 2 * least + 16):

@@ -47,9 +47,9 @@ class Squares(Objective):
     def resolution(self, x: Array) -> float:
         return self.search.problem.resolution
 
-    def region(self) -> Region:
+    def region(self, near: Array) -> Region:
         terms = self.search.terms
-        allowed = terms.region() if terms else Region.everything(len(self.c))
+        allowed = terms.region().suited_to(near) if terms else Region.everything(len(self.c))
         return allowed.with_distance(np.pad(self.R, ((0, 1), (0, 0))), np.r_[-self.c, self.least])
 
     def on_pins(self) -> Array:
@@ -78,7 +78,7 @@ class Squares(Objective):
 
     def proposal(self, exchange: Exchange, x: Array, level: float) -> Proposal | None:
         driver = exchange.driver
-        program = exchange.program(x, level, self.search.region())
+        program = exchange.program(x, level, self.search.region(x))
         offset = self.R @ x - self.c
         accuracy = ACCURACY * driver.tol
         if self.proven:  # the program's unit is the offset at x, which may be far from the least

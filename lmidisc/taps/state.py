@@ -77,12 +77,12 @@ class TapSearch:
         """Whether the equalities leave only one filter."""
         return len(self.pins[1]) == self.problem.form.unknowns
 
-    def region(self, with_objective: bool = False) -> "Region | None":
-        """The user's inequalities on x."""
-        if not self.terms or not (with_objective or self.constrained):
+    def region(self, near: Array) -> "Region | None":
+        """The user's inequalities on x, written to suit these unknowns."""
+        if not (self.terms and self.constrained):
             return None
-        region = self.terms.region(with_objective)
-        return region if with_objective or region.conic.parts else None
+        region = self.terms.region()
+        return region.suited_to(near) if region.conic.parts else None
 
     def obeys(self, candidate: Candidate) -> bool:
         """Whether it is under the ceiling on the gain, and meets the user's constraints."""

@@ -1,6 +1,7 @@
 """A user's own terms, as a set in the unknowns of one design."""
 
 import numpy as np
+from scipy import linalg
 
 from lmidisc.backends.relaxation import Relaxation
 from lmidisc.base.arguments import Array
@@ -17,6 +18,26 @@ from lmidisc.taps.form import Equalities
 from lmidisc.taps.problem import TapProblem
 
 PROJECTIONS = 3  # onto the allowed set; each is exact to a share of the distance that it covers
+WEAK = 1e-4  # of the strongest: a combination of equalities that an SVD would blur
+ALIKE_ROWS = 1e-14  # and one that only repeats the others
+
+
+def _eliminated(E: Array, f: Array) -> Equalities:
+    """The same equalities after Gauss–Jordan elimination, with complete pivoting.
+
+    It does the same to equal columns, so it keeps a pattern that orthogonal steps lose. A sum of
+    a Farrow filter's coefficients is such a pattern, in columns whose sizes span eleven decades.
+    """
+    rows = np.c_[E, f]
+    left = list(range(len(rows)))
+    while left and (sizes := abs(rows[left, :-1])).max() > ALIKE_ROWS:
+        place, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        index = left.pop(int(place))
+        pivot = rows[index] / rows[index, column]
+        rows -= np.outer(rows[:, column], pivot)
+        rows[index] = pivot
+    rows[left, :-1] = 0
+    return rows[:, :-1], rows[:, -1]
 
 
 def _contradiction() -> InfeasibleError:
@@ -33,6 +54,7 @@ class TapTerms(Terms):
         basis = problem.basis()
         super().__init__(demands, basis.shape[:-1], driver)
         self.basis = basis.reshape(-1, basis.shape[-1])
+        self._exact: Equalities | None = None  # the user's, if the pins hold them only roughly
         self._relaxations: dict[bool, Relaxation] = {}
         self._regions: dict[tuple[bool, int], tuple[Region, Array, Array]] = {}
 
@@ -62,11 +84,17 @@ class TapTerms(Terms):
         _, on_taps, wanted = self._compiled(False)
         if not len(wanted):
             return pins
-        unit = abs(self.basis).max()
-        own = on_taps @ self.basis / unit
+        own = on_taps @ self.basis
+        sizes = (abs(on_taps) @ abs(self.basis)).max(1)
+        sizes[sizes == 0] = abs(self.basis).max()
+        own = own / sizes[:, None]
+        wanted = wanted / sizes
         own[abs(own).max(1) < RANK] = 0  # symmetry has made these hold, or fail, by themselves
+        strengths = linalg.svdvals(own)
+        if np.any((strengths > ALIKE_ROWS * strengths[0]) & (strengths < WEAK * strengths[0])):
+            own, wanted = self._exact = _eliminated(own, wanted)
         E = np.vstack([pins[0], own])
-        f = np.r_[pins[1], wanted / unit]
+        f = np.r_[pins[1], wanted]
         basis, levels = independent(E, f)
         size = max(np.linalg.norm(f), np.linalg.norm(levels))
         if np.linalg.norm(E @ (levels @ basis) - f) > CONSISTENT * size:
@@ -79,6 +107,9 @@ class TapTerms(Terms):
 
     def repaired(self, x: Array, pins: Equalities) -> Array:
         """x, or if it is outside the set, the nearest point inside that can be found."""
+        if self._exact:
+            E, f = self._exact
+            x = x + (f - E @ x) @ np.linalg.pinv(E @ E.T) @ E
         for _ in range(5 * PROJECTIONS if self.cuts else PROJECTIONS):
             if self.allows(x):
                 break

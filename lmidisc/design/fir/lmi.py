@@ -174,22 +174,21 @@ class FirLmi(LevelLmi):
         error = self._bounded_real(free, self._P, level, N, cp.vstack(held))
         return [error, self._ceiling()] if self._problem.limits.capped else [error]
 
-    def _own_terms(self, with_objective: bool, near: Array) -> tuple[Any, list[Any]]:
+    def _own_terms(self, objective: Objective | None, near: Array) -> tuple[Any, list[Any]]:
         """The user's objective and constraints, scaled to suit the LMI."""
-        search = self._search
-        if not search.terms or not (with_objective or search.constrained):
-            return 0, []
-        terms = search.terms
-        if terms.cuts:  # as written, and so at every frequency
+        terms = self._search.terms
+        if terms and terms.cuts:  # blocks go in as written, and so at every frequency
             return terms.objective, [*terms.constraints, terms.taps == terms.basis @ self.taps]
-        region = terms.region(with_objective).suited_to(near).around(self._start).times(self._steps)
+        if not (region := objective.region(near) if objective else self._search.region(near)):
+            return 0, []
+        region = region.around(self._start).times(self._steps)
         conic = region.evened().conic
         z = cp.hstack([self._step, cp.Variable(region.spare)]) if region.spare else self._step
         return conic.q / (np.linalg.norm(conic.q) or 1.0) @ z, posed(conic, z)
 
     def side_constraints(self) -> list[Any]:
         """The user's."""
-        return self._own_terms(False, self._start)[1]
+        return self._own_terms(None, self._start)[1]
 
     def _ceiling_term(self, dual: Array) -> tuple[Array, Array, float]:
         """A, b and c such that |A ξ − b|² ≤ c for every filter under the ceiling.
@@ -265,10 +264,8 @@ class FirLmi(LevelLmi):
         if not (power := self._error_power(outcome.duals, search.upper)):
             return
         shape, least = power
-        region = search.terms.region() if search.terms and search.constrained else None
-        if nearest := region and region.suited_to(search.best.x).nearest(
-            shape, None, search.driver
-        ):
+        region = search.region(search.best.x)
+        if nearest := region and region.nearest(shape, None, search.driver):
             least += float(nearest.in_half_space @ nearest.in_half_space)
         search.prove(self.unit * math.sqrt(max(least, 0)))
 
@@ -284,7 +281,7 @@ class FirLmi(LevelLmi):
             expression = cp.norm(offsets / objective.value(x))
             constraints = self.side_constraints()
         else:
-            expression, constraints = self._own_terms(True, x)
+            expression, constraints = self._own_terms(objective, x)
         aim = self._corrections.get(level, level)
         problem = self.posed(cp.Minimize(expression), (aim / self.unit) ** 2, 0, *constraints)
         outcome = self.solved(problem, search.driver)
@@ -298,11 +295,7 @@ class FirLmi(LevelLmi):
             return Proposal(taps, -math.inf)
         shape, least = power
         radius = math.sqrt(max((level / self.unit) ** 2 - least, 0))
-        bound = (
-            objective.region()
-            .suited_to(taps)
-            .least_within(shape.times(radius), None, search.driver)
-        )
+        bound = objective.region(taps).least_within(shape.times(radius), None, search.driver)
         return Proposal(taps, bound)
 
     def probe(self, driver: Driver, gamma: float) -> Trial:

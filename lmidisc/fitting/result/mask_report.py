@@ -35,7 +35,12 @@ def reached_in_words(mask: Mask, band: int, errors: Array, gains: Array) -> str:
         reached = f"ripple {2 * DECIBELS * np.arctanh(share):.4g} dB"
     else:
         reached = f"error {errors.max():.4g}"
-    return reached + (f", asked {mask.ripple_db[band]:g} dB" if mask.ripple_db else "")
+    if mask.ripple_db:
+        reached += f", asked {mask.ripple_db[band]:g} dB"
+    if not peak and mask.peak_gain != 1:  # an attenuation is from a gain of one
+        under = DECIBELS * np.log(mask.peak_gain / (errors.max() + 1e-300))
+        reached += f"; that is {under:.4g} dB under the passband"
+    return reached
 
 
 def band_limits(mask: Mask, band: tuple[float, float], level: float, density: float) -> BandLimits:
