@@ -127,3 +127,10 @@ def random_terms(seed):
         return max(np.max(kind(cp.Constant(taps)).violation()) for kind in chosen) / size
 
     return problem, keywords, broken
+
+
+def four_corners():
+    """An equalizer's problem at the corners of its prefilter's frequency and Q."""
+    settings = {"F": ([1], [1, 2, 1]), "delay": 4, "upsample": 2, "noise": 0.003}
+    corners = [([w**2], [1, w / Q, w**2]) for w in (1.9, 2.1) for Q in (1.17, 1.43)]
+    return [Problem(1, 0.5, prefilter=prefilter, **settings) for prefilter in corners]

@@ -239,8 +239,9 @@ class FitJob:
             return out_of_time()
         if self.target.pins.size and (driver.backend.answered or not driver.settings.solver_named):
             return InfeasibleError(
-                f"the pins cannot all hold at {self.wording.format(self.size)} within the limit "
-                "outside the band, in any filter found. Use a larger filter or fewer pins"
+                f"the pins cannot all hold in any filter that was found, at "
+                f"{self.wording.format(self.size)} and under the ceiling of outside_db, though one "
+                "may exist. Use a larger filter or fewer pins, or raise outside_db"
             )
         return driver.breakdown("try another solver, or none")
 

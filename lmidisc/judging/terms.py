@@ -160,10 +160,12 @@ class Terms:
         Its size at any other taps says nothing, since a penalty can be 1e12 times larger there.
         """
         value = self.value(taps)
-        self.taps.value = np.ravel(taps + LAST_BITS * unrelated(taps))
-        change = abs(self._objective_now() - value)
+        changes = []
+        for direction in (unrelated(taps), taps):
+            self.taps.value = np.ravel(taps + LAST_BITS * direction)
+            changes.append(abs(self._objective_now() - value))
         self.taps.value = np.ravel(taps)
-        return change if math.isfinite(change) else 0.0
+        return max(filter(math.isfinite, changes), default=0.0)
 
 
 def _block_holds(cuts: Cuts) -> bool:

@@ -20,6 +20,7 @@ from lmidisc.specified.form import Form
 from lmidisc.taps.shortest import PROMISING, Ends, LengthSearch
 
 NEARLY = 1.06  # times the level: a cost that the full search may bring under it
+FURTHER = 6  # longer lengths that are tried, if the shortest misses subject_to
 TIGHTER = (0.25, 0.6)  # shares of the room under a ceiling on the cost that are kept for rounding
 
 
@@ -115,11 +116,23 @@ class WholeTaps:
         if not (found := search.unevenly(least)):
             raise out_of_time() if driver.remaining <= 0 else self._failure(search)
         choice = found.found.searched() if driver.remaining > 0 else found.found
+        if choice.standing.breaks_terms:
+            longer = sorted(n for lengths in series for n in lengths if n > found.length)
+            choice = self._obeying_terms(search, longer[:FURTHER]) or choice
+        taps = choice.best.coefficients
         if not self._demands.is_peak:
-            taps = choice.best.coefficients
-            choice = self._choice(found.length)
+            choice = self._choice(len(taps))
             choice.offer(taps)
-        return self._finished(choice, found.length == least and real.status is Status.OPTIMAL)
+        return self._finished(choice, len(taps) == least and real.status is Status.OPTIMAL)
+
+    def _obeying_terms(self, search: LengthSearch, lengths: list[int]) -> TapChoice | None:
+        """The first of these whose whole taps meet both the level and the user's constraints."""
+        for length in lengths:
+            if self._driver.remaining > 0 and search.meets(length):
+                choice: TapChoice = search.tried[length].found
+                if not choice.standing.breaks_terms:
+                    return choice
+        return None
 
     def _cure(self, choice: TapChoice) -> str:
         """For whole taps that cost too much: the word that would do at their length."""

@@ -50,17 +50,18 @@ def least_size(design_at: DesignAt, sizes: Sizes, demands: Demands, driver: Driv
         return LengthSearch(decide, level, sizes.series, driver, sizes.patience, sizes.plateau)
 
     search = search_for(demands)
-    if sizes.guess is None:
+    guess = sizes.guess
+    if guess is None:
         found = search.in_turn()
     elif demands.subject_to:
         free = search_for(replace(demands, subject_to=None, minimize="peak"))
-        found = search.under_constraints(free, sizes.guess)
-        if enough := min((n for n in free.tried if free.tried[n].upper <= level), default=None):
+        found = search.under_constraints(free, guess)
+        if enough := min(filter(free.meets, free.tried), default=None):
             size = sizes.wording.format(enough)
-            cure = f"It is subject_to that stands in the way: without it, {size} will do"
+            cure = f"It is subject_to that stands in the way: without it, {size} will do. Loosen it"
             sizes = sizes._replace(cure=cure, beyond_limit=None)
     else:
-        found = search.by_padding(sizes.guess)
+        found = search.by_padding(guess)
     if found:
         return found
     reached_limit = any(lengths[-1] in search.tried for lengths in sizes.series)

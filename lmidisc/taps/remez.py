@@ -312,6 +312,9 @@ class Remez:
             low, high, _ = limits(level)
             weights = np.nan_to_num(abs(form.factor(mesh)) / (high - low))
             chosen = leja_points(mesh, weights, self._free, self._pins)
+            lowest = limits(0.0).low
+            if self._free > 1 and lowest.max() > 0 and lowest[np.isin(mesh, chosen)].max() <= 0:
+                chosen[-1] = mesh[lowest.argmax()]  # stopbands alone are met by no filter at all
             reference = np.union1d(chosen, self._pins)
             if len(reference) != form.unknowns + 1:
                 break

@@ -79,7 +79,8 @@ class LengthSearch:
                 self.errors[length] = error
         return self.tried[length]
 
-    def _meets(self, length: int) -> bool:
+    def meets(self, length: int) -> bool:
+        """Search a length, if that has not been done, and say whether it reaches the level."""
         return self._ends(length).upper <= self.level
 
     def _is_ruled_out(self, length: int) -> bool:
@@ -107,7 +108,7 @@ class LengthSearch:
             place = min(max(place, short + 1), long - 1)
             length = lengths[place]
             excess = self._excess(length)
-            if self._meets(length):
+            if self.meets(length):
                 long = place
             elif long == len(lengths) and self._has_levelled_off(length):
                 break
@@ -141,7 +142,7 @@ class LengthSearch:
                 self._first(range(short + lengths.step, failed, lengths.step), failed)
 
     def _best(self) -> int | None:
-        return min(filter(self._meets, self.tried), default=None)
+        return min(filter(self.meets, self.tried), default=None)
 
     def _search(self, guess: float) -> None:
         for index in range(len(self.series)):
@@ -157,7 +158,7 @@ class LengthSearch:
 
     def _try_in_turn(self, lengths: Iterable[int]) -> None:
         for length in lengths:
-            if (self.driver.remaining <= 0 and self.tried) or self._meets(length):
+            if (self.driver.remaining <= 0 and self.tried) or self.meets(length):
                 return
 
     def by_padding(self, guess: float) -> Shortest | None:
@@ -179,7 +180,7 @@ class LengthSearch:
             length = lengths[place]
             if length - lengths[0] < max(lengths[0] / 20, 4):  # too soon to tell
                 stall.idle = -1
-            if self._meets(length) or stall.after(self.tried[length].upper):
+            if self.meets(length) or stall.after(self.tried[length].upper):
                 return
             place = max(2 * place + 1, len(lengths) // 100)
 

@@ -12,7 +12,7 @@ from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
 from lmidisc.fitting.polynomial.band_taps import BandTaps
 from lmidisc.fitting.polynomial.squared_gain import SquaredGain
 from lmidisc.fitting.problem.band_problem import response_at
-from lmidisc.fitting.problem.check import best_constant
+from lmidisc.fitting.problem.check import Shape, best_constant, taps_of
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
 from lmidisc.judging.demands import NO_DEMANDS
@@ -23,6 +23,15 @@ from lmidisc.taps.length import TapDesign
 from lmidisc.taps.state import TapSearch
 
 SHORTER = 0.8  # of a length whose squared gain is lost in rounding: the next that is tried
+BY_ROOTS = 400  # taps up to which their zeros are found accurately
+
+
+def _with_zeros_inside(taps: Array) -> Array:
+    """The same gain, with each zero outside the unit circle mirrored into it."""
+    zeros = np.roots(taps).astype(complex)
+    radii = np.maximum(abs(zeros), 1)
+    gain = abs(np.trim_zeros(taps)[0]) * radii.prod()
+    return taps_of(Shape(np.array([gain]), zeros / radii**2, zeros[:0]))
 
 
 def _by_linear_phase(target: Target, search: TapSearch) -> None:
@@ -40,12 +49,17 @@ def _by_linear_phase(target: Target, search: TapSearch) -> None:
     length = count - 1 if count % 2 == 0 and passes_nyquist else count
     linear = Target(replace(problem, G=gain, error="absolute", delay=(length - 1) / 2))
     try:
-        taps = BandTaps(linear, TapForm(length, 1), search.driver.tol)
-        guide = TapDesign(taps, NO_DEMANDS, search.driver).designed().candidate
+        linear_taps = BandTaps(linear, TapForm(length, 1), search.driver.tol)
+        guide = TapDesign(linear_taps, NO_DEMANDS, search.driver).designed().candidate
     except (InfeasibleError, SolverError):  # that says nothing of minimum phase
         return
+    taps = linear_taps.form.taps(guide.x)
+    if target.pins.size and length <= BY_ROOTS and taps.any():  # a margin would move the pins
+        mirrored = _with_zeros_inside(taps)
+        search.check(np.pad(mirrored, (0, count - len(mirrored))))
+        return
     margin = MARGIN * search.driver.tol
-    power = abs(fft.rfft(taps.form.taps(guide.x), fft_size(length, margin))) ** 2
+    power = abs(fft.rfft(taps, fft_size(length, margin))) ** 2
     least = (guide.cost / linear.survey.weight.max()) ** 2
     search.check(spectral_factor(power + margin * least + 1e-300, count))
 
@@ -75,7 +89,7 @@ def least_gain_error(target: Target, count: int, driver: Driver, goal: float = m
         settled = by_power(target, search, goal, count) and search.best is not None
     if is_open() and in_db:
         SquaredGain(target, search).run(goal)
-    elif is_open() and not settled:
+    elif is_open() and (target.pins.size or not settled):
         _by_linear_phase(target, search)
     if is_open() and not settled:
         _by_fewer_taps(target, search)

@@ -1,0 +1,225 @@
+"""Every verb at its size limits, and with blocks in `subject_to`, under `time_limit=2`.
+
+Each call runs in a fresh process. It may end in a result or in an error of ours, but it must end
+in time. Give some of the names to run only those.
+"""
+
+import ast
+import resource
+import subprocess
+import sys
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy import signal
+
+import lmidisc
+from benchmarks.timing import Target, report
+from lmidisc import LmidiscError, Problem, fewest_taps, fir, fit, lmi, measured, solve
+from lmidisc.base.child_process import peak_memory
+from tests.cases import NOTCH, four_corners
+
+LIMIT = 2.0
+ALLOWED = 1.25 * LIMIT + 1
+GIGABYTES = 2
+LOW = [0, 0.1, 0.15, 0.5], [1, 0]
+NARROW = [0, 0.1, 0.101, 0.5], [1, 0]
+HALF = [0, 0.49, 0.51, np.inf], [1, 0]
+LAG = [1], [1, 1]
+
+
+def notch(**changes):
+    return Problem(**NOTCH | changes)
+
+
+def of_order(order, rate):
+    return signal.butter(order, rate, analog=True, output="zpk")
+
+
+def ragged(points):
+    hz = np.geomspace(20, 2e4, points)
+    db = np.cumsum(np.random.default_rng(0).normal(size=points)) * 5 / points**0.5
+    return measured(hz=hz, db=db, deg=10 * np.sin(np.log(hz)))
+
+
+def stable(states, channels, discrete=False):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(states, states)) / states**0.5
+    B, C = rng.normal(size=(states, channels)), rng.normal(size=(channels, states)) / states
+    D = np.zeros((channels, channels))
+    return (0.8 * A, B, C, D, 1.0) if discrete else (A - 1.3 * np.eye(states), B, C, D)
+
+
+def calm(taps):
+    return [cp.cumsum(taps) <= 1.05]
+
+
+def quiet(taps):
+    return lmi.bounded_real(lmi.from_taps(taps), 1e-3, (2.5, np.pi))
+
+
+def corners(**limit):
+    problems, level = four_corners(), cp.Variable()
+    return solve(
+        problems[0],
+        taps=24,
+        subject_to=lambda taps: [lmi.bounded_real(lmi.error(p, taps), level) for p in problems],
+        minimize=lambda taps: level,
+        **limit,
+    )
+
+
+def bisection(states, **limit):
+    system = lmi.System(*stable(states, 1, True)[:4])
+    return lmi.bisect(lambda gamma: lmi.bounded_real(system, gamma), 0, 100, solver="kyp", **limit)
+
+
+def by_kyp(count, **limit):
+    taps, gamma = cp.hstack([1, cp.Variable(count)]), cp.Variable()
+    problem = cp.Problem(cp.Minimize(gamma), lmi.bounded_real(lmi.from_taps(taps), gamma, (0, 1)))
+    problem.solve(method="kyp", **limit)
+    return problem
+
+
+def comb():
+    edges = np.linspace(0, 0.5, 4000)
+    return edges, np.arange(2000) % 2
+
+
+CALLS = {
+    "solve, delay 1000": lambda **k: solve(notch(delay=1000), **k),
+    "solve, L = 256": lambda **k: solve(notch(upsample=256), **k),
+    "solve, both": lambda **k: solve(notch(delay=1000, upsample=256), **k),
+    "solve, orders 100": lambda **k: solve(Problem(of_order(100, 1), 1, F=of_order(100, 2)), **k),
+    "solve, N = 4096": lambda **k: solve(notch(), N=4096, **k),
+    "solve, order": lambda **k: solve(notch(delay=1000), order=200, **k),
+    "solve, rms": lambda **k: solve(notch(delay=1000), minimize="rms", **k),
+    "solve, postfilter": lambda **k: solve(notch(delay=190, postfilter=LAG), **k),
+    "solve, LMI": lambda **k: solve(notch(delay=70), method="lmi", **k),
+    "solve, 4096 taps": lambda **k: solve(Problem(([1e-3, 0], [1, 1e-3, 0.04]), 1), taps=4096, **k),
+    "solve, 4096 taps, L = 256": lambda **k: solve(notch(upsample=256), taps=4096, **k),
+    "solve, 4096 taps, chain": lambda **k: solve(notch(postfilter=LAG), taps=4096, **k),
+    "solve, 4096 taps, limits": lambda **k: solve(notch(), taps=4096, max_gain=0.9, pin=1, **k),
+    "solve, 4096 taps, rms": lambda **k: solve(notch(), taps=4096, minimize="rms", **k),
+    "solve, 4096 taps, terms": lambda **k: solve(notch(), taps=4096, subject_to=calm, **k),
+    "solve, LMI by kyp": lambda **k: solve(notch(), taps=1150, method="lmi", **k),
+    "solve, a block": lambda **k: solve(notch(), taps=512, subject_to=quiet, **k),
+    "solve, a block by LMI": lambda **k: solve(
+        notch(), taps=128, subject_to=quiet, method="lmi", **k
+    ),
+    "solve, four corners": corners,
+    "discretize": lambda **k: lmidisc.discretize(LAG, 1e-3, delay=1000, taps=4096, **k),
+    "fewest_taps": lambda **k: fewest_taps(
+        Problem(([1e-3, 0], [1, 1e-3, 0.04]), 1, delay=1000), within=1e-3, max_taps=4096, **k
+    ),
+    "fewest_taps, a block": lambda **k: fewest_taps(notch(), cost=0.07, subject_to=quiet, **k),
+    "fit, order 32": lambda **k: fit(ragged(2000), fs=48e3, order=32, **k),
+    "fit, order 32, phase": lambda **k: fit(
+        ragged(2000), fs=48e3, order=32, error="relative", delay=(0, 20), **k
+    ),
+    "fit, order 32, rms": lambda **k: fit(ragged(20_000), fs=48e3, order=32, minimize="rms", **k),
+    "fit, order 32, rms, phase": lambda **k: fit(
+        ragged(20_000), fs=48e3, order=32, minimize="rms", error="relative", **k
+    ),
+    "fit, within": lambda **k: fit(ragged(2000), fs=48e3, within=1e-3, **k),
+    "fit, 4096 taps": lambda **k: fit(ragged(2000), fs=48e3, taps=4096, **k),
+    "fit, 4096 taps, phase": lambda **k: fit(
+        ragged(2000), fs=48e3, taps=4096, error="relative", delay=4096, **k
+    ),
+    "fit, 4096 taps, rms": lambda **k: fit(ragged(20), fs=48e3, taps=4096, minimize="rms", **k),
+    "fit, 1024 taps, rms": lambda **k: fit(ragged(20), fs=48e3, taps=1024, minimize="rms", **k),
+    "fit, 4096 taps, rms, phase": lambda **k: fit(
+        ragged(200), fs=48e3, taps=4096, minimize="rms", error="absolute", delay=99, **k
+    ),
+    "fit, a block": lambda **k: fit(
+        LAG, 1, band=(0, 2), taps=512, error="absolute", delay=9, subject_to=quiet, **k
+    ),
+    "fir, 32769 taps": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], taps=32_769, **k),
+    "fir, shortest": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], ripple_db=[0.01, 70], **k),
+    "fir, pins": lambda **k: fir(*NARROW, taps=8192, pin_hz=[0, 0.3], **k),
+    "fir, nyquist": lambda **k: fir([0, 0.1245, 0.1255, 0.5], [1, 0], taps=8191, nyquist=4, **k),
+    "fir, terms": lambda **k: fir(*NARROW, taps=8192, subject_to=calm, **k),
+    "fir, rms": lambda **k: fir(*NARROW, taps=8192, minimize="rms", **k),
+    "fir, objective": lambda **k: fir(*NARROW, taps=2001, minimize=cp.norm1, max_cost=0.1, **k),
+    "fir, delay": lambda **k: fir(*NARROW, taps=4096, delay=1000, **k),
+    "fir, minimum phase": lambda **k: fir(*NARROW, taps=4096, phase="minimum", **k),
+    "fir, 2000 bands": lambda **k: fir(*comb(), taps=32_769, **k),
+    "fir, 53 bits": lambda **k: fir(*NARROW, taps=4001, bits=53, **k),
+    "fir, bits": lambda **k: fir([0, 0.1, 0.104, 0.5], [1, 0], taps=1199, bits=12, **k),
+    "fir, bits, 32769 taps": lambda **k: fir(
+        [0, 0.1, 0.10014, 0.5], [1, 0], taps=32_769, bits=16, **k
+    ),
+    "fir, bits, shortest": lambda **k: fir(
+        [0, 0.1, 0.11, 0.5], [1, 0], ripple_db=[0.1, 80], bits=14, **k
+    ),
+    "fir, a block": lambda **k: fir([0, 0.1, 0.11, 0.5], [1, 0], taps=501, subject_to=quiet, **k),
+    "fir, a block, shortest": lambda **k: fir(*LOW, ripple_db=[0.1, 40], subject_to=quiet, **k),
+    "fir, degree 9": lambda **k: fir(*HALF, taps=400, degree=9, **k),
+    "fir, degree 15": lambda **k: fir(*HALF, taps=256, degree=15, **k),
+    "fir, degree 0": lambda **k: fir(*HALF, taps=4096, degree=0, **k),
+    "fir, degree 3, terms": lambda **k: fir(
+        *HALF, taps=1024, degree=3, subject_to=lambda c: [cp.sum(c, 1) == [1, 0, 0, 0]], **k
+    ),
+    "fir, degree, last band": lambda **k: fir(
+        [0, 7.9, 8, np.inf], [1, 0], taps=256, degree=15, **k
+    ),
+    "redesign, 400 states": lambda **k: lmidisc.redesign(([0.1], [1, 1]), stable(199, 1), 0.1, **k),
+    "redesign, 69 states": lambda **k: lmidisc.redesign(stable(23, 1), stable(23, 1), 0.1, **k),
+    "redesign, delay 1500": lambda **k: lmidisc.redesign(
+        ([1e-3], [1, 0]), LAG, 0.01, delay=1500, **k
+    ),
+    "hinfsyn, 400 states": lambda **k: lmidisc.hinfsyn(stable(400, 4, True), 2, 2, **k),
+    "hinfsyn, 89 states": lambda **k: lmidisc.hinfsyn(stable(89, 4, True), 2, 2, **k),
+    "hinfsyn, LMI": lambda **k: lmidisc.hinfsyn(stable(40, 4, True), 2, 2, method="lmi", **k),
+    "sdhinfsyn, 400 states": lambda **k: lmidisc.sdhinfsyn(stable(400, 4), 2, 2, 0.5, **k),
+    "discretize_controller": lambda **k: lmidisc.discretize_controller(
+        of_order(40, 1), ([0.1], [1, 1]), 0.1, upsample=256, **k
+    ),
+    "longest_period": lambda **k: lmidisc.longest_period(of_order(40, 1), ([0.5], [1, 1]), **k),
+    "bisect, 300 states": lambda **k: bisection(300, **k),
+    "bisect, 1000 states": lambda **k: bisection(1000, **k),
+    "kyp, 500 taps": lambda **k: by_kyp(500, **k),
+    "kyp, 4096 taps": lambda **k: by_kyp(4095, **k),
+}
+
+
+def measure(name):
+    """The seconds, the gigabytes of this process and of its largest child, and how it ended."""
+    warnings.simplefilter("ignore")
+    start = time.perf_counter()
+    try:
+        ending = str(CALLS[name](time_limit=LIMIT).status)
+    except LmidiscError as error:
+        ending = f"{type(error).__name__}: {str(error):.40}"
+    seconds = time.perf_counter() - start
+    child = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+    return seconds, (peak_memory() + child) / 1e9, ending
+
+
+def in_fresh_process(name):
+    code = f"from benchmarks.deadlines import measure; print(repr(measure({name!r})))"
+    try:
+        done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=8 * LIMIT)
+    except subprocess.TimeoutExpired:
+        return np.inf, np.inf, "stopped"
+    return (
+        ast.literal_eval(done.stdout.decode())
+        if done.stdout
+        else (np.inf, np.inf, done.stderr[-300:])
+    )
+
+
+def targets(names):
+    figures = {}
+    for name in names:
+        figures[name] = seconds, memory, ending = in_fresh_process(name)
+        print(f"{name:30}{seconds:6.2f} s{memory:6.2f} GB  {ending}", flush=True)
+    for place, (what, most) in enumerate([("seconds", ALLOWED), ("gigabytes", GIGABYTES)]):
+        worst = max(figures, key=lambda name: figures[name][place])
+        yield Target(f"the most {what}, of {len(names)} calls", worst, figures[worst][place], most)
+
+
+if __name__ == "__main__":
+    raise SystemExit(not report(list(targets(sys.argv[1:] or list(CALLS)))))
