@@ -136,6 +136,9 @@ CALLS = {
     "fit, a block": lambda **k: fit(
         LAG, 1, band=(0, 2), taps=512, error="absolute", delay=9, subject_to=quiet, **k
     ),
+    "fit, a block, 4096 taps": lambda **k: fit(
+        LAG, 1, band=(0, 2), taps=4096, error="absolute", delay=9, subject_to=quiet, **k
+    ),
     "fir, 32769 taps": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], taps=32_769, **k),
     "fir, shortest": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], ripple_db=[0.01, 70], **k),
     "fir, pins": lambda **k: fir(*NARROW, taps=8192, pin_hz=[0, 0.3], **k),
@@ -181,7 +184,7 @@ CALLS = {
     "bisect, 300 states": lambda **k: bisection(300, **k),
     "bisect, 1000 states": lambda **k: bisection(1000, **k),
     "kyp, 500 taps": lambda **k: by_kyp(500, **k),
-    "kyp, 4096 taps": lambda **k: by_kyp(4095, **k),
+    "kyp, 1200 taps": lambda **k: by_kyp(1200, **k),
 }
 
 
@@ -204,11 +207,9 @@ def in_fresh_process(name):
         done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=8 * LIMIT)
     except subprocess.TimeoutExpired:
         return np.inf, np.inf, "stopped"
-    return (
-        ast.literal_eval(done.stdout.decode())
-        if done.stdout
-        else (np.inf, np.inf, done.stderr[-300:])
-    )
+    if not done.stdout:
+        return np.inf, np.inf, done.stderr.decode()[-300:]
+    return ast.literal_eval(done.stdout.decode())
 
 
 def targets(names):

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import Clock
+from lmidisc.base.clock import ENTRY, Clock, spend
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.kyp.subspace import Subspace
@@ -176,6 +176,7 @@ class Compiled:
         dims = data["dims"]
         if A.shape[0] * A.shape[1] > most_entries:
             raise too_large(A.shape[0], A.shape[1], most_entries)
+        spend(ENTRY * A.shape[0] * A.shape[1])
         if (
             not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
             or np.isnan(b).any()

@@ -15,7 +15,7 @@ from lmidisc.backends.storage import defer_storage
 from lmidisc.backends.structured import Answer, StructuredSolve, largest_side
 from lmidisc.base.arguments import positive_number, require_known
 from lmidisc.base.blas_threads import one_pool
-from lmidisc.base.clock import Clock
+from lmidisc.base.clock import Clock, OutOfTime, timed_by
 from lmidisc.base.errors import SolverError, advise
 from lmidisc.conic.problem import Ending, Solution
 from lmidisc.conic.solve import ACCURACY, Options
@@ -63,9 +63,9 @@ def _answered(solve: StructuredSolve) -> Answer:
         variable.save_value(None)
     small = largest_side(problem) <= ONE_THREAD_SIDE and len(problem.constraints) <= ONE_THREAD_SIDE
     try:
-        with one_pool(only_one_thread=small):
+        with one_pool(only_one_thread=small), timed_by(solve.clock):
             answer = solve.run()
-    except TimeoutError:
+    except (TimeoutError, OutOfTime):
         return Answer(Solution(Ending.TIME_LIMIT, False, np.zeros(0), [], np.zeros(0), []), [], [])
     except np.linalg.LinAlgError as error:
         raise Breakdown(f"kyp broke down ({error}); rescale the problem, or try Clarabel") from None

@@ -24,16 +24,19 @@ from lmidisc.base.errors import SolverError
 _START = """
 import importlib.machinery, importlib.util, pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-root, sys.path[:], last = pickle.load(sys.stdin.buffer)
+root, sys.path[:], last, modules = pickle.load(sys.stdin.buffer)
 spec = importlib.machinery.PathFinder.find_spec("lmidisc", [root])
 sys.modules["lmidisc"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["lmidisc"])
-import lmidisc.backends.solver
+import lmidisc
+for module in modules:
+    importlib.import_module(module)
 sys.path += last
 lmidisc.base.child_process.serve()
 """
 _READY = b"lmidisc is ready\n"  # whatever comes before this is start-up output
 STARTUP_SECONDS = 300
+WITH_CVXPY = ("lmidisc.backends.solver",)
 OUT_OF_MEMORY = 97  # the child's exit status
 
 
@@ -101,8 +104,8 @@ def _paths() -> tuple[str, list[str], list[str]]:
     return root, [entry for entry in entries if entry not in last], last
 
 
-def _greet(process: Any) -> bool | None:
-    pickle.dump(_paths(), process.stdin)
+def _greet(modules: tuple[str, ...], process: Any) -> bool | None:
+    pickle.dump((*_paths(), modules), process.stdin)
     process.stdin.flush()
     return any(line.endswith(_READY) for line in iter(process.stdout.readline, b"")) or None
 
@@ -157,8 +160,10 @@ class Worker:
             raise MemoryError(f"stopped above {memory / 1e9:.3g} GB")
         raise SolverError(f"the solver's process ended with status {process.returncode}")
 
-    def start(self) -> None:
-        """Return once the child has done its imports."""
+    def start(
+        self, modules: tuple[str, ...] = WITH_CVXPY, seconds: float = STARTUP_SECONDS
+    ) -> None:
+        """Return once the child has imported these modules, or raise TimeoutError."""
         if self._process is None:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _START],  # -P keeps the current folder off the path
@@ -167,7 +172,7 @@ class Worker:
                 stderr=subprocess.DEVNULL if self._quiet else None,
                 env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"},
             )
-            self._awaited(_greet, STARTUP_SECONDS, math.inf)
+            self._awaited(partial(_greet, modules), min(seconds, STARTUP_SECONDS), math.inf)
 
     def call(
         self,

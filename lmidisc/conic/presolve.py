@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SVD, spend
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
 from lmidisc.systems.balancing import triangle
 
@@ -22,6 +23,7 @@ CONSISTENT = 1e-9  # a miss of an equality, or a cost of a free direction, that 
 
 def independent(E: Array, f: Array) -> tuple[Array, Array]:
     """The equalities E z = f with orthonormal rows, without those that repeat the others."""
+    spend(SVD * E.size * min(E.shape))
     U, sizes, V = np.linalg.svd(E, full_matrices=False)
     kept = sizes > RIDGE * sizes.max(initial=0.0)
     return V[kept], (f @ U)[kept] / sizes[kept]

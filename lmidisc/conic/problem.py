@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 from lmidisc.conic.interior.block import Block
 from lmidisc.conic.interior.second_order import DenseRows, SecondOrderBlock
 from lmidisc.conic.interior.semidefinite import SemidefiniteBlock
@@ -118,6 +119,7 @@ class Conic(NamedTuple):
 
     def mapped(self, right: Callable[[Array], Array]) -> "Conic":
         """In the unknowns ξ, where z = T ξ, and `right` multiplies a matrix by T."""
+        spend(ENTRY * (self.E.size + sum(part.G.size for part in self.parts)))
         parts = [part._replace(G=right(part.G)) for part in self.parts]
         P = None if self.P is None else right(self.P)
         return Conic(right(self.q), parts, right(self.E), self.f, self.offset, P)

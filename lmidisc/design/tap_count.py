@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from lmidisc.base.arguments import checked_taps, positive_number, require_known
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, withholding
 from lmidisc.design.finish import finished
 from lmidisc.design.fir.search import found_by
@@ -15,6 +16,7 @@ from lmidisc.design.solve import solve
 from lmidisc.judging.demands import Ceiling, Demands
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.problem import Problem, problem_of
+from lmidisc.results.status import Status
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import SETTINGS, Settings
 from lmidisc.taps.least_size import Sizes, least_size
@@ -83,9 +85,11 @@ def fewest_taps(
     demands = tap_demands(
         problem, most, max_gain, pin, pin_hz, Demands.of("peak", subject_to, None)
     )
-    with withholding():
-        iir = solve(problem, method="riccati", tol=1e-6)
     with driving(settings, "fewest taps") as driver:
+        with withholding():
+            iir = solve(problem, method="riccati", tol=1e-6)
+        if driver.remaining <= 0 and iir.status is not Status.OPTIMAL:
+            raise OutOfTime
         job = Job.of(problem, demands, None, driver)
         scale = job.model.cost_scale
         demands = replace(demands, within=_ceiling(iir, cost, within, ZERO * scale))

@@ -1,5 +1,6 @@
 """One call of `fit` or `fir`, at one size: choose the family, search, and finish."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, advise
 from lmidisc.fitting.delay import best_delay, closest_delay
 from lmidisc.fitting.polynomial import magnitude_rms
@@ -185,7 +186,7 @@ class FitJob:
     def _locally_least_rms(self) -> Reached:
         """The best from each start that obeys the limits. It has no bound."""
         best = Bracket(0.0)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), contextlib.suppress(OutOfTime):  # the best so far stays
             for found in self._rms_candidates():
                 rms = rms_error(self.target, found.shape)
                 verdict = Verdict.FEASIBLE if found.admissible else Verdict.FAILED
@@ -236,7 +237,7 @@ class FitJob:
     def _failure(self) -> LmidiscError:
         driver = self.driver
         if driver.remaining <= 0:
-            return out_of_time()
+            return OutOfTime()
         if self.target.pins.size and (driver.backend.answered or not driver.settings.solver_named):
             return InfeasibleError(
                 f"the pins cannot all hold in any filter that was found, at "

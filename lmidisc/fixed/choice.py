@@ -3,6 +3,7 @@
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import require_time
 from lmidisc.fixed.lattice import Lattice
 from lmidisc.judging.result import StandIn
 from lmidisc.systems.fourier import Fourier
@@ -47,6 +48,7 @@ def descended(lattices: list[Lattice], step: float, largest: float, judge: Stand
             moved = False
             whole = np.prod(values[::2], 0) / np.prod(values[1::2], 0)
             for k, span, moves in groups:
+                require_time()
                 rows = np.tile(chosen[k], (len(moves), 1))
                 rows[:, span] += moves
                 allowed = abs(rows[:, k % 2 :]).max(1) <= largest

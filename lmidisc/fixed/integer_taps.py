@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, require_time, spend
 from lmidisc.fixed.lattice import lattice
 from lmidisc.fixed.nearest_points import nearest_points, reduced_basis
 from lmidisc.judging.result import StandIn
@@ -110,6 +111,7 @@ class IntegerSearch:
         """At all the angles, for each row of taps."""
         if len(taps) < len(self._exact):
             return self._fourier.values(taps.T * self._step).T
+        spend(ENTRY * len(self._exact) * len(self._angles))
         phases = np.outer(np.arange(len(self._exact)), self._angles)
         waves = np.exp(-1j * phases) * self._step
         return np.asarray((taps @ waves.view(float)).view(complex))
@@ -139,6 +141,7 @@ class IntegerSearch:
         blocks = [RIDGE * weights.max() * columns]
         for wave, sign in ((np.cos, -1), (np.sin, 1)):
             if not np.array_equal(patterns, sign * patterns[:, ::-1]):
+                spend(len(used) * count * (ENTRY + 2.0 * len(patterns)))
                 blocks.append(weights[:, None] * wave(np.outer(theta[used], lags)) @ columns)
         R = triangle(np.vstack(blocks))
         if self._pins.size:
@@ -168,6 +171,7 @@ class IntegerSearch:
             least = scale = errors.max() + 1e-300
             norm = np.sum((errors / scale) ** POWER)
             while steps > 0:
+                require_time()
                 steps -= 1
                 trials = self._errors(response + changes)
                 peaks = np.where(abs(taps + moves).max(1) <= self._largest, trials.max(1), np.inf)

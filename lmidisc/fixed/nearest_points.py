@@ -7,6 +7,7 @@ that do need a C compiler.
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import require_time
 
 LOVASZ = 0.99  # δ: two neighbours swap if that shrinks the first's squared length by this factor
 TIDY_EVERY = 12  # passes, after which every column is shortened; that keeps the numbers small
@@ -57,6 +58,7 @@ def reduced_basis(R: Array, most_swaps: float) -> Array:
     basis = np.eye(len(R))
     passes = 0
     while most_swaps > 0:
+        require_time()
         swaps = _swap_neighbours(R, basis, 0) + _swap_neighbours(R, basis, 1)
         if not swaps:
             break
@@ -78,6 +80,7 @@ def nearest_points(R: Array, target: Array, beam: int) -> Array:
     squares = np.zeros(1)
     choices = []
     for i in range(n - 1, -1, -1):
+        require_time()
         ideal = left[:, i, None] / R[i, i]
         whole = np.round(ideal) + CHILDREN
         totals = (squares[:, None] + (R[i, i] * (ideal - whole)) ** 2).ravel()

@@ -32,10 +32,11 @@ from lmidisc.taps.shortest import Ends, LengthSearch
 
 USUAL_BITS = 12  # where a search for the fewest starts
 CHEAP = 300  # taps, up to which a warning may search for the word that would do
-LONGER = {"q15": "q31", "q31": "float64, or a lower sample rate", "float32": "float64"}
+LONGER = {"q15": "q31", "q31": "float64", "float32": "float64"}
 WITHIN_REACH = 1.5  # a rounded cost that more taps in the same word bring under the mask's 1
 NOISY = 10 ** (-50 / 20)  # of full scale: rounding noise that we warn of
 SPOILT = 0.03  # the error, as a share of the response, that we warn of if it also doubles the cost
+RUINED = 0.5  # the same as a share of the peak, in a plain word: there the cost tells the rest
 
 
 def checked_word(bits: Any) -> str | int:
@@ -100,11 +101,13 @@ def _damage(subject: Any, exact: Array, rounded: Rounded) -> str | None:
         and rounded.precision != "float64"
     ):
         w = StandIn.relative_to(K).angles / K.dt
+        w = result.within_bands(w) if result else w
         wanted = K.response(w)
-        floor = abs(wanted) if result and result.errs_relatively else abs(wanted).max()
+        is_relative = result and result.errs_relatively
+        floor = abs(wanted) if is_relative else abs(wanted).max()
         floor = np.maximum(floor, 1e-3 * np.median(abs(wanted)) + 1e-300)
         error = (abs(rounded.filter.response(w) - wanted) / floor).max()
-        if error > SPOILT:
+        if error > (SPOILT if is_relative or rounded.precision in FORMATS else RUINED):
             return f"the response is off by up to {error:.0%}"
     return None
 
@@ -151,6 +154,8 @@ def _cure(subject: Any, rounded: Rounded) -> str:
     """For a word that is too short."""
     word = rounded.precision
     longer = LONGER.get(str(word), "more bits")
+    if word == "q31" and rounded.coefficients.ndim == 2:
+        return f"{longer}, or a lower sample rate"
     result = judge_of(subject)
     is_for_mask = result and result.meets_mask and not rounded.meets_mask
     if not (result and is_for_mask and rounded.step and rounded.coefficients.ndim == 1):

@@ -1,11 +1,13 @@
 """The best coefficients that we can find in a fixed-point word."""
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SEARCH_GRACE, OutOfTime, timed_by
 from lmidisc.base.errors import InputError
 from lmidisc.filters.words import finest_step, fits_word
 from lmidisc.fixed.choice import descended, stabilized
@@ -203,12 +205,13 @@ class TapChoice:
         """By lattice reduction; and with the full effort, by small moves too."""
         if self._is_settled:
             return self
-        for _ in range(LEVELS):
-            if not self._by_lattice(effort):
-                break
-        has_gained = _cost(self.best) < CLEAR_GAIN * _cost(self._plain)
-        if effort == 1 and not (has_gained and len(self._exact) > SLOW_MOVES):
-            self._keep_if_better(_by_small_moves(self.result, self._exact, self._plain))
+        with contextlib.suppress(OutOfTime), timed_by(None, SEARCH_GRACE):  # the best so far stays
+            for _ in range(LEVELS):
+                if not self._by_lattice(effort):
+                    break
+            has_gained = _cost(self.best) < CLEAR_GAIN * _cost(self._plain)
+            if effort == 1 and not (has_gained and len(self._exact) > SLOW_MOVES):
+                self._keep_if_better(_by_small_moves(self.result, self._exact, self._plain))
         return self
 
 

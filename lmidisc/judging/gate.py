@@ -6,7 +6,7 @@ the way ends here in an error, and never in a result.
 
 from typing import NamedTuple, TypeVar
 
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import SolverError, advise
 from lmidisc.filters.words import word_name
 from lmidisc.judging.misses import in_words, misses_of
@@ -48,7 +48,7 @@ def through_gate(result: R, attained: Attainment, driver: Driver) -> R:
     misses = [miss for miss in misses_of(result.demands, result.readings()) if miss.binds]
     if broken := [miss for miss in misses if not (bits and miss.is_allowed_in_word)]:
         if driver.remaining <= 0:
-            raise out_of_time()
+            raise OutOfTime()
         raise SolverError(
             f"the best result that was found misses {broken[0].demand}: {in_words(broken)}. This "
             "does not mean that the problem is infeasible: loosen that demand, or try another size"

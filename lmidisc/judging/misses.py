@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from lmidisc.judging.terms import Terms
 
 LOST_TERMS = "perhaps your own terms, which were not saved"
+CENTRE = "the centre tap"
 POLARITY = "the polarity"
 ROOTS = "G's roots on the axis"
 # The misses that count as none.
 OVER_MAX_GAIN = 4.001e-4  # of max_gain
 OVER_CEILING = 1e-6  # nepers, outside the bands of a fit
 OFF_PIN = 1e-6  # of the gain that is wanted there, or of the peak gain
-OFF_FORM = 1e-14  # of the largest tap: from symmetry, and from the taps that `nyquist` fixes
+OFF_FORM = 1e-14  # of the largest tap: from symmetry, and from the zeros of `nyquist`
 OUTSIDE_CIRCLE = 1e-3  # for the zeros of minimum phase, many of which lie on the circle
 
 
@@ -60,7 +61,7 @@ class Miss(NamedTuple):
     @property
     def is_allowed_in_word(self) -> bool:
         """Whether whole taps may have it, with a warning: they can seldom hold these exactly."""
-        return self.demand in ("a pin", "subject_to", "minimum phase")
+        return self.demand in ("a pin", CENTRE, "subject_to", "minimum phase")
 
 
 def terms_for(demands: Demands, coefficients: Array | None) -> "Terms | None":
@@ -125,11 +126,13 @@ def _symmetry(demands: Demands, read: Readings) -> Iterator[Miss]:
 
 def _nyquist(demands: Demands, read: Readings) -> Iterator[Miss]:
     if (M := demands.nyquist) and (taps := read.coefficients) is not None:
-        from_centre = np.arange(len(taps)) - len(taps) // 2
-        wanted = np.where(from_centre == 0, 1 / M, 0.0)
-        error = abs(taps - wanted)[from_centre % M == 0].max()
-        if error > OFF_FORM * abs(taps).max():
-            yield Miss("nyquist", error, f"a tap that nyquist = {M} fixes is off by {error:.3g}")
+        centre = len(taps) // 2
+        stray = abs(np.delete(taps[centre % M :: M], centre // M)).max(initial=0.0)
+        if stray > OFF_FORM * abs(taps).max():
+            yield Miss("nyquist", stray, f"a tap that nyquist = {M} sets to 0 is {stray:.3g}")
+        error = abs(taps[centre] - 1 / M)
+        if error > OFF_PIN / M:
+            yield Miss(CENTRE, error, f"the centre tap of nyquist = {M} is {error:.3g} from 1/{M}")
 
 
 def _minimum_phase(demands: Demands, read: Readings) -> Iterator[Miss]:

@@ -148,6 +148,10 @@ class Result(Shown, Viewable, Holder):
         """Whether an error counts beside the gain at its own frequency, or else beside the peak."""
         return True
 
+    def within_bands(self, w: Array) -> Array:
+        """Those of the frequencies, in rad/s, at which an error counts."""
+        return w
+
     def readings(self) -> Readings:
         """All that its demands need to know of its filter."""
         return Readings(self.cost, self.held().order)

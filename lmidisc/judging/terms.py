@@ -9,7 +9,7 @@ import numpy as np
 
 from lmidisc.backends.from_cvxpy import checked_constraints, too_large
 from lmidisc.backends.own_scale import unrelated
-from lmidisc.backends.relaxation import Relaxation, cuts_for
+from lmidisc.backends.relaxation import Relaxation
 from lmidisc.backends.repair import MAX_ROUNDS, others_hold
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
@@ -19,7 +19,7 @@ from lmidisc.judging.demands import Demands, UnsuitedLength
 from lmidisc.search.driver import Driver
 from lmidisc.search.settings import Settings
 from lmidisc.statements.cuts import NEARLY_MISSED, Cuts
-from lmidisc.statements.statement import HOLDS
+from lmidisc.statements.statement import HOLDS, statements_of
 from lmidisc.systems.zpk import EPS
 
 NO_MISS = 2e-8  # of a constraint's scale: a miss that counts as none
@@ -82,9 +82,14 @@ class Terms:
         self._own = [
             v for v in problem.variables() if v is not self.taps and not isinstance(v, Storage)
         ]
-        self.cuts = cuts_for(self.constraints)
+        self.cuts = [Cuts(each, lean=True) for each in statements_of(self.constraints)]
         self._verdict = b"", False  # on the last taps
         self._settled = b""  # the taps that the user's own variables were last solved for
+
+    @property
+    def minimizes_own(self) -> bool:
+        """Whether the objective has variables of the user's own."""
+        return any(variable is not self.taps for variable in self.objective.variables())
 
     def relaxed(self, objective: Any, *more: Any) -> Relaxation:
         """Under the constraints, with cuts in place of their blocks, and under any `more`."""
@@ -94,27 +99,33 @@ class Terms:
             cp.Minimize(objective), constraints, solve, self.cuts, [self.taps], MAX_ENTRIES
         )
 
-    def _solve(self, objective: Any, *more: Any) -> None:
-        """Give every variable a value, or else none."""
+    def solve(self, objective: Any, *more: Any, clock: Clock | None = None) -> bool:
+        """Give every variable a value, or else none. Returns which."""
+        self._settled = b""
         for variable in (self.taps, *self._own):
             variable.save_value(None)
         relaxation = self.relaxed(objective, *more)
-        for latest in relaxation.rounds(relaxation.minimize, Clock(), MAX_ROUNDS):
+        for latest in relaxation.rounds(relaxation.minimize, clock or Clock(), MAX_ROUNDS):
             if latest.miss <= HOLDS / 10:
                 relaxation.unpack(latest.solved.solution, "Solved")
-                return
+                return True
+        return False
+
+    def _solve_for_own(self, taps: Array) -> None:
+        """Taps on the edge of the set may be outside it by rounding, and are then let move."""
+        owns = self.minimizes_own
+        if self.cuts and self.solve(self.objective if owns else 0, self.taps == taps):
+            return
+        moved = cp.norm((self.taps - taps) / (abs(taps).max() or 1.0), "inf")
+        if self.solve(moved) and owns:
+            self.solve(self.objective, moved <= moved.value + NO_MISS / 10)
 
     def _settle(self, taps: Array) -> None:
         """Give the taps their value, and the user's own variables the best that go with it."""
         taps = taps.ravel()
         if self._own and taps.tobytes() != self._settled:
+            self._solve_for_own(taps)
             self._settled = taps.tobytes()
-            size = abs(taps).max() or 1.0
-            moved = cp.norm((self.taps - taps) / size, "inf")
-            self._solve(moved)
-            owns = any(variable is not self.taps for variable in self.objective.variables())
-            if owns and moved.value is not None:
-                self._solve(self.objective, moved <= moved.value + NO_MISS / 10)
         self.taps.value = taps
 
     def holds_for(self, taps: Array) -> bool:

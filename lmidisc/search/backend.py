@@ -10,7 +10,7 @@ from lmidisc.backends.sizes import KYP
 from lmidisc.base.arguments import Array
 from lmidisc.base.blas_threads import in_one_pool
 from lmidisc.base.child_process import Worker
-from lmidisc.base.clock import Clock
+from lmidisc.base.clock import FINAL_GRACE, FLOPS, Clock, spend
 from lmidisc.conic.presolve import Orthogonalization
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
 from lmidisc.conic.simplex import simplex
@@ -21,11 +21,10 @@ if TYPE_CHECKING:
     from lmidisc.backends.solver import Solver
 
 T = TypeVar("T")
-QUICK_FLOPS = 2e10  # about a second of one LAPACK call, which Ctrl-C cannot break into
+AT_BEST = 5  # times FLOPS: a step that even so would end too late is not started in a child
 SIMPLEX_SIZE = 300  # unknowns
 LINEAR_ACCURACY = 1e-7
 FOREIGN_ACCURACY = 1e-9
-GRACE = 1.0  # seconds past the time limit that the programs of checks may take together
 
 
 def _if_solved(solution: Solution | None) -> Solution | None:
@@ -91,13 +90,14 @@ class Backend:
 
         Returns None if time runs out.
         """
-        if flops < QUICK_FLOPS:
+        if flops < FLOPS:  # one LAPACK call of under a second
+            spend(flops)
             return function(*arguments)
         if self._clock.remaining <= 0:
             return None
-        with self._clock.stopped():
-            self._worker.start()
+        spend(flops / AT_BEST)
         try:
+            self._worker.start((), self._clock.remaining)
             seconds = max(self._clock.remaining, 1e-3)
             result: T = self._worker.call(in_one_pool, (function, *arguments), seconds)
         except TimeoutError:
@@ -143,7 +143,7 @@ class Backend:
 
     def solved_apart(self, conic: Conic) -> Solution:
         """Apart from any solver that the user has named: by our own method, or else by Clarabel."""
-        seconds = self._clock.remaining + GRACE
+        seconds = self._clock.left_with(FINAL_GRACE)
         if seconds <= 0:
             return Solution.without_values(Ending.TIME_LIMIT, conic)
         if conic.foreign_cones:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from lmidisc.base.blas_threads import one_pool
-from lmidisc.base.clock import Clock
+from lmidisc.base.clock import Clock, timed_by
 from lmidisc.base.errors import SolverError
 from lmidisc.base.extras import progress
 from lmidisc.results.bracket import Trial
@@ -82,7 +82,7 @@ def driving(settings: Settings, label: str, falls_back: bool = True) -> Iterator
     """A driver for one call, with a progress bar. A solver that is missing is refused at once."""
     with one_pool(), progress(label) as advance:
         driver = Driver.of(settings, Log(advance), falls_back)
-        with contextlib.closing(driver.backend):
+        with contextlib.closing(driver.backend), timed_by(driver.clock):
             if settings.solver_named:
                 _ = driver.backend.solver
             yield driver

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from lmidisc.base.arguments import require_known
 from lmidisc.base.child_process import Worker
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import FINAL_GRACE, OutOfTime
 from lmidisc.base.errors import LmidiscError, LmidiscWarning, warn
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.log import Log
@@ -61,13 +61,18 @@ def _apart(job: Callable[[Driver], T], driver: Driver) -> T:
                 driver.log.advance((folder / "remark").read_text())
                 (folder / "remark").unlink()
 
-        seconds = settings.time_limit or math.inf
         try:
             with contextlib.closing(Worker(tick=show_progress)) as worker:
+                worker.start((), driver.clock.left_with(FINAL_GRACE))
+                seconds = min(
+                    settings.time_limit or math.inf, driver.clock.left_with(FINAL_GRACE) - GRACE
+                )
+                if settings.time_limit:
+                    settings = replace(settings, time_limit=max(seconds, 1e-3))
                 answer = worker.call(_in_child, (job, settings, folder), seconds + GRACE)
         except TimeoutError:
             if not (folder / "best").exists():
-                raise out_of_time() from None
+                raise OutOfTime() from None
             answer = pickle.loads((folder / "best").read_bytes()), None, []
     result: T
     result, error, messages = answer

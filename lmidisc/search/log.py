@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lmidisc.base.clock import SEARCH_GRACE, OutOfTime, timed_by
 from lmidisc.results.bracket import Trial
-from lmidisc.results.status import Step
+from lmidisc.results.status import Step, Verdict
 
 
 def _nobody(news: Any) -> None:
@@ -28,9 +29,13 @@ class Log:
     steps: list[Step] = field(default_factory=list)
 
     def attempt(self, method: str, action: Callable[[], Trial]) -> Trial:
-        """Run one attempt and record it."""
+        """Run one attempt and record it. One that time cuts short has failed."""
         start = time.perf_counter()
-        trial = action()
+        try:
+            with timed_by(None, SEARCH_GRACE):
+                trial = action()
+        except OutOfTime:
+            trial = Trial(math.nan, Verdict.FAILED, note="time limit")
         seconds = time.perf_counter() - start
         gamma = float(trial.gamma * self.scale) if math.isfinite(trial.gamma) else None
         self.steps.append(Step(gamma, trial.verdict, method, seconds, trial.note))

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, advise
 from lmidisc.fitting.problem.mask import Mask, deviation_of
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.judging.demands import Demands
@@ -89,4 +89,10 @@ class Form(ABC):
         sizes = self.sizes(most + 1, guess)._replace(beyond_limit=beyond_limit)
         least = least_size(self.design, sizes, demands, driver)
         design: OneLength = least.found
+        if least.length > sizes.toilsome and not least.proven:
+            advise(
+                f"delay = {self.delay:g} is so short that the cost hardly falls with the length, "
+                f"so the search ended at the first to meet the mask, {least.length} taps. A "
+                f"shorter filter may exist; delay={guess / 3:.0f} or more takes far fewer"
+            )
         return design.finished(driver, least.proven)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError
 from lmidisc.filters.words import FORMATS, word_name
 from lmidisc.fitting.result.fitted import Fit
@@ -114,7 +114,7 @@ class WholeTaps:
         decide = partial(self._decided, real, ceiling.level)
         search = LengthSearch(decide, ceiling.level, series, driver)
         if not (found := search.unevenly(least)):
-            raise out_of_time() if driver.remaining <= 0 else self._failure(search)
+            raise OutOfTime() if driver.remaining <= 0 else self._failure(search)
         choice = found.found.searched() if driver.remaining > 0 else found.found
         if choice.standing.breaks_terms:
             longer = sorted(n for lengths in series for n in lengths if n > found.length)

@@ -14,6 +14,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.semidefinite import packed, unpacked
+from lmidisc.conic.presolve import RANK
 from lmidisc.conic.problem import Cone, Part
 from lmidisc.statements.statement import FormBound, GainBound, Lows, Statement
 
@@ -36,16 +37,34 @@ def _as_part(table: Array, cone: Cone, width: int) -> Part:
     return Part(cone, rows[:, :-1], rows[:, -1], width)
 
 
+def _fewest_rows(M: Array) -> Array:
+    """For a stack of matrices: others with the same |M z|, and only as many rows as their rank."""
+    sizes = abs(M).max((0, 1))
+    sizes[sizes == 0] = 1
+    _, values, V = np.linalg.svd(M / sizes, full_matrices=False)
+    rank = max(int(np.sum(values > RANK * values[:, :1], 1).max()), 1)
+    return np.asarray(values[:, :rank, None] * V[:, :rank] * sizes)
+
+
 def _real_matrix(H: Array) -> Array:
     """[[Re H, −Im H], [Im H, Re H]], on the last two axes."""
     return np.block([[H.real, -H.imag], [H.imag, H.real]])
 
 
 class Cuts:
-    """For one statement. They start from a mesh, and the frequencies `known` to matter."""
+    """For one statement. They start from a mesh, and the frequencies `known` to matter.
 
-    def __init__(self, statement: Statement, known: Array | None = None) -> None:
+    `lean` ones are for problems that are solved many times, and whose multipliers need no way
+    back. A gain then gets one direction at each frequency, and never the whole matrix.
+    """
+
+    def __init__(
+        self, statement: Statement, known: Array | None = None, lean: bool = False
+    ) -> None:
         self.statement = statement
+        self._is_lean = (
+            lean and isinstance(statement, GainBound) and statement.signals.B.shape[1] > 1
+        )
         self._inputs = statement.signals.B.shape[1]
         self._w = np.zeros(0)
         self._directions = np.zeros((0, self._inputs), complex)
@@ -66,7 +85,8 @@ class Cuts:
 
     def _cover(self, w: Array) -> None:
         v = self.statement.signals.at(w)
-        for direction in _spanning_inputs(self._inputs, isinstance(self.statement, FormBound)):
+        directions = _spanning_inputs(self._inputs, isinstance(self.statement, FormBound))
+        for direction in directions[:1] if self._is_lean else directions:
             self._directed(w, np.tile(direction, (len(w), 1)), v)
 
     def refine(self) -> None:
@@ -79,7 +99,7 @@ class Cuts:
         signals = self.statement.signals
         order = lows.margins.argsort()
         w = lows.frequencies[order][lows.margins[order] < NEARLY_MISSED]
-        if self._inputs > 1:
+        if self._inputs > 1 and not self._is_lean:
             self._whole = [*self._whole[-1:], w[:MOST_WHOLE]]
         self.added = np.union1d(self.added, w)
         missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
@@ -120,7 +140,8 @@ class Cuts:
         if isinstance(statement, GainBound):
             G = statement.responses(tables, self._v)[:, :, 0]
             level = np.broadcast_to(tables[1].toarray(), (len(G), 1, G.shape[2]))
-            table = np.concatenate([level, G.real, G.imag], 1)
+            rows = np.concatenate([G.real, G.imag], 1)
+            table = np.concatenate([level, _fewest_rows(rows) if self._is_lean else rows], 1)
         else:
             assert isinstance(statement, FormBound)
             table = statement.forms(tables, self._v)[:, 0].real

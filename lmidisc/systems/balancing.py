@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import spend
 from lmidisc.base.errors import SolverError
 from lmidisc.systems.statespace import StateSpace
 
@@ -18,6 +19,7 @@ def _upper(rows: int, columns: int) -> Array:
 def triangle(M: Array) -> Array:
     """The R of M = Q R, for one matrix or a stack."""
     if M.ndim > 2 or not 0 < M.size < 4000:
+        spend(2.0 * M.size * M.shape[-1] * (4 if np.iscomplexobj(M) else 1))
         return np.asarray(np.linalg.qr(M, mode="r"))
     R = lapack.dgeqrf(M)[0][: M.shape[1]]  # for small matrices, NumPy's wrapper costs the most
     return np.asarray(R * _upper(*R.shape))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 
 OVERSAMPLING = 32  # points of the FFT for each tap, at least
 NEIGHBOURS = 12  # that the interpolating polynomial passes through; its error is then under 1e-16
@@ -34,6 +35,7 @@ class FirResponse:
 
     def _interpolated(self, table: Array, theta: Array) -> Array:
         """By the barycentric formula, whose weights are alternating binomials on an even grid."""
+        spend(ENTRY * NEIGHBOURS * len(theta))
         place = theta / self._step
         first = place.astype(int) - (NEIGHBOURS // 2 - 1)
         offsets = (place - first)[:, None] - STEPS

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 
 
 class Fourier:
@@ -17,6 +18,7 @@ class Fourier:
 
     def __init__(self, theta: Array, lags: int) -> None:
         self._block = block = max(math.isqrt(lags), min(lags, 64))
+        spend(ENTRY * len(theta) * block)
         self._fine = np.vander(np.exp(-1j * theta), block, increasing=True)
         self._coarse = np.vander(np.exp(-1j * block * theta), -(-lags // block), increasing=True)
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 from lmidisc.systems.statespace import CHUNK
 
 COARSE = 0.8  # phase step of the first mesh: its best point is within cos(0.2), or 2%, of the peak
@@ -112,9 +113,12 @@ def leading_gains(M: Array) -> Array:
 def gains_of(matrix: Callable[[Array], Array], entries: int) -> Callable[[Array], Array]:
     """Turn a function to matrices of `entries` numbers into one to their leading gains."""
     size = max(1, CHUNK // max(1, entries))
-    return lambda w: np.vstack(
-        [leading_gains(matrix(w[i : i + size])) for i in range(0, len(w), size)]
-    )
+
+    def of_part(w: Array) -> Array:
+        spend(ENTRY * entries * len(w))
+        return leading_gains(matrix(w))
+
+    return lambda w: np.vstack([of_part(w[i : i + size]) for i in range(0, len(w), size)])
 
 
 class Curve(NamedTuple):

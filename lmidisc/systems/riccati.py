@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import QZ, spend
 from lmidisc.systems.statespace import StateSpace, spectral_radius
 
 RESIDUAL = 1e-9
@@ -37,6 +38,7 @@ def _pencil(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
 def crossings(system: StateSpace, R: Array) -> Array:
     """The angles where the form |C x + D u|² + uᵀ R u is, or is nearly, singular."""
     A, B, C, D = system
+    spend(QZ * (2 * len(A)) ** 3)
     M, N = np.hsplit(_pencil(A, B, C.T @ C, R + D.T @ D, C.T @ D), 2)
     real, imaginary, scale = linalg.lapack.dggev(M, N, 0, 0)[:3]
     near = abs(np.hypot(real, imaginary) - abs(scale)) < 1e-4 * abs(scale)
@@ -96,6 +98,7 @@ def stabilizing_solution(
     S = sign * C.T @ D
     weight = R + sign * D.T @ D
     for method in (_by_qz, _by_scipy)[: 1 + patient]:
+        spend(QZ * (2 * len(A)) ** 3)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.filterwarnings("ignore", category=RuntimeWarning, module="scipy|lmidisc")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 
 DECAY = 25  # nepers by which a cepstrum falls within its FFT
 LEAST_POWER = 1e-16  # of the peak: what stands for a power that came out as zero or less
@@ -30,6 +31,7 @@ def spectral_factor(power: Array, count: int) -> Array:
     ln K is the causal part of ln |K|² (Kolmogorov's method). `scipy.signal.minimum_phase` does
     the same, but only from taps, and with a floor on the gain that we cannot choose.
     """
+    spend(8 * ENTRY * len(power))
     power = np.where(power > 0, power, LEAST_POWER * power.max())
     cepstrum = fft.irfft(np.log(power))[: len(power) - 1]
     cepstrum[0] /= 2
@@ -63,6 +65,7 @@ def refined_factor(taps: Array, autocorrelation: Array, has_time: Callable[[], b
     for _ in range(NEWTON_STEPS if count <= NEWTON_TAPS else 0):
         if not least > EXACT * wanted[0] or not has_time():
             break
+        spend(count**2 * (ENTRY + count))
         jacobian = linalg.hankel(taps) + np.triu(linalg.toeplitz(taps))
         try:
             taps = taps + np.linalg.solve(jacobian, residual(taps))

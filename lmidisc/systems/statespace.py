@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, SCHUR, spend
 
 FINEST_TIME = 1e-13  # of a period
 PANEL = 16  # rows
@@ -128,6 +129,7 @@ def spectral_radius(A: Array) -> float:
         real, imaginary, _, _, failed = linalg.lapack.dgeev(A, 0, 0)  # NumPy's wrapper is slower
         if not failed:
             return float(np.hypot(real, imaginary).max())
+    spend(SCHUR * len(A) ** 3)
     return float(abs(np.linalg.eigvals(A)).max(initial=0.0))
 
 
@@ -164,6 +166,7 @@ class Triangular:
         T = system.A
         Q = np.eye(system.order)
         if system.order:
+            spend(SCHUR * system.order**3)
             T, Q = linalg.rsf2csf(*linalg.schur(system.A))
         self.T = T
         self.B = Q.conj().T @ system.B
@@ -183,6 +186,7 @@ class Triangular:
         for start in range(0, len(points), size):
             part = slice(start, start + size)
             z = points[part]
+            spend(ENTRY * (n + len(self.D)) * len(z) * width)
             X = np.empty((n, len(z), width), complex)
             if inputs is None:
                 X[:] = self.B[:, None]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SVD, spend
 from lmidisc.conic.presolve import RANK
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
 from lmidisc.search.driver import Driver
@@ -46,6 +47,7 @@ def without_equalities(conic: Conic, width: int) -> tuple[Conic, Array, Array]:
     tied = E[:, width:].any(1)
     if not tied.any():
         return conic, E[:, :width], f
+    spend(SVD * E.size * min(E.shape))
     Q, R, order = linalg.qr(E[tied, width:], pivoting=True)
     rank = int(np.sum(abs(np.diag(R)) > RANK * abs(R[0, 0])))
     solved = width + order[:rank]
@@ -117,6 +119,7 @@ class Region(NamedTuple):
         """In the unknowns ξ, where the taps are spread ξ."""
 
         def right(M: Array) -> Array:
+            spend(2.0 * len(M) * spread.size)
             return np.concatenate([M[..., : self.width] @ spread, M[..., self.width :]], -1)
 
         return Region(self.conic.mapped(right), spread.shape[1])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SVD, spend
 from lmidisc.systems.balancing import triangle
 from lmidisc.taps.form import Equalities
 
@@ -29,6 +30,7 @@ def least_on_pins(R: Array, c: Array, pins: Equalities) -> Array:
     E, f = pins
     x = linalg.solve_triangular(R, c)
     if len(f):
+        spend(SVD * E.size * len(E))
         rows = linalg.solve_triangular(R, E.T, trans="T").T
         x = linalg.solve_triangular(R, c + linalg.lstsq(rows, f - E @ x, cond=1e-15)[0])
     return np.asarray(x)

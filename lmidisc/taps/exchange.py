@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.results.bracket import Stall, Trial
 from lmidisc.results.status import Verdict
@@ -118,7 +118,7 @@ class Exchange:
         if not search.best and first.gain > 1:
             self._lower_gain(first.x)
         if not search.best and self.driver.remaining <= 0:
-            raise out_of_time()
+            raise OutOfTime()
         if not search.best:
             limits = self.problem.ceiling_name if first.gain > 1 else "subject_to"
             raise self.driver.breakdown(f"no filter was found that meets {limits}; loosen that")

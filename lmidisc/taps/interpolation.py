@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 
 GROUP = 16  # factors that are multiplied before a logarithm is taken
 BLOCK = 2**16  # entries of a Cauchy matrix at once, which fit in the cache
@@ -29,6 +30,7 @@ class Nodes:
         """The points in groups; their gaps to the nodes, with 1 for 0; and where that is."""
         count = len(self._x)
         for part in np.array_split(points, 1 + len(points) * count // BLOCK):
+            spend(ENTRY * len(part) * count)
             block = np.ones((len(part), -(-count // GROUP) * GROUP))
             np.subtract(part[:, None], self._x, out=block[:, :count])
             above = np.searchsorted(-self._x, -part)  # the nodes that are larger

@@ -17,7 +17,7 @@ DesignAt = Callable[[int, Demands, Driver], Any]
 
 
 class Sizes(NamedTuple):
-    """What a call knows of its sizes. `LengthSearch` describes `series`, `patience` and `plateau`.
+    """What a call knows of its sizes. `LengthSearch` describes the fields that it has too.
 
     With no `guess`, they are tried in turn. `cure` is the advice if none will do.
     """
@@ -28,6 +28,7 @@ class Sizes(NamedTuple):
     wording: str = "{} taps"
     patience: float = math.inf
     plateau: float = 0.0
+    toilsome: float = math.inf
     beyond_limit: LmidiscError | None = None  # the error if even the largest does not do
 
 
@@ -47,7 +48,9 @@ def least_size(design_at: DesignAt, sizes: Sizes, demands: Demands, driver: Driv
                     return closer
             return ends
 
-        return LengthSearch(decide, level, sizes.series, driver, sizes.patience, sizes.plateau)
+        return LengthSearch(
+            decide, level, sizes.series, driver, sizes.patience, sizes.plateau, sizes.toilsome
+        )
 
     search = search_for(demands)
     guess = sizes.guess

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from functools import partial
 from typing import NamedTuple
 
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.gate import Attainment
 from lmidisc.results.bracket import Trial
@@ -111,7 +111,7 @@ class TapDesign:
             least = search.upper if search.is_optimal else search.lower
             raise self.demands.out_of_reach(least * self.problem.cost_unit, self.problem.size)
         if driver.remaining <= 0:
-            raise out_of_time()
+            raise OutOfTime()
         raise driver.breakdown("no filter was found under max_cost; raise it a little, or add taps")
 
     def _least_peak(self) -> Chosen:

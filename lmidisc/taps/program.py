@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime, spend
 from lmidisc.conic.interior.normal import (
     bordered,
     cholesky_factor,
@@ -150,19 +150,23 @@ class TapProgram:
 
     def _triangle_by_qr(self, weights: Array) -> tuple[Array, Array]:
         count = self.count
+        spend(2.0 * self._centres.size * count**2)
         A, b = self._weighted_rows(weights)
         ridge = RIDGE * (abs(A).max() or 1.0) * np.eye(count, count + 1)
         R = triangle(np.vstack([np.c_[A, b], ridge]))
         return R[:count, :count] / self._unit, R[:count, count]
 
-    def triangular_form(self, weights: Array, driver: Driver | None = None) -> tuple[Array, Array]:
+    def triangular_form(
+        self, weights: Array, driver: Driver | None = None, is_rough: bool = False
+    ) -> tuple[Array, Array]:
         """R and c such that Σ weightᵢ distanceᵢ² is |R step − c|² and a constant.
 
-        With a `driver`, its time limit holds.
+        With a `driver`, Ctrl-C can end it. If it `is_rough`, a blurred Cholesky factor will do.
         """
         count = self.count
         if self._rows.structured:
-            factor = _sound_factor(self._normal(weights)[:count, :count].copy(), SOUND)
+            N = self._normal(weights)[:count, :count].copy()
+            factor = cholesky_factor(N)[0] if is_rough else _sound_factor(N, SOUND)
             if factor is not None:
                 weighted = np.pad(weights[:, None] * self._centres, ((0, 0), (1, 0)))
                 right_side = self._rows.adjoint(weighted)[:count]
@@ -170,7 +174,7 @@ class TapProgram:
         if driver is None:
             return self._triangle_by_qr(weights)
         if (found := self._stoppable(driver, self._triangle_by_qr, weights)) is None:
-            raise out_of_time()
+            raise OutOfTime()
         return found
 
     def _by_normal_equations(self, weights: Array) -> Array | None:

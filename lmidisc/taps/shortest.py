@@ -53,7 +53,8 @@ class LengthSearch:
     """`decide` searches one length, until its cost is known to be over or under `level`.
 
     Each of the `series` is a range of lengths. Past the length `patience`, a cost that has stopped
-    falling ends the search. No length costs less than `plateau`.
+    falling ends the search. No length costs less than `plateau`. Past the length `toilsome`, the
+    first that reaches the level ends the search.
     """
 
     decide: Callable[[int], Ends]
@@ -62,6 +63,7 @@ class LengthSearch:
     driver: Driver
     patience: float = math.inf
     plateau: float = 0.0
+    toilsome: float = math.inf
     tried: dict[int, Ends] = field(default_factory=dict)
     errors: dict[int, LmidiscError] = field(default_factory=dict)
 
@@ -98,12 +100,16 @@ class LengthSearch:
         fall = self._excess(length) - min(shorter, default=math.inf)
         return length > self.patience and fall > math.log(LEVEL_OFF)
 
+    def _may_go_on(self) -> bool:
+        is_toilsome = (self._best() or 0) > self.toilsome
+        return not self.tried or (self.driver.remaining > 0 and not is_toilsome)
+
     def _first(self, lengths: range, guess: float) -> int | None:
         """The first of a series that meets the level, by secants on the logarithm of the cost."""
         short = -1  # places in the series
         long = len(lengths)
         points: list[tuple[int, float]] = []
-        while long - short > 1 and (self.driver.remaining > 0 or not self.tried):
+        while long - short > 1 and self._may_go_on():
             place = math.ceil((guess - lengths.start) / lengths.step)
             place = min(max(place, short + 1), long - 1)
             length = lengths[place]

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from lmidisc.backends.relaxation import Relaxation
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SVD, spend
 from lmidisc.base.errors import (
     InfeasibleError,
 )
@@ -90,6 +91,7 @@ class TapTerms(Terms):
         own = own / sizes[:, None]
         wanted = wanted / sizes
         own[abs(own).max(1) < RANK] = 0  # symmetry has made these hold, or fail, by themselves
+        spend(SVD * own.size * min(own.shape))
         strengths = linalg.svdvals(own)
         if np.any((strengths > ALIKE_ROWS * strengths[0]) & (strengths < WEAK * strengths[0])):
             own, wanted = self._exact = _eliminated(own, wanted)

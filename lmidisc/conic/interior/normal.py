@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import spend
 from lmidisc.systems.balancing import triangle
 
 SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9)  # of the diagonal, to make a matrix definite despite rounding
@@ -15,6 +16,7 @@ def cholesky_factor(N: Array) -> tuple[Array, float]:
     """The lower factor, from N's upper triangle, and the least shift that works. It spoils N."""
     diagonal = np.maximum(np.diag(N), 1e-300)
     for shift in SHIFTS:
+        spend(len(N) ** 3 / 3)
         np.fill_diagonal(N, diagonal * (1 + shift))
         factor, failed = linalg.lapack.dpotrf(N.T, lower=1, clean=0)
         if not failed:

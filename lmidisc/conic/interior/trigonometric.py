@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 from lmidisc.conic.interior.second_order import Scaling
 from lmidisc.systems.fourier import Fourier
 
@@ -98,6 +99,7 @@ class TrigonometricRows:
 
     def dense(self) -> Array:
         """G as an array (cones, width, unknowns)."""
+        spend(ENTRY * self.R.size * self._lags)
         powers = np.exp(-1j * np.outer(self._theta, np.arange(self._lags)))
         rows = (powers[:, None, :, None] * self.R[:, :, None]).reshape(*self.R.shape[:2], -1)
         G = np.pad(self.in_real_form(rows[..., : self._count]), ((0, 0), (1, 0), (0, 1)))

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import Clock
+from lmidisc.base.clock import ENTRY, Clock, spend
 from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.systems.normal_form import NormalForm, whitened_on_band
 
@@ -28,6 +28,7 @@ NOISE = 1e-13  # of a matrix's largest entry
 
 def cleaned(M: Array) -> Array:
     """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
+    spend(4 * ENTRY * M.size)  # for the sparse matrices that are then made of it too
     return np.where(abs(M) > NOISE * abs(M).max(initial=0.0), M, 0.0)
 
 

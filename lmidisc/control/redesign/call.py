@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import choice, nonnegative_number, period, require_known, whole_number
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, advise, warn
 from lmidisc.control.loop import ROLL_OFF, Loop, made_proper
 from lmidisc.control.redesign.full_order import full_order
@@ -193,7 +193,7 @@ def _redesigned(C: Any, plant: Any, job: LoopJob, driver: Driver) -> Redesign:
             raise
     found: Redesign | None = best.bracket.solution
     if found is None and driver.remaining <= 0:
-        raise out_of_time()
+        raise OutOfTime()
     if found is None and job.order is not None:
         raise InfeasibleError(
             f"no stabilizing controller of order {job.order} was found; raise order, or "

@@ -2,7 +2,7 @@
 
 import math
 
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.control.redesign.matching import Matching
 from lmidisc.control.redesign.reduction import Parts
 from lmidisc.feedback.riccati import central_controller
@@ -72,7 +72,7 @@ def full_order(
     ):
         K, bound = _roughly(matching, judged, driver)
         if K is None and driver.remaining <= 0:
-            raise out_of_time()
+            raise OutOfTime()
     if K is None:
         K, bound = _closely(matching, judged, driver, method)
     whole = series(matching.factor, K)

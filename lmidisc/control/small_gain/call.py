@@ -1,11 +1,13 @@
 """`discretize_controller` and `longest_period`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lmidisc.base.arguments import period, require_known
+from lmidisc.base.clock import Clock, OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, warn, withholding
 from lmidisc.control.small_gain.criterion import SmallGain
 from lmidisc.control.small_gain.multirate import (
@@ -17,6 +19,8 @@ from lmidisc.design.solve import SOLVE_KEYWORDS, solve
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.lifting.problem import Problem
 from lmidisc.models.reading import lasting_poles
+from lmidisc.results.status import Status
+from lmidisc.search.settings import Settings
 from lmidisc.systems.zpk import root_text
 
 RESONANT = 0.2  # the damping under which a pole of C is there for its gain
@@ -117,6 +121,13 @@ def discretize_controller(
     )
 
 
+def _in_time_left(keywords: dict[str, Any], clock: Clock) -> dict[str, Any]:
+    """For one of several designs that share a time limit."""
+    if (seconds := clock.remaining) <= 0:
+        raise OutOfTime
+    return keywords | {"time_limit": seconds if seconds < math.inf else None}
+
+
 def longest_period(
     C: Any,
     plant: Any,
@@ -131,7 +142,7 @@ def longest_period(
     Parameters
     ----------
     C, plant, upsample, sign, criterion, **keywords
-        As for `discretize_controller`.
+        As for `discretize_controller`. A `time_limit` is for the whole search.
 
     Examples
     --------
@@ -147,6 +158,7 @@ def longest_period(
     if not {"taps", "solver", "solver_options"} & set(keywords):
         keywords.setdefault("method", "riccati")
     h = 0.1 / abs(analog.poles).max()
+    clock = Clock(Settings(time_limit=keywords.get("time_limit")).time_limit)
     best = None
     too_long = math.inf
     shortest = h / 1e4
@@ -159,7 +171,12 @@ def longest_period(
                 f"there is no longest period: the certificate still holds at h = {h / 1.5:.3g} s, "
                 "far beyond the loop's time constants"
             )
-        result = _designed(analog, h, upsample, **keywords)
+        try:
+            result = _designed(analog, h, upsample, **_in_time_left(keywords, clock))
+        except OutOfTime:
+            if best is None:
+                raise
+            return replace(best, design=best.design.changed(status=Status.TIME_LIMIT))
         best, too_long = (result, too_long) if result.certified else (best, h)
         h = h / 4 if best is None else min(1.5 * best.h, math.sqrt(best.h * too_long))
     return best

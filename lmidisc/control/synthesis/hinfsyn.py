@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.backends.sizes import QUICK_SIDE
 from lmidisc.base.arguments import Array, choice, positive_number, require_known, whole_number
-from lmidisc.base.clock import out_of_time
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, SolverError, warn
 from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.feedback.moderate import at_level, in_float32, sturdiest
@@ -93,7 +93,7 @@ def _asked_for(search: FeedbackSearch, gamma: float, direct: float, driver: Driv
     if K is not None or (search.upper <= level and gamma >= direct):
         return K or search.K
     if gamma >= bound and driver.remaining <= 0:
-        raise out_of_time()
+        raise OutOfTime()
     raise InfeasibleError(
         f"gamma = {gamma:.6g} is under the optimum: no controller does better than "
         f"{bound:.6g}, and "

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import fft
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 from lmidisc.fitting.problem.check import DECIBELS, Checked, Shape, taps_of, under_ceiling
 from lmidisc.fitting.problem.target import Target
 from lmidisc.search.driver import Driver
+from lmidisc.search.local import least_squares
 from lmidisc.search.retries import shortened
 from lmidisc.systems.spectral import fft_size, spectral_factor
 
@@ -46,6 +48,7 @@ class GainSquares:
         self._allowed = np.r_[np.zeros(sum(counts[:3])), INSIDE * most / (unit * capped.weight)]
         ceiling = INSIDE * np.minimum(sample.ceiling, 1e150)
         self._wanted = np.where(self._is_ceiling, ceiling, abs(sample.wanted))
+        spend(2 * ENTRY * len(sample.theta) * count)
         self._powers = np.exp(-1j * np.outer(sample.theta, np.arange(count)))
 
     def _misses(self, gains: Array) -> Array:
@@ -60,8 +63,6 @@ class GainSquares:
 
     def refined(self, taps: Array, penalty: float) -> Array:
         """By Gauss–Newton steps."""
-        from scipy.optimize import least_squares  # slow to import
-
         weights = self._weights * np.where(self._is_capped, penalty, 1)
         one_sided = self._is_ceiling | self._is_capped
 
@@ -74,10 +75,7 @@ class GainSquares:
             slopes = used / values if self._in_db else used * np.exp(-1j * np.angle(values))
             return np.asarray((self._powers * slopes[:, None]).real)
 
-        steps = STEPS if self._driver.remaining > 0 else 1
-        tolerance = self._driver.tol / 10
-        found = least_squares(residuals, taps, jacobian, ftol=tolerance, gtol=None, max_nfev=steps)
-        return np.asarray(found.x)
+        return least_squares(residuals, taps, STEPS, self._driver, jac=jacobian)[1]
 
 
 def _cut_short(target: Target, count: int, size: int) -> Array:

@@ -8,16 +8,19 @@ left. Bounds on ζ keep each resonance as wide as the data can show.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import ENTRY, spend
 from lmidisc.fitting.problem.check import DECIBELS, Checked, Shape, check, rms_error, under_ceiling
 from lmidisc.fitting.problem.target import Target
 from lmidisc.fitting.rational.basis import RootBasis
 from lmidisc.measurements.measured import Measured
 from lmidisc.search.driver import Driver
+from lmidisc.search.local import least_squares
 
 MOST_Q = 20.0  # of a pole or a zero that is fitted to data
 SHARPEST = 1e-9  # ζ, for a model
@@ -142,8 +145,6 @@ class MagnitudeSquares:
 
     def refined(self, factors: Factors, steps: int) -> tuple[float, Factors]:
         """After some steps of a trust-region method: the sum of squares, and the factors."""
-        from scipy.optimize import least_squares  # slow to import
-
         counts = [1, len(factors.rows), len(factors.unknowns) - 1 - len(factors.rows)]
         narrowest = 1 / (2 * MOST_Q) if self.is_data else SHARPEST
         low = np.repeat([-np.inf, np.log(self._lowest), np.log(narrowest)], counts)
@@ -159,17 +160,15 @@ class MagnitudeSquares:
         start = np.clip(factors.unknowns, low + 1e-6, high - 1e-6)
         weights = self.weights[: self.count]
         start[0] -= weights @ both(start)[0][: self.count] / (weights @ weights)
-        steps = steps if self.driver.remaining > 0 else 1
-        found = least_squares(
+        total, x = least_squares(
             lambda x: both(x)[0],
             start,
-            lambda x: both(x)[1],
-            (low, high),
-            ftol=self.driver.tol / 10,
-            gtol=None,
-            max_nfev=steps,
+            steps,
+            self.driver,
+            jac=lambda x: both(x)[1],
+            bounds=(low, high),
         )
-        return 2 * float(found.cost), factors.at_unknowns(found.x)
+        return total, factors.at_unknowns(x)
 
     def _bells(self, factors: Factors) -> Iterator[Factors]:
         """The factors with one more biquad, where a bell explains most of the residual."""
@@ -180,6 +179,7 @@ class MagnitudeSquares:
             max(tangents.min(), self._lowest), min(tangents.max(), HIGHEST), BELL_PLACES
         )
         w, zeta = (grid.ravel() for grid in np.meshgrid(places, BELL_WIDTHS))
+        spend(ENTRY * len(w) * len(tangents))
         width = (2 * zeta * w * tangents[:, None]) ** 2
         bells = weights[:, None] * width / (width + (w**2 - tangents[:, None] ** 2) ** 2)
         explained = np.linalg.qr(J)[0]  # what the present factors can take over does not count
@@ -202,6 +202,8 @@ class MagnitudeSquares:
         spare = (np.full(count - 2 * pairs, middle + 0j) for count in (zeros, poles))
         best = self.refined(Factors.of(Shape(np.ones(1), *spare)), TRIAL_STEPS)
         for _ in range(pairs):
+            if self.driver.remaining <= 0:
+                break
             trials = [self.refined(start, TRIAL_STEPS) for start in self._bells(best[1])]
             best = self.refined(min(trials, key=lambda trial: trial[0])[1], 2 * TRIAL_STEPS)
         return self.refined(best[1], FINAL_STEPS)
@@ -228,8 +230,6 @@ def magnitude_squares(
 
 def phase_squares(target: Target, zeros: int, driver: Driver, start: Shape) -> Checked:
     """With phase. For given poles the best numerator is linear least squares, so only they move."""
-    from scipy.optimize import least_squares  # slow to import
-
     theta, shares = target.quadrature(start.poles, 2 * (zeros + len(start.poles)), 2)
     mesh = target.mesh(np.zeros(0, complex), 2 * zeros)
     beyond = mesh[~target.at(mesh).inside]
@@ -269,20 +269,17 @@ def phase_squares(target: Target, zeros: int, driver: Driver, start: Shape) -> C
 
         return A @ c - b, shape
 
+    def residuals_at(x: Array, pull: float) -> Array:
+        return best_numerator(x, pull)[0]
+
     x = np.clip(factors.unknowns, low + 1e-6, high - 1e-6)
     # A light pull towards zero outside the bands is raised until the ceiling holds.
     for pull in np.r_[
         0, rms_error(target, start) / math.sqrt(len(beyond) + 1) * 3.0 ** np.arange(-3, 3)
     ]:
-        steps = 3 * TRIAL_STEPS if driver.remaining > 0 else 1
-        x = least_squares(
-            lambda x, pull=pull: best_numerator(x, pull)[0],
-            x,
-            bounds=(low, high),
-            ftol=driver.tol / 10,
-            gtol=None,
-            max_nfev=steps,
-        ).x
-        if (found := check(target, best_numerator(x, pull)[1](), thorough=True)).admissible:
-            return found
-    return under_ceiling(target, found.shape)
+        residuals = partial(residuals_at, pull=pull)
+        x = least_squares(residuals, x, 3 * TRIAL_STEPS, driver, bounds=(low, high))[1]
+        found = check(target, best_numerator(x, pull)[1](), thorough=True)
+        if found.admissible or driver.remaining <= 0:
+            break
+    return found if found.admissible else under_ceiling(target, found.shape)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.controller import filter_of
 from lmidisc.filters.words import word_name
@@ -109,6 +110,10 @@ class Fit(Result):
     @property
     def errs_relatively(self) -> bool:
         return self.problem.error in ("magnitude", "relative")
+
+    def within_bands(self, w: Array) -> Array:
+        inside = [w[(low <= w) & (w <= high)] for low, high in self.problem.bands]
+        return np.concatenate([np.mean(self.problem.bands, 1), *inside])
 
     @property
     def h(self) -> float:

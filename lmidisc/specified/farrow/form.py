@@ -23,6 +23,7 @@ from lmidisc.taps.least_size import Sizes
 from lmidisc.taps.length import TapDesign
 
 HIGHEST_STOP = 8  # times fs: where the last band may start
+SLOW_UNKNOWNS = 1500  # from which each length takes some ten seconds
 ROOM = 0.7  # of the level: a floor under which a degree will do at a modest length
 
 
@@ -106,11 +107,14 @@ class Farrow(Form):
         )
 
     def sizes(self, stop: int, guess: int) -> Sizes:
-        series = [range(1, stop)]
+        """Under a short delay the cost falls so slowly that many long filters would be tried."""
+        cure = "Raise degree, lengthen any delay, or loosen the mask"
+        patience = 2 * guess + 16
         if self.delay is None:  # the parity of the guess comes first
             series = [range(2 - guess % 2, stop, 2), range(1 + guess % 2, stop, 2)]
-        cure = "Raise degree, lengthen any delay, or loosen the mask"
-        return Sizes(series, guess, cure, patience=2 * guess + 16)
+            return Sizes(series, guess, cure, patience=patience)
+        toilsome = max(patience, SLOW_UNKNOWNS / (self.degree + 1))
+        return Sizes([range(1, stop)], guess, cure, patience=patience, toilsome=toilsome)
 
     def design(self, length: int, demands: Demands, driver: Driver) -> FarrowDesign:
         delay = length / 2 if self.delay is None else self.delay

@@ -24,6 +24,7 @@ from lmidisc.taps.squares import Squares
 from lmidisc.taps.state import TapSearch
 
 DENSITY = 1.5  # places of every round, for each π / taps
+QUICK_QR = 600  # unknowns, past which an exact first guess takes longer than all the rounds
 TAMED = 1e-7  # of the cost of no filter: the weight of the gain between the bands, in a first guess
 
 
@@ -124,7 +125,8 @@ class PieceTaps(FilterProblem):
         level = max(self.known_bound, TAMED * self.natural_cost)
         error = self.error_rows(zero, angles.error, level)
         program = TapProgram(error, len(zero), ceiling=self.ceiling_rows(zero, angles.gain))
-        return least_on_pins(*program.triangular_form(np.ones(len(program.soft))), pins)
+        R, c = program.triangular_form(np.ones(len(program.soft)), is_rough=len(zero) > QUICK_QR)
+        return least_on_pins(R, c, pins)
 
     def check(self, x: Array, above: float) -> Candidate:
         x = (x + self._mirrored(x)) / 2 if self.symmetry else x
