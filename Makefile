@@ -3,17 +3,22 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
 
-.PHONY: demo test docs pictures installs benchmarks weightings
+.PHONY: demo test lint site docs pictures installs benchmarks weightings
 
 demo: $(VENV)/.core
 	@$(RUN) lmidisc demo
 
 test: $(VENV)/.dev
+	@$(MAKE) --no-print-directory --jobs 2 lint site
+	$(RUN) pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+site: $(VENV)/.dev
 	$(RUN) docs.site.build
-	$(RUN) pytest -q -n auto --maxprocesses 4
 
 # The site is then in build/site/html.
 docs: $(VENV)/.docs
@@ -25,8 +30,8 @@ pictures: $(VENV)/.dev
 installs: $(VENV)/.dev
 	$(RUN) tests.installs
 
-benchmarks: $(VENV)/.bench
-	@missed=0; for name in speed kyp trust engine terms chain fir field peers words integers farrow fits loops forms agreement; do \
+benchmarks: $(VENV)/.bench $(VENV)/.dev
+	@missed=0; for name in speed kyp trust engine mutations deadlines terms chain fir field peers words integers farrow fits loops forms agreement notebooks; do \
 		$(RUN) benchmarks.$$name || missed=1; done; exit $$missed
 
 # Its peers need Python 3.13: make weightings PYTHON=python3.13 VENV=.venv313

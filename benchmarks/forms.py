@@ -1,7 +1,14 @@
-"""Models read right, and filters written right: 100 stiff models and 1,000 designs."""
+"""Models read right, and filters written right: 100 stiff models and 1,000 designs.
+
+Also 3,000 measured files.
+"""
+
+import tempfile
+from pathlib import Path
 
 from tests import stiff
 from tests.families import classic_design, section_figures
+from tests.measurements.writers import are_read_well, outcomes
 
 
 def reading() -> bool:
@@ -27,5 +34,13 @@ def writing(count: int = 1000) -> bool:
     return error <= 1e-5 and inner <= 1.5
 
 
+def measuring(count: int = 3000) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        counts = outcomes(count, Path(folder))
+    for (ending, is_clear), number in sorted(counts.items()):
+        print(f"files {'with no' if is_clear else 'with some'} doubt, {ending}: {number}")
+    return are_read_well(counts)
+
+
 if __name__ == "__main__":
-    raise SystemExit(not all([reading(), writing()]))
+    raise SystemExit(not all([reading(), writing(), measuring()]))

@@ -11,14 +11,13 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import lmidisc
 from lmidisc import bench, lmi, plot
 from lmidisc.io.problem_file import read_problem
 from tests.installs import fenced
+from tests.interface.notebooks import ALL, LONG, runs_and_draws
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,13 +51,12 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
         assert (page.parent / link).exists()
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [path for path in ALL if path.stem not in LONG], ids=lambda path: path.stem
+)
 def test_notebooks_run(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(path, 4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert runs_and_draws(path, tmp_path)
 
 
 def test_the_reference_lists_every_public_name():

@@ -25,15 +25,20 @@ def test_its_program_gives_the_same_figures(program, tmp_path):
         np.testing.assert_allclose(now[name], values, rtol=1e-3, err_msg=name)
 
 
-def test_the_program_of_2004bfe_gives_the_same_figures(tmp_path):
-    now = runpy.run_path(str(RELEASED / "program_2004bfe.py"))["figures"](tmp_path)
-    for name, values in json.loads((RELEASED / "2004bfe-figures.json").read_text()).items():
+@pytest.mark.parametrize("release", ["2004bfe", "7c25698"])
+def test_the_program_of_a_later_release_gives_the_same_figures(release, tmp_path):
+    now = runpy.run_path(str(RELEASED / f"program_{release}.py"))["figures"](tmp_path)
+    for name, values in json.loads((RELEASED / f"{release}-figures.json").read_text()).items():
         np.testing.assert_allclose(now[name], values, rtol=1e-3, err_msg=name)
 
 
-@pytest.mark.parametrize("name", ["mask", "minimum", "sparse", "chain"])
-def test_the_results_of_2004bfe_open_whole(name, tmp_path):
-    path = RELEASED / f"2004bfe-{name}.json"
+@pytest.mark.parametrize(
+    "name",
+    [f"2004bfe-{name}" for name in ("mask", "minimum", "sparse", "chain")]
+    + [f"7c25698-{name}" for name in ("farrow", "constant", "whole", "squares", "shortest")],
+)
+def test_the_results_of_a_later_release_open_whole(name, tmp_path):
+    path = RELEASED / f"{name}.json"
     save(result := load(path), tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
     assert result.with_filter(result.filter).cost == pytest.approx(result.cost, rel=1e-6)

@@ -1,14 +1,12 @@
 """Files as tools and people write them are read right, or refused."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 import skrf
 
 from lmidisc import InputError, LmidiscWarning, measured
 from lmidisc.cli import main
-from tests.measurements.writers import outcome
+from tests.measurements.writers import are_read_well, outcomes
 
 KHZ = np.array([1.0, 2, 4, 8])
 DB = np.array([-1.0, -3, -7, -12])
@@ -167,6 +165,4 @@ def test_the_command_reads_any_data_file_and_says_what_it_took(name, tmp_path, c
 
 
 def test_no_seeded_file_is_misread_in_silence(tmp_path):
-    counts = Counter(outcome(seed, tmp_path / "data.csv") for seed in range(3000))
-    assert not counts["misread", True] + counts["misread", False]
-    assert counts["right", True] >= 0.95 * sum(n for (_, sure), n in counts.items() if sure)
+    assert are_read_well(outcomes(300, tmp_path))

@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from collections import Counter
 
 import numpy as np
 
@@ -112,3 +113,14 @@ def outcome(seed, path):
     right = right and (data.phase is not None) == has_phase
     right = right and (not has_phase or np.allclose(np.degrees(data.phase), DEGREES, atol=1e-4))
     return "right" if right else "warned" if caught else "misread", sure
+
+
+def outcomes(count, folder):
+    return Counter(outcome(seed, folder / "data.csv") for seed in range(count))
+
+
+def are_read_well(counts):
+    """None is misread, and nearly all that leave no doubt are read."""
+    clear = sum(n for (_, sure), n in counts.items() if sure)
+    misread = counts["misread", True] + counts["misread", False]
+    return not misread and counts["right", True] >= 0.95 * clear

@@ -1,129 +1,48 @@
-"""Seeded mixes of the options of `solve`, `fit` and `fir`, each judged apart from the library.
+"""Seeded mixes of the options of `solve`, `fit` and `fir`. Each result also goes to `quantize`.
 
 A first design with no terms is the witness: every demand is then set so that it meets them. So an
-error is a fault, unless time has run out or `max_cost` was put under the optimum on purpose.
+error is a fault, unless time has run out or `max_cost` was put under the optimum on purpose. No
+result that is called optimal may be beaten by the witness, or by a rival that is posed another way.
 """
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import signal
 
-from lmidisc import InfeasibleError, LmidiscWarning, SolverError, fewest_taps, fir, fit, solve
-from tests import oracle
-from tests.band_oracle import judged
-from tests.cases import random_problem
-from tests.taps.masks import gain_limits
+from lmidisc import (
+    FarrowFilter,
+    InfeasibleError,
+    LmidiscError,
+    LmidiscWarning,
+    SolverError,
+    quantize,
+)
+from tests.taps.mix_calls import a_farrow, a_fir, a_fit, a_solve, broken
 
-
-class Call(NamedTuple):
-    """`judge` gives a result's true cost, and the names of the call's own limits that it breaks."""
-
-    design: Callable
-    taps: int
-    judge: Callable
-    shortest: Callable  # from a cost, to the design and keywords for the shortest filter
-    is_linear: bool = True  # whether the error is linear in the taps
-
-
-def broken(**tests):
-    return [name for name, value in tests.items() if value]
-
-
-def a_solve(rng):
-    problem = random_problem(int(rng.integers(1e6)))
-    L, h = problem.upsample, problem.h
-    count = int(rng.integers(4, 9)) * L
-    limits = {"pin": 0.0} if rng.random() < 0.3 else {}
-    dc = oracle.analog(problem.G, h, 0.0).real
-    if rng.random() < 0.3:
-        free = solve(problem, taps=count, **limits).filter.taps
-        limits["max_gain"] = max(0.8 * abs(np.fft.rfft(free, 4096)).max() / L, 1.05 * abs(dc))
-    method = rng.choice(["auto", "exchange", "lmi"])
-
-    def judge(found):
-        taps = found.filter.taps
-        peak = abs(np.fft.rfft(taps, 2**15)).max() / L
-        return oracle.cost(problem, found.filter), broken(
-            ceiling=peak > 1.0005 * limits.get("max_gain", np.inf),
-            pin="pin" in limits and abs(taps.sum() / L - dc) > 1e-7 * peak,
-        )
-
-    def shortest(cost, minimize="peak", max_cost=None, **keywords):
-        return fewest_taps(problem, cost=min(cost, max_cost or cost), **limits, **keywords)
-
-    return Call(lambda **k: solve(problem, method=method, **limits, **k), count, judge, shortest)
+CALLS = a_solve, a_fit, a_fir, a_farrow, a_fir
+# A broken demand is no fault in whole taps, if a warning has one of these words.
+WARNINGS = {
+    "ceiling": ("max_gain", "outside_db"),
+    "pin": ("a pin",),
+    "phase": ("minimum phase",),
+    "centre": ("centre tap",),
+    "subject_to": ("subject_to",),
+    "max_cost": ("the cost is",),
+    "mask": ("mask",),
+}
+STEEP = 1e7  # the weight from which a penalty with a corner may leave the status "inaccurate"
 
 
-def a_fit(rng):
-    poles = -(10 ** rng.uniform(-0.7, 0.5, rng.integers(1, 4)))
-    G = -(10 ** rng.uniform(-0.5, 1, rng.integers(len(poles)))), poles, 10 ** rng.uniform(-4, 4)
-    band = rng.choice([0, 0.1]), rng.uniform(1.5, 2.9)
-    error = rng.choice(["magnitude", "relative", "absolute"])
-    settings = {"band": band, "error": error, "delay": rng.uniform(1, 5)}
-    settings["outside_db"] = rng.choice([1, 3, 20])
-    if rng.random() < 0.3:
-        settings["pin"] = rng.uniform(*band)
-
-    def judge(found):
-        cost, rise = judged(G, 1, found.filter, band, error, settings["delay"])
-        pin = [settings.get("pin", 1.0)]
-        ratio = signal.freqz(found.filter.taps, 1, pin)[1] / signal.freqs_zpk(*G, pin)[1]
-        ratio = abs(ratio) if error == "magnitude" else ratio * np.exp(1j * pin[0] * found.delay)
-        return cost, broken(
-            ceiling=rise > settings["outside_db"] + 1e-4,
-            pin="pin" in settings and abs(ratio - 1) > 2e-6,
-        )
-
-    def shortest(cost, minimize="peak", **keywords):
-        return fit(G, 1, taps=64, within=cost, **settings, **keywords)
-
-    count = int(rng.integers(6, 25))
-    return Call(
-        lambda **k: fit(G, 1, **settings, **k), count, judge, shortest, error != "magnitude"
-    )
+def coefficients(K):
+    return K.coefficients.ravel() if isinstance(K, FarrowFilter) else K.taps
 
 
-def a_fir(rng):
-    count = rng.integers(2, 4)
-    gains = (np.arange(count) + rng.integers(2)) % 2 * 10 ** rng.uniform(-1, 1)
-    gaps = rng.uniform(0.06, 0.12, count - 1)
-    widths = rng.dirichlet(np.full(count, 4)) * (0.5 - gaps.sum())
-    edges = np.r_[0, np.cumsum(np.insert(widths, np.arange(1, count), gaps))[:-1], 0.5]
-    ripples = np.where(gains, rng.uniform(0.1, 2, count), rng.uniform(25, 55, count))
-    kind = rng.choice(["linear", "linear", "minimum", "delay"])
-    settings = {"ripple_db": ripples}
-    usual = len(fir(edges, gains, **settings).filter.taps)
-    settings |= {"minimum": {"phase": "minimum"}, "delay": {"delay": 0.4 * usual}}.get(kind, {})
-    pinned = rng.integers(count)
-    if rng.random() < 0.3:
-        settings["pin_hz"] = rng.uniform(*edges[2 * pinned : 2 * pinned + 2])
-
-    def judge(found):
-        taps = found.filter.taps
-        f = np.r_[np.linspace(0, 0.5, 20_000), edges, settings.get("pin_hz", 0)]
-        values = signal.freqz(taps, worN=f, fs=1)[1]
-        delay = settings.get("delay", (len(taps) - 1) / 2)
-        values = abs(values) if kind == "minimum" else values * np.exp(2j * np.pi * f * delay)
-        low, high = gain_limits(f, edges, gains, ripples)
-        wanted = np.where(low > 0, (low + high) / 2, 0)
-        errors = abs(values - wanted) / (high - wanted)
-        between = high > 1.4 * max(gains)
-        return errors[~between].max(), broken(
-            ceiling=errors[between].max() > 1 + 1e-5,
-            pin="pin_hz" in settings and abs(values[-1] - gains[pinned]) > 2e-6 * max(gains),
-            symmetry=kind == "linear" and not np.array_equal(taps, taps[::-1]),
-            phase=kind == "minimum" and abs(np.roots(taps)).max() > 1.001,
-        )
-
-    def design(**keywords):
-        return fir(edges, gains, **settings, **keywords)
-
-    length = (usual + int(rng.integers(8, 16))) | 1
-    return Call(design, length, judge, lambda cost, **k: design(**k), kind != "minimum")
+def flat(function):
+    return lambda k: function(cp.vec(k, order="C") if k.ndim == 2 else k)
 
 
 def random_terms(rng, witness):
@@ -154,55 +73,203 @@ def random_terms(rng, witness):
     )
 
 
-def _faults(rng, call):
-    best = call.design(taps=call.taps)
-    witness = call.design(taps=call.taps, minimize="rms") if rng.random() < 0.6 else best
-    keywords, miss = {}, lambda taps: 0
-    objectives = ["peak", "peak", "rms"] + [cp.norm1, cp.sum_squares] * call.is_linear
-    keywords["minimize"] = minimize = objectives[rng.integers(len(objectives))]
-    is_shortest = rng.random() < 0.3 and not (call.design.__name__ == "design" and witness.cost > 1)
-    no_gap = 1e-5 if getattr(witness.problem, "error", "") == "magnitude" else 0  # decibels
-    level = max(witness.cost, no_gap) * rng.uniform(1.01, 1.5)
-    impossible = False
-    if call.is_linear and rng.random() < 0.5:
-        keywords["subject_to"], miss = random_terms(rng, witness.filter.taps)
-    if call.is_linear and (rng.random() < 0.4 or callable(minimize)):
-        impossible = not is_shortest and best.lower_bound > 0 and rng.random() < 0.1
-        keywords["max_cost"] = 0.9 * best.lower_bound if impossible else level
-    if rng.random() < 0.15:
-        keywords["time_limit"] = 10 ** rng.uniform(-4, -1)
-    most = keywords.get("max_cost", np.inf)
-    try:
-        if is_shortest:
-            within = level * rng.choice([1, 2])
-            found = call.shortest(within, **keywords)
-            is_mask = found.label == "fit" and found.problem.mask
-            most = keywords.get("max_cost", 1) if is_mask else min(most, within)
-        else:
-            found = call.design(taps=call.taps, **keywords)
-    except InfeasibleError:
-        return broken(**{"falsely infeasible": not impossible})
-    except SolverError as error:
-        return broken(breakdown="time_limit" not in keywords or "time" not in str(error))
-    cost, faults = call.judge(found)
-    taps = found.filter.taps
-    accepted = ["optimal"] + ["time_limit"] * ("time_limit" in keywords)
-    accepted += ["local"] * (minimize == "rms" and not call.is_linear)
-    comparable = found.status == "optimal" and not is_shortest and minimize == "peak"
-    return faults + broken(
-        length=len(taps) > call.taps + 1 if is_shortest and found.status == "optimal" else False,
-        given_length=not is_shortest and len(taps) != call.taps,
-        misreported=abs(cost - found.cost) > 1e-3 * cost + 1e-9 * abs(taps).max(),
-        max_cost=cost > most * (1 + 2e-4),
-        subject_to=miss(taps) > 1e-6,
-        beaten=comparable and found.cost > 1.0011 * witness.cost + no_gap + 1e-9 * abs(taps).max(),
-        **{"not optimal": found.status not in accepted},
-    )
+class Objective(NamedTuple):
+    """The `rival` has the same least point, or nearly, once it is `held` by these constraints."""
+
+    posed: str | Callable
+    value: Callable | None = None
+    rival: Callable | None = None
+    held: Callable = lambda k: []
+    is_steep: bool = False
+
+
+def random_objective(rng, witness, is_linear):
+    total = witness.sum()
+    weight = 10 ** rng.uniform(0, 12)
+    angles = np.linspace(rng.uniform(1, 2.5), np.pi, 40)
+
+    def high_band(count):
+        phases = np.outer(angles, np.arange(count))
+        return np.vstack([np.cos(phases), np.sin(phases)])
+
+    def summed(k):
+        return [cp.sum(k) == total]
+
+    own = [
+        Objective(cp.norm1, lambda k: abs(k).sum()),
+        Objective(cp.sum_squares, lambda k: k @ k, cp.norm),
+        Objective(
+            lambda k: cp.sum_squares(high_band(k.size) @ k),
+            lambda k: np.sum((high_band(k.size) @ k) ** 2),
+            lambda k: cp.norm(high_band(k.size) @ k),
+        ),
+        Objective(
+            lambda k: cp.sum_squares(k) + weight * cp.square(cp.sum(k) - total),
+            lambda k: k @ k + weight * (k.sum() - total) ** 2,
+            cp.norm,
+            summed,
+        ),
+        Objective(
+            lambda k: cp.norm(k) + weight * cp.abs(cp.sum(k) - total),
+            lambda k: np.linalg.norm(k) + weight * abs(k.sum() - total),
+            cp.norm,
+            summed,
+            weight > STEEP,
+        ),
+    ]
+    kinds = [Objective("peak")] * 3 + [Objective("rms")] * 2 + own * is_linear
+    return kinds[rng.integers(len(kinds))]
+
+
+def heard(function, *arguments, **keywords):
+    """Its value, and all that it warned of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LmidiscWarning)
+        return function(*arguments, **keywords), " ".join(str(w.message) for w in caught)
+
+
+def unannounced(faults, said):
+    return [fault for fault in faults if not any(word in said for word in WARNINGS.get(fault, ()))]
+
+
+def is_in_word(taps, bits):
+    """Whether they are whole multiples of a power of 2, in a signed word."""
+    bits = {"q15": 16, "q31": 32}.get(bits, bits)
+    whole = taps / 2.0 ** (np.ceil(np.log2(abs(taps).max())) - bits + 1)
+    if whole.max() == 2 ** (bits - 1):
+        whole /= 2
+    return np.array_equal(whole, np.round(whole))
+
+
+class Mix:
+    """One call, with demands that its witness meets."""
+
+    def __init__(self, rng, call):
+        self.rng, self.call = rng, call
+        best = call.design(taps=call.taps)
+        witness = call.design(taps=call.taps, minimize="rms") if rng.random() < 0.6 else best
+        self.witness = witness
+        taps = coefficients(witness.filter)
+        self.objective = objective = random_objective(rng, taps, call.is_linear)
+        keywords = {"minimize": flat(objective.posed) if objective.value else objective.posed}
+        can_seek = call.shortest and not (call.has_mask and witness.cost > 1)
+        self.is_shortest = rng.random() < 0.3 and can_seek
+        is_in_db = getattr(witness.problem, "error", "") == "magnitude" and call.shortest
+        self.no_gap = 1e-5 if is_in_db and not call.has_mask else 0  # decibels
+        level = max(witness.cost, self.no_gap) * rng.uniform(1.01, 1.5)
+        self.is_impossible = False
+        self.terms, self.miss = lambda k: [], lambda k: 0
+        if call.is_linear and rng.random() < 0.5:
+            self.terms, self.miss = random_terms(rng, taps)
+            keywords["subject_to"] = flat(self.terms)
+        if call.is_linear and (rng.random() < 0.4 or objective.value):
+            self.is_impossible = (
+                not self.is_shortest and best.lower_bound > 0 and rng.random() < 0.1
+            )
+            keywords["max_cost"] = 0.9 * best.lower_bound if self.is_impossible else level
+        if rng.random() < 0.15:
+            keywords["time_limit"] = 10 ** rng.uniform(-4, -1)
+        self.keywords = keywords
+        self.within = level * rng.choice([1, 2])
+        self.most = keywords.get("max_cost", np.inf)
+        if self.is_shortest and not call.has_mask:
+            self.most = min(self.most, self.within)
+
+    def designed(self):
+        if self.is_shortest:
+            return self.call.shortest(self.within, **self.keywords)
+        return self.call.design(taps=self.call.taps, **self.keywords)
+
+    def judged(self, K, claimed):
+        """The demands that a filter breaks. Its true cost must also be the one that is claimed."""
+        cost, faults = self.call.judge(K)
+        taps = coefficients(K)
+        is_overruled = "max_cost" in self.keywords and self.objective.posed != "peak"
+        has_mask = self.is_shortest and self.call.has_mask and not is_overruled
+        return faults + broken(
+            misreported=abs(cost - claimed) > 1e-3 * cost + self.rounding(),
+            max_cost=cost > self.most * (1 + 2e-4),
+            mask=has_mask and cost > 1 + 2e-4,
+            subject_to=self.miss(taps) > 1e-6,
+        )
+
+    def rounding(self):
+        """The cost that counts as none: 1e-9 of that of no filter at all, or of 1 dB."""
+        if self.no_gap:
+            return 1e-9
+        taps = coefficients(self.witness.filter)
+        zero = FarrowFilter if isinstance(self.witness.filter, FarrowFilter) else None
+        return 1e-9 * self.witness.cost if zero else 1e-9 * self.witness.with_filter(0 * taps).cost
+
+    def rivals(self):
+        """The objectives of other filters that meet every demand."""
+        objective, witness = self.objective, self.witness
+        if not objective.value:
+            if objective.posed == "peak":
+                return [witness.cost + self.no_gap + self.rounding()]
+            return [witness.objective + self.no_gap] if witness.objective != witness.cost else []
+        others = [witness]
+        if objective.rival:
+            terms = flat(lambda k: self.terms(k) + objective.held(k))
+            posed = {"minimize": flat(objective.rival), "subject_to": terms}
+            with contextlib.suppress(LmidiscError):
+                others.append(self.call.design(taps=self.call.taps, max_cost=self.most, **posed))
+        fair = [r for r in others if r.cost <= self.most and not self.judged(r.filter, r.cost)]
+        return [objective.value(coefficients(rival.filter)) for rival in fair]
+
+    def status_faults(self, found):
+        call, objective = self.call, self.objective
+        accepted = ["optimal"] + ["time_limit"] * ("time_limit" in self.keywords)
+        accepted += ["local"] * (bool(call.bits) or objective.posed == "rms" and not call.is_linear)
+        accepted += ["inaccurate"] * objective.is_steep
+        taps = coefficients(found.filter)
+        length = found.filter.order + 1
+        is_optimal = found.status == "optimal"
+        reached = objective.value(taps) if objective.value else found.objective
+        rival = np.inf
+        if not (self.is_shortest or call.judge(self.witness.filter)[1]):
+            rival = min(self.rivals(), default=np.inf)
+        return broken(
+            length=self.is_shortest and is_optimal and length > self.witness.filter.order + 2,
+            given_length=not self.is_shortest and length != self.witness.filter.order + 1,
+            word=call.bits and not is_in_word(taps, call.bits),
+            beaten=is_optimal and reached > 1.0011 * rival,
+            false_bound=found.lower_bound > 1.0001 * rival,
+            **{"not optimal": found.status not in accepted},
+        )
+
+    def rounding_faults(self, found, known):
+        """`known` are the demands that the design has missed already, and said so."""
+        formats = ["q15", "q31"] if abs(coefficients(found.filter)).max() < 1000 else []
+        words = [*range(6, 26, 2), "float32", *formats]
+        word = words[self.rng.integers(len(words))]
+        is_farrow = isinstance(found.filter, FarrowFilter)
+        rounded, said = heard(quantize, found, "float32" if is_farrow else word)
+        faults = self.judged(rounded.filter, rounded.cost)
+        likeness = coefficients(rounded.filter) @ coefficients(found.filter)
+        faults += broken(polarity=likeness < 0 and not self.call.is_linear)
+        return [f"rounded: {fault}" for fault in unannounced(faults, said) if fault not in known]
+
+    def faults(self):
+        try:
+            found, said = heard(self.designed)
+        except InfeasibleError:
+            return broken(**{"falsely infeasible": not self.is_impossible})
+        except SolverError as error:
+            return broken(breakdown="time_limit" not in self.keywords or "time" not in str(error))
+        missed = self.judged(found.filter, found.cost)
+        faults = unannounced(missed, said if self.call.bits else "")
+        faults += broken(**{"optimal with a miss": missed and found.status == "optimal"})
+        return faults + self.status_faults(found) + self.rounding_faults(found, missed)
+
+
+def mix_of(seed):
+    rng = np.random.default_rng([seed, 5])
+    return Mix(rng, CALLS[seed % len(CALLS)](rng))
 
 
 def mix_faults(seed):
-    rng = np.random.default_rng([seed, 5])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", LmidiscWarning)
-        return _faults(rng, (a_solve, a_fit, a_fir)[seed % 3](rng))
+        return mix_of(seed).faults()

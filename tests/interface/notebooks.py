@@ -1,0 +1,16 @@
+"""Run a notebook. The tests run the quick ones, and `benchmarks.notebooks` the long ones."""
+
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+ALL = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
+LONG = {"2-fir", "4-controller", "5-solvers", "8-multipliers", "11-resampling"}  # over ten seconds
+
+
+def runs_and_draws(path, folder):
+    notebook = nbformat.read(path, 4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return any("image/png" in output.get("data", {}) for output in outputs)

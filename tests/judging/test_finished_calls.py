@@ -1,0 +1,238 @@
+"""What a finished call says is true: its status, its warnings, and the cures that it names."""
+
+import re
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import signal
+
+from lmidisc import (
+    InfeasibleError,
+    InputError,
+    LmidiscWarning,
+    Problem,
+    SolverError,
+    c2d,
+    export,
+    fir,
+    fit,
+    lmi,
+    quantize,
+    solve,
+)
+from lmidisc.examples import example
+from tests import oracle
+from tests.cases import NOTCH, four_corners
+from tests.taps.masks import meets
+
+LOW = [0, 0.1, 0.15, 0.5], [1, 0]
+HALF = [0, 0.25, 0.75, np.inf], [1, 0]
+LAG = [1], [1, 1]
+DESIGNS = {
+    "fir": lambda **terms: fir(*LOW, taps=21, max_cost=0.1, **terms),
+    "solve": lambda **terms: solve(Problem(**NOTCH), taps=12, max_cost=0.2, **terms),
+    "fit": lambda **terms: fit(
+        LAG, 0.5, band=(0, 4), taps=12, error="absolute", delay=3, max_cost=0.1, **terms
+    ),
+}
+
+
+def low_pass(corner, top):
+    G = signal.butter(2, 2 * np.pi * corner, analog=True)
+    return fit(G, fs=48_000, band_hz=(10, top))
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e8, 1e10, 1e12])
+@pytest.mark.parametrize("verb", DESIGNS)
+def test_a_penalty_gives_what_the_constraint_does(verb, weight):
+    held = DESIGNS[verb](minimize=cp.norm, subject_to=lambda t: [cp.sum(t) == 1])
+    found = DESIGNS[verb](minimize=lambda t: cp.sum_squares(t) + weight * cp.square(cp.sum(t) - 1))
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(held.objective**2, rel=3e-3)
+    assert verb != "fir" or found.objective == pytest.approx(0.2112, rel=1.2e-3)
+
+
+def test_an_energy_and_its_root_give_the_same_filter():
+    M = np.cos(2 * np.pi * np.outer(np.linspace(0.15, 0.5, 200), np.arange(61) - 30))
+    square, root = (
+        fir(*LOW, taps=61, max_cost=0.1, minimize=lambda t, f=f: f(M @ t))
+        for f in (cp.sum_squares, cp.norm)
+    )
+    assert square.status == root.status == "optimal"
+    assert np.sum((M @ square.filter.taps) ** 2) == pytest.approx(root.objective**2, rel=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore::lmidisc.LmidiscWarning")
+@pytest.mark.parametrize("word", [14, 16, "q15"])
+@pytest.mark.parametrize("corner", [40, 50, 60, 70, 80, 100])
+def test_rounding_keeps_the_polarity(corner, word):
+    sections = quantize(low_pass(corner, 2000), word).coefficients
+    assert signal.sosfilt(sections, np.ones(20_000))[-1] >= 0
+
+
+def test_rounding_names_max_cost_and_more_bits_cure_it():
+    design = fir(*LOW, ripple_db=[1, 40], max_cost=0.5)
+    with pytest.warns(
+        LmidiscWarning, match=r"the cost is 0\.6\d+, over max_cost = 0\.5.*more bits"
+    ):
+        quantize(design, 8)
+    assert quantize(design, 16).cost <= 0.5
+
+
+def test_rounding_that_spoils_a_fit_says_so_and_more_bits_cure_it():
+    design = low_pass(50, 20_000)
+    with pytest.warns(LmidiscWarning, match="the response is off by.*more bits"):
+        quantize(design, 16)
+    assert quantize(design, 32).cost < 2 * design.cost
+
+
+def test_whole_taps_that_are_not_of_minimum_phase_say_so():
+    with pytest.warns(LmidiscWarning, match="not of minimum phase.*more bits") as caught:
+        found = fir(*LOW, taps=41, phase="minimum", bits=8)
+    radius = abs(np.roots(found.filter.taps)).max()
+    assert f"{radius:.4g}" in str(caught[0].message) and found.status == "local"
+    assert abs(np.roots(fir(*LOW, taps=41, phase="minimum", bits=20).filter.taps)).max() < 1.001
+
+
+def test_whole_taps_meet_both_the_mask_and_the_terms():
+    mask = [0, 0.1, 0.2, 0.5], [1, 0], [0.9, 31]
+    found = fir(*mask[:2], ripple_db=mask[2], bits=8, subject_to=lambda k: [cp.cumsum(k) <= 1.05])
+    assert meets(found.filter.taps, *mask) and np.cumsum(found.filter.taps).max() <= 1.05
+
+
+def test_a_centre_tap_that_no_word_holds_is_rounded_with_a_warning():
+    third = [0, 0.13, 0.2, 0.5], [1, 0]
+    with pytest.warns(LmidiscWarning, match="the centre tap of nyquist = 3.*more bits"):
+        taps = fir(*third, taps=23, nyquist=3, bits=10).filter.taps
+    assert np.count_nonzero(taps[2::3]) == 1
+    assert fir(*third, taps=23, nyquist=3, bits=24).filter.taps[11] == pytest.approx(1 / 3, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:the target has deep nulls")
+def test_a_given_outside_db_is_obeyed_even_if_it_is_the_default():
+    def floored(w):
+        return np.where(w < 2 * np.pi * 0.12, 1, 1e-3)
+
+    asked = {"fs": 1, "band_hz": [(0, 0.1), (0.15, 0.5)], "order": 2}
+    with pytest.warns(LmidiscWarning) as caught:
+        found = fit(floored, **asked, outside_db=3)
+    assert any("outside_db=30 would admit it" in str(each.message) for each in caught)
+    assert fit(floored, **asked, outside_db=30).cost < min(found.cost, 30)
+    f = np.linspace(0.126, 0.15, 200)
+    gain = abs(signal.sosfreqz(found.filter.sos, f, fs=1)[1])
+    assert 20 * np.log10(gain.max() / 1e-3) <= 3.001
+
+
+def test_max_cost_over_one_means_the_same_with_bits():
+    real, whole = (
+        fir(*LOW, ripple_db=[0.1, 60], max_cost=1.5, minimize="rms", bits=bits)
+        for bits in (None, 14)
+    )
+    assert 1.2 < real.cost <= 1.5 and 1.1 < whole.cost <= 1.5
+
+
+@pytest.mark.parametrize("form", [{}, {"phase": "minimum"}, {"delay": 10}])
+def test_a_pin_at_a_null_holds_at_any_gain(form):
+    usual, huge = (fir(LOW[0], [gain, 0], taps=31, pin_hz=0.3, **form) for gain in (1, 2.0**40))
+    assert huge.status == "optimal" and huge.cost / 2**40 == pytest.approx(usual.cost, rel=2e-3)
+    assert abs(signal.freqz(huge.filter.taps, worN=[0.3], fs=1)[1][0]) < 1e-6 * 2**40
+
+
+def test_minimum_phase_under_a_pin_is_no_worse_than_linear_phase():
+    asked = {"taps": 8, "pin_hz": 0.34, "weight": [1, 100]}
+    found = fir([0, 0.11, 0.2, 0.5], [1, 0], phase="minimum", **asked)
+    assert found.cost <= fir([0, 0.11, 0.2, 0.5], [1, 0], **asked).cost * 1.001
+    assert abs(signal.freqz(found.filter.taps, worN=[0.34], fs=1)[1][0]) < 1e-6
+
+
+def test_whole_taps_are_found_under_a_max_cost_that_the_peak_design_meets():
+    assert fir(*LOW, taps=57, bits=16, minimize="rms", max_cost=0.002768).cost <= 0.002768
+
+
+@pytest.mark.parametrize(("degree", "taps"), [(11, 12), (13, 10), (15, 10)])
+def test_a_farrow_filter_of_high_degree_passes_a_constant(degree, taps):
+    def constant(c):
+        return [cp.sum(c, axis=1) == np.eye(degree + 1)[0]]
+
+    found = fir(*HALF, taps=taps, degree=degree, subject_to=constant)
+    assert abs(found.filter.taps_at(np.linspace(0, 0.99, 50)).sum(1) - 1).max() < 1e-7
+
+
+@pytest.mark.parametrize(("word", "decibels"), [("q15", 80), ("q31", 182)])
+def test_a_mask_that_a_format_misses_is_met_by_a_design_in_it(word, decibels, tmp_path):
+    ripples = [0.1, decibels]
+    with pytest.warns(LmidiscWarning, match=f"bits='{word}'"):
+        export(fir(*LOW, ripple_db=ripples), tmp_path / "low.h", precision=word, layout="cmsis")
+    cured = export(fir(*LOW, ripple_db=ripples, bits=word), tmp_path / "low.h", layout="cmsis")
+    assert cured.precision == word and cured.shift == 0
+    assert meets(cured.integers / 2.0 ** int(word[1:]), *LOW, ripples)
+
+
+def test_a_half_band_filter_says_what_its_centre_tap_takes():
+    mask = [0, 0.2, 0.3, 0.5], [1, 0], [0.01, 90]
+    with pytest.raises(InfeasibleError, match="centre tap, 1/2, takes the top bit") as error:
+        fir(*mask[:2], ripple_db=mask[2], nyquist=2, bits=16)
+    bits = int(re.search(r"use bits=(\d+)", str(error.value))[1])
+    cured = fir(*mask[:2], ripple_db=mask[2], nyquist=2, bits=bits)
+    assert bits == 17 and meets(cured.filter.taps, *mask)
+    assert np.sort(abs(quantize(cured, bits).integers))[-2] < 2**15
+
+
+def test_terms_that_clash_with_the_mask_are_named():
+    def with_sum(total):
+        return fir(*LOW, ripple_db=[1, 40], subject_to=lambda t: [cp.sum(t) == total])
+
+    with pytest.raises(InfeasibleError, match="It is subject_to that stands in the way"):
+        with_sum(2)
+    assert with_sum(1).meets_mask
+
+
+def test_a_max_cost_under_the_optimum_names_one_that_will_do():
+    with pytest.raises(InfeasibleError, match="Raise max_cost above that") as error:
+        fir(*LOW, taps=21, minimize="rms", max_cost=0.01)
+    least = float(re.search(r"cost (\S+) at best", str(error.value))[1])
+    assert fir(*LOW, taps=21, minimize="rms", max_cost=1.001 * least).cost <= 1.001 * least
+
+
+def test_a_word_too_short_for_max_cost_names_one_that_will_do():
+    with pytest.raises(SolverError, match="max_cost = 0.003") as error:
+        fir(*LOW, taps=57, bits=8, max_cost=0.003)
+    bits = int(re.search(r"use bits=(\d+)", str(error.value))[1])
+    assert fir(*LOW, taps=57, bits=bits, max_cost=0.003).cost <= 0.003
+
+
+def test_blocks_in_subject_to_reach_the_robust_optimum():
+    problems, level = four_corners(), cp.Variable()
+    found = solve(
+        problems[0],
+        taps=24,
+        subject_to=lambda taps: [lmi.bounded_real(lmi.error(p, taps), level) for p in problems],
+        minimize=lambda taps: level,
+    )
+    assert found.status == "optimal"
+    worst = max(oracle.cost(problem, found.filter) for problem in problems)
+    assert worst == pytest.approx(0.05468, rel=1.2e-3)
+
+
+def test_the_summary_gives_the_attenuation_under_the_passband_too():
+    summary = str(fir(LOW[0], [0.25, 0], ripple_db=[0.1, 60]))
+    assert "attenuation 60.61 dB, asked 60 dB; that is 48.57 dB under the passband" in summary
+
+
+def test_the_noise_is_given_with_and_without_its_offset():
+    rounded = quantize(fit(example("a-weighting").G, fs=48_000), "q31")
+    assert rounded.hiss < rounded.noise / 10
+    assert rounded.noise == pytest.approx(np.hypot(rounded.offset, rounded.hiss))
+    assert f"offset={rounded.offset}, hiss={rounded.hiss}" in repr(rounded)
+
+
+def test_numpy_does_not_show_through():
+    G = signal.butter(2, 2 * np.pi * 100, "high", analog=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert quantize(fit(G, fs=48_000), "q31").stable
+        assert quantize(c2d(G, 1 / 48_000, "tustin"), "q31").stable
+    with pytest.raises(InputError, match="samples"):
+        fir(*HALF, taps=4, degree=3).filter.resample([[1, 2], [3]], 2)
