@@ -23,7 +23,7 @@ TRIFLE = 2e7  # operations that are never refused
 # The seconds past the limit, and the further share of it, by which a step must have ended: one of
 # a search, and one that checks and finishes the result.
 SEARCH_GRACE = (0.2, 0.05)
-FINAL_GRACE = (0.7, 0.25)
+FINAL_GRACE = (0.55, 0.25)
 
 
 class OutOfTime(SolverError):

@@ -35,7 +35,7 @@ class FirResponse:
 
     def _interpolated(self, table: Array, theta: Array) -> Array:
         """By the barycentric formula, whose weights are alternating binomials on an even grid."""
-        spend(ENTRY * NEIGHBOURS * len(theta))
+        spend(4 * ENTRY * NEIGHBOURS * len(theta))  # four arrays of that size
         place = theta / self._step
         first = place.astype(int) - (NEIGHBOURS // 2 - 1)
         offsets = (place - first)[:, None] - STEPS

@@ -28,7 +28,7 @@ NOISE = 1e-13  # of a matrix's largest entry
 
 def cleaned(M: Array) -> Array:
     """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
-    spend(4 * ENTRY * M.size)  # for the sparse matrices that are then made of it too
+    spend(6 * ENTRY * M.size)  # for the sparse matrices that are then made of it too
     return np.where(abs(M) > NOISE * abs(M).max(initial=0.0), M, 0.0)
 
 

@@ -24,7 +24,9 @@ def rms_candidates(search: RootSearch) -> Iterator[Checked]:
         else:
             starts = [best] if (best := search.with_phase(target).checked) else []
             yield from starts
-        yield from (phase_squares(target, zeros, driver, start.shape) for start in starts)
+        for start in starts:
+            unused = max(poles - len(start.shape.poles), 0)  # as when time has cut its growth short
+            yield phase_squares(target, max(zeros - unused, 0), driver, start.shape)
         return
     # The filter of least peak is a good start, but on noisy data it is slow, and too sharp.
     best = None if is_data else search.in_magnitude().checked
