@@ -44,6 +44,11 @@ def ragged(points):
     return measured(hz=hz, db=db, deg=10 * np.sin(np.log(hz)))
 
 
+def noise(points):
+    db = np.random.default_rng(0).normal(size=points)
+    return measured(hz=np.geomspace(20, 2e4, points), db=db)
+
+
 def stable(states, channels, discrete=False):
     rng = np.random.default_rng(0)
     A = rng.normal(size=(states, states)) / states**0.5
@@ -123,6 +128,7 @@ CALLS = {
     "fit, order 32, rms, phase": lambda **k: fit(
         ragged(20_000), fs=48e3, order=32, minimize="rms", error="relative", **k
     ),
+    "fit, order 30, noise": lambda **k: fit(noise(400), fs=48e3, order=30, **k),
     "fit, within": lambda **k: fit(ragged(2000), fs=48e3, within=1e-3, **k),
     "fit, 4096 taps": lambda **k: fit(ragged(2000), fs=48e3, taps=4096, **k),
     "fit, 4096 taps, phase": lambda **k: fit(

@@ -7,6 +7,7 @@ is less than cvxpy or `scipy.optimize.linprog` needs to set it up.
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import spend
 
 BOX = 1e9  # every unknown starts between ±BOX, which gives a first vertex
 NUDGE = 1e-11  # of the cost, in every unknown: it breaks the ties on which the method could cycle
@@ -29,6 +30,7 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
     vertex = np.arange(count, count + n)
     with np.errstate(all="ignore"):
         for _ in range(40):  # each pass starts from a fresh inverse
+            spend(20.0 * n * rows.size)
             try:
                 inverse = np.linalg.inv(rows[vertex])
                 x = np.linalg.solve(rows[vertex], limits[vertex])

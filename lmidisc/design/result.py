@@ -152,8 +152,11 @@ class Design(Result, HasProblem):
             pins = np.array(self.pin)
             wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
             reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
-            peaks = np.full(len(pins), analog_peak(problem.G))
-            read = read._replace(pin_errors=abs(reached - wanted) / peaks, pin_gains=peaks)
+            peak = analog_peak(problem.G)
+            if math.isfinite(self.cost):  # a resonance that K does not follow is no scale for it
+                peak = min(peak, filter_peak(K)[0] or peak)
+            gains = np.maximum(abs(wanted), peak)
+            read = read._replace(pin_errors=abs(reached - wanted) / gains, pin_gains=gains)
         return read
 
     def mean_error(self) -> float:

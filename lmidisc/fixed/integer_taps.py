@@ -22,6 +22,7 @@ BEAM_WORK = 6e6  # points in the beam, times the angles at which each is judged
 CHOICE_WORK = 1e8  # and times the square of the unknowns
 WIDEST_BEAM = 4000
 DESCENT_WORK = 2.5e7  # responses at one angle, for the descents
+LEAST_WORK = 5000  # that one step counts as: a few taps in a long word could creep for minutes
 MOST_MOVES = 1.5e6  # moves times angles, that are held at once
 STARTS = 12  # the best points of the beam, from which a descent starts
 ROWS_A_TAP = 2.5  # angles of the lattice's metric
@@ -164,7 +165,8 @@ class IntegerSearch:
         """From each in turn, while the work lasts: the points of least peak on the way down."""
         moves = self._moves(basis)
         changes = self._responses(moves)
-        steps = int(self._effort * DESCENT_WORK / max(changes.size, 1)) if len(moves) else 0
+        work = max(changes.size, LEAST_WORK)
+        steps = int(self._effort * DESCENT_WORK / work) if len(moves) else 0
         found = []
         for taps, response in zip(starts, self._responses(starts)):
             errors = self._errors(response[None])[0]

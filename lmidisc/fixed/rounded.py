@@ -12,7 +12,7 @@ from lmidisc.filters.controller import Controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, Holder, as_filter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.judging.misses import LOST_TERMS, Miss
+from lmidisc.judging.misses import LOST_TERMS, OFF_PIN, ROOTS, Miss
 from lmidisc.judging.result import Result, result_of
 from lmidisc.results.bracket import DISCREDIT
 from lmidisc.results.status import Status
@@ -122,8 +122,13 @@ def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:
     result = judge_of(subject)
     if not (result and rounded.result):
         return
+    exact = coefficients_of(subject)
+    is_slight = abs(rounded.coefficients - exact).max() <= OFF_PIN * abs(exact).max()
     for miss in rounded.result.misses:
-        if miss.is_of_size or miss.demand == LOST_TERMS:
+        if miss.is_of_size or (is_slight and miss.demand in (LOST_TERMS, ROOTS)):
+            continue
+        if miss.demand == LOST_TERMS:
+            yield miss, False
             continue
         before = [old.amount for old in result.misses if old.demand == miss.demand]
         is_worse = miss.binds and miss.amount > max(before, default=0.0) * (1 + DISCREDIT)

@@ -34,6 +34,7 @@ USUAL_BITS = 12  # where a search for the fewest starts
 CHEAP = 300  # taps, up to which a warning may search for the word that would do
 LONGER = {"q15": "q31", "q31": "float64", "float32": "float64"}
 WITHIN_REACH = 1.5  # a rounded cost that more taps in the same word bring under the mask's 1
+FAINT = 1e-3  # a gain that leaves ten bits of a format unused
 NOISY = 10 ** (-50 / 20)  # of full scale: rounding noise that we warn of
 SPOILT = 0.03  # the error, as a share of the response, that we warn of if it also doubles the cost
 RUINED = 0.5  # the same as a share of the peak, in a plain word: there the cost tells the rest
@@ -77,7 +78,7 @@ def _in_words(rounded: Rounded, bits: int) -> Rounded:
     return replace(rounded, integers=integers, shift=shift, noise=noise, **found._asdict())
 
 
-def _damage(subject: Any, exact: Array, rounded: Rounded) -> str | None:
+def damage_to(subject: Any, exact: Array, rounded: Rounded) -> str | None:
     """What rounding has spoilt beside the demands, if anything."""
     result = judge_of(subject)
     loop = bool(result and result.closes_loop)
@@ -150,10 +151,13 @@ def _in_fewest_bits(subject: Any, max_cost: Any) -> Rounded:
     return found
 
 
-def _cure(subject: Any, rounded: Rounded) -> str:
+def cure_for(subject: Any, rounded: Rounded) -> str:
     """For a word that is too short."""
     word = rounded.precision
     longer = LONGER.get(str(word), "more bits")
+    gain = math.prod(abs(c).max() for c in polynomials(coefficients_of(subject))[::2])
+    if word in FORMATS and gain < FAINT:
+        longer += ", or scale the gain up so that the coefficients fill the word"
     if word == "q31" and rounded.coefficients.ndim == 2:
         return f"{longer}, or a lower sample rate"
     result = judge_of(subject)
@@ -218,11 +222,11 @@ def quantize(
     if isinstance(rounded.precision, int) and exact.ndim == 1:
         rounded = replace(rounded, integers=(rounded.coefficients / rounded.step).astype(np.int64))
     harms = [_described(miss, rounded) for miss in new_misses(design, rounded)]
-    if precision != "fewest" and (damage := _damage(design, exact, rounded)):
+    if precision != "fewest" and (damage := damage_to(design, exact, rounded)):
         harms.insert(0, damage)
     if harms:
         warn(
             f"rounded to {word_name(rounded.precision)}, {', and '.join(harms)}; the word is too "
-            f"short, so use {_cure(design, rounded)}"
+            f"short, so use {cure_for(design, rounded)}"
         )
     return rounded

@@ -53,7 +53,8 @@ def _step(values: Array, precision: str | int) -> tuple[float, int]:
         step *= 2
     if step > 1:
         raise InputError(
-            f"a coefficient of {abs(stored).max():.4g} is beyond {precision}; scale G down"
+            f"a coefficient of {abs(stored).max():.4g} is beyond {precision}; scale G down, or "
+            "the gains"
         )
     return step, largest
 
@@ -203,7 +204,7 @@ class TapChoice:
 
     def searched(self, effort: float = 1.0) -> "TapChoice":
         """By lattice reduction; and with the full effort, by small moves too."""
-        if self._is_settled:
+        if self._is_settled or self.result.demands.lost:  # it might move far from those terms
             return self
         with contextlib.suppress(OutOfTime), timed_by(None, SEARCH_GRACE):  # the best so far stays
             for _ in range(LEVELS):

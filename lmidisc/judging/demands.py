@@ -112,9 +112,12 @@ class Demands:
 
     def out_of_reach(self, least: float, size: str) -> InfeasibleError:
         """The error for a `max_cost` under the optimum."""
+        limits = ("max_gain", "outside_db", "pins", "nyquist", "subject_to")
+        given = " or ".join(name for name in limits if getattr(self, name))
+        cure = f"loosen {given}. More taps may help too" if given else "use more taps"
         return InfeasibleError(
             f"{self.ceiling} is under the optimum: {size} cost {least:.6g} at best, under the "
-            "other limits. Raise max_cost above that, or use more taps"
+            f"other limits. Raise max_cost above that, or {cure}"
         )
 
     def cells(self, objective: float) -> list[tuple[str, str]]:

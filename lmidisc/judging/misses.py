@@ -162,7 +162,7 @@ def _roots(demands: Demands, read: Readings) -> Iterator[Miss]:
 
 def _constraints(demands: Demands, read: Readings) -> Iterator[Miss]:
     if demands.lost:
-        yield Miss(LOST_TERMS, 0.0, LOST_TERMS)
+        yield Miss(LOST_TERMS, 0.0, "it may miss terms of your own, which a saved file cannot hold")
     if demands.subject_to:
         terms = terms_for(demands, read.coefficients)
         if amount := terms.violation(read.coefficients) if terms else math.inf:

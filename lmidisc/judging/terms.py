@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
 
 from lmidisc.backends.from_cvxpy import checked_constraints, too_large
 from lmidisc.backends.own_scale import unrelated
@@ -158,9 +159,6 @@ class Terms:
     def value(self, taps: Any) -> float:
         """The objective."""
         self._settle(taps)
-        return self._objective_now()
-
-    def _objective_now(self) -> float:
         with np.errstate(all="ignore"):
             value = self.objective.value
         return math.inf if value is None or np.isnan(value) else float(value)
@@ -169,14 +167,39 @@ class Terms:
         """The gap that counts as none: what rounding these taps changes in the objective.
 
         Its size at any other taps says nothing, since a penalty can be 1e12 times larger there.
+        Nor may the rounding of a penalty hide the terms that it is added to.
         """
-        value = self.value(taps)
-        changes = []
+        self._settle(taps)
+        terms = _summands(self.objective)
+        values = _values_of(terms)
+        changes = np.zeros(len(terms))
         for direction in (unrelated(taps), taps):
             self.taps.value = np.ravel(taps + LAST_BITS * direction)
-            changes.append(abs(self._objective_now() - value))
+            with np.errstate(invalid="ignore"):
+                change = abs(_values_of(terms) - values)
+            changes = np.maximum(changes, np.nan_to_num(change, posinf=0.0))
         self.taps.value = np.ravel(taps)
-        return max(filter(math.isfinite, changes), default=0.0)
+        all_vanish = np.all(abs(values) <= changes)
+        return float(changes.sum() if all_vanish else changes.min())
+
+
+def _summands(objective: Any) -> list[Any]:
+    """The terms of a sum, also under a constant factor; or else the objective itself."""
+    varying = [each for each in objective.args if not each.is_constant()]
+    if isinstance(objective, AddExpression):
+        return [term for each in objective.args for term in _summands(each)]
+    is_factor = objective.args and objective.is_atom_affine() and len(varying) == 1
+    if is_factor and varying[0].size == 1:
+        return [
+            objective.copy([term if each is varying[0] else each for each in objective.args])
+            for term in _summands(varying[0])
+        ]
+    return [objective]
+
+
+def _values_of(terms: list[Any]) -> Array:
+    with np.errstate(all="ignore"):
+        return np.array([np.nan if term.value is None else np.sum(term.value) for term in terms])
 
 
 def _block_holds(cuts: Cuts) -> bool:

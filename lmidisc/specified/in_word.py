@@ -5,11 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from lmidisc.base.clock import OutOfTime
-from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError
+from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError, advise
 from lmidisc.filters.words import FORMATS, word_name
 from lmidisc.fitting.result.fitted import Fit
-from lmidisc.fixed.rounding import fewest_bits
+from lmidisc.fixed.rounding import cure_for, damage_to, fewest_bits
 from lmidisc.fixed.word import QUICK, TapChoice
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.gate import Attainment, through_gate
@@ -74,7 +76,20 @@ class WholeTaps:
         demands = replace(real.demands, bits=self._bits)
         found = replace(whole, demands=demands, lower_bound=bound, solver=real.solver, given=False)
         result: Fit = through_gate(found, attained, self._driver)
+        self._say_if_spoilt(choice)
         return result
+
+    def _say_if_spoilt(self, choice: TapChoice) -> None:
+        """With no ceiling on the cost, the gate lets any pass."""
+        real = choice.result
+        best = choice.best
+        if self._demands.ceiling:
+            return
+        harm = damage_to(real, np.asarray(real.filter.taps), best)
+        if real.meets_mask and not best.meets_mask:
+            harm = f"the mask is no longer met: the cost is {best.cost:.4g}, where 1 just meets it"
+        if harm:
+            advise(f"in {word_name(self._bits)}, {harm}; use {cure_for(real, best)}")
 
     def of_length(self, length: int) -> Fit:
         """The best that is found."""

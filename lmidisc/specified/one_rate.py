@@ -87,6 +87,12 @@ class OneRate(Form):
         if not series:
             raise InputError(self._fault(3))
         cure = "Loosen the specification, or lengthen any delay"
+        if M := self.mask.nyquist:
+            cure = (
+                f"With nyquist = {M} the centre tap is 1/{M}, which needs a passband gain of 1 and "
+                f"a transition around {self.fs / (2 * M):g} Hz. Ask for that and scale the taps "
+                "afterwards, or leave out nyquist, or loosen the specification"
+            )
         return Sizes(series, guess, cure, patience=8 * guess + 256)
 
     def design(self, length: int, demands: Demands, driver: Driver) -> FitJob:

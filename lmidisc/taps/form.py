@@ -123,6 +123,6 @@ class TapForm(NamedTuple):
         if abs(E @ (wanted @ basis) - f).max() > 10 * REAL * max(abs(f).max(), 1e-3):
             raise InfeasibleError(
                 f"the pins cannot all hold with {self.length} taps of linear phase; use more taps "
-                "or fewer pins"
+                "or fewer pins" + (", or leave out nyquist" if self.nyquist else "")
             )
         return basis, wanted

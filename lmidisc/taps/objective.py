@@ -202,7 +202,9 @@ class ObjectiveSearch:
         else:
             self._under_stand_ins()
         if self.bracket.solution and not self.is_closed and self._driver.remaining > 0:
-            self._visit(self._objective.polished(self.bracket.solution.x), self._most or math.inf)
+            x = self.bracket.solution.x
+            self._visit(self._objective.polished(x), self._most or math.inf)
+            self._visit(0 * x, self._most or math.inf)  # which a solver only ever comes near
 
     def _under_stand_ins(self) -> None:
         natural = max(self._search.problem.natural_cost, self._search.upper)

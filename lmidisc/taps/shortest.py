@@ -171,7 +171,13 @@ class LengthSearch:
         """Where a longer filter costs no more. None if no length was found."""
         self._search(guess)
         self._second_looks()
-        return self._result(self._next_shorter())
+        ruled_out = list(filter(self._is_ruled_out, self.tried))
+        still_open = [
+            shorter[-1]
+            for whole, shorter in zip(self.series, self._under(self._best()))
+            if shorter and not any(n in whole and n >= shorter[-1] for n in ruled_out)
+        ]
+        return self._result(still_open)
 
     def in_turn(self) -> Shortest | None:
         """The same from the least size up, where a large one is slow or unsure, as with poles."""

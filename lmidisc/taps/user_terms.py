@@ -43,8 +43,8 @@ def _eliminated(E: Array, f: Array) -> Equalities:
 
 def _contradiction() -> InfeasibleError:
     return InfeasibleError(
-        "the constraints of subject_to cannot all hold, together with any pins and symmetry; "
-        "loosen one, or use more taps"
+        "the constraints of subject_to cannot all hold, together with any pins and symmetry, and "
+        "the taps that nyquist fixes; loosen one, or use more taps"
     )
 
 

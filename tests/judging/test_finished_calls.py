@@ -19,7 +19,9 @@ from lmidisc import (
     fir,
     fit,
     lmi,
+    load,
     quantize,
+    save,
     solve,
 )
 from lmidisc.examples import example
@@ -236,3 +238,51 @@ def test_numpy_does_not_show_through():
         assert quantize(c2d(G, 1 / 48_000, "tustin"), "q31").stable
     with pytest.raises(InputError, match="samples"):
         fir(*HALF, taps=4, degree=3).filter.resample([[1, 2], [3]], 2)
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+@pytest.mark.parametrize("vanishing", [lambda t: t[6] - t[8], lambda t: cp.sum(t) - 1])
+def test_the_rounding_of_a_huge_penalty_hides_no_gap(vanishing, scale):
+    def design(**terms):
+        return fir([0, 0.1, 0.2, 0.5], [1, 0], taps=15, max_cost=0.08, **terms)
+
+    held = design(minimize=cp.norm1, subject_to=lambda t: [vanishing(t) == 0])
+    found = design(minimize=lambda t: scale * (cp.norm1(t) + 1e16 * cp.abs(vanishing(t))))
+    assert found.status != "optimal" or found.objective <= 1.001 * scale * held.objective
+
+
+def test_rounding_a_saved_result_says_that_its_terms_are_lost(tmp_path):
+    design = fir([0, 0.1, 0.2, 0.5], [1, 0], taps=15, subject_to=lambda t: [cp.norm1(t) <= 1.2])
+    save(design, tmp_path / "low.json")
+    with pytest.warns(LmidiscWarning, match="may miss terms of your own"):
+        rounded = quantize(load(tmp_path / "low.json"), 8)
+    assert abs(rounded.coefficients - design.filter.taps).max() <= rounded.step / 2
+    assert quantize(load(tmp_path / "low.json"), "float32").stable
+
+
+def test_whole_taps_of_a_given_length_say_what_rounding_has_spoilt():
+    mask = {"bands": [0, 0.1, 0.2, 0.5], "gains": [1, 0], "ripple_db": [0.3, 45], "taps": 23}
+    with pytest.warns(LmidiscWarning, match="the mask is no longer met") as caught:
+        fir(**mask, bits=7)
+    assert fir(**mask, bits=int(re.search(r"(\d+) will do", str(caught[0].message))[1])).meets_mask
+    with pytest.warns(LmidiscWarning, match="off by up to 100%.*scale the gain up"):
+        fir(LOW[0], [1e-9, 0], taps=15, bits="q15")
+
+
+def test_a_gain_that_nyquist_rules_out_names_it():
+    with pytest.raises(InfeasibleError, match="nyquist = 2.*gain of 1.*around 0.25 Hz"):
+        fir([0, 0.15, 0.35, 0.5], [2, 0], nyquist=2, ripple_db=[1, 30])
+    assert fir([0, 0.15, 0.35, 0.5], [1, 0], nyquist=2, ripple_db=[1, 30]).meets_mask
+
+
+def test_a_longer_length_that_fails_rules_out_the_shorter_of_its_parity():
+    bands = [0, 0.05, 0.2, 0.3, 0.38, 0.5], [0, 1, 0]
+    found = fir(*bands, ripple_db=[45, 0.3, 45], outside_db=0.2)
+    assert (found.status, len(found.filter.taps)) == ("optimal", 24)
+    assert fir(*bands, ripple_db=[45, 0.3, 45], outside_db=0.2, taps=23).lower_bound > 1
+
+
+def test_an_iir_fit_with_pins_is_the_same_at_any_gain():
+    asked = {"band": (0.1, 2.6), "order": 4, "error": "absolute", "delay": 0.5, "pin": [0.5, 1]}
+    usual, huge = (fit(([gain], [1, 0.3, 1]), 1, **asked).cost / gain for gain in (1, 1e12))
+    assert huge == pytest.approx(usual, rel=1e-2)

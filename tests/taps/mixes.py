@@ -6,6 +6,7 @@ result that is called optimal may be beaten by the witness, or by a rival that i
 """
 
 import contextlib
+import math
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -135,7 +136,7 @@ def unannounced(faults, said):
 def is_in_word(taps, bits):
     """Whether they are whole multiples of a power of 2, in a signed word."""
     bits = {"q15": 16, "q31": 32}.get(bits, bits)
-    whole = taps / 2.0 ** (np.ceil(np.log2(abs(taps).max())) - bits + 1)
+    whole = taps / 2.0 ** (np.ceil(np.log2(abs(taps).max() or 1)) - bits + 1)
     if whole.max() == 2 ** (bits - 1):
         whole /= 2
     return np.array_equal(whole, np.round(whole))
@@ -184,10 +185,12 @@ class Mix:
         """The demands that a filter breaks. Its true cost must also be the one that is claimed."""
         cost, faults = self.call.judge(K)
         taps = coefficients(K)
+        if self.no_gap and not taps.any():  # no filter at all is infinitely many decibels off
+            cost = np.inf
         is_overruled = "max_cost" in self.keywords and self.objective.posed != "peak"
         has_mask = self.is_shortest and self.call.has_mask and not is_overruled
         return faults + broken(
-            misreported=abs(cost - claimed) > 1e-3 * cost + self.rounding(),
+            misreported=not math.isclose(cost, claimed, rel_tol=1e-3, abs_tol=self.rounding()),
             max_cost=cost > self.most * (1 + 2e-4),
             mask=has_mask and cost > 1 + 2e-4,
             subject_to=self.miss(taps) > 1e-6,

@@ -81,7 +81,7 @@ class PhaseSearch:
         theta = np.r_[self.current.mesh, self.current.peaks, self._earlier, self.target.pins]
         top = RootBasis(_inside(shape.zeros))
         bottom = RootBasis(shape.poles)
-        carrier = Shape(np.ones(1), top.roots, shape.poles).at(theta)
+        carrier = Shape(np.array([self.target.peak_gain]), top.roots, shape.poles).at(theta)
         now = shape.at(theta)
         functions = top.at(theta)
         d = bottom.at(theta)[:, 1:]

@@ -220,7 +220,7 @@ class Fit(Result):
         phase = "minimum phase" if mask.phase == "minimum" else f"delay {self.delay:g} samples"
         word = f"{word_name(self.bits)}; the bound is that of real taps" if self.bits else ""
         verdict = {True: ": the mask is met", False: ": the mask is NOT met", None: ""}
-        pinned = "pinned at" if self.bits else "exact at"
+        pinned = "pinned at" if self.bits or self.given else "exact at"
         cells = [
             self.status_cell(self.solver),
             ("cost", f"{self.cost:.5g} (the largest weighted error){verdict[self.meets_mask]}"),
