@@ -197,6 +197,7 @@ class Solver:
         self.options = dict(options or {})
         custom = hasattr(solver, "solve_via_data")
         self._handle = solver if custom else self.name
+        self._is_named = solver is not None
         self._worker = Worker()
         self.was_called = False
         self.answered = False  # whether any solve has given numbers
@@ -284,8 +285,12 @@ class Solver:
         fresh = cp.Problem(problem.objective, problem.constraints)
         arguments = (fresh, ID_COUNTER.count, self._handle, options)
         try:
-            with self._clock.stopped():
-                self._worker.start()
+            if self._is_named:
+                with self._clock.stopped():
+                    self._worker.start()
+            else:
+                self._worker.start(seconds=seconds)
+                seconds = max(self._clock.remaining, 1e-3)
             outcome: Outcome = self._worker.call(_solve_pickled, arguments, seconds)
         except (TimeoutError, SolverError) as error:
             return Outcome(Claim.BREAKDOWN, str(error))

@@ -155,9 +155,10 @@ def cure_for(subject: Any, rounded: Rounded) -> str:
     """For a word that is too short."""
     word = rounded.precision
     longer = LONGER.get(str(word), "more bits")
-    gain = math.prod(abs(c).max() for c in polynomials(coefficients_of(subject))[::2])
-    if word in FORMATS and gain < FAINT:
-        longer += ", or scale the gain up so that the coefficients fill the word"
+    if word in FORMATS:
+        numerators = polynomials(coefficients_of(subject))[::2]
+        if math.prod(abs(each).max() for each in numerators) < FAINT:
+            longer += ", or scale the gain up so that the coefficients fill the word"
     if word == "q31" and rounded.coefficients.ndim == 2:
         return f"{longer}, or a lower sample rate"
     result = judge_of(subject)
