@@ -56,10 +56,11 @@ def least_size(design_at: DesignAt, sizes: Sizes, demands: Demands, driver: Driv
     guess = sizes.guess
     if guess is None:
         found = search.in_turn()
-    elif demands.subject_to:
+    elif demands.has_functions:  # even an objective may be written for some lengths only
         free = search_for(replace(demands, subject_to=None, minimize="peak"))
         found = search.under_constraints(free, guess)
-        if enough := min(filter(free.meets, free.tried), default=None):
+        enough = min(filter(free.meets, free.tried), default=None)
+        if enough and demands.subject_to:
             size = sizes.wording.format(enough)
             cure = f"It is subject_to that stands in the way: without it, {size} will do. Loosen it"
             sizes = sizes._replace(cure=cure, beyond_limit=None)

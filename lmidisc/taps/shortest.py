@@ -2,7 +2,7 @@
 
 Padding with zeros shows that a longer filter costs no more: from n to n + 1 taps with a fixed delay
 or minimum phase, and from n to n + 2 with a centred delay. So one bound rules out all the shorter
-lengths of its series. Under a user's constraints padding may fail, and each length needs its own.
+lengths of its series. Under a user's terms padding may fail, and each length needs its own.
 """
 
 import math
@@ -239,6 +239,7 @@ class LengthSearch:
         longest = max(self.tried)
         if longest in self.errors and all(math.isinf(e.upper) for e in self.tried.values()):
             return self.errors[longest]
+        longest = max((n for n, e in self.tried.items() if e.lower < math.inf), default=longest)
         lower, upper, _ = self.tried[longest]
         cost = (
             f"{upper:.4g}"

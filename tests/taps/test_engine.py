@@ -115,6 +115,16 @@ def test_under_constraints_one_length_rules_out_no_other():
     assert (found.status, len(found.filter.taps)) == ("optimal", 60)
 
 
+@pytest.mark.parametrize(("phases", "least"), [(3, 57), (4, 60), (7, 63)])
+def test_a_length_that_the_objective_refuses_rules_out_no_other(phases, least):
+    def largest_branch(taps):
+        branches = cp.reshape(taps, (taps.size // phases, phases), order="C")
+        return cp.max(cp.sum(cp.abs(branches), axis=0))
+
+    found = fir(*LOW, ripple_db=RIPPLE, minimize=largest_branch)
+    assert (found.status, len(found.filter.taps)) == ("optimal", least)
+
+
 @pytest.mark.parametrize(("failing", "proven"), [(19, False), (15, True), (26, True)])
 def test_a_length_whose_solve_failed_is_not_ruled_out(failing, proven):
     def decide(length):
