@@ -38,6 +38,7 @@ VANISHING = 1e-9  # a first term under this is a zero that the form forces
 APART = 1e-7  # angles that are nearer than this are one, to an interpolation
 REFINEMENTS = 3  # of an interpolation that has lost digits
 FIRST_LEVELS = 8  # that are tried for a first reference
+ASTRAY = 1e6  # widths of the corridor: taps that are further from it prove nothing
 AGREEING = 3.0  # the factor within which its own level must be of the one that it was made for
 
 
@@ -229,12 +230,22 @@ class Remez:
                 break
         return taps, level, sides
 
-    def proven(self, taps: Array, reference: Array, corridor: Corridor) -> float:
-        """The level that a reference proves for a corridor. Taps near its limits spare digits."""
+    def _level_on(self, taps: Array, reference: Array, corridor: Corridor) -> tuple[float, Array]:
+        """The least level on a reference, and the change of A that touches its limits."""
         amplitude = self._response(taps).amplitude(reference, self.form.symmetry)
         weights = Nodes(reference).weights / self.form.factor(reference)
         rounding = EPS * float(np.linalg.norm(taps))
-        return self._touching(corridor, reference, weights, amplitude, rounding)[0]
+        return self._touching(corridor, reference, weights, amplitude, rounding)[:2]
+
+    def proven(self, taps: Array, reference: Array, corridor: Corridor) -> float:
+        """The level that a reference proves for a corridor.
+
+        The rounding of the weights is multiplied by the change, so taps far from the limits prove
+        nothing.
+        """
+        level, change = self._level_on(taps, reference, corridor)
+        low, high, _ = corridor.at(reference)(level)
+        return 0.0 if np.any(abs(change) > ASTRAY * (high - low)) else level
 
     def _is_better(self, found: Alternation, best: Alternation) -> bool:
         """Only between affine limits does the excess tell the cost."""
@@ -318,7 +329,7 @@ class Remez:
             reference = np.union1d(chosen, self._pins)
             if len(reference) != form.unknowns + 1:
                 break
-            reached = self.proven(taps, reference, self.corridor)
+            reached = self._level_on(taps, reference, self.corridor)[0]
             if reached > highest:
                 best = taps, reference
                 highest = reached
