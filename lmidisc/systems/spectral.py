@@ -15,6 +15,8 @@ MOST_POINTS = 2**22
 EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
 NO_FACTOR = 1e-10  # and one that shows that no factor was found
 DRAWN_IN = 0.1  # over the number of taps: how far the zeros are moved for a start
+ON_CIRCLE = 1e-5  # a zero this near is left where it is: its all-pass would be 0/0
+ROOTS_WORK = 25  # operations to find the roots of n taps, over n³
 NEWTON_STEPS = 30
 NEWTON_TAPS = 2048  # up to which the steps are affordable
 
@@ -90,6 +92,23 @@ def has_zero_beyond(taps: Array, radius: float) -> bool:
     size = fft.next_fast_len(int(max(16 * len(taps), 8 * np.pi / (radius - 1))), True)
     values = fft.rfft(taps * radius ** -np.arange(len(taps)), 2 * size)
     return bool(np.angle(values[1:] * values[:-1].conj()).sum() < -np.pi / 2)
+
+
+def with_zeros_inside(taps: Array) -> Array:
+    """The same gain, with each zero a outside the unit circle moved to 1/a*.
+
+    That multiplies the response by the all-pass (a* − z⁻¹)/(1 − a z⁻¹), on the circle. The other
+    zeros are not touched, so their own rounding does no harm.
+    """
+    count = len(taps)
+    spend(ROOTS_WORK * count**3)
+    taps = np.trim_zeros(taps)
+    zeros = np.roots(taps)
+    lag = np.exp(-2j * np.pi * fft.rfftfreq(2 * count))  # z⁻¹
+    values = fft.rfft(taps, 2 * count)
+    for zero in zeros[abs(zeros) > 1 + ON_CIRCLE]:
+        values *= (zero.conjugate() - lag) / (1 - zero * lag)
+    return np.asarray(fft.irfft(values)[:count])
 
 
 def outermost_zero(taps: Array) -> float:

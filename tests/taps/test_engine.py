@@ -28,7 +28,7 @@ from lmidisc.taps.shortest import Ends, LengthSearch
 from lmidisc.taps.state import TapSearch
 from tests.cases import NOTCH
 from tests.taps.cones import cone_faults
-from tests.taps.masks import is_too_short, mask_faults, meets
+from tests.taps.masks import is_too_short, mask_faults, meets, random_mask
 from tests.taps.mixes import mix_faults
 
 LOW = [0, 0.1, 0.15, 0.5], [1, 0]
@@ -87,6 +87,28 @@ def test_minimum_phase_holds_pins_and_nulls():
     gains = abs(signal.freqz(found.filter.taps, worN=[0, 0.2, 0.5], fs=1)[1])
     assert (found.status, len(found.filter.taps)) == ("optimal", 47)
     np.testing.assert_allclose(gains, [1, 0, 0], atol=1e-10)
+
+
+@pytest.mark.parametrize("taps", [159, 196])
+def test_minimum_phase_too_deep_for_its_squared_gain_is_no_worse_than_linear_phase(taps):
+    mask = [0, 0.218, 0.314, 0.382, 0.429, 0.5], [0, 1, 0]
+    ripples = [134, 0.14, 126]
+    found = fir(*mask, ripple_db=ripples, taps=taps, phase="minimum")
+    assert abs(np.roots(found.filter.taps)).max() < 1 + 1e-4
+    assert found.cost <= 1.001 * fir(*mask, ripple_db=ripples, taps=taps).cost
+
+
+@pytest.mark.parametrize(("seed", "taps"), [(57, 184), (1096, 151)])
+def test_an_exchange_that_has_lost_its_digits_proves_nothing(seed, taps, monkeypatch):
+    """A later filter would discredit such a bound, but a search for a length does not wait."""
+    edges, gains, ripples = random_mask(seed)
+    deeper = np.random.default_rng([seed, 9]).uniform(1, 1.7)
+    ripples = np.where(gains, ripples, deeper * ripples)
+    bounds = []
+    monkeypatch.setattr(TapSearch, "prove", lambda self, bound: bounds.append(bound))
+    pin = edges[2:4].mean()
+    found = fir(edges, gains, ripple_db=ripples, taps=taps, phase="minimum", pin_hz=pin)
+    assert max(bounds) <= found.cost
 
 
 def test_the_cost_of_minimum_phase_never_rises_with_the_length():

@@ -12,26 +12,19 @@ from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
 from lmidisc.fitting.polynomial.band_taps import BandTaps
 from lmidisc.fitting.polynomial.squared_gain import SquaredGain
 from lmidisc.fitting.problem.band_problem import response_at
-from lmidisc.fitting.problem.check import Shape, best_constant, taps_of
+from lmidisc.fitting.problem.check import best_constant
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
 from lmidisc.judging.demands import NO_DEMANDS
+from lmidisc.judging.misses import OUTSIDE_CIRCLE
 from lmidisc.search.driver import Driver
-from lmidisc.systems.spectral import fft_size, spectral_factor
+from lmidisc.systems.spectral import fft_size, has_zero_beyond, spectral_factor, with_zeros_inside
 from lmidisc.taps.form import TapForm
 from lmidisc.taps.length import TapDesign
 from lmidisc.taps.state import TapSearch
 
 SHORTER = 0.8  # of a length whose squared gain is lost in rounding: the next that is tried
-BY_ROOTS = 400  # taps up to which their zeros are found accurately
-
-
-def _with_zeros_inside(taps: Array) -> Array:
-    """The same gain, with each zero outside the unit circle mirrored into it."""
-    zeros = np.roots(taps).astype(complex)
-    radii = np.maximum(abs(zeros), 1)
-    gain = abs(np.trim_zeros(taps)[0]) * radii.prod()
-    return taps_of(Shape(np.array([gain]), zeros / radii**2, zeros[:0]))
+MIRRORED = 600  # taps up to which their zeros are found quickly
 
 
 def _by_linear_phase(target: Target, search: TapSearch) -> None:
@@ -54,9 +47,8 @@ def _by_linear_phase(target: Target, search: TapSearch) -> None:
     except (InfeasibleError, SolverError):  # that says nothing of minimum phase
         return
     taps = linear_taps.form.taps(guide.x)
-    if target.pins.size and length <= BY_ROOTS and taps.any():  # a margin would move the pins
-        mirrored = _with_zeros_inside(taps)
-        search.check(np.pad(mirrored, (0, count - len(mirrored))))
+    if length <= MIRRORED and taps.any():  # that needs no margin, which would move the pins
+        search.check(with_zeros_inside(np.pad(taps, (0, count - length))))
         return
     margin = MARGIN * search.driver.tol
     power = abs(fft.rfft(taps, fft_size(length, margin))) ** 2
@@ -95,4 +87,7 @@ def least_gain_error(target: Target, count: int, driver: Driver, goal: float = m
         _by_fewer_taps(target, search)
     if in_db and not search.is_optimal:
         search.check(np.pad(best_constant(target).taps, (0, count - 1)))
-    return Reached.in_cost(target, search.best and search.best.detail, search.lower)
+    best = search.best
+    if best and has_zero_beyond(best.x, 1 + OUTSIDE_CIRCLE):  # as the factor of a deep gain may
+        best = search.problem.check(with_zeros_inside(best.x), 0.0)
+    return Reached.in_cost(target, best and best.detail, search.lower)
