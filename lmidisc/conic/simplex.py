@@ -11,6 +11,7 @@ from lmidisc.base.clock import spend
 
 BOX = 1e9  # every unknown starts between ±BOX, which gives a first vertex
 NUDGE = 1e-11  # of the cost, in every unknown: it breaks the ties on which the method could cycle
+PASS_WORK = 20.0  # operations of a pass, for each unknown and each entry of the rows
 PIVOT = 1e-9  # the least pivot, relative to the largest on offer
 FEASIBLE = 1e-7  # a row may be broken by this; callers scale their data to about one
 LOST_IN_EVALUATION = 2e-15  # and by this share of |x|, which is what evaluating it loses
@@ -30,7 +31,7 @@ def simplex(cost: Array, A: Array, b: Array) -> tuple[Array, Array] | None:
     vertex = np.arange(count, count + n)
     with np.errstate(all="ignore"):
         for _ in range(40):  # each pass starts from a fresh inverse
-            spend(20.0 * n * rows.size)
+            spend(PASS_WORK * n * rows.size)
             try:
                 inverse = np.linalg.inv(rows[vertex])
                 x = np.linalg.solve(rows[vertex], limits[vertex])

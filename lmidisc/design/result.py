@@ -146,15 +146,15 @@ class Design(Result, HasProblem):
             read = read._replace(cost=self.gamma)
         elif self.N and self.demands.ceiling:
             read = read._replace(cost=filter_cost(lift(problem, self.N), K.form))
-        if self.max_gain and math.isfinite(self.cost):
+        if (self.max_gain or self.pin) and math.isfinite(self.cost):
             read = read._replace(gain=filter_peak(K)[0])
         if self.pin:
             pins = np.array(self.pin)
             wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
             reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
             peak = analog_peak(problem.G)
-            if math.isfinite(self.cost):  # a resonance that K does not follow is no scale for it
-                peak = min(peak, filter_peak(K)[0] or peak)
+            if read.gain:  # a resonance that K does not follow is no scale for it
+                peak = min(peak, read.gain)
             gains = np.maximum(abs(wanted), peak)
             read = read._replace(pin_errors=abs(reached - wanted) / gains, pin_gains=gains)
         return read

@@ -33,8 +33,9 @@ from lmidisc.taps.shortest import Ends, LengthSearch
 USUAL_BITS = 12  # where a search for the fewest starts
 CHEAP = 300  # taps, up to which a warning may search for the word that would do
 LONGER = {"q15": "q31", "q31": "float64", "float32": "float64"}
+MASK_LOST = "the mask is no longer met: the cost is {:.4g}, where 1 just meets it"
 WITHIN_REACH = 1.5  # a rounded cost that more taps in the same word bring under the mask's 1
-FAINT = 1e-3  # a gain that leaves ten bits of a format unused
+WASTEFUL_GAIN = 1e-3  # a gain that leaves ten bits of a format unused
 NOISY = 10 ** (-50 / 20)  # of full scale: rounding noise that we warn of
 SPOILT = 0.03  # the error, as a share of the response, that we warn of if it also doubles the cost
 RUINED = 0.5  # the same as a share of the peak, in a plain word: there the cost tells the rest
@@ -115,7 +116,7 @@ def damage_to(subject: Any, exact: Array, rounded: Rounded) -> str | None:
 
 def _described(miss: Miss, rounded: Rounded) -> str:
     if miss.demand == MASK.name:
-        return f"the mask is no longer met: the cost is {rounded.cost:.4g}, where 1 just meets it"
+        return MASK_LOST.format(rounded.cost)
     if miss.demand == "a pin" and rounded.step and rounded.coefficients.ndim == 1:
         return f"{miss.words}, or {miss.amount * rounded.filter.upsample / rounded.step:.2g} steps"
     return miss.words
@@ -157,7 +158,7 @@ def cure_for(subject: Any, rounded: Rounded) -> str:
     longer = LONGER.get(str(word), "more bits")
     if word in FORMATS:
         numerators = polynomials(coefficients_of(subject))[::2]
-        if math.prod(abs(each).max() for each in numerators) < FAINT:
+        if math.prod(abs(each).max() for each in numerators) < WASTEFUL_GAIN:
             longer += ", or scale the gain up so that the coefficients fill the word"
     if word == "q31" and rounded.coefficients.ndim == 2:
         return f"{longer}, or a lower sample rate"

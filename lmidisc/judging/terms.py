@@ -23,7 +23,7 @@ from lmidisc.statements.cuts import NEARLY_MISSED, Cuts
 from lmidisc.statements.statement import HOLDS, statements_of
 from lmidisc.systems.zpk import EPS
 
-NO_MISS = 2e-8  # of a constraint's scale: a miss that counts as none
+OFF_CONSTRAINT = 2e-8  # of a constraint's scale: a miss that counts as none
 LAST_BITS = 2 * EPS  # of the largest tap: how far rounding moves each
 MAX_ENTRIES = 150_000_000  # rows times unknowns, of the dense data of the terms
 
@@ -119,7 +119,7 @@ class Terms:
             return
         moved = cp.norm((self.taps - taps) / (abs(taps).max() or 1.0), "inf")
         if self.solve(moved) and owns:
-            self.solve(self.objective, moved <= moved.value + NO_MISS / 10)
+            self.solve(self.objective, moved <= moved.value + OFF_CONSTRAINT / 10)
 
     def _settle(self, taps: Array) -> None:
         """Give the taps their value, and the user's own variables the best that go with it."""
@@ -138,7 +138,7 @@ class Terms:
             return True
         if self._verdict[0] != taps.tobytes():
             self._settle(taps)
-            holds = others_hold(self.constraints, NO_MISS)
+            holds = others_hold(self.constraints, OFF_CONSTRAINT)
             blocks = [_block_holds(cuts) for cuts in self.cuts]
             self._verdict = taps.tobytes(), holds and all(blocks)
         return self._verdict[1]

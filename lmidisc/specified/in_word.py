@@ -11,7 +11,7 @@ from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, LmidiscError, SolverError, advise
 from lmidisc.filters.words import FORMATS, word_name
 from lmidisc.fitting.result.fitted import Fit
-from lmidisc.fixed.rounding import cure_for, damage_to, fewest_bits
+from lmidisc.fixed.rounding import MASK_LOST, cure_for, damage_to, fewest_bits
 from lmidisc.fixed.word import QUICK, TapChoice
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.gate import Attainment, through_gate
@@ -87,7 +87,7 @@ class WholeTaps:
             return
         harm = damage_to(real, np.asarray(real.filter.taps), best)
         if real.meets_mask and not best.meets_mask:
-            harm = f"the mask is no longer met: the cost is {best.cost:.4g}, where 1 just meets it"
+            harm = MASK_LOST.format(best.cost)
         if harm:
             advise(f"in {word_name(self._bits)}, {harm}; use {cure_for(real, best)}")
 

@@ -23,12 +23,13 @@ from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.systems.normal_form import NormalForm, whitened_on_band
 
 DOUBLINGS = 50  # enough for a pole that is within rounding of the circle
+COPIES = 6  # of a cleaned matrix, with the sparse ones that are then made of it
 NOISE = 1e-13  # of a matrix's largest entry
 
 
 def cleaned(M: Array) -> Array:
     """M with its rounding noise set to zero; solvers that equilibrate would magnify it."""
-    spend(6 * ENTRY * M.size)  # for the sparse matrices that are then made of it too
+    spend(COPIES * ENTRY * M.size)
     return np.where(abs(M) > NOISE * abs(M).max(initial=0.0), M, 0.0)
 
 

@@ -25,7 +25,7 @@ from lmidisc.systems.zpk import Zpk
 INSIDE = 0.9  # the modulus given to a root on the axis beyond Nyquist
 # With data, a bound this near the cost after the first or the second start ends the search.
 GOOD = {True: 0.98, False: 0.85}
-ROUGH = 0.03  # the gain of a round under which a trial start has shown what it can do
+TRIAL_GAIN = 0.03  # the gain of a round under which a trial start has shown what it can do
 TRIAL_ROUNDS = (25, 6)  # for a design, and for one delay of a scan
 
 
@@ -126,7 +126,7 @@ def _magnitude(progress: Progress, zeros: int, poles: int, depth: int = 2) -> No
 
 def _phase(progress: Progress, seeds: list[Shape], rough: bool) -> None:
     """A few rounds from each seed, and then on from the best."""
-    ends = [PhaseSearch(progress, seed).run(ROUGH, TRIAL_ROUNDS[rough], 2) for seed in seeds]
+    ends = [PhaseSearch(progress, seed).run(TRIAL_GAIN, TRIAL_ROUNDS[rough], 2) for seed in seeds]
     if not rough:
         best = progress.best or min(ends, key=lambda end: end.excess)
         PhaseSearch(progress, best.shape).run(progress.driver.tol / 3)

@@ -24,7 +24,7 @@ from lmidisc.taps.length import TapDesign
 
 HIGHEST_STOP = 8  # times fs: where the last band may start
 SLOW_UNKNOWNS = 1500  # from which each length takes some ten seconds
-ROUGH = 0.5  # the tol at such a length, if it is not known to be the least
+TOILSOME_TOL = 0.5  # the tol at such a length, if it is not known to be the least
 ROOM = 0.7  # of the level: a floor under which a degree will do at a modest length
 
 
@@ -67,7 +67,7 @@ class FarrowDesign(TapDesign):
         pieces = self.problem
         is_toilsome = pieces.form.length > SLOW_UNKNOWNS and not ruled_out_smaller
         if is_toilsome and self.demands.is_peak:  # no narrower gap would make it optimal
-            self.driver = self.driver.with_tol(ROUGH)
+            self.driver = self.driver.with_tol(TOILSOME_TOL)
         best, attained = self.designed()
         score = ImageScore(
             pieces.images, pieces.delay, self.demands.pins, pieces.coefficients(best.x)
