@@ -11,8 +11,10 @@ from functools import partial
 
 import numpy as np
 
+from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.fitting.problem.check import Checked, Shape
+from lmidisc.fitting.problem.mask import FAINT
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
 from lmidisc.search.driver import Driver
@@ -25,6 +27,15 @@ ACCURACY = 3e-3  # periods
 
 # The design for a target: from a filter near the optimum if one is given, and perhaps only roughly.
 AtDelay = Callable[[Target, Shape | None, bool], Reached]
+
+
+def _real_at_nyquist(given: Target, low: float, high: float) -> Array:
+    """With a pin there, the only delays at which it can hold: those that make G real."""
+    pins = given.pins[given.pins > np.pi * (1 - 1e-12)]
+    if not pins.size or abs(wanted := given.wanted(pins)[0]) <= FAINT * given.peak_gain:
+        return np.zeros(0)
+    first = given.problem.delay + np.angle(wanted) / np.pi
+    return np.asarray(first + np.arange(math.ceil(low - first), math.floor(high - first) + 1))
 
 
 def best_delay(design: AtDelay, given: Target, low: float, high: float, driver: Driver) -> Reached:
@@ -44,6 +55,11 @@ def best_delay(design: AtDelay, given: Target, low: float, high: float, driver: 
                 reached = Reached.in_cost(target, None, math.inf)
             found[delay] = min(reached, found.get(delay, reached), key=lambda one: one.upper)
         return min(found[delay].upper, 1e100) if delay in found else 1e100
+
+    if (pinned := _real_at_nyquist(given, low, high)).size:
+        delay = min(pinned, key=cost)
+        if found[delay].checked:
+            return found[delay]
 
     while True:
         delays = np.linspace(low, high, int(np.clip((high - low) / SPACING + 1.99, 3, SCAN)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, advise
+from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.delay import best_delay, closest_delay
 from lmidisc.fitting.polynomial import magnitude_rms
 from lmidisc.fitting.polynomial.band_taps import BandTaps, linear_phase_form
@@ -18,6 +19,7 @@ from lmidisc.fitting.problem.cautions import caution, deep_points
 from lmidisc.fitting.problem.check import (
     DECIBELS,
     Checked,
+    band_cost,
     best_constant,
     check,
     rms_error,
@@ -246,6 +248,17 @@ class FitJob:
             )
         return driver.breakdown("try another solver, or none")
 
+    def _multiplied_out(self, target: Target, K: DigitalFilter, checked: Checked) -> Checked:
+        """With the cost of the final taps, if their rounding has blurred G's zeros on the axis."""
+        cost = band_cost(target, K).cost
+        if not cost > checked.cost * (1 + self.driver.tol) + target.resolution:
+            return checked
+        advise(
+            f"G's zeros on the axis are too close for {self.size} taps in double precision, "
+            f"which raises the cost from {checked.cost:.4g} to about {cost:.3g}; give order instead"
+        )
+        return checked._replace(cost=cost)
+
     def finished(self, driver: Driver, ruled_out_smaller: bool = True) -> Fit:
         """The best filter of this size for what is minimized, through the gate."""
         target, checked, attained = self._designed()
@@ -259,6 +272,8 @@ class FitJob:
                 delay = closest_delay(target, checked, low, high)
                 target = Target(replace(target.problem, delay=delay))
         K = whole_filter(target, checked.shape, self.fir)
+        if self.fir and target.zeros_at.size:
+            checked = self._multiplied_out(target, K, checked)
         attained = attained._replace(ruled_out_smaller=ruled_out_smaller)
         result = finished_fit(BandScore(target, K, checked), attained, self.demands, driver)
         if message := caution(target, result.cost, result.error_db, K.order):

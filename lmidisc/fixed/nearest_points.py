@@ -11,6 +11,7 @@ from lmidisc.base.clock import require_time
 
 LOVASZ = 0.99  # δ: two neighbours swap if that shrinks the first's squared length by this factor
 TIDY_EVERY = 12  # passes, after which every column is shortened; that keeps the numbers small
+LARGEST_WHOLE = 2.0**53  # up to which a float holds every whole number
 CHILDREN = np.array([0.0, 1.0, -1.0])  # of each point in the beam: the nearest whole numbers
 
 
@@ -52,10 +53,11 @@ def reduced_basis(R: Array, most_swaps: float) -> Array:
     """Rows of whole numbers U, with det U = ±1, such that the columns of R Uᵀ are short.
 
     It is the algorithm of Lenstra, Lenstra and Lovász (1982), in the order of Villard (1992): all
-    even pairs at once, and then all odd ones.
+    even pairs at once, and then all odd ones. If its numbers outgrow a float, it ends early.
     """
     R = R.copy()
     basis = np.eye(len(R))
+    tidied = basis.copy()
     passes = 0
     while most_swaps > 0:
         require_time()
@@ -66,8 +68,11 @@ def reduced_basis(R: Array, most_swaps: float) -> Array:
         passes += 1
         if passes % TIDY_EVERY == 0:
             _shorten_all(R, basis)
+            if not abs(basis).max() < LARGEST_WHOLE:
+                return tidied
+            tidied = basis.copy()
     _shorten_all(R, basis)
-    return basis
+    return basis if abs(basis).max() < LARGEST_WHOLE else tidied
 
 
 def nearest_points(R: Array, target: Array, beam: int) -> Array:

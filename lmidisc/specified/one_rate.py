@@ -87,6 +87,12 @@ class OneRate(Form):
         if not series:
             raise InputError(self._fault(3))
         cure = "Loosen the specification, or lengthen any delay"
+        passes_nyquist = self.mask.bands[-1][1] == self.fs / 2 and self.mask.samples[-1][-1]
+        if self.delay and self.delay % 1 and passes_nyquist:
+            cure = (
+                "Real taps have a real gain at the Nyquist frequency, which a fractional delay "
+                "turns. Use a whole delay, or end the last band before it"
+            )
         if M := self.mask.nyquist:
             cure = (
                 f"With nyquist = {M} the centre tap is 1/{M}, which needs a passband gain of 1 and "

@@ -98,7 +98,8 @@ def with_zeros_inside(taps: Array) -> Array:
     """The same gain, with each zero a outside the unit circle moved to 1/a*.
 
     That multiplies the response by the all-pass (a* − z⁻¹)/(1 − a z⁻¹), on the circle. The other
-    zeros are not touched, so their own rounding does no harm.
+    zeros are not touched, so their own rounding does no harm. The first tap is positive, as in a
+    spectral factor.
     """
     count = len(taps)
     spend(ROOTS_WORK * count**3)
@@ -108,7 +109,8 @@ def with_zeros_inside(taps: Array) -> Array:
     values = fft.rfft(taps, 2 * count)
     for zero in zeros[abs(zeros) > 1 + ON_CIRCLE]:
         values *= (zero.conjugate() - lag) / (1 - zero * lag)
-    return np.asarray(fft.irfft(values)[:count])
+    mirrored = fft.irfft(values)[:count]
+    return np.asarray(mirrored if mirrored[0] >= 0 else -mirrored)
 
 
 def outermost_zero(taps: Array) -> float:

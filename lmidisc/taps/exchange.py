@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from lmidisc.taps.allowed_set import Region
 
 MAX_ROUNDS = 60
+ENTRY_ROUNDS = 8  # in which a first filter under the ceiling is sought
 PATIENCE = 6  # rounds without progress
 FAILURES = 3  # programs in a row that may be left unsolved
 ACCURACY = 0.01  # of tol, for the cone programs: every answer is checked, so a rough one will do
@@ -116,11 +117,11 @@ class Exchange:
         if not search.best:
             search.check_under_ceiling(first)
         if not search.best and first.gain > 1:
-            self._lower_gain(first.x)
+            self._lower_gain(first)
         if not search.best and self.driver.remaining <= 0:
             raise OutOfTime()
         if not search.best:
-            limits = self.problem.ceiling_name if first.gain > 1 else "subject_to"
+            limits = self.problem.ceiling_name.rstrip(",") if first.gain > 1 else "subject_to"
             raise self.driver.breakdown(f"no filter was found that meets {limits}; loosen that")
         self._first = first
         return first
@@ -130,16 +131,34 @@ class Exchange:
         """The answer of the last round, which may be over the ceiling."""
         return self._latest or self.start()
 
-    def _lower_gain(self, x: Array) -> None:
+    def _enter(self, outside: Candidate) -> None:
+        """Seek a first filter by the usual program, whose rows on the error keep the taps modest.
+
+        With the gain alone, nothing holds them in the bands, and they can outgrow their digits.
+        """
+        search = self.search
+        for _ in range(ENTRY_ROUNDS):
+            if search.best or self.driver.remaining <= 0:
+                return
+            self.look_at(outside, outside.cost / 2)
+            level = max(outside.cost, self.problem.resolution)
+            program = self.program(outside.x, level, search.region(outside.x))
+            if not (answer := program.minimax(self.driver, ACCURACY * self.driver.tol)):
+                return
+            outside = self._latest = search.check(outside.x + answer.step)
+
+    def _lower_gain(self, first: Candidate) -> None:
         search = self.search
         lowest = TapSearch(PeakGain(self.problem), self.driver.unrecorded(), search.terms)
-        lowest.check(x)
+        lowest.check(first.x)
         exchange = Exchange(lowest)
         if lowest.best:
             exchange.close_gap(FINEST_GAP, 1.0)
         if lowest.upper <= 1:
             search.check(lowest.best.x)
-        elif lowest.lower > 1:
+            return
+        self._enter(first)
+        if not search.best and lowest.lower > 1:
             name = self.problem.ceiling_name
             others = "subject_to and any pins" if search.constrained else "the pins"
             raise InfeasibleError(

@@ -59,10 +59,10 @@ def least_size(design_at: DesignAt, sizes: Sizes, demands: Demands, driver: Driv
     elif demands.has_functions:  # even an objective may be written for some lengths only
         free = search_for(replace(demands, subject_to=None, minimize="peak"))
         found = search.under_constraints(free, guess)
-        enough = min(filter(free.meets, free.tried), default=None)
-        if enough and demands.subject_to:
+        if enough := min(filter(free.meets, free.tried), default=None):
+            name = "subject_to" if demands.subject_to else "minimize"
             size = sizes.wording.format(enough)
-            cure = f"It is subject_to that stands in the way: without it, {size} will do. Loosen it"
+            cure = f"It is {name} that stands in the way: without it, {size} will do. Loosen it"
             sizes = sizes._replace(cure=cure, beyond_limit=None)
     else:
         found = search.by_padding(guess)

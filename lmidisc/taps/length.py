@@ -22,7 +22,6 @@ from lmidisc.taps.state import TapSearch
 GAP = 0.6
 AIM = 0.8
 LIMIT = 0.98
-JUST_UNDER = 1 - 1e-15  # times a limit in other units, so that it still holds in the user's
 ROOMY = 0.3  # of the room under max_cost, the most that taps to start from may leave unused
 TYPICAL = 0.5  # the gap within which taps have the size of the optimal ones
 
@@ -36,6 +35,11 @@ class FilterProblem(TapProblem):
     @abstractmethod
     def squares(self, search: TapSearch) -> Squares:
         """Its rms error."""
+
+    def in_own_units(self, level: float) -> float:
+        """A limit on the cost, rounded down if need be, so that it still holds in the user's."""
+        own = level / self.cost_unit
+        return own if own * self.cost_unit <= level else math.nextafter(own, 0)
 
     def shortcut(self, search: TapSearch, level: float) -> bool:
         """Try a quicker method than the exchange, as `Exchange` describes it."""
@@ -70,12 +74,12 @@ class TapDesign:
         self.search = TapSearch(problem, driver, terms)
         self.exchange = Exchange(self.search, partial(problem.shortcut, self.search))
         ceiling = demands.ceiling
-        self.level = ceiling and JUST_UNDER * ceiling.level / problem.cost_unit
+        self.level = ceiling and problem.in_own_units(ceiling.level)
 
     def decided(self, level: float) -> Ends:
         """Search until the least cost is known to be over or under a level."""
         unit = self.problem.cost_unit
-        self.exchange.close_gap(GAP * self.driver.tol, JUST_UNDER * level / unit)
+        self.exchange.close_gap(GAP * self.driver.tol, self.problem.in_own_units(level))
         return Ends(self.search.lower * unit, self.search.upper * unit, self)
 
     def designed(self) -> Chosen:

@@ -216,6 +216,15 @@ class LengthSearch:
             self._ends(still_open[0] if len(still_open) <= looks else later[len(later) // 2])
         return self._result(self._next_shorter())
 
+    def _fill_in(self, free: "LengthSearch", least: int) -> list[int]:
+        """Try, from the shortest up, the lengths that `free` has left open. Returns them."""
+        still_open = []
+        for lengths in self._under(self._best() or 2 * least + 16):
+            ruled_out = max(filter(free._is_ruled_out, lengths), default=0)
+            still_open += [length for length in lengths if length > ruled_out]
+        self._try_in_turn(sorted(still_open))
+        return still_open
+
     def under_constraints(self, free: "LengthSearch", guess: float) -> Shortest | None:
         """`free` is the same search without them, whose bounds hold here too."""
         if not (unconstrained := free.by_padding(guess)):
@@ -225,17 +234,21 @@ class LengthSearch:
         least = unconstrained.length
         self.patience = min(self.patience, 2 * least)
         self._search(least)
-        still_open = []
-        for lengths in self._under(self._best() or 2 * least + 16):
-            ruled_out = max(filter(free._is_ruled_out, lengths), default=0)
-            still_open += [length for length in lengths if length > ruled_out]
-        self._try_in_turn(sorted(still_open))
+        still_open = self._fill_in(free, least)
+        last_error = self.errors.get(max(self.tried))
+        if not self._best() and last_error and isinstance(last_error.__cause__, IndexError):
+            self.patience = math.inf  # the terms name a later tap
+            self._search(max(self.tried))
+            still_open = self._fill_in(free, least)
         return self._result([length for length in still_open if length < (self._best() or 0)])
 
     def failure(self, demand: str, cure: str, size: str = "{} taps") -> LmidiscError:
         """The error for a search that has found no length."""
         if self.driver.remaining <= 0:
-            return SolverError("time_limit ended the search for the size; allow more time")
+            words = "time_limit ended the search for the size; allow more time"
+            if self.tried and (least := min(e.upper for e in self.tried.values())) < math.inf:
+                words += f". The best cost so far is {least:.4g}, against {demand}. {cure}"
+            return SolverError(words)
         longest = max(self.tried)
         if longest in self.errors and all(math.isinf(e.upper) for e in self.tried.values()):
             return self.errors[longest]

@@ -32,6 +32,7 @@ from tests.taps.masks import meets
 LOW = [0, 0.1, 0.15, 0.5], [1, 0]
 HALF = [0, 0.25, 0.75, np.inf], [1, 0]
 LAG = [1], [1, 1]
+SMOOTH = [1], [1, 1.4, 1]
 DESIGNS = {
     "fir": lambda **terms: fir(*LOW, taps=21, max_cost=0.1, **terms),
     "solve": lambda **terms: solve(Problem(**NOTCH), taps=12, max_cost=0.2, **terms),
@@ -286,3 +287,102 @@ def test_an_iir_fit_with_pins_is_the_same_at_any_gain():
     asked = {"band": (0.1, 2.6), "order": 4, "error": "absolute", "delay": 0.5, "pin": [0.5, 1]}
     usual, huge = (fit(([gain], [1, 0.3, 1]), 1, **asked).cost / gain for gain in (1, 1e12))
     assert huge == pytest.approx(usual, rel=1e-2)
+
+
+def test_a_cost_that_equals_its_ceiling_meets_it():
+    found = fit(LAG, 1, band=(0, 3), taps=8, error="relative", delay=5, within=1)
+    assert (len(found.filter.taps), found.cost) == (1, 1)
+
+
+def test_the_cost_is_that_of_the_final_taps_where_they_blur_the_zeros_of_G():
+    G = signal.butter(5, [0.0038, 0.0113], "bandstop", analog=True, output="zpk")
+    with pytest.warns(LmidiscWarning, match="too close for 55 taps"):
+        found = fit(G, 1, band=(0, 2.5), taps=55, error="relative", delay=27, pin=2.5)
+    w = abs(G[0][0]) * np.r_[np.linspace(0, 0.99, 500), np.linspace(1.01, 3, 500)]
+    wanted = signal.freqs_zpk(*G, w)[1] * np.exp(-27j * w)
+    lags = np.exp(-1j * w.astype(np.longdouble))
+    true = abs(np.polyval(found.filter.taps[::-1], lags) / wanted - 1).max()
+    assert found.status == "inaccurate"
+    assert 1.01 * found.lower_bound < true < 2 * found.cost
+
+
+def test_a_word_far_too_short_for_its_mask_warns_and_raises_nothing_raw():
+    mask = [0, 0.12615, 0.16739, 0.31895, 0.41158, 0.5], [0, 1.233, 0]
+    demands = {"phase": "minimum", "pin_hz": 0.5, "outside_db": 0}
+    with pytest.warns(LmidiscWarning, match="in 16 bits"):
+        found = fir(*mask, ripple_db=[158.6, 0.39, 92.28], taps=123, bits=16, **demands)
+    assert not found.meets_mask
+
+
+def test_a_fit_of_least_rms_with_phase_is_under_that_of_least_peak():
+    G = signal.butter(3, 1, analog=True)
+    settings = {"band": (0, 2), "order": 3, "error": "absolute", "delay": 1}
+    w = np.linspace(0, 2, 4001)
+    wanted = signal.freqs(*G, w)[1] * np.exp(-1j * w)
+
+    def rms(found):
+        return np.sqrt(np.mean(abs(signal.sosfreqz(found.filter.sos, w)[1] - wanted) ** 2))
+
+    least = fit(G, 1, minimize="rms", **settings)
+    assert least.objective == pytest.approx(rms(least), rel=1e-3)
+    assert rms(least) < 0.98 * rms(fit(G, 1, **settings))
+
+
+def test_a_size_within_tol_of_its_ceiling_is_searched_again():
+    cost = fir(*LOW, taps=41, delay=12, ripple_db=[1, 40], tol=1e-6).cost
+    for share, is_enough in ((1 + 1e-4, True), (1 - 1e-4, False)):
+        found = fir(*LOW, delay=12, ripple_db=[1, 40], max_cost=share * cost, tol=1e-2)
+        assert (len(found.filter.taps) <= 41) == is_enough
+
+
+@pytest.mark.parametrize("taps", [102, 103, 104, 105])
+def test_deep_minimum_phase_is_upright(taps):
+    found = fir(*LOW, ripple_db=[0.1, 150], phase="minimum", taps=taps)
+    assert found.filter.taps.sum() > 0.9
+    assert found.with_filter(-found.filter.taps).missed() == "the polarity"
+
+
+@pytest.mark.parametrize("terms", [{"delay": 8}, {"subject_to": lambda taps: [taps[0] <= 1]}])
+def test_a_pin_may_lie_on_the_ceiling(terms):
+    found = fir([0, 0.2, 0.3, 0.5], [1, 0], ripple_db=[2, 44], outside_db=0, pin_hz=0.2, **terms)
+    gains = abs(signal.freqz(found.filter.taps, worN=np.linspace(0.2, 0.3, 5000), fs=1)[1])
+    assert (found.status, len(found.filter.taps)) == ("optimal", 17)
+    assert gains.max() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_ceiling_on_a_narrow_arc_is_not_said_to_conflict_with_a_pin():
+    settings = {"band_hz": (0, 0.8), "error": "relative", "delay": 2, "pin_hz": 0.8}
+    found = [fit(SMOOTH, fs=2, taps=taps, outside_db=0, **settings) for taps in range(15, 22)]
+    assert {each.status for each in found} == {"optimal"}
+    assert np.all(np.diff([each.cost for each in found]) < 0)
+
+
+def test_a_pin_at_nyquist_chooses_among_the_delays_that_make_G_real():
+    found = fit(SMOOTH, fs=2, band_hz=(0, 1), taps=12, pin_hz=1, error="absolute", delay=(0.5, 1.5))
+    wanted = signal.freqs(*SMOOTH, [2 * np.pi])[1][0] * np.exp(-1j * np.pi * found.delay)
+    assert np.polyval(found.filter.taps[::-1], -1) == pytest.approx(wanted, rel=1e-9)
+
+
+def test_terms_on_a_late_tap_get_a_filter_that_has_it():
+    found = fir([0, 0.1, 0.2, 0.5], [1, 0], ripple_db=[0.5, 40], subject_to=lambda t: [t[80] == 0])
+    assert (found.status, len(found.filter.taps)) == ("optimal", 81)
+
+
+def test_a_fractional_delay_at_nyquist_is_named_and_both_cures_work():
+    with pytest.raises(InfeasibleError, match="Use a whole delay, or end the last band before"):
+        fir([0, 0.1, 0.2, 0.5], [0, 1], ripple_db=[40, 0.5], delay=6.5)
+    assert fir([0, 0.1, 0.2, 0.5], [0, 1], ripple_db=[40, 0.5], delay=7).meets_mask
+    assert fir([0, 0.1, 0.2, 0.42], [0, 1], ripple_db=[40, 0.5], delay=6.5).meets_mask
+
+
+def test_a_pole_that_is_taken_for_an_integrator_is_named():
+    with pytest.warns(LmidiscWarning, match="root at 1e-05 rad/s"):
+        fit(([1e-5], [1, 1e-5]), fs=1e6, band_hz=(0, 4e5), order=2)
+    slower = fit(([1e-5], [1, 1e-5]), fs=1e4, band_hz=(0, 4e3), order=2)
+    assert abs(slower.filter.zpk[1]).max() < 1
+
+
+@pytest.mark.parametrize("gain", [1e-170, 1e160])
+def test_a_gain_that_cannot_be_squared_is_refused(gain):
+    with pytest.raises(InputError, match="scale the taps"):
+        fir(LOW[0], [gain, 0], taps=21)

@@ -89,9 +89,15 @@ class BandTaps(FilterProblem):
         wanted = np.where(sample.inside, sample.wanted, 0)
         return self._rows(x, theta, sample.weight / level, wanted)
 
+    def _room_at(self, theta: Array) -> Array:
+        """The margin fades away at a pin, which may lie on the ceiling itself."""
+        distance = abs(theta - self.target.pins[:, None]).min(0, initial=np.inf)
+        share = np.minimum((distance * self.form.length) ** 2, 1)
+        return np.asarray(share * self.room + (1 - share) * (1 - OVER_CEILING / 2))
+
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
         ceiling = np.maximum(self.target.at(theta).ceiling, 1e-150)
-        return self._rows(x, theta, self.room / ceiling, 0 * theta)
+        return self._rows(x, theta, self._room_at(theta) / ceiling, 0 * theta)
 
     def check(self, x: Array, above: float) -> Candidate:
         with np.errstate(all="ignore"):

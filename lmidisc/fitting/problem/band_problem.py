@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lmidisc.base.arguments import Array, checked_hold, choice, real_number
-from lmidisc.base.errors import InputError
+from lmidisc.base.errors import InputError, warn
 from lmidisc.base.frequencies import checked_bands, checked_pins
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.problem.mask import Mask
@@ -24,6 +24,7 @@ OVERHANG = 0.02  # how far past its data a band may reach; it is then cut back
 TOP = 0.9  # of Nyquist: the default band's upper edge
 ON_AXIS = 1e-7  # a damping under this is rounding: a double root is known to half the digits
 AT_ORIGIN = 1e-10  # and so is a root under this many radians a period
+ROOT_ROUNDING = 1e-13  # of the fastest root: one under this was meant to be 0, and gets no warning
 MAX_DELAY = 4096
 
 Response = Zpk | Measured | Callable[[Any], Any]
@@ -117,6 +118,13 @@ def read_response(given: Any, name: str) -> Response:
 
 def _checked_model(G: Zpk, h: float) -> Zpk:
     """G with the roots that are within rounding of the axis put on it."""
+    sizes = abs(np.array(G.zeros + G.poles, complex))
+    slow = sizes[(sizes > ROOT_ROUNDING * sizes.max(initial=0.0)) & (sizes * h < AT_ORIGIN)]
+    if slow.size:
+        warn(
+            f"G has a root at {slow.max():.3g} rad/s, under {AT_ORIGIN:g} radians a period, so it "
+            "is taken to be at s = 0, in the cost and in any pin too. A lower sample rate keeps it"
+        )
     zeros, poles = (
         conjugate_pairs(
             [0j if abs(r) * h < AT_ORIGIN else 1j * r.imag if abs(r.real) <= ON_AXIS * abs(r) else r

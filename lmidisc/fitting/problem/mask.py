@@ -18,6 +18,7 @@ MOST_DB = 2000  # of attenuation: a weight must stay far from overflow
 NEAR_DC = 1e-6  # of a band from 0 Hz: where a weight such as 1/f stops rising
 KNOTS = 257  # in a band, that resolve a function for the gain or the weight
 TABLE_POINTS = 3000  # that stand in for a function, which is code and so is never stored
+LARGEST_GAIN = 1e150
 FAINT = 1e-6  # of a band's peak gain: under it, a ripple in dB is taken of this gain instead
 TOUCHING = 1e-9  # relative: edges, or gains at a common edge, that are the same
 
@@ -204,6 +205,11 @@ def _refuse_faults(mask: Mask) -> None:
         raise InputError("a gain is infinite or NaN in its band; end the band before that point")
     if not mask.peak_gain:
         raise InputError("every gain is zero, so there is nothing to design; give a passband")
+    if not 1 / LARGEST_GAIN <= mask.peak_gain <= LARGEST_GAIN:
+        raise InputError(
+            f"the square of the gain {mask.peak_gain:g} is beyond double precision; design with "
+            "the gain 1, and scale the taps"
+        )
     for ripple, peak in zip(mask.ripple_db or (), mask.peaks):
         if not deviation_of(ripple, not peak) > 10 ** (-MOST_DB / 20):
             raise InputError(f"ripple_db = {ripple:g} allows no error at all; it is in decibels")

@@ -301,8 +301,13 @@ class Target:
         return np.array([0.999 * low + 0.001 * high if self.poles_at.size else low])
 
     def upright(self) -> complex | None:
-        """G there, over K₀ and with no delay; None if it has no phase."""
+        """G there, over K₀ and with no delay; None if it has no phase.
+
+        A mask for minimum phase has none, but a passband at DC is to be positive.
+        """
         theta = self.lowest_angle
+        if self.problem.error == "gain" and not theta[0]:
+            return complex(abs(self.wanted(theta)[0])) or None
         if not self.problem.has_phase:
             return None
         return complex((self.wanted(theta) * np.exp(1j * theta * self.problem.delay))[0])

@@ -105,8 +105,10 @@ class BandScore(Score):
 
     def _is_inverted(self) -> bool:
         """An error in the magnitude does not show that."""
-        upright = self._upright or self.target.upright()
-        if self.problem.error != "magnitude" or not upright:
+        upright = self.target.upright()
+        if self.problem.error == "magnitude":
+            upright = self._upright or upright
+        if self.problem.has_phase_error or not upright:
             return False
         return bool(np.cos(np.angle(self._at_lowest_angle() / upright)) < INVERTED)
 
