@@ -21,7 +21,7 @@ def agreement(count):
         if any(design.status != "optimal" for design in pair):
             open_gaps += 1
             print(f"seed {seed}:", *(design.status for design in pair))
-        size = max(abs(pair[1].objective), 1e-5 * abs(pair[1].filter.taps).max())
+        size = max(abs(pair[1].objective), 1e-5 * abs(pair[1].filter.taps).max()) or 1.0
         apart = max(apart, abs(pair[0].objective - pair[1].objective) / size)
         for design in pair:
             off = max(off, abs(oracle.cost(problem, design.filter) / design.cost - 1))
