@@ -15,7 +15,7 @@ MOST_POINTS = 2**22
 EXACT = 2e-15  # of the power: a miss of the autocorrelation that is only rounding
 NO_FACTOR = 1e-10  # and one that shows that no factor was found
 DRAWN_IN = 0.1  # over the number of taps: how far the zeros are moved for a start
-ON_CIRCLE = 1e-5  # a zero this near is left where it is: its all-pass would be 0/0
+UNMIRRORED = 1e-5  # a zero this near to the circle stays: its all-pass would be 0/0
 ROOTS_WORK = 25  # operations to find the roots of n taps, over n³
 NEWTON_STEPS = 30
 NEWTON_TAPS = 2048  # up to which the steps are affordable
@@ -107,7 +107,7 @@ def with_zeros_inside(taps: Array) -> Array:
     zeros = np.roots(taps)
     lag = np.exp(-2j * np.pi * fft.rfftfreq(2 * count))  # z⁻¹
     values = fft.rfft(taps, 2 * count)
-    for zero in zeros[abs(zeros) > 1 + ON_CIRCLE]:
+    for zero in zeros[abs(zeros) > 1 + UNMIRRORED]:
         values *= (zero.conjugate() - lag) / (1 - zero * lag)
     mirrored = fft.irfft(values)[:count]
     return np.asarray(mirrored if mirrored[0] >= 0 else -mirrored)
