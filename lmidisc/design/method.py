@@ -129,8 +129,7 @@ def _kyp_is_quicker(design: TapDesign, side: int) -> bool:
     """On a large LMI, or beside blocks of the user's own; if it takes all of the user's cones."""
     if not (terms := design.search.terms):
         return side >= KYP_SIDE
-    region = terms.region(with_objective=True)
-    return (side >= KYP_SIDE or bool(terms.cuts)) and not region.conic.foreign_cones
+    return (side >= KYP_SIDE or bool(terms.cuts)) and not terms.has_foreign_cones
 
 
 def _fir(job: Job, lower: float, coarse: Estimation | None) -> Found:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +10,7 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 
 from lmidisc.backends.from_cvxpy import checked_constraints, too_large
 from lmidisc.backends.own_scale import unrelated
+from lmidisc.backends.powers import Rescaling, size_of
 from lmidisc.backends.relaxation import Relaxation
 from lmidisc.backends.repair import MAX_ROUNDS, others_hold
 from lmidisc.base.arguments import Array
@@ -26,6 +27,15 @@ from lmidisc.systems.zpk import EPS
 OFF_CONSTRAINT = 2e-8  # of a constraint's scale: a miss that counts as none
 LAST_BITS = 2 * EPS  # of the largest tap: how far rounding moves each
 MAX_ENTRIES = 150_000_000  # rows times unknowns, of the dense data of the terms
+NOTHING = cp.Constant(0.0)  # as an objective
+
+
+class Posed(NamedTuple):
+    """A problem in the user's terms, and the `scales` that its powers were given."""
+
+    objective: Any
+    constraints: list[Any]
+    scales: tuple[float, ...]
 
 
 def _checked_objective(given: Any) -> Any:
@@ -69,7 +79,7 @@ class Terms:
         if demands.subject_to:
             given = _called(demands.subject_to, shaped, "subject_to")
             self.constraints = checked_constraints(given, "subject_to")
-        self.objective: Any = cp.Constant(0.0)
+        self.objective: Any = NOTHING
         if callable(demands.minimize):
             self.objective = _checked_objective(_called(demands.minimize, shaped, "minimize"))
         problem = cp.Problem(cp.Minimize(self.objective), self.constraints)
@@ -92,20 +102,26 @@ class Terms:
         """Whether the objective has variables of the user's own."""
         return any(variable is not self.taps for variable in self.objective.variables())
 
-    def relaxed(self, objective: Any, *more: Any) -> Relaxation:
-        """Under the constraints, with cuts in place of their blocks, and under any `more`."""
-        constraints = [*self.constraints, *more]
-        solve = self.driver.backend.solved_apart
-        return Relaxation(
-            cp.Minimize(objective), constraints, solve, self.cuts, [self.taps], MAX_ENTRIES
-        )
+    def posed(self, near: Array, objective: Any, *more: Any) -> Posed:
+        """Under the constraints and any `more`, written to suit taps near these."""
+        self.taps.value = near.ravel()
+        rescaling = Rescaling(self.taps)
+        objective = rescaling.of(objective, size_of(objective))
+        constraints = [rescaling.of(each) for each in (*self.constraints, *more)]
+        return Posed(objective, constraints, tuple(rescaling.scales))
 
-    def solve(self, objective: Any, *more: Any, clock: Clock | None = None) -> bool:
+    def relaxed(self, posed: Posed) -> Relaxation:
+        """With cuts in place of the blocks."""
+        objective = cp.Minimize(posed.objective)
+        solve = self.driver.backend.solved_apart
+        return Relaxation(objective, posed.constraints, solve, self.cuts, [self.taps], MAX_ENTRIES)
+
+    def solve(self, near: Array, objective: Any, *more: Any, clock: Clock | None = None) -> bool:
         """Give every variable a value, or else none. Returns which."""
+        relaxation = self.relaxed(self.posed(near, objective, *more))
         self._settled = b""
         for variable in (self.taps, *self._own):
             variable.save_value(None)
-        relaxation = self.relaxed(objective, *more)
         for latest in relaxation.rounds(relaxation.minimize, clock or Clock(), MAX_ROUNDS):
             if latest.miss <= HOLDS / 10:
                 relaxation.unpack(latest.solved.solution, "Solved")
@@ -115,11 +131,11 @@ class Terms:
     def _solve_for_own(self, taps: Array) -> None:
         """Taps on the edge of the set may be outside it by rounding, and are then let move."""
         owns = self.minimizes_own
-        if self.cuts and self.solve(self.objective if owns else 0, self.taps == taps):
+        if self.cuts and self.solve(taps, self.objective if owns else NOTHING, self.taps == taps):
             return
         moved = cp.norm((self.taps - taps) / (abs(taps).max() or 1.0), "inf")
-        if self.solve(moved) and owns:
-            self.solve(self.objective, moved <= moved.value + OFF_CONSTRAINT / 10)
+        if self.solve(taps, moved) and owns:
+            self.solve(taps, self.objective, moved <= moved.value + OFF_CONSTRAINT / 10)
 
     def _settle(self, taps: Array) -> None:
         """Give the taps their value, and the user's own variables the best that go with it."""

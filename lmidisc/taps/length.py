@@ -29,7 +29,6 @@ TYPICAL = 0.5  # the gap within which taps have the size of the optimal ones
 class FilterProblem(TapProblem):
     """A problem that a user has posed. Its costs, times `cost_unit`, are in the user's units."""
 
-    size: str  # in words
     cost_unit = 1.0
 
     @abstractmethod

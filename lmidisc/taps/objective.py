@@ -88,12 +88,12 @@ class OwnObjective(Objective):
         return self._terms.resolution(self._terms.basis @ x)
 
     def region(self, near: Array) -> Region:
-        return self._terms.region(with_objective=True).suited_to(near, abs(self.value(near)))
+        return self._terms.region(near, with_objective=True)
 
     def unlimited(self) -> Proposal | None:
         terms = self._terms
         if terms.cuts and terms.minimizes_own:  # blocks then set the objective, so find their cuts
-            terms.solve(terms.objective, clock=terms.driver.clock)
+            terms.solve(terms.basis @ self._typical, terms.objective, clock=terms.driver.clock)
         size = float(np.linalg.norm(self._typical)) or 1.0
         found = self.region(self._typical).least(size, self._search.pins, self._search.driver)
         return found and Proposal(*found)

@@ -58,8 +58,10 @@ class TapProblem(ABC):
 
     form: TapForm
     pins: Equalities
+    size: str  # in words
     ceiling_name: str  # the argument that sets the ceiling on the gain
     natural_cost: float  # that of no filter
+    peak_gain = 1.0  # that is wanted of x
     resolution: float  # a gap that counts as none
     known_bound = 0.0  # on the cost, before any search
     floor = 0.0  # a bound that stays if a check discredits the others

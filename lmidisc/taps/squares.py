@@ -49,7 +49,7 @@ class Squares(Objective):
 
     def region(self, near: Array) -> Region:
         terms = self.search.terms
-        allowed = terms.region().suited_to(near) if terms else Region.everything(len(self.c))
+        allowed = terms.region(near) if terms else Region.everything(len(self.c))
         return allowed.with_distance(np.pad(self.R, ((0, 1), (0, 0))), np.r_[-self.c, self.least])
 
     def on_pins(self) -> Array:
@@ -66,11 +66,7 @@ class Squares(Objective):
         reach = DISTRUST * float(np.linalg.norm(allowed)) or 1.0
         ridge = PADDING * search.driver.tol * (rms / reach) ** 2
         shape = Ellipsoid.of(*joined((self.R, self.c), (math.sqrt(ridge) * np.eye(len(x)), 0 * x)))
-        if not (
-            found := search.terms.region()
-            .suited_to(allowed)
-            .nearest(shape, search.pins, search.driver)
-        ):
+        if not (found := search.terms.region(allowed).nearest(shape, search.pins, search.driver)):
             return Proposal(allowed, rms)
         edge = shape.centre + shape.spread @ found.in_half_space
         squares = np.sum((self.R @ edge - self.c) ** 2) + ridge * (edge @ edge - reach**2)

@@ -81,8 +81,8 @@ class TapSearch:
         """The user's inequalities on x, written to suit these unknowns."""
         if not (self.terms and self.constrained):
             return None
-        region = self.terms.region()
-        return region.suited_to(near) if region.conic.parts else None
+        region = self.terms.region(near)
+        return region if region.conic.parts else None
 
     def obeys(self, candidate: Candidate) -> bool:
         """Whether it is under the ceiling on the gain, and meets the user's constraints."""

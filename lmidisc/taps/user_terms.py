@@ -6,12 +6,10 @@ from scipy import linalg
 from lmidisc.backends.relaxation import Relaxation
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import SVD, spend
-from lmidisc.base.errors import (
-    InfeasibleError,
-)
+from lmidisc.base.errors import InfeasibleError
 from lmidisc.conic.presolve import CONSISTENT, RANK, independent
 from lmidisc.judging.demands import Demands
-from lmidisc.judging.terms import Terms
+from lmidisc.judging.terms import NOTHING, Terms
 from lmidisc.search.driver import Driver
 from lmidisc.taps.allowed_set import Region, without_equalities
 from lmidisc.taps.ellipsoid import Ellipsoid
@@ -56,17 +54,19 @@ class TapTerms(Terms):
         super().__init__(demands, basis.shape[:-1], driver)
         self.basis = basis.reshape(-1, basis.shape[-1])
         self._exact: Equalities | None = None  # the user's, if the pins hold them only roughly
-        self._relaxations: dict[bool, Relaxation] = {}
-        self._regions: dict[tuple[bool, int], tuple[Region, Array, Array]] = {}
+        self._usual = np.full(len(self.basis.T), problem.peak_gain)  # stands in for x = 0
+        self._relaxations: dict[Any, Relaxation] = {}
+        self._regions: dict[tuple[Any, int], tuple[Region, Array, Array]] = {}
 
-    def _compiled(self, with_objective: bool) -> tuple[Region, Array, Array]:
+    def _compiled(self, near: Array, with_objective: bool) -> tuple[Region, Array, Array]:
         """The set in x without its equalities; and those, as E and f on the taps."""
-        if with_objective not in self._relaxations:
-            self._relaxations[with_objective] = self.relaxed(
-                self.objective if with_objective else 0
-            )
-        relaxation = self._relaxations[with_objective]
-        key = with_objective, sum(cuts.additions for cuts in self.cuts)
+        taps = self.basis @ (near if near.any() else self._usual)
+        posed = self.posed(taps, self.objective if with_objective else NOTHING)
+        form = with_objective, posed.scales
+        if form not in self._relaxations:
+            self._relaxations[form] = self.relaxed(posed)
+        relaxation = self._relaxations[form]
+        key = form, sum(cuts.additions for cuts in self.cuts)
         if key not in self._regions:
             conic = relaxation.conic()
             own = relaxation.compiled.watched[-1].matrix.nonzero()[1]
@@ -76,13 +76,22 @@ class TapTerms(Terms):
             self._regions[key] = Region(conic, len(own)).times(self.basis), E, f
         return self._regions[key]
 
-    def region(self, with_objective: bool = False) -> Region:
-        """The x that the inequalities allow, and the blocks at the frequencies seen so far."""
-        return self._compiled(with_objective)[0]
+    def region(self, near: Array, with_objective: bool = False) -> Region:
+        """The x that the inequalities allow, and the blocks at the frequencies seen so far.
+
+        It is written to suit unknowns near these.
+        """
+        size = abs(self.value(self.basis @ near)) if with_objective else 0.0
+        return self._compiled(near, with_objective)[0].suited_to(near, size)
+
+    @property
+    def has_foreign_cones(self) -> bool:
+        """Whether they need a cone that our own solver lacks."""
+        return bool(self._compiled(self._usual, True)[0].conic.foreign_cones)
 
     def with_pins(self, pins: Equalities) -> Equalities:
         """The user's equalities and the pins, as one set."""
-        _, on_taps, wanted = self._compiled(False)
+        _, on_taps, wanted = self._compiled(self._usual, False)
         if not len(wanted):
             return pins
         own = on_taps @ self.basis
@@ -116,15 +125,15 @@ class TapTerms(Terms):
             if self.allows(x):
                 break
             ball = Ellipsoid(x, np.eye(len(x)) * (abs(x).max() or 1.0))
-            if not (found := self.region().suited_to(x).nearest(ball, pins, self.driver)):
+            if not (found := self.region(x).nearest(ball, pins, self.driver)):
                 break
             x = x + ball.spread @ found.allowed
         return x
 
     def any_allowed(self, near: Array, pins: Equalities) -> Array | None:
         """Some x in the set. Only this calls it empty: from far off, a small set can look so."""
-        size = float(abs(near).max()) or 1.0
-        region = self.region().suited_to(near)
+        size = float(abs(near).max() or self._usual.max())
+        region = self.region(near)
         if found := region.least(size, pins, self.driver):
             return found[0]
         if region.is_empty(size, pins, self.driver):

@@ -53,6 +53,7 @@ class BandTaps(FilterProblem):
         pins = target.pins if target.problem.has_phase_error else np.zeros(0)
         self.pins = form.equalities(pins, target.wanted(pins) if pins.size else pins + 0j)
         self.natural_cost = target.natural_cost
+        self.peak_gain = target.peak_gain
         self.resolution = target.resolution
         self.room = 1 / (1 - MARGIN * tol)
 

@@ -55,6 +55,7 @@ class PieceTaps(FilterProblem):
         self.symmetry = images.mask.symmetry if delay == taps / 2 else 0
         self.pins = self._equalities(np.array(demands.pins) / images.fs, demands.has_functions)
         self.natural_cost = images.natural_cost
+        self.peak_gain = images.mask.peak_gain
         self.resolution = NO_GAP * images.natural_cost
         self.known_bound = floor
         self.room = 1 / (1 - MARGIN * tol)
