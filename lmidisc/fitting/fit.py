@@ -179,6 +179,7 @@ def fit(
         within=None if within is None else Ceiling("within", positive_number(within, "within")),
         outside_db=outside_db,
         pins=problem.pins,
+        minimum_phase=not problem.has_phase_error,
         taps=None if taps is None else size,
         order=None if order is None else size,
     )

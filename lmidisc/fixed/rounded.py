@@ -125,10 +125,11 @@ def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:
     exact = coefficients_of(subject)
     is_slight = abs(rounded.coefficients - exact).max() <= OFF_PIN * abs(exact).max()
     for miss in rounded.result.misses:
-        if miss.is_of_size or (is_slight and miss.demand in (LOST_TERMS, ROOTS)):
+        if miss.is_of_size or (is_slight and miss.demand == ROOTS):
             continue
-        if miss.demand == LOST_TERMS:
-            yield miss, False
+        if miss.demand == LOST_TERMS:  # our own filter did meet them
+            if result.given or not is_slight:
+                yield miss, is_slight
             continue
         before = [old.amount for old in result.misses if old.demand == miss.demand]
         is_worse = miss.binds and miss.amount > max(before, default=0.0) * (1 + DISCREDIT)

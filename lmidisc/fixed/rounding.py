@@ -25,7 +25,8 @@ from lmidisc.fixed.rounded import (
 from lmidisc.fixed.word import QUICK, best_in_word, polynomials
 from lmidisc.judging.demands import MASK
 from lmidisc.judging.misses import Miss
-from lmidisc.judging.result import Result, StandIn
+from lmidisc.judging.result import Result, StandIn, result_of
+from lmidisc.results.status import Status
 from lmidisc.search.driver import Driver
 from lmidisc.search.settings import Settings
 from lmidisc.taps.shortest import Ends, LengthSearch
@@ -230,5 +231,10 @@ def quantize(
         warn(
             f"rounded to {word_name(rounded.precision)}, {', and '.join(harms)}; the word is too "
             f"short, so use {cure_for(design, rounded)}"
+        )
+    if (result := result_of(design)) and result.status is Status.UNSTABLE and not rounded.stable:
+        warn(
+            f"the {'loop' if result.closes_loop else 'filter'} is unstable, as it was before "
+            "rounding; do not use it, but design one that is stable"
         )
     return rounded

@@ -23,6 +23,7 @@ from lmidisc.io.header import (
     farrow_header,
     matrix_header,
 )
+from lmidisc.judging.demands import MASK
 from lmidisc.judging.misses import in_words
 from lmidisc.judging.result import result_of
 
@@ -170,5 +171,9 @@ def export(
         content = _taps_or_sections(rounded, exact, suffix, name, cmsis)
     write_file(path, content)
     if left := old_misses(design, rounded):  # `quantize` has warned of the new ones
-        warn(f"{file.name} is written, but {in_words(left)}. Use a larger filter, or a longer word")
+        is_of_cost = any(miss.demand == MASK.name for miss in left)
+        cure = (
+            "Use a larger filter, or a longer word" if is_of_cost else "Rounding is not the cause"
+        )
+        warn(f"{file.name} is written, but {in_words(left)}. {cure}")
     return rounded

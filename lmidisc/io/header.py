@@ -12,6 +12,7 @@ from lmidisc.filters.words import FORMATS
 from lmidisc.fixed.arithmetic import cmsis_order
 from lmidisc.fixed.rounded import Rounded
 from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
+from lmidisc.judging.demands import MASK
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
 TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
@@ -103,6 +104,10 @@ def _cost_notes(rounded: Rounded) -> list[str]:
         )
     if rounded.meets_mask is False:
         notes.append("WARNING: the mask is NOT met. A cost of 1 would just meet it.")
+    misses = rounded.result.misses if rounded.result else ()
+    for miss in misses:
+        if not (miss.is_of_size or miss.demand == MASK.name):
+            notes.append(f"WARNING: {miss.words}.")
     return notes
 
 

@@ -10,7 +10,6 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.words import fits_word, word_name
 from lmidisc.judging.demands import MASK, Demands
-from lmidisc.systems.spectral import has_zero_beyond, outermost_zero
 
 if TYPE_CHECKING:
     from lmidisc.judging.terms import Terms
@@ -38,6 +37,7 @@ class Readings(NamedTuple):
     over_ceiling: float = -math.inf  # nepers, outside the bands
     pin_errors: Array = np.zeros(0)  # as shares of the `pin_gains`
     pin_gains: Array = np.zeros(0)
+    outermost_zero: float = 0.0  # its radius, if that is over 1
     is_inverted: bool = False
     lacks_roots: bool = False
 
@@ -136,9 +136,7 @@ def _nyquist(demands: Demands, read: Readings) -> Iterator[Miss]:
 
 
 def _minimum_phase(demands: Demands, read: Readings) -> Iterator[Miss]:
-    taps = read.coefficients
-    if demands.minimum_phase and taps is not None and has_zero_beyond(taps, 1 + OUTSIDE_CIRCLE):
-        radius = outermost_zero(taps)
+    if demands.minimum_phase and (radius := read.outermost_zero) > 1 + OUTSIDE_CIRCLE:
         words = f"it is not of minimum phase: a zero has the radius {radius:.4g}"
         yield Miss("minimum phase", radius - 1, words)
 

@@ -1,1 +1,1 @@
-"""What every search for γ shares: its settings, log and back end, bisection, and the gate."""
+"""What every search for γ shares: its settings, log and back end, and bisection."""

@@ -157,6 +157,10 @@ class WholeTaps:
         real = self._real(choice.result.filter.order + 1, self._by_peak, self._driver.unrecorded())
         enough = fewest_bits(real, ceiling.level, bits + 1, QUICK)
         cure = f"use bits={enough.precision}" if enough else "use more bits"
+        if self._bits in FORMATS:
+            cure += ", which places its own binary point and so is not for CMSIS-DSP"
+        if self._bits == "q15" and TapChoice(real, "q31").standing.value <= ceiling.level:
+            cure = f"use bits='q31'; or {cure}"
         if (M := self._demands.nyquist) and M & (M - 1) == 0 and isinstance(self._bits, int):
             cure += (
                 f". The centre tap, 1/{M}, takes the top bit for itself, so the others then still "

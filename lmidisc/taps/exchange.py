@@ -17,6 +17,7 @@ from lmidisc.base.errors import InfeasibleError
 from lmidisc.results.bracket import Stall, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.search.driver import Driver
+from lmidisc.systems.zpk import EPS
 from lmidisc.taps.problem import Angles, Candidate, PeakGain
 from lmidisc.taps.program import TapProgram
 from lmidisc.taps.proof import Proof
@@ -159,13 +160,20 @@ class Exchange:
             return
         self._enter(first)
         if not search.best and lowest.lower > 1:
-            name = self.problem.ceiling_name
-            others = "subject_to and any pins" if search.constrained else "the pins"
-            raise InfeasibleError(
-                f"{name} conflicts with {others}: {self.problem.form.length} taps that hold them "
-                f"peak at {lowest.lower:.4g} times the gain that it allows, or more. Raise it, add "
-                "taps, or drop a demand"
-            )
+            raise self._conflict(lowest.lower)
+
+    def _conflict(self, least_gain: float) -> InfeasibleError:
+        """The error for a ceiling on the gain that the other demands break."""
+        problem = self.problem
+        others = ["subject_to"] if self.search.constrained else []
+        others += problem.fixing()
+        cure = "Raise it, add taps, or drop a demand"
+        if M := problem.form.nyquist:
+            cure += f". With nyquist = {M} the centre tap is 1/{M}: ask for a passband gain of 1"
+        return InfeasibleError(
+            f"{problem.ceiling_name} conflicts with {' and '.join(others)}: {problem.size} that "
+            f"hold them peak at {least_gain:.4g} times the gain that it allows, or more. {cure}"
+        )
 
     def _level(self, gap: float, goal: float | None) -> float:
         """That of the next round's rows: a little over the bound, and no less than is asked for."""
@@ -199,7 +207,10 @@ class Exchange:
         if candidate.gain > 1 and candidate.cost < search.upper:
             search.check_under_ceiling(candidate)
         if answer.weights[program.soft].any() and driver.remaining > 0:
-            search.prove(Proof(program, answer, x, self.problem.room, driver).on_cost(level))
+            bound = Proof(program, answer, x, self.problem.room, driver).on_cost(level)
+            # The rows hold the response of x, which is only noise if x has outgrown its digits.
+            noise = EPS * float(abs(program.error.R).max() * np.linalg.norm(x))
+            search.prove(bound - noise * level)
         self._forget_slack_angles(program, answer.step)
         nearly_too_high = search.lower**2 / (min(search.upper, candidate.cost) or 1.0)
         self.look_at(candidate, nearly_too_high)
@@ -237,4 +248,9 @@ class Exchange:
             overshoot = self.latest.gain - 1
             return gaps[-1], overshoot if overshoot > 0 else math.inf
 
-        run_rounds(self.driver, "exchange", partial(self._minimax_round, gap, goal), shortfalls)
+        one_round = partial(self._minimax_round, gap, goal)
+        run_rounds(self.driver, "exchange", one_round, shortfalls)
+        is_held_by_margin = self.latest.gain * self.problem.room**2 > 1 and self.problem.room > 1
+        if is_held_by_margin and shortfalls():  # which then costs more than the gap allows
+            self.problem.room = 1.0
+            run_rounds(self.driver, "exchange", one_round, shortfalls)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.clock import ENTRY, spend
+from lmidisc.base.clock import ENTRY, require_time, spend
 
 GROUP = 16  # factors that are multiplied before a logarithm is taken
 BLOCK = 2**16  # entries of a Cauchy matrix at once, which fit in the cache
@@ -59,6 +59,7 @@ def leja_points(mesh: Array, weights: Array, count: int, fixed: Array) -> Array:
     products = weights * abs(x[:, None] - 2 * np.cos(fixed)).prod(1)
     chosen = np.empty(count, int)
     for k in range(count):
+        require_time()
         chosen[k] = best = products.argmax()
         products *= abs(x - x[best]) / products[best]
     return mesh[chosen]

@@ -20,6 +20,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import LEVINSON, spend
 from lmidisc.results.bracket import Stall
 from lmidisc.search.driver import Driver
 from lmidisc.systems.fir_response import FirResponse
@@ -296,6 +297,7 @@ class Remez:
             wanted = np.nan_to_num((low + high) / 2) * form.carrier(theta)
             own = fft.irfft(weights, size)[: form.length]
             cross = fft.irfft(weights * wanted, size)[: form.length]
+            spend(LEVINSON * form.length**2)
             taps = form.taps(form.of_taps(linalg.solve_toeplitz(own, cross, check_finite=False)))
             if not np.isfinite(taps).all():
                 return None

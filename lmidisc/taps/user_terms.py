@@ -1,5 +1,7 @@
 """A user's own terms, as a set in the unknowns of one design."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -39,10 +41,11 @@ def _eliminated(E: Array, f: Array) -> Equalities:
     return rows[:, :-1], rows[:, -1]
 
 
-def _contradiction() -> InfeasibleError:
+def _contradiction(problem: TapProblem) -> InfeasibleError:
+    others = problem.fixing() + ["linear phase"] * bool(problem.form.symmetry)
+    beside = f", together with {' and '.join(others)}" if others else ""
     return InfeasibleError(
-        "the constraints of subject_to cannot all hold, together with any pins and symmetry, and "
-        "the taps that nyquist fixes; loosen one, or use more taps"
+        f"the constraints of subject_to cannot all hold for {problem.size}{beside}; loosen one"
     )
 
 
@@ -53,6 +56,7 @@ class TapTerms(Terms):
         basis = problem.basis()
         super().__init__(demands, basis.shape[:-1], driver)
         self.basis = basis.reshape(-1, basis.shape[-1])
+        self._problem = problem
         self._exact: Equalities | None = None  # the user's, if the pins hold them only roughly
         self._usual = np.full(len(self.basis.T), problem.peak_gain)  # stands in for x = 0
         self._relaxations: dict[Any, Relaxation] = {}
@@ -109,7 +113,7 @@ class TapTerms(Terms):
         basis, levels = independent(E, f)
         size = max(np.linalg.norm(f), np.linalg.norm(levels))
         if np.linalg.norm(E @ (levels @ basis) - f) > CONSISTENT * size:
-            raise _contradiction()
+            raise _contradiction(self._problem)
         return basis, levels
 
     def allows(self, x: Array) -> bool:
@@ -137,5 +141,5 @@ class TapTerms(Terms):
         if found := region.least(size, pins, self.driver):
             return found[0]
         if region.is_empty(size, pins, self.driver):
-            raise _contradiction()
+            raise _contradiction(self._problem)
         return None

@@ -386,3 +386,59 @@ def test_a_pole_that_is_taken_for_an_integrator_is_named():
 def test_a_gain_that_cannot_be_squared_is_refused(gain):
     with pytest.raises(InputError, match="scale the taps"):
         fir(LOW[0], [gain, 0], taps=21)
+
+
+@pytest.mark.parametrize(("taps", "delay"), [(13, 2.5), (10, 4)])
+def test_a_pin_of_a_farrow_filter_may_lie_on_the_ceiling(taps, delay):
+    found = fir(*HALF, degree=5, taps=taps, delay=delay, pin_hz=0.25, outside_db=0)
+    gains = abs(found.filter.response(2 * np.pi * np.linspace(0.25, 0.75, 5000)))
+    assert found.status == "optimal"
+    assert gains.max() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_ceiling_at_the_passband_gain_that_does_not_bind_costs_nothing():
+    mask = {"bands": [0, 0.1, 0.2, 0.5], "gains": [1, 0], "ripple_db": [1e-4, 100]}
+    found = fir(**mask, outside_db=0)
+    assert (found.status, found.filter.order) == ("optimal", fir(**mask).filter.order)
+
+
+def test_a_conflict_names_only_the_demands_that_were_given():
+    with pytest.raises(InfeasibleError, match="conflicts with nyquist: .*passband gain of 1"):
+        fir([0, 0.2, 0.3, 0.5], [0.25, 0], nyquist=2, taps=31)
+    assert fir([0, 0.2, 0.3, 0.5], [1, 0], nyquist=2, taps=31).status == "optimal"
+    with pytest.raises(InfeasibleError, match="cannot all hold for 8 taps; loosen one"):
+        solve(Problem(**NOTCH), taps=8, subject_to=lambda k: [k[0] >= 1, k[0] <= 0])
+
+
+def test_a_mask_beyond_q15_is_sent_to_q31(tmp_path):
+    mask = {"bands": [0, 0.1, 0.2, 0.5], "gains": [1, 0], "ripple_db": [0.1, 100]}
+    with pytest.raises(InfeasibleError, match="use bits='q31'"):
+        fir(**mask, bits="q15")
+    assert export(fir(**mask, bits="q31"), tmp_path / "low.h", layout="cmsis").meets_mask
+
+
+@pytest.mark.parametrize("word", ["float64", "q31"])
+def test_the_export_of_an_unstable_filter_warns(word, tmp_path):
+    unstable = fit(SMOOTH, 0.5).with_filter([[1, 0, 0, 1, -1.5, 0]])
+    with pytest.warns(LmidiscWarning) as caught:
+        export(unstable, tmp_path / "filter.h", precision=word)
+    assert any("the filter is unstable" in str(each.message) for each in caught)
+
+
+def test_a_fit_of_the_magnitude_demands_minimum_phase(tmp_path):
+    save(fit(LAG, 0.5, order=1), tmp_path / "lag.json")
+    found = load(tmp_path / "lag.json")
+    b, a = found.filter.ba
+    mirrored = found.with_filter((b[::-1], a))
+    assert mirrored.cost == pytest.approx(found.cost)
+    assert mirrored.status == "suboptimal"
+    with pytest.warns(LmidiscWarning, match="not of minimum phase"):
+        export(mirrored, tmp_path / "lag.h")
+    assert "WARNING: it is not of minimum phase" in (tmp_path / "lag.h").read_text()
+
+
+def test_the_export_of_a_given_filter_says_that_the_terms_are_lost(tmp_path):
+    save(fir(*LOW, taps=21, subject_to=lambda k: [k[10] <= 0.2]), tmp_path / "low.json")
+    given = load(tmp_path / "low.json").with_filter(fir(*LOW, taps=21).filter)
+    with pytest.warns(LmidiscWarning, match="may miss terms of your own"):
+        export(given, tmp_path / "low.h")

@@ -55,6 +55,7 @@ CASES = [
     ("nyquist", lambda: fir([0, 0.2, 0.3, 0.5], [1, 0], taps=11, nyquist=2), plus(1e-9, 3, 7)),
     ("the centre tap", lambda: fir([0, 0.2, 0.3, 0.5], [1, 0], taps=11, nyquist=2), plus(1e-5, 5)),
     ("minimum phase", lambda: fir(*LOW, taps=21, phase="minimum"), lambda taps: taps[::-1]),
+    ("minimum phase", lambda: fit(LAG, 0.5, taps=8), lambda taps: taps[::-1]),
     ("bits", lambda: fir(*LOW, taps=21, bits=8), plus(2**-12, 10)),
     ("the polarity", lambda: fit(LAG, 0.5, taps=8), times(-1)),
     ("G's roots on the axis", lambda: fit(([1, 0], [1, 1]), 0.5, taps=8), plus(-1e-4, 0)),

@@ -38,15 +38,34 @@ def linear_phase_form(target: Target, length: int) -> TapForm:
     return TapForm(length)
 
 
-class BandTaps(FilterProblem):
+class BandedProblem(FilterProblem):
+    """One with a ceiling between its bands, which the rows draw in by a margin."""
+
+    ceiling_name = "outside_db, the limit outside the bands,"
+
+    def __init__(self, pins: Array, taps: int, tol: float) -> None:
+        self.pin_angles = pins
+        self._taps = taps
+        self.room = 1 / (1 - MARGIN * tol)
+
+    def room_at(self, theta: Array) -> Array:
+        """The margin fades away at a pin, which may lie on the ceiling itself."""
+        distance = abs(theta - self.pin_angles[:, None]).min(0, initial=np.inf)
+        share = np.minimum((distance * self._taps) ** 2, 1)
+        return np.asarray(share * self.room + (1 - share) * (1 - OVER_CEILING / 2))
+
+    def undercut(self, candidate: Candidate) -> float:
+        return BENDING
+
+
+class BandTaps(BandedProblem):
     """weight · |K₁ − wanted| ≤ level and |K₁| ≤ ceiling are cones in the unknowns of `form`.
 
     If only the magnitude counts, there are no such rows, and the check alone holds the pins.
     """
 
-    ceiling_name = "outside_db, the limit outside the bands,"
-
     def __init__(self, target: Target, form: TapForm, tol: float) -> None:
+        super().__init__(target.pins, form.length, tol)
         self.target = target
         self.form = form
         self.size = f"{form.length + len(target.zeros_at)} taps"
@@ -55,7 +74,6 @@ class BandTaps(FilterProblem):
         self.natural_cost = target.natural_cost
         self.peak_gain = target.peak_gain
         self.resolution = target.resolution
-        self.room = 1 / (1 - MARGIN * tol)
 
     def basis(self) -> Array:
         """The user's taps are those of K₀ K₁."""
@@ -90,15 +108,9 @@ class BandTaps(FilterProblem):
         wanted = np.where(sample.inside, sample.wanted, 0)
         return self._rows(x, theta, sample.weight / level, wanted)
 
-    def _room_at(self, theta: Array) -> Array:
-        """The margin fades away at a pin, which may lie on the ceiling itself."""
-        distance = abs(theta - self.target.pins[:, None]).min(0, initial=np.inf)
-        share = np.minimum((distance * self.form.length) ** 2, 1)
-        return np.asarray(share * self.room + (1 - share) * (1 - OVER_CEILING / 2))
-
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
         ceiling = np.maximum(self.target.at(theta).ceiling, 1e-150)
-        return self._rows(x, theta, self._room_at(theta) / ceiling, 0 * theta)
+        return self._rows(x, theta, self.room_at(theta) / ceiling, 0 * theta)
 
     def check(self, x: Array, above: float) -> Candidate:
         with np.errstate(all="ignore"):
@@ -108,9 +120,6 @@ class BandTaps(FilterProblem):
 
     def peaks(self, candidate: Candidate, above: float) -> Angles:
         return self._split(candidate.detail.peaks)
-
-    def undercut(self, candidate: Candidate) -> float:
-        return BENDING
 
     def shortcut(self, search: TapSearch, level: float) -> bool:
         """The Remez exchange. It knows no terms or fixed taps, but its bound holds under them."""

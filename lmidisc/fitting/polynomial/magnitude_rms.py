@@ -10,10 +10,11 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.clock import ENTRY, spend
 from lmidisc.fitting.problem.check import DECIBELS, Checked, Shape, taps_of, under_ceiling
 from lmidisc.fitting.problem.target import Target
+from lmidisc.judging.misses import OUTSIDE_CIRCLE
 from lmidisc.search.driver import Driver
 from lmidisc.search.local import least_squares
 from lmidisc.search.retries import shortened
-from lmidisc.systems.spectral import fft_size, spectral_factor
+from lmidisc.systems.spectral import fft_size, has_zero_beyond, spectral_factor, with_zeros_inside
 
 STEPS = 60
 PIN = 3e4  # the weight of a pin, over that of all the errors together
@@ -104,6 +105,8 @@ def rms_candidates(
         """Every limit is convex in the squared gain, so a short enough step keeps them all."""
         power = before + share * (after - before)
         blended = spectral_factor(power + 1e-24 * power.max(), len(taps))
+        if has_zero_beyond(blended, 1 + OUTSIDE_CIRCLE):  # as the factor of a deep gain may
+            blended = with_zeros_inside(blended)
         found = under_ceiling(target, Shape.of_taps(blended))
         return found if found.admissible and found.cost <= most else None
 

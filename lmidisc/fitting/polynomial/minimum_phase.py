@@ -12,7 +12,6 @@ from lmidisc.fitting.polynomial.alternation import MARGIN, by_power
 from lmidisc.fitting.polynomial.band_taps import BandTaps
 from lmidisc.fitting.polynomial.squared_gain import SquaredGain
 from lmidisc.fitting.problem.band_problem import response_at
-from lmidisc.fitting.problem.check import best_constant
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
 from lmidisc.judging.demands import NO_DEMANDS
@@ -85,8 +84,6 @@ def least_gain_error(target: Target, count: int, driver: Driver, goal: float = m
         _by_linear_phase(target, search)
     if is_open() and not settled:
         _by_fewer_taps(target, search)
-    if in_db and not search.is_optimal:
-        search.check(np.pad(best_constant(target).taps, (0, count - 1)))
     best = search.best
     if best and has_zero_beyond(best.x, 1 + OUTSIDE_CIRCLE):  # as the factor of a deep gain may
         best = search.problem.check(with_zeros_inside(best.x), 0.0)

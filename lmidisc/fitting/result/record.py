@@ -119,7 +119,10 @@ def read_fit_record(record: Record) -> Fit:
         **read_fields(given, BAND),
     )
     score = BandScore(Target(problem), read_filter(record["filter"], problem.h))
-    demands = {"pins": problem.pins, "bits": record.get("bits")}
-    if mask:
-        demands |= {"nyquist": mask.nyquist, "minimum_phase": mask.phase == "minimum"}
+    demands = {
+        "pins": problem.pins,
+        "bits": record.get("bits"),
+        "nyquist": mask and mask.nyquist,
+        "minimum_phase": not problem.has_phase_error,
+    }
     return Fit(score, **read_fields(record, FIT), **read_search(record, **demands))

@@ -25,9 +25,10 @@ from lmidisc.fitting.problem.check import (
 )
 from lmidisc.fitting.problem.target import Sample, Target
 from lmidisc.fitting.result.mask_report import band_cells, mask_picture
-from lmidisc.judging.misses import Readings
+from lmidisc.judging.misses import OUTSIDE_CIRCLE, Readings
 from lmidisc.judging.result import StandIn
 from lmidisc.results.view import MaskPicture
+from lmidisc.systems.spectral import has_zero_beyond, outermost_zero
 
 ON_CIRCLE = 1e-9  # a root this near to the unit circle may be one of G's own
 INVERTED = -0.5  # the cosine of a phase, from the right one, under which the polarity is wrong
@@ -112,6 +113,16 @@ class BandScore(Score):
             return False
         return bool(np.cos(np.angle(self._at_lowest_angle() / upright)) < INVERTED)
 
+    def _outermost_zero(self) -> float:
+        """Where only the magnitude counts. G's own zeros, which lie on the circle, are left out."""
+        if self.problem.has_phase_error:
+            return 0.0
+        shape = self.checked.shape
+        radius = float(abs(shape.zeros).max(initial=0.0))
+        if has_zero_beyond(shape.taps, 1 + OUTSIDE_CIRCLE):
+            radius = max(radius, outermost_zero(shape.taps))
+        return radius
+
     def of(self, K: Any) -> "BandScore":
         other = BandScore(self.target, as_filter(K, self.problem.h, 1))
         other._upright = self._at_lowest_angle() * (-1 if self._is_inverted() else 1)
@@ -130,6 +141,7 @@ class BandScore(Score):
             over_ceiling=checked.over_ceiling,
             pin_errors=pin_errors(target, checked.shape),
             pin_gains=pin_scales(target) * abs(target.exact(target.pins)),
+            outermost_zero=self._outermost_zero(),
             is_inverted=self._is_inverted(),
             lacks_roots=checked.lacking.size > 0,
         )

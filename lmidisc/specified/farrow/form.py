@@ -105,6 +105,8 @@ class Farrow(Form):
         higher = (replace(self, degree=d) for d in range(self.degree + 1, MAX_DEGREE + 1))
         enough = next((form.degree for form in higher if form._floor < ROOM * ceiling.level), None)
         cure = "loosen the mask" if enough is None else f"use degree={enough}"
+        if length and enough:
+            cure += f", and more taps if {length} then fall short"
         raise InfeasibleError(
             f"degree {self.degree} is too low for this mask: it costs {self._floor:.4g} or more at "
             f"any length, where {ceiling.level:g} would do; {cure}"

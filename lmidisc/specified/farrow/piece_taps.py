@@ -7,8 +7,7 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.conic.presolve import independent
-from lmidisc.fitting.polynomial.band_taps import MARGIN
-from lmidisc.fitting.problem.check import BENDING
+from lmidisc.fitting.polynomial.band_taps import BandedProblem
 from lmidisc.fitting.problem.target import NO_GAP
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.misses import OVER_CEILING
@@ -17,7 +16,6 @@ from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.pieces import to_powers
 from lmidisc.taps.ellipsoid import least_on_pins
 from lmidisc.taps.form import REAL, Equalities, TapForm
-from lmidisc.taps.length import FilterProblem
 from lmidisc.taps.problem import Angles, Candidate, Rows
 from lmidisc.taps.program import TapProgram
 from lmidisc.taps.squares import Squares
@@ -25,6 +23,7 @@ from lmidisc.taps.state import TapSearch
 
 DENSITY = 1.5  # places of every round, for each π / taps
 QUICK_QR = 600  # unknowns, past which an exact first guess takes longer than all the rounds
+ACCEPTED_GAIN = 1 + 0.8 * OVER_CEILING  # the rest is for the rounding of the final coefficients
 TAMED = 1e-7  # of the cost of no filter: the weight of the gain between the bands, in a first guess
 
 
@@ -35,30 +34,29 @@ class Curves(NamedTuple):
     gain: Peaks
 
 
-class PieceTaps(FilterProblem):
+class PieceTaps(BandedProblem):
     """The unknowns are the Legendre coefficients, tap by tap.
 
     With a `symmetry`, h(taps − t) = ± h(t). The mirror image of any filter then has the same error,
     so their mean is taken. Only a user's terms need that as equalities.
     """
 
-    ceiling_name = "outside_db, the limit outside the bands,"
-
     def __init__(
         self, images: ImageMask, taps: int, delay: float, demands: Demands, floor: float, tol: float
     ) -> None:
+        pins = np.array(demands.pins) / images.fs
+        super().__init__(pins, taps, tol)
         self.images = images
         self.delay = delay
         self.size = f"{taps} taps of degree {images.degree}"
         self.shape = taps, images.degree + 1
         self.form = TapForm(taps * (images.degree + 1))
         self.symmetry = images.mask.symmetry if delay == taps / 2 else 0
-        self.pins = self._equalities(np.array(demands.pins) / images.fs, demands.has_functions)
+        self.pins = self._equalities(pins, demands.has_functions)
         self.natural_cost = images.natural_cost
         self.peak_gain = images.mask.peak_gain
         self.resolution = NO_GAP * images.natural_cost
         self.known_bound = floor
-        self.room = 1 / (1 - MARGIN * tol)
 
     def _mirrored(self, x: Array) -> Array:
         """± h(taps − t), for unknowns along the last axis."""
@@ -116,7 +114,7 @@ class PieceTaps(FilterProblem):
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
         size = self.shape[1]
         R = np.zeros((len(theta), size, size), complex)
-        R[:, 0] = self.images.transform(theta) * self.room / self.images.ceiling
+        R[:, 0] = self.images.transform(theta) * self.room_at(theta)[:, None] / self.images.ceiling
         return self._for_step(x, theta, R, np.zeros((len(theta), size), complex))
 
     def start(self, pins: Equalities) -> Array:
@@ -133,16 +131,14 @@ class PieceTaps(FilterProblem):
         x = (x + self._mirrored(x)) / 2 if self.symmetry else x
         pieces = x.reshape(self.shape)
         curves = Curves(self.images.error_peaks(pieces, self.delay), self.images.gain_peaks(pieces))
-        return Candidate(
-            x, curves.error.highest, curves.gain.highest / (1 + OVER_CEILING / 2), curves
-        )
+        return Candidate(x, curves.error.highest, curves.gain.highest / ACCEPTED_GAIN, curves)
 
     def peaks(self, candidate: Candidate, above: float) -> Angles:
         error, gain = candidate.detail
         return Angles(error.places[error.heights > above], gain.places[gain.heights > 0.9])
 
-    def undercut(self, candidate: Candidate) -> float:
-        return BENDING
+    def fixing(self) -> list[str]:
+        return ["the pins"] * bool(self.pin_angles.size) + ["linear phase"] * bool(self.symmetry)
 
     def squares(self, search: TapSearch) -> Squares:
         return Squares.over(search, *self.images.quadrature(self.shape[0]))
