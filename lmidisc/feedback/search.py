@@ -16,7 +16,6 @@ from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver
-from lmidisc.search.retries import raised_levels
 from lmidisc.systems.statespace import spectral_radius
 
 METHODS = ("auto", "lmi", "riccati")
@@ -25,12 +24,9 @@ SLOW_STATES = 100
 BACKUP_SIZE = 50  # of an LMI that takes seconds, and is worth it where the equations leave a gap
 SHRINKING = tuple(10.0**-k for k in range(1, 10))  # the same, where the gain is to stay moderate
 ON_STATES = 1e-2  # of those, for the terms on the states
-NEARLY_SINGULAR = (
-    3e-5  # and the size from which the gain is so high that the coordinates must follow
-)
+NEARLY_SINGULAR = 3e-5  # under this size, the gain is so high that the coordinates must follow
 CONFIRMED = 0.9  # of tol: how far under a checked norm a level is refuted
-LMI_ATTEMPTS = 4  # each in the coordinates of the last one's answer
-RAISES = 6  # of the level, in steps that grow fourfold, when rounding spoils a controller
+LMI_ATTEMPTS = 3  # each in the coordinates of the last one's answer
 
 
 def level_bracket(
@@ -46,22 +42,23 @@ def level_bracket(
 
 def _bisected(search: FeedbackSearch, plant: Plant, driver: Driver) -> Bracket:
     """Bisect on this form of the plant, and check the controller at the top of the bracket."""
-    tol = driver.tol
-    bracket = level_bracket(plant, driver, tol / 8, search.lower, search.upper, search.resolution)
-    if math.isinf(bracket.upper):
-        return bracket
+    before = search.upper
+    bracket = level_bracket(plant, driver, driver.tol / 8, search.lower, before, search.resolution)
     search.check(bracket.solution)
-    for level in raised_levels(bracket.upper, tol / 4, RAISES):
-        if search.upper <= level or driver.remaining <= 0:
-            break
-        search.check(driver.attempt("riccati", partial(central_controller, plant, level)).solution)
+    if search.upper < before:
+        search.solved = plant
     return bracket
+
+
+def _is_open(search: FeedbackSearch, driver: Driver) -> bool:
+    """Whether there is a gap, and time to narrow it."""
+    return not search.closed(driver.tol) and driver.remaining > 0
 
 
 def _refute(search: FeedbackSearch, driver: Driver) -> None:
     """Prove the level just under the best norm, by the equations."""
     level = search.upper / (1 + CONFIRMED * driver.tol)
-    if not search.closed(driver.tol) and driver.remaining > 0:
+    if _is_open(search, driver):
         trial = driver.attempt("riccati", partial(central_controller, search.plant, level))
         if trial.verdict is Verdict.INFEASIBLE:
             search.bracket.prove(level)
@@ -76,25 +73,18 @@ def regular_forms(search: FeedbackSearch, sizes: Iterable[float], level: float) 
 
 def _by_regularizing(search: FeedbackSearch, driver: Driver) -> None:
     """For a singular plant. It proves no bound."""
-    tol = driver.tol
     last = math.inf
     for plant in regular_forms(search, SHRINKING, search.lower or search.upper):
-        if search.closed(tol) or driver.remaining <= 0:
+        if not _is_open(search, driver):
             return
-        before = search.upper
         level = _bisected(search, plant, driver).upper
-        search.solved = plant if search.upper < before else search.solved
-        if abs(level / last - 1) < tol:  # less would only raise the gain
+        if abs(level / last - 1) < driver.tol:  # less would only raise the gain
             break
         last = level
     _refute(search, driver)
     for size in REGULARIZERS:
-        if search.closed(tol) or driver.remaining <= 0:
-            return
-        before = search.upper
-        plant = regularized(search.conditioned(0.0), size, search.upper)
-        _bisected(search, plant, driver)
-        search.solved = plant if search.upper < before else search.solved
+        if _is_open(search, driver):
+            _bisected(search, regularized(search.conditioned(0.0), size, search.upper), driver)
 
 
 def _typical_level(plant: Plant) -> float:
@@ -103,24 +93,16 @@ def _typical_level(plant: Plant) -> float:
 
 
 def _by_riccati(search: FeedbackSearch, driver: Driver) -> None:
-    """On the plant as it is; then balanced; then regularized."""
-    tol = driver.tol
+    """On the plant as it is; then regularized."""
     search.method = "riccati"
-    for balance in (False, True):
-        if search.closed(tol) or driver.remaining <= 0:
-            return
-        if balance:
-            search.prove(0.0)
-        if search.closed(tol):
-            return
-        plant = search.conditioned(0.0) if balance else search.plant
-        before = search.upper
-        refused = _bisected(search, plant, driver).lower
-        search.solved = plant if search.upper < before else search.solved
+    if _is_open(search, driver):
+        refused = _bisected(search, search.plant, driver).lower
         search.bracket.prove(refused)
-    _by_regularizing(search, driver)
-    if not search.closed(tol) and driver.remaining > 0:
-        search.prove(search.upper / (1 + tol))
+    if _is_open(search, driver):
+        search.prove(0.0)
+        _by_regularizing(search, driver)
+    if _is_open(search, driver):
+        search.prove(search.upper / (1 + driver.tol))
 
 
 def _lmi_size(plant: Plant) -> int:
@@ -139,27 +121,23 @@ def _by_lmi(search: FeedbackSearch, driver: Driver) -> None:
     search.prove(0.0)
     for attempt in range(LMI_ATTEMPTS):
         before = search.upper
-        if search.closed(tol) or driver.remaining <= 0:
+        if not _is_open(search, driver):
             return
         small = search.conditioned(tol / 30 ** (attempt + 1) if truncate and attempt < 2 else 0.0)
         require_room(_lmi_size(small), "Use method='riccati', with no solver")
         lmi = FeedbackLmi(small, before)
-        kind = driver.settings.search if attempt < 3 or solved else "bisect"
+        is_last_chance = not solved and attempt == LMI_ATTEMPTS - 1
+        kind = "bisect" if is_last_chance else driver.settings.search
         bracket = lmi.search(driver, kind, max(search.lower, 1e-4 * before), before)
         if math.isinf(bracket.upper):
             continue
         solved = True
         search.check(bracket.solution)
-        for slack in (tol / 2, 3 * tol, 0.1):  # a margin makes the controller well-conditioned
-            level = max(bracket.upper, 1e-4 * before) * (1 + slack)
-            if search.upper > level * (1 + tol / 4):
-                trial = driver.attempt("lmi", partial(lmi.probe, driver, level))
-                search.check(trial.solution if trial.verdict != Verdict.FAILED else None)
         if search.upper <= bracket.upper * (1 + tol) or attempt:
             _refute(search, driver)
-        if not search.closed(tol) and (search.upper <= bracket.upper * (1 + tol) or attempt):
-            search.prove(search.upper / (1 + tol))
-        if attempt >= (2 if truncate else 1) and search.upper > before * (1 - tol / 10):
+            if not search.closed(tol):
+                search.prove(search.upper / (1 + tol))
+        if attempt and not truncate and search.upper > before * (1 - tol / 10):
             break
     if not solved and driver.remaining > 0:
         raise driver.breakdown("try another solver, or method='riccati'")

@@ -1,11 +1,9 @@
-"""Trying again: with a shorter step, or at a higher level."""
+"""Trying again, with a shorter step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 T = TypeVar("T")
-GROWTH = 4.0  # of the rise from one level to the next
-STEEPEST = 10.0  # the largest relative rise
 
 
 def shortened(
@@ -16,11 +14,3 @@ def shortened(
         if (result := attempt(first * ratio**count)) is not None:
             return result
     return None
-
-
-def raised_levels(level: float, rise: float, count: int) -> Iterator[float]:
-    """Levels above an optimal one, at which rounding is less and less able to spoil a solution."""
-    for _ in range(count):
-        level *= 1 + rise
-        rise = min(rise * GROWTH, STEEPEST)
-        yield level

@@ -17,7 +17,6 @@ from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver
-from lmidisc.search.retries import raised_levels
 from lmidisc.systems.statespace import static
 
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
@@ -26,6 +25,7 @@ GUESSES = 8  # levels that the secant may choose, before plain bisection takes o
 CREEPS = 2  # of those, the ones that may be a bare step up: more show that it is misled
 LOWEST_GUESS = 1e-6  # of the target: where to start raising the level if none was feasible
 RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
+STEEPEST = 10.0  # the largest relative rise
 
 
 def _bracket(central: CentralFilters, floor: float, driver: Driver) -> Bracket:
@@ -69,10 +69,11 @@ def _best_filter(
     if math.isinf(level):
         level = max(bracket.lower, LOWEST_GUESS)
         rise = 1.0
-    for higher in raised_levels(level, rise, RAISES):
-        if is_good(Q, level, higher):
+    for _ in range(RAISES):
+        if is_good(Q, level, level * (1 + rise)):
             return best.upper, best.solution
-        level = higher
+        level *= 1 + rise
+        rise = min(4 * rise, STEEPEST)
         Q = driver.attempt("riccati", partial(central.probe, level)).solution
     return error_curve(model, best.solution).peak, best.solution
 
