@@ -109,8 +109,7 @@ class Polyphase:
         if rest:  # run the core one period behind; the phases that wrap round read it directly
             B = np.pad(B, ((0, 0), (1, 0)))
             before = np.pad(D, ((0, 0), (1, 0)))
-            now = D
-            now = np.pad(now, ((0, 0), (0, 1))) + C @ B
+            now = np.pad(D, ((0, 0), (0, 1))) + C @ B
             C = np.vstack([C[-rest:], (C @ A)[:-rest]])
             D = np.vstack([before[-rest:], now[:-rest]])
         B, D = (np.pad(M, ((0, 0), (periods, 0))) for M in (B, D))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.base.arguments import choice, instance
+from lmidisc.base.arguments import Array, choice, instance
 from lmidisc.base.disk import PathLike, as_path, write_file
 from lmidisc.base.errors import InputError, warn
 from lmidisc.filters.controller import as_controller, filter_of
@@ -31,17 +31,9 @@ SUFFIXES = (".csv", ".npz", ".mat", ".h", ".coe")
 WORDS: dict[str | int, str] = {16: "q15", 32: "q31"}  # what these bits mean for CMSIS-DSP
 
 
-def _csv(rounded: Rounded) -> str:
-    K = rounded.filter
-    values = rounded.coefficients
-    equation = SECTION_EQUATION
-    columns = "b0,b1,b2,a0,a1,a2"
-    if values.ndim == 1:
-        equation = TAPS_EQUATION
-        columns = "b"
+def _csv(values: Array, *comments: str) -> str:
     rows = (",".join(map(repr, row)) for row in values.reshape(len(values), -1).tolist())
-    about = f"# {equation}; period {K.dt!r} s; upsample {K.upsample}"
-    return "\n".join([about, f"# {columns}", *rows]) + "\n"
+    return "\n".join([*(f"# {comment}" for comment in comments), *rows]) + "\n"
 
 
 def _arrays(rounded: Rounded, exact: DigitalFilter) -> dict[str, Any]:
@@ -91,9 +83,7 @@ def _matrices(rounded: Rounded, suffix: str, name: str) -> str | bytes:
         return matrix_header(K, name, rounded.precision == "float32")
     if suffix != ".csv":
         return _binary(K._asdict(), suffix)
-    about = f"# {MATRIX_EQUATION}; {len(K.A)} states; period {K.dt!r} s"
-    rows = (",".join(map(repr, row)) for row in rounded.coefficients.tolist())
-    return "\n".join([about, *rows]) + "\n"
+    return _csv(rounded.coefficients, f"{MATRIX_EQUATION}; {len(K.A)} states; period {K.dt!r} s")
 
 
 def _pieces(rounded: Rounded, suffix: str, name: str) -> str | bytes:
@@ -104,10 +94,7 @@ def _pieces(rounded: Rounded, suffix: str, name: str) -> str | bytes:
     if suffix != ".csv":
         cost = {} if rounded.cost is None else {"cost": rounded.cost}
         return _binary({"coefficients": rounded.coefficients, "dt": dt} | cost, suffix)
-    rows = (",".join(map(repr, row)) for row in rounded.coefficients.tolist())
-    return (
-        "\n".join([f"# {FARROW_EQUATION}; period {dt!r} s", "# one row for each p", *rows]) + "\n"
-    )
+    return _csv(rounded.coefficients, f"{FARROW_EQUATION}; period {dt!r} s", "one row for each p")
 
 
 def _taps_or_sections(
@@ -117,7 +104,12 @@ def _taps_or_sections(
         return _binary(_arrays(rounded, exact), suffix)
     if suffix == ".h":
         return c_header(rounded, name, cmsis)
-    return _csv(rounded) if suffix == ".csv" else _coe(rounded)
+    if suffix == ".coe":
+        return _coe(rounded)
+    rates = f"period {rounded.filter.dt!r} s; upsample {exact.upsample}"
+    if rounded.coefficients.ndim == 1:
+        return _csv(rounded.coefficients, f"{TAPS_EQUATION}; {rates}", "b")
+    return _csv(rounded.coefficients, f"{SECTION_EQUATION}; {rates}", "b0,b1,b2,a0,a1,a2")
 
 
 def export(

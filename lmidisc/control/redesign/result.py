@@ -30,11 +30,7 @@ from lmidisc.results.runs import Simulation, StepResponse
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
 from lmidisc.systems.norm import peak_gain
-from lmidisc.systems.statespace import (
-    Triangular,
-    series,
-    spectral_radius,
-)
+from lmidisc.systems.statespace import Triangular, series, spectral_radius
 from lmidisc.systems.zpk import Zpk
 
 FAR_FROM_BOUND = 1.5  # a cost this far above its bound is more than the internal model explains

@@ -10,10 +10,7 @@ from lmidisc.base.arguments import period, require_known
 from lmidisc.base.clock import Clock, OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, warn, withholding
 from lmidisc.control.small_gain.criterion import SmallGain
-from lmidisc.control.small_gain.multirate import (
-    split_lasting,
-    with_lasting,
-)
+from lmidisc.control.small_gain.multirate import split_lasting, with_lasting
 from lmidisc.control.small_gain.result import ControllerDesign, judged
 from lmidisc.design.solve import SOLVE_KEYWORDS, solve
 from lmidisc.filters.digital import DigitalFilter

@@ -26,6 +26,7 @@ MOST_Q = 20.0  # of a pole or a zero that is fitted to data
 SHARPEST = 1e-9  # ζ, for a model
 WIDEST = 1e3  # ζ: two real roots, a million times apart
 BEYOND = 3.0  # how far under the lowest frequency of data a root may lie, as a factor
+LOWEST = 1e-12  # ω: a root next to z = 1
 HIGHEST = 1e3  # ω: a root next to z = −1
 BELL_WIDTHS = (0.04, 0.12, 0.35, 1.0, 3.0)  # ζ
 BELL_PLACES = 120
@@ -45,6 +46,13 @@ class Factors(NamedTuple):
     def unknowns(self) -> Array:
         """The level, each ln ω, and each ln ζ that there is."""
         return np.r_[self.level, self.rows[:, 0], self.rows[~np.isnan(self.rows[:, 1]), 1]]
+
+    def limits(self, level: float, lowest: float, is_data: bool) -> tuple[Array, Array]:
+        """Of the unknowns: the level is within ± `level`, and each ω is over `lowest`."""
+        counts = [1, len(self.rows), len(self.unknowns) - 1 - len(self.rows)]
+        narrowest = 1 / (2 * MOST_Q) if is_data else SHARPEST
+        low = np.repeat([-level, np.log(lowest), np.log(narrowest)], counts)
+        return low, np.repeat([level, np.log(HIGHEST), np.log(WIDEST)], counts)
 
     def at_unknowns(self, x: Array) -> "Factors":
         """The same factors, with other values."""
@@ -134,7 +142,7 @@ class MagnitudeSquares:
         self.weights = np.r_[
             weights, np.full(len(target.pins), FIRM * firm), np.full(len(beyond), firm / 10)
         ]
-        self._lowest = np.tan(lowest / 2) / BEYOND if self.is_data else 1e-12
+        self._lowest = np.tan(lowest / 2) / BEYOND if self.is_data else LOWEST
 
     def linearized(self, factors: Factors) -> tuple[Array, Array]:
         """The residuals, and their Jacobian."""
@@ -145,10 +153,7 @@ class MagnitudeSquares:
 
     def refined(self, factors: Factors, steps: int) -> tuple[float, Factors]:
         """After some steps of a trust-region method: the sum of squares, and the factors."""
-        counts = [1, len(factors.rows), len(factors.unknowns) - 1 - len(factors.rows)]
-        narrowest = 1 / (2 * MOST_Q) if self.is_data else SHARPEST
-        low = np.repeat([-np.inf, np.log(self._lowest), np.log(narrowest)], counts)
-        high = np.repeat([np.inf, np.log(HIGHEST), np.log(WIDEST)], counts)
+        low, high = factors.limits(np.inf, self._lowest, self.is_data)
         remembered: dict[bytes, tuple[Array, Array]] = {}
 
         def both(x: Array) -> tuple[Array, Array]:
@@ -239,10 +244,7 @@ def phase_squares(target: Target, zeros: int, driver: Driver, start: Shape) -> C
     firm = np.full(len(target.pins), FIRM**4 * np.linalg.norm(weights))
     wanted = np.where(outside, 0, sample.wanted)
     factors = Factors.of(Shape(np.ones(1), start.zeros[:0], start.poles))
-    counts = [1, len(factors.rows), len(factors.unknowns) - 1 - len(factors.rows)]
-    narrowest = 1 / (2 * MOST_Q) if isinstance(target.problem.G, Measured) else SHARPEST
-    low = np.repeat([-1, np.log(1e-12), np.log(narrowest)], counts)
-    high = np.repeat([1, np.log(HIGHEST), np.log(WIDEST)], counts)
+    low, high = factors.limits(1.0, LOWEST, isinstance(target.problem.G, Measured))
 
     def best_numerator(x: Array, pull: float) -> tuple[Array, Callable[[], Shape]]:
         poles = factors.at_unknowns(x).shape().poles

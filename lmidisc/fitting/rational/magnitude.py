@@ -229,9 +229,8 @@ class MagnitudeSearch:
 
     def _proof(self, level: float) -> Trial:
         """No filter meets the level if yᵀA x ≤ yᵀb fails for every x within reach."""
-        target, driver = self.progress.context
-        program = Relaxation(target, *self._around())
-        if not (answer := program.solved(driver, level, 0.0, 0.0, self.penalty)):
+        program = Relaxation(self.progress.target, *self._around())
+        if not (answer := program.solved(self.progress.driver, level, 0.0, 0.0, self.penalty)):
             return Trial(level, Verdict.FAILED, note="the relaxation was not solved")
         residual, room = answer[2:]
         if room + (abs(residual) + 1e-16) @ program.reach(level) < 0:

@@ -43,7 +43,8 @@ class PhaseSearch:
 
     def __init__(self, progress: Progress, start: Shape) -> None:
         self.progress = progress
-        self.target, self.driver = progress.context
+        self.target = progress.target
+        self.driver = progress.driver
         self.current = check(self.target, start)
         self._earlier = np.zeros(0)
         progress.offer(self.current)

@@ -5,7 +5,7 @@ import numpy as np
 from lmidisc.fitting.problem.check import BENDING, Checked, check
 from lmidisc.fitting.problem.reached import Reached
 from lmidisc.fitting.problem.target import Target
-from lmidisc.results.bracket import Bracket
+from lmidisc.results.bracket import Bracket, meets
 from lmidisc.search.driver import Driver
 
 
@@ -15,7 +15,6 @@ class Progress:
     def __init__(self, target: Target, driver: Driver, goal: float = np.inf) -> None:
         self.target = target
         self.driver = driver
-        self.context = (target, driver)
         self.goal = goal
         self.resolution = min(target.resolution, goal)
         self.bracket = Bracket(0.0, resolution=self.resolution / 10)  # of the confirmed filters
@@ -43,8 +42,8 @@ class Progress:
 
     @property
     def optimal(self) -> bool:
-        """Whether the best filter is within that gap of the bound."""
-        return self.upper - self.lower <= self.gap < np.inf
+        """Whether the gate would say so."""
+        return meets(self.upper, self.lower, self.driver.tol, self.resolution)
 
     @property
     def closed(self) -> bool:

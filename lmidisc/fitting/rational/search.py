@@ -25,6 +25,7 @@ from lmidisc.systems.zpk import Zpk
 INSIDE = 0.9  # the modulus given to a root on the axis beyond Nyquist
 # With data, a bound this near the cost after the first or the second start ends the search.
 GOOD = {True: 0.98, False: 0.85}
+LOOSER_GAPS = (0.003, 0.01, 0.03, 0.1, 0.5)  # of the cost: tried for, once the rounds stall
 TRIAL_GAIN = 0.03  # the gain of a round under which a trial start has shown what it can do
 TRIAL_ROUNDS = (25, 6)  # for a design, and for one delay of a scan
 
@@ -76,7 +77,7 @@ def starts(target: Target, zeros: int, poles: int) -> Iterator[Checked]:
 def _settle(progress: Progress, search: MagnitudeSearch) -> None:
     """A looser bound is better than none."""
     if not progress.optimal and progress.upper < np.inf and progress.driver.remaining > 0:
-        gaps = [share * progress.upper for share in (0.003, 0.01, 0.03, 0.1, 0.5)]
+        gaps = [share * progress.upper for share in LOOSER_GAPS]
         past_goal = progress.upper - 1.001 * progress.goal
         if past_goal > 0:
             gaps.append(past_goal)
@@ -105,7 +106,7 @@ def _magnitude_starts(progress: Progress, zeros: int, poles: int, depth: int) ->
         if isinstance(target.problem.G, Measured) and poles and progress.best:
             return  # what gap is left is due to noise, and no other start closes it
     if depth and zeros and poles:
-        simpler = Progress(*progress.context)
+        simpler = Progress(target, progress.driver)
         _magnitude(simpler, zeros - 1, poles - 1, depth - 1 if model else 0)
         if simpler.best:
             yield check(target, _padded(simpler.best.shape, zeros, poles))
