@@ -50,6 +50,7 @@ def random_terms(rng, witness):
     """Constraints for any length that the witness meets, and how far some taps break them."""
     size, steps = abs(witness).max(), np.cumsum(witness)
     room = rng.uniform(1.0, 1.05)
+    power = int(rng.spawn(1)[0].integers(1, 3))
 
     def within_envelope(k):
         envelope = cp.Variable(k.size)
@@ -62,7 +63,7 @@ def random_terms(rng, witness):
             lambda k: np.cumsum(k).max() - steps.max() - (room - 1) * size,
         ),
         (
-            lambda k: [cp.norm(k) <= room * np.linalg.norm(witness)],
+            lambda k: [cp.norm(k) ** power <= (room * np.linalg.norm(witness)) ** power],
             lambda k: np.linalg.norm(k) - room * np.linalg.norm(witness),
         ),
         (within_envelope, lambda k: abs(k).sum() - room * abs(witness).sum()),
@@ -97,7 +98,9 @@ def random_objective(rng, witness, is_linear):
         return [cp.sum(k) == total]
 
     own = [
-        Objective(cp.norm1, lambda k: abs(k).sum()),
+        Objective(lambda k: cp.norm1(k) ** 2, lambda k: abs(k).sum() ** 2, cp.norm1)
+        if rng.spawn(1)[0].random() < 0.5
+        else Objective(cp.norm1, lambda k: abs(k).sum()),
         Objective(cp.sum_squares, lambda k: k @ k, cp.norm),
         Objective(
             lambda k: cp.sum_squares(high_band(k.size) @ k),
