@@ -163,9 +163,8 @@ def export(
         content = _taps_or_sections(rounded, exact, suffix, name, cmsis)
     write_file(path, content)
     if left := old_misses(design, rounded):  # `quantize` has warned of the new ones
-        is_of_cost = any(miss.demand == MASK.name for miss in left)
-        cure = (
-            "Use a larger filter, or a longer word" if is_of_cost else "Rounding is not the cause"
-        )
+        cure = "Rounding is not the cause"
+        if any(miss.demand == MASK.name for miss in left):
+            cure = "Use a larger filter, or a longer word"
         warn(f"{file.name} is written, but {in_words(left)}. {cure}")
     return rounded

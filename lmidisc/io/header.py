@@ -13,6 +13,8 @@ from lmidisc.fixed.arithmetic import cmsis_order
 from lmidisc.fixed.rounded import Rounded
 from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
 from lmidisc.judging.demands import MASK
+from lmidisc.judging.misses import LOST_TERMS
+from lmidisc.results.status import Status
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
 TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
@@ -104,9 +106,12 @@ def _cost_notes(rounded: Rounded) -> list[str]:
         )
     if rounded.meets_mask is False:
         notes.append("WARNING: the mask is NOT met. A cost of 1 would just meet it.")
-    misses = rounded.result.misses if rounded.result else ()
-    for miss in misses:
-        if not (miss.is_of_size or miss.demand == MASK.name):
+    if rounded.result and rounded.result.status is Status.UNSTABLE:
+        notes.append(
+            f"WARNING: the {'loop' if rounded.result.closes_loop else 'filter'} is unstable."
+        )
+    for miss in rounded.result.misses if rounded.result else ():
+        if not (miss.is_of_size or miss.demand in (MASK.name, LOST_TERMS)):
             notes.append(f"WARNING: {miss.words}.")
     return notes
 

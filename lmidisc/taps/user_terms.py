@@ -11,7 +11,7 @@ from lmidisc.base.clock import SVD, spend
 from lmidisc.base.errors import InfeasibleError
 from lmidisc.conic.presolve import CONSISTENT, RANK, independent
 from lmidisc.judging.demands import Demands
-from lmidisc.judging.terms import NOTHING, Terms
+from lmidisc.judging.terms import NOTHING, Posed, Terms
 from lmidisc.search.driver import Driver
 from lmidisc.taps.allowed_set import Region, without_equalities
 from lmidisc.taps.ellipsoid import Ellipsoid
@@ -59,26 +59,31 @@ class TapTerms(Terms):
         self._problem = problem
         self._exact: Equalities | None = None  # the user's, if the pins hold them only roughly
         self._usual = np.full(len(self.basis.T), problem.peak_gain)  # stands in for x = 0
-        self._relaxations: dict[Any, Relaxation] = {}
-        self._regions: dict[tuple[Any, int], tuple[Region, Array, Array]] = {}
+        # Without the objective and with it: the latest of each, after what it was made for.
+        self._relaxations: dict[bool, tuple[Any, Relaxation]] = {}
+        self._regions: dict[bool, tuple[Any, tuple[Region, Array, Array]]] = {}
+
+    def _relaxation(self, posed: Posed, with_objective: bool) -> Relaxation:
+        kept = self._relaxations.get(with_objective)
+        if not kept or kept[0] != posed.scales:
+            kept = self._relaxations[with_objective] = posed.scales, self.relaxed(posed)
+        return kept[1]
 
     def _compiled(self, near: Array, with_objective: bool) -> tuple[Region, Array, Array]:
         """The set in x without its equalities; and those, as E and f on the taps."""
         taps = self.basis @ (near if near.any() else self._usual)
         posed = self.posed(taps, self.objective if with_objective else NOTHING)
-        form = with_objective, posed.scales
-        if form not in self._relaxations:
-            self._relaxations[form] = self.relaxed(posed)
-        relaxation = self._relaxations[form]
-        key = form, sum(cuts.additions for cuts in self.cuts)
-        if key not in self._regions:
+        key = posed.scales, sum(cuts.additions for cuts in self.cuts)
+        kept = self._regions.get(with_objective)
+        if not kept or kept[0] != key:
+            relaxation = self._relaxation(posed, with_objective)
             conic = relaxation.conic()
             own = relaxation.compiled.watched[-1].matrix.nonzero()[1]
             order = np.r_[own, np.delete(np.arange(len(conic.q)), own)]
             conic, E, f = without_equalities(conic.mapped(lambda M: M[..., order]), len(own))
-            self._regions = {old: kept for old, kept in self._regions.items() if old[1] == key[1]}
-            self._regions[key] = Region(conic, len(own)).times(self.basis), E, f
-        return self._regions[key]
+            region = Region(conic, len(own)).times(self.basis)
+            kept = self._regions[with_objective] = key, (region, E, f)
+        return kept[1]
 
     def region(self, near: Array, with_objective: bool = False) -> Region:
         """The x that the inequalities allow, and the blocks at the frequencies seen so far.

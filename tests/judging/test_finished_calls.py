@@ -423,6 +423,7 @@ def test_the_export_of_an_unstable_filter_warns(word, tmp_path):
     with pytest.warns(LmidiscWarning) as caught:
         export(unstable, tmp_path / "filter.h", precision=word)
     assert any("the filter is unstable" in str(each.message) for each in caught)
+    assert "WARNING: the filter is unstable" in (tmp_path / "filter.h").read_text()
 
 
 def test_a_fit_of_the_magnitude_demands_minimum_phase(tmp_path):
