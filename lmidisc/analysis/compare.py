@@ -102,11 +102,14 @@ def _remark(result: Result) -> str:
 
 def _in_own_measure(result: Result, filters: dict[str, Any]) -> Comparison:
     """A result beside the classic filters of its problem and the given ones."""
-    own = Contender("given" if result.given else result.label, result)
-    given = (Contender(name, K) for name, K in filters.items())
+    judged: list[tuple[str, Result, int | None, str]] = [
+        ("given" if result.given else result.label, result, None, "")
+    ]
+    given = [Contender(name, K) for name, K in filters.items()]
+    for name, K, delay, note in [*result.contenders(), *given]:
+        judged.append((name, result.with_filter(K), delay, note))
     rows: list[Entry] = []
-    for name, K, delay, note in (own, *result.contenders(), *given):
-        other = result.with_filter(K) if rows else result
+    for name, other, delay, note in judged:
         name += " (given)" if any(name == row.name for row in rows) else ""
         ratio = other.cost / (result.cost or 1e-300) if math.isfinite(result.cost) else math.nan
         notes = "; ".join(filter(None, [note, _remark(other)]))

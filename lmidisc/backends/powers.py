@@ -20,23 +20,26 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 POWERS = ("power", "Power", "PowerApprox")  # the names of that class, in cvxpy's versions
 STRIDE = 16.0  # each s is a power of this, so that it seldom changes from one round to the next
 MOST_STRIDES = 200  # in sᵖ, which then cannot overflow
+LOGARITHM = 0.0  # stands for one in place of p
 
 
 def size_of(expression: Any) -> float:
     """Of its present value; 0 if it has none."""
     with np.errstate(all="ignore"):
         value = expression.value
-    size = 0.0 if value is None else float(abs(value).max() if np.ndim(value) else abs(value))
+    if value is None:
+        return 0.0
+    size = float(abs(value).max() if np.ndim(value) else abs(value))  # it may be sparse
     return size if math.isfinite(size) else 0.0
 
 
 def _degree(atom: Any, taps: Any) -> float | None:
-    """p for a power, 0 for a logarithm, and None for what needs no scale here.
+    """p for a power, LOGARITHM, or None for what needs no scale here.
 
     A square of the taps themselves needs none: `Region.suited_to` evens its cone in each round.
     """
     if isinstance(atom, cp.log):
-        return 0.0
+        return LOGARITHM
     if type(atom).__name__ in POWERS:
         p = float(atom.p.value)
     elif isinstance(atom, cp.quad_over_lin) and atom.args[1].is_constant():
@@ -48,6 +51,17 @@ def _degree(atom: Any, taps: Any) -> float | None:
     return None if p in (0, 1) or (p == 2 and is_on_taps) else p
 
 
+def _scale(base: Any, p: float, size: float) -> float:
+    """The s with sᵖ = `size`, or else the present size of the base; as a power of STRIDE."""
+    if size and p != LOGARITHM:
+        strides = math.log(size, STRIDE) / p
+    else:
+        strides = math.log(size_of(base) or 1.0, STRIDE)
+    most = MOST_STRIDES / max(abs(p), 1)
+    strides = min(max(strides, -most), most)
+    return STRIDE ** round(strides)
+
+
 class Rescaling:
     """At the variables' present values. `scales` gets the s of each term that is rewritten."""
 
@@ -57,14 +71,12 @@ class Rescaling:
 
     def _rewritten(self, atom: Any, p: float, size: float) -> Any:
         base, *rest = atom.args
-        strides = (
-            math.log(size, STRIDE) / p if size and p else math.log(size_of(base) or 1.0, STRIDE)
-        )
-        most = MOST_STRIDES / max(abs(p), 1)
-        s = STRIDE ** round(min(max(strides, -most), most))
+        s = _scale(base, p, size)
         self.scales.append(s)
-        unit = atom.copy([self.of(base, s) / s, *rest])
-        return s**p * unit if p else math.log(s) + unit
+        of_unit_size = atom.copy([self.of(base, s) / s, *rest])
+        if p == LOGARITHM:
+            return math.log(s) + of_unit_size
+        return s**p * of_unit_size
 
     def of(self, term: Any, size: float = 0.0) -> Any:
         """An expression or a constraint, whose value matters at this `size`, if that is known."""
@@ -80,4 +92,5 @@ class Rescaling:
             size /= size_of(term.copy(ones)) or 1.0
         count = len(self.scales)
         arguments = [self.of(each, size) for each in term.args]
-        return term.copy(arguments) if len(self.scales) > count else term
+        has_changed = len(self.scales) > count
+        return term.copy(arguments) if has_changed else term

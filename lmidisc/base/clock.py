@@ -19,7 +19,7 @@ ENTRY = 400.0  # operations that take as long as NumPy does to fill one entry of
 SVD = 15.0
 SCHUR = 30.0
 QZ = 250.0
-LEVINSON = 30.0  # but this one times n²
+LEVINSON = 30.0  # likewise for a Toeplitz system, but times n²
 TRIFLE = 2e7  # operations that are never refused
 # The seconds past the limit, and the further share of it, by which a step must have ended: one of
 # a search, and one that checks and finishes the result.

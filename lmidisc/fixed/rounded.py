@@ -127,7 +127,8 @@ def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:
     for miss in rounded.result.misses:
         if miss.is_of_size or (is_slight and miss.demand == ROOTS):
             continue
-        if miss.demand == LOST_TERMS:  # our own filter did meet them
+        if miss.demand == LOST_TERMS:
+            # Our own filter met them, and slight rounding keeps that. A given one was in doubt.
             if result.given or not is_slight:
                 yield miss, is_slight
             continue

@@ -106,11 +106,11 @@ def _cost_notes(rounded: Rounded) -> list[str]:
         )
     if rounded.meets_mask is False:
         notes.append("WARNING: the mask is NOT met. A cost of 1 would just meet it.")
-    if rounded.result and rounded.result.status is Status.UNSTABLE:
-        notes.append(
-            f"WARNING: the {'loop' if rounded.result.closes_loop else 'filter'} is unstable."
-        )
-    for miss in rounded.result.misses if rounded.result else ():
+    if not (result := rounded.result):
+        return notes
+    if result.status is Status.UNSTABLE:
+        notes.append(f"WARNING: the {'loop' if result.closes_loop else 'filter'} is unstable.")
+    for miss in result.misses:
         if not (miss.is_of_size or miss.demand in (MASK.name, LOST_TERMS)):
             notes.append(f"WARNING: {miss.words}.")
     return notes

@@ -166,7 +166,7 @@ class Exchange:
         """The error for a ceiling on the gain that the other demands break."""
         problem = self.problem
         others = ["subject_to"] if self.search.constrained else []
-        others += problem.fixing()
+        others += problem.equalities_in_words()
         cure = "Raise it, add taps, or drop a demand"
         if M := problem.form.nyquist:
             cure += f". With nyquist = {M} the centre tap is 1/{M}: ask for a passband gain of 1"
@@ -208,7 +208,8 @@ class Exchange:
             search.check_under_ceiling(candidate)
         if answer.weights[program.soft].any() and driver.remaining > 0:
             bound = Proof(program, answer, x, self.problem.room, driver).on_cost(level)
-            # The rows hold the response of x, which is only noise if x has outgrown its digits.
+            # The rows hold the response of x, and its rounding is ε |R| |x| of the level. That
+            # leaves nothing of the bound if x has outgrown its digits.
             noise = EPS * float(abs(program.error.R).max() * np.linalg.norm(x))
             search.prove(bound - noise * level)
         self._forget_slack_angles(program, answer.step)
@@ -224,6 +225,16 @@ class Exchange:
         negligible = NEGLIGIBLE * self.problem.resolution
         decided = goal is not None and not search.lower <= goal < search.upper
         return decided or search.upper - search.lower <= gap * search.lower + negligible
+
+    @property
+    def _is_held_by_margin(self) -> bool:
+        """Whether the latest gain is within two margins of its ceiling.
+
+        The rows draw that ceiling in by the factor `room`. Where it lies at the passband's own
+        gain, that margin alone can cost more than the gap allows.
+        """
+        room = self.problem.room
+        return room > 1 and self.latest.gain * room**2 > 1
 
     def close_gap(self, gap: float, goal: float | None = None) -> None:
         """Raise the bound and lower the cost until they are within `gap`, or one passes `goal`."""
@@ -250,7 +261,6 @@ class Exchange:
 
         one_round = partial(self._minimax_round, gap, goal)
         run_rounds(self.driver, "exchange", one_round, shortfalls)
-        is_held_by_margin = self.latest.gain * self.problem.room**2 > 1 and self.problem.room > 1
-        if is_held_by_margin and shortfalls():  # which then costs more than the gap allows
-            self.problem.room = 1.0
+        if self._is_held_by_margin and shortfalls():
+            self.problem.room = 1.0  # the rows now impose the true ceiling
             run_rounds(self.driver, "exchange", one_round, shortfalls)

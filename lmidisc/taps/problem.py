@@ -71,10 +71,13 @@ class TapProblem(ABC):
         """From x, along the last axis, to the coefficients that the user's terms speak of."""
         return self.form.taps(np.eye(self.form.unknowns))
 
-    def fixing(self) -> list[str]:
-        """The names of the demands that its equalities come from."""
-        has_pins = len(self.pins[1]) > len(self.form.fixed()[0])
-        return ["the pins"] * has_pins + ["nyquist"] * bool(self.form.nyquist)
+    def equalities_in_words(self) -> list[str]:
+        """The names of the demands that `pins` comes from."""
+        fixed_taps, _ = self.form.fixed()
+        names = ["the pins"] if len(self.pins[1]) > len(fixed_taps) else []
+        if self.form.nyquist:
+            names.append("nyquist")
+        return names
 
     def start(self, pins: Equalities) -> Array:
         """A first guess, for these equalities."""

@@ -1,6 +1,6 @@
 """A user's own terms, as a set in the unknowns of one design."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -42,11 +42,25 @@ def _eliminated(E: Array, f: Array) -> Equalities:
 
 
 def _contradiction(problem: TapProblem) -> InfeasibleError:
-    others = problem.fixing() + ["linear phase"] * bool(problem.form.symmetry)
+    others = problem.equalities_in_words()
+    if problem.form.symmetry:
+        others.append("linear phase")
     beside = f", together with {' and '.join(others)}" if others else ""
     return InfeasibleError(
         f"the constraints of subject_to cannot all hold for {problem.size}{beside}; loosen one"
     )
+
+
+class CompiledSet(NamedTuple):
+    """The set in x without its `equalities`, which are on the taps.
+
+    It holds for these `scales` of the powers, and after this many `additions` of cuts.
+    """
+
+    region: Region
+    equalities: Equalities
+    scales: tuple[float, ...]
+    additions: int
 
 
 class TapTerms(Terms):
@@ -59,31 +73,33 @@ class TapTerms(Terms):
         self._problem = problem
         self._exact: Equalities | None = None  # the user's, if the pins hold them only roughly
         self._usual = np.full(len(self.basis.T), problem.peak_gain)  # stands in for x = 0
-        # Without the objective and with it: the latest of each, after what it was made for.
-        self._relaxations: dict[bool, tuple[Any, Relaxation]] = {}
-        self._regions: dict[bool, tuple[Any, tuple[Region, Array, Array]]] = {}
+        # The latest of each is kept: one without the objective, and one with it.
+        self._relaxations: dict[bool, tuple[tuple[float, ...], Relaxation]] = {}  # by their scales
+        self._sets: dict[bool, CompiledSet] = {}
 
     def _relaxation(self, posed: Posed, with_objective: bool) -> Relaxation:
-        kept = self._relaxations.get(with_objective)
-        if not kept or kept[0] != posed.scales:
-            kept = self._relaxations[with_objective] = posed.scales, self.relaxed(posed)
-        return kept[1]
+        """It is compiled again only if the scale of a power has changed."""
+        scales, relaxation = self._relaxations.get(with_objective, (None, None))
+        if relaxation is None or scales != posed.scales:
+            relaxation = self.relaxed(posed)
+            self._relaxations[with_objective] = posed.scales, relaxation
+        return relaxation
 
-    def _compiled(self, near: Array, with_objective: bool) -> tuple[Region, Array, Array]:
-        """The set in x without its equalities; and those, as E and f on the taps."""
+    def _compiled(self, near: Array, with_objective: bool) -> CompiledSet:
         taps = self.basis @ (near if near.any() else self._usual)
         posed = self.posed(taps, self.objective if with_objective else NOTHING)
-        key = posed.scales, sum(cuts.additions for cuts in self.cuts)
-        kept = self._regions.get(with_objective)
-        if not kept or kept[0] != key:
-            relaxation = self._relaxation(posed, with_objective)
-            conic = relaxation.conic()
-            own = relaxation.compiled.watched[-1].matrix.nonzero()[1]
-            order = np.r_[own, np.delete(np.arange(len(conic.q)), own)]
-            conic, E, f = without_equalities(conic.mapped(lambda M: M[..., order]), len(own))
-            region = Region(conic, len(own)).times(self.basis)
-            kept = self._regions[with_objective] = key, (region, E, f)
-        return kept[1]
+        additions = sum(cuts.additions for cuts in self.cuts)
+        kept = self._sets.get(with_objective)
+        if kept and kept.scales == posed.scales and kept.additions == additions:
+            return kept
+        relaxation = self._relaxation(posed, with_objective)
+        conic = relaxation.conic()
+        own = relaxation.compiled.watched[-1].matrix.nonzero()[1]
+        order = np.r_[own, np.delete(np.arange(len(conic.q)), own)]
+        conic, E, f = without_equalities(conic.mapped(lambda M: M[..., order]), len(own))
+        region = Region(conic, len(own)).times(self.basis)
+        self._sets[with_objective] = CompiledSet(region, (E, f), posed.scales, additions)
+        return self._sets[with_objective]
 
     def region(self, near: Array, with_objective: bool = False) -> Region:
         """The x that the inequalities allow, and the blocks at the frequencies seen so far.
@@ -91,16 +107,16 @@ class TapTerms(Terms):
         It is written to suit unknowns near these.
         """
         size = abs(self.value(self.basis @ near)) if with_objective else 0.0
-        return self._compiled(near, with_objective)[0].suited_to(near, size)
+        return self._compiled(near, with_objective).region.suited_to(near, size)
 
     @property
     def has_foreign_cones(self) -> bool:
         """Whether they need a cone that our own solver lacks."""
-        return bool(self._compiled(self._usual, True)[0].conic.foreign_cones)
+        return bool(self._compiled(self._usual, True).region.conic.foreign_cones)
 
     def with_pins(self, pins: Equalities) -> Equalities:
         """The user's equalities and the pins, as one set."""
-        _, on_taps, wanted = self._compiled(self._usual, False)
+        on_taps, wanted = self._compiled(self._usual, False).equalities
         if not len(wanted):
             return pins
         own = on_taps @ self.basis

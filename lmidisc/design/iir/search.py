@@ -24,7 +24,8 @@ CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for th
 GUESSES = 8  # levels that the secant may choose, before plain bisection takes over
 CREEPS = 2  # of those, the ones that may be a bare step up: more show that it is misled
 LOWEST_GUESS = 1e-6  # of the target: where to start raising the level if none was feasible
-RAISES = 16  # of the level, in steps that grow fourfold: enough to go from tol to the zero filter
+RAISES = 16  # of the level: enough to go from tol to the zero filter
+GROWTH = 4.0  # of the rise, from one level to the next
 STEEPEST = 10.0  # the largest relative rise
 
 
@@ -73,7 +74,7 @@ def _best_filter(
         if is_good(Q, level, level * (1 + rise)):
             return best.upper, best.solution
         level *= 1 + rise
-        rise = min(4 * rise, STEEPEST)
+        rise = min(GROWTH * rise, STEEPEST)
         Q = driver.attempt("riccati", partial(central.probe, level)).solution
     return error_curve(model, best.solution).peak, best.solution
 

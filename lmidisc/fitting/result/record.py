@@ -122,7 +122,7 @@ def read_fit_record(record: Record) -> Fit:
     demands = {
         "pins": problem.pins,
         "bits": record.get("bits"),
-        "nyquist": mask and mask.nyquist,
+        "nyquist": mask.nyquist if mask else None,
         "minimum_phase": not problem.has_phase_error,
     }
     return Fit(score, **read_fields(record, FIT), **read_search(record, **demands))

@@ -137,8 +137,11 @@ class PieceTaps(BandedProblem):
         error, gain = candidate.detail
         return Angles(error.places[error.heights > above], gain.places[gain.heights > 0.9])
 
-    def fixing(self) -> list[str]:
-        return ["the pins"] * bool(self.pin_angles.size) + ["linear phase"] * bool(self.symmetry)
+    def equalities_in_words(self) -> list[str]:
+        names = ["the pins"] if self.pin_angles.size else []
+        if self.symmetry:
+            names.append("linear phase")
+        return names
 
     def squares(self, search: TapSearch) -> Squares:
         return Squares.over(search, *self.images.quadrature(self.shape[0]))
