@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from lmidisc.base.errors import warn
-from lmidisc.models.reading import Fraction, Model, read_model, realization
+from lmidisc.models.fractions import Fraction
+from lmidisc.models.reading import Model, read_model, realization
 from lmidisc.systems.norm import peak_gain
 from lmidisc.systems.peak import Axis, gains_of, search_peak
 

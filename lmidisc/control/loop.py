@@ -125,8 +125,8 @@ class Loop:
         cls, C: Any, plant: Any, h: float, sign: int, dead_time: float = 0, delay: float = 0
     ) -> "Loop":
         """Validate a loop whose models and dead time are in seconds."""
-        C = analog_system(made_proper(C, ROLL_OFF / h), "C")
-        P = analog_system(plant, "the plant")
+        C = analog_system(made_proper(C, ROLL_OFF / h), "C", minimal=True)
+        P = analog_system(plant, "the plant", minimal=True)
         if C.D.shape != P.D.T.shape:
             raise InputError(
                 "the shapes do not match: the plant has {} outputs and {} inputs, so C needs as "

@@ -191,7 +191,7 @@ def _one_channel(G: Any, h: float, method: str, c: float, delay: float) -> Digit
 
 
 def _several_channels(G: Any, h: float, method: str, c: float, delay: float) -> Controller:
-    A, B, C, D = analog_system(G, "G")
+    A, B, C, D = analog_system(G, "G", minimal=True)
     whole, fraction = whole_and_fraction(delay)
     system = StateSpace(A * h, B * h, C, D)
     inputs = B.shape[1]

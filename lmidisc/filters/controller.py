@@ -59,7 +59,7 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
         system = as_filter(K, h, 1).polyphase
         dt = h
     else:
-        model = read_model(K, "K", discrete=True)
+        model = read_model(K, "K", discrete=True, minimal=True)
         system = realization(model, "K")
         dt = model.dt or not system.order  # a gain has every period
     if dt is True and h:

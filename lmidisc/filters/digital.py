@@ -16,7 +16,8 @@ from lmidisc.filters.biquads import biquads, from_biquads, section_values, telli
 from lmidisc.filters.factoring import factored
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.filters.stream import Stream, checked_samples
-from lmidisc.models.reading import Fraction, has_rows_of_six, read_model, realization, require_siso
+from lmidisc.models.fractions import Fraction
+from lmidisc.models.reading import has_rows_of_six, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
 from lmidisc.systems.zpk import Zpk, cascade, conjugate_pairs
 

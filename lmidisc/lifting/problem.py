@@ -15,7 +15,8 @@ from lmidisc.base.arguments import (
     whole_number,
 )
 from lmidisc.base.errors import InputError, InputTypeError
-from lmidisc.models.reading import MAX_ORDER, analog_model, lasting_poles, warn_of_rate_for_period
+from lmidisc.models.fractions import MAX_ORDER
+from lmidisc.models.reading import analog_model, lasting_poles, warn_of_rate_for_period
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, product, root_text
 
 MAX_DELAY = 1000

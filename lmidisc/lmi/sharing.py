@@ -9,10 +9,10 @@ from scipy import linalg, sparse
 from lmidisc.base.arguments import Array
 from lmidisc.statements.signals import Signals
 from lmidisc.systems.shared_states import Shared, without_combinations, without_same_states
-from lmidisc.systems.statespace import is_shift_register
+from lmidisc.systems.statespace import StateSpace, is_shift_register
 
 SAME_POLE = 1e-6  # relative: poles this near may be one
-SAME_SIGNAL = 1e-10  # of each state's size: how closely fewer states must give it
+SAME_SIGNAL = 1e-10  # of each output's own size: how closely fewer states must give it
 MOST_COMPARED = 300  # states, up to which different realizations of one model are merged
 STEP = 1.0  # of the mesh on which they are compared
 
@@ -26,29 +26,39 @@ def _share_a_pole(parts: Sequence[Array]) -> bool:
     )
 
 
-def _merged(shared: Shared, discrete: bool) -> Shared:
-    """It is kept only if it gives every state at every frequency of the mesh."""
+def _agree(found: Array, wanted: Array) -> bool:
+    """Entry by entry, at each frequency. One may have a zero there, so its neighbours count too."""
+    sizes = np.pad(abs(wanted), ((1, 1), (0, 0), (0, 0)), mode="reflect")
+    sizes = np.maximum(sizes[1:-1], np.minimum(sizes[:-2], sizes[2:]))
+    sizes = np.where(sizes > 0, sizes, sizes.max(2, keepdims=True))
+    return bool(np.all(abs(found - wanted) <= SAME_SIGNAL * sizes))
+
+
+def _merged(shared: Shared, C: Array, D: Array, discrete: bool) -> Shared:
+    """It is kept only if it gives the outputs C x + D w at every frequency of the mesh."""
     signals = Signals(shared.A, shared.B, discrete)
     w = signals.mesh(STEP)
-    X = signals.at(w[np.isfinite(w)])[:, : len(shared.A)]
+    w = w[np.isfinite(w)]
+    X = signals.at(w)[:, : len(shared.A)]
     columns = X.swapaxes(0, 1).reshape(len(shared.A), -1)
     if not np.isfinite(columns).all():
         return shared
     fewer = without_combinations(shared.A, shared.B, columns)
     if fewer is None:
         return shared
-    again = Signals(fewer.A, fewer.B, discrete).at(w[np.isfinite(w)])[:, : len(fewer.A)]
-    sizes = (abs(fewer.T) @ abs(again)).max(2, keepdims=True)
-    sizes = np.maximum(sizes, np.median(sizes, 0))  # a state may have a zero on the axis
-    return shared.then(fewer) if np.all(abs(fewer.T @ again - X) <= SAME_SIGNAL * sizes) else shared
+    again = Signals(fewer.A, fewer.B, discrete).at(w)[:, : len(fewer.A)]
+    return shared.then(fewer) if _agree(C @ fewer.T @ again + D, C @ X + D) else shared
 
 
-def shared_states(pairs: Sequence[tuple[Array, Array]], discrete: bool) -> Shared:
-    """One (A, B) for these pairs. Its map T gives all of their states, one part after another."""
-    if all(is_shift_register(*pair) or not pair[0].size for pair in pairs):
-        A, B = max(pairs, key=lambda pair: len(pair[0]))
-        return Shared(A, B, sparse.vstack([sparse.eye_array(len(own), len(A)) for own, _ in pairs]))
-    parts, inputs = zip(*pairs)
-    shared = without_same_states(linalg.block_diag(*parts), np.vstack(inputs))
-    may_shrink = max(map(len, parts)) < len(shared.A) <= MOST_COMPARED
-    return _merged(shared, discrete) if may_shrink and _share_a_pole(parts) else shared
+def shared_states(parts: Sequence[StateSpace], discrete: bool) -> Shared:
+    """One (A, B) for these parts. Its map T gives all of their states, one part after another."""
+    if all(is_shift_register(part.A, part.B) or not part.order for part in parts):
+        A, B, _, _ = max(parts, key=lambda part: part.order)
+        return Shared(A, B, sparse.vstack([sparse.eye_array(each.order, len(A)) for each in parts]))
+    As, Bs, Cs, Ds = zip(*parts)
+    shared = without_same_states(linalg.block_diag(*As), np.vstack(Bs))
+    may_shrink = max(map(len, As)) < len(shared.A) <= MOST_COMPARED
+    is_real = np.isrealobj(shared.A) and np.isrealobj(shared.B)
+    if not (may_shrink and is_real and _share_a_pole(As)):
+        return shared
+    return _merged(shared, linalg.block_diag(*Cs) @ shared.T, np.vstack(Ds), discrete)

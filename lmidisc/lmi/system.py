@@ -25,7 +25,14 @@ from lmidisc.lmi.affine import (
     side_by_side,
 )
 from lmidisc.lmi.sharing import shared_states
-from lmidisc.models.reading import has_rows_of_six, read_model, realization
+from lmidisc.models.fractions import Fraction, closest_realization
+from lmidisc.models.reading import (
+    entry_roots,
+    fraction_rows,
+    has_rows_of_six,
+    read_model,
+    realization,
+)
 from lmidisc.statements.signals import Signals
 from lmidisc.systems.shared_states import moved_states, without_same_states
 from lmidisc.systems.statespace import StateSpace, each_channel, is_shift_register, series
@@ -299,6 +306,14 @@ def _and_inputs(T: Any, inputs: int) -> Any:
     return sparse.block_diag([sparse.csr_array(T), sparse.eye_array(inputs)], format="csr")
 
 
+def _to_keep(system: System) -> StateSpace:
+    """The signals that must stay as they are: the outputs, or with variables every state."""
+    n, m = system.B.shape
+    if system.is_fixed:
+        return StateSpace(system.A, system.B, system.C, system.D)
+    return StateSpace(system.A, system.B, np.eye(n), np.zeros((n, m)))
+
+
 def _on_shared_states(systems: list[System]) -> tuple[Array, Array, list[Any]]:
     """One A and B for systems with the same inputs, and the [C D] of each."""
     first = max(systems, key=lambda system: len(system.A))
@@ -310,7 +325,7 @@ def _on_shared_states(systems: list[System]) -> tuple[Array, Array, list[Any]]:
         A, B = first.A, first.B
         maps = [sparse.eye_array(len(each.A), n) for each in systems]
     else:
-        A, B, T = shared_states([(each.A, each.B) for each in systems], first.dt > 0)
+        A, B, T = shared_states([_to_keep(each) for each in systems], first.dt > 0)
         ends = np.cumsum([0, *(len(each.A) for each in systems)])
         maps = [sparse.csr_array(T)[start:end] for start, end in zip(ends, ends[1:])]
     return A, B, [each.outputs @ _and_inputs(T, m) for each, T in zip(systems, maps)]
@@ -330,10 +345,10 @@ def beside(systems: list[System]) -> System:
     outputs = side_by_side(*(each.C for each in systems), *(each.D for each in systems))
     A, B, T = without_same_states(A, B)
     whole = System.with_outputs(A, B, outputs @ _and_inputs(T, B.shape[1]), dt)
-    if not whole.is_fixed or is_shift_register(A, B):
+    if not all(each.is_fixed for each in systems) or is_shift_register(A, B):
         return whole
     # With no variable in C, parts may share the states that their outputs see.
-    A, C, T = shared_states([(each.A.T, each.C.T) for each in systems], dt > 0)
+    A, C, T = shared_states([_to_keep(each).transposed() for each in systems], dt > 0)
     if len(A) >= len(whole.A):
         return whole
     return System(A.T, T.T @ linalg.block_diag(*(each.B for each in systems)), C.T, whole.D, dt)
@@ -385,6 +400,17 @@ def _product(left: System, right: System) -> System:
     return sum(terms[1:], terms[0])
 
 
+def _entry_by_entry(rows: list[list[Fraction]], discrete: bool) -> StateSpace:
+    """A transfer matrix. Its entries share states only where that changes none of them."""
+
+    def realized(entry: Fraction) -> System:
+        roots = entry_roots(entry, "the system", discrete)
+        return System(*closest_realization(roots, discrete), float(discrete))
+
+    columns = [above([realized(entry) for entry in column]) for column in zip(*rows)]
+    return StateSpace(*(beside(columns) if columns[1:] else columns[0]).value[:4])
+
+
 def as_system(model: Any, dt: float | None = None) -> System:
     """Any fixed model as a `System`. `dt` is the period of the system that it is combined with."""
     if isinstance(model, System):
@@ -394,7 +420,11 @@ def as_system(model: Any, dt: float | None = None) -> System:
         return System(*model.ss, model.dt)
     # Beside a discrete system, three items are (num, den, dt).
     read = read_model(model, "the system", discrete=bool(dt))
-    system = realization(read, "the system")
+    rows = [[read.form]] if isinstance(read.form, Fraction) else fraction_rows(model, "the system")
+    if rows:
+        system = _entry_by_entry(rows, read.dt is not None)
+    else:
+        system = realization(read, "the system")
     if read.dt is None:
         return System(*system, 0 if system.order else dt or 0)
     return System(*system, (dt or 1) if read.dt is True else read.dt)

@@ -32,7 +32,7 @@ def mismatch(values: Array, wanted: Array, depth: float = DEPTH) -> float:
     return float(error) if np.isfinite(error) else np.inf
 
 
-def _without_integrators(poles: Array, discrete: bool, size: float) -> Array:
+def with_exact_integrators(poles: Array, discrete: bool, size: float) -> Array:
     """The poles, with those that only rounding has moved off s = 0 or z = 1 put back.
 
     A double pole splits by the root of the rounding error, but the mean of the two stays.
@@ -93,7 +93,7 @@ def checked_realization(system: StateSpace, discrete: bool, name: str) -> StateS
     form = Triangular(equilibrated(scaled))
     size = float(abs(scaled.A).max())
     large = system.order > precise.MAX_ORDER
-    poles = _without_integrators(form.poles, discrete, size) if large else form.poles
+    poles = with_exact_integrators(form.poles, discrete, size) if large else form.poles
     points = _telling_points(poles, discrete, 40 if system.order < 100 else 10)
     # Norms and synthesis are about the peak, so gains far under it need fewer digits.
     error = mismatch(form.response(points), _direct(system, points), 1e-3)
@@ -105,7 +105,7 @@ def checked_realization(system: StateSpace, discrete: bool, name: str) -> StateS
         return checked_cascade(checked_roots(system, name), False, name)
     scaled = equilibrated(precise.schur_form(scaled))
     form = Triangular(scaled)
-    points = _telling_points(_without_integrators(form.poles, discrete, size), discrete, 12)
+    points = _telling_points(with_exact_integrators(form.poles, discrete, size), discrete, 12)
     if mismatch(form.response(points), precise.response(system, points), 1e-3) > TOLERATED:
         raise _unreadable(name)
     return scaled

@@ -106,6 +106,20 @@ def eigenvalues(A: Array) -> Array:
         return _eigenvalues(_decimals(A))
 
 
+def roots(polynomial: Array) -> Array:
+    """The eigenvalues of the companion matrix, in a unit of frequency amid the roots.
+
+    The first and the last coefficient are not zero.
+    """
+    degree = len(polynomial) - 1
+    with localcontext(_CONTEXT):
+        given = _decimals(polynomial)
+        unit = abs(given[-1] / given[0]) ** (Decimal(1) / degree)
+        companion = _decimals(np.eye(degree, k=-1))
+        companion[0] = [-given[k] / given[0] / unit**k for k in range(1, degree + 1)]
+        return _eigenvalues(companion * unit)
+
+
 def schur_form(system: StateSpace) -> StateSpace:
     """The system in real Schur coordinates."""
     with localcontext(_CONTEXT):

@@ -1,6 +1,7 @@
 """Read the model forms that users give: tuples, SciPy and python-control systems, numbers."""
 
 import numbers
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,24 +9,15 @@ import numpy as np
 from lmidisc.base.arguments import Array, finite_array, positive_number
 from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.models.conversion import checked_cascade, checked_realization, checked_roots
-from lmidisc.systems.modes import without_copies
+from lmidisc.models.fractions import Fraction, confirmed_roots, factored
+from lmidisc.models.minimal import without_copies
 from lmidisc.systems.statespace import StateSpace, beside, series, static
-from lmidisc.systems.zpk import EPS, Zpk, conjugate_pairs, product
+from lmidisc.systems.zpk import Zpk, conjugate_pairs, product
 
 FORMS = (
     "(num, den), (zeros, poles, gain), (A, B, C, D), an sos array, a SciPy or python-control "
     "system, or a number"
 )
-
-MAX_DEGREE = 400  # of an analog polynomial that is factored
-MAX_ORDER = 100  # of an analog model that is designed for
-
-
-class Fraction(NamedTuple):
-    """Polynomials in descending powers, without leading zeros."""
-
-    numerator: Array
-    denominator: Array
 
 
 class Model(NamedTuple):
@@ -98,7 +90,7 @@ def _proper(model: Zpk, name: str, discrete: bool) -> Zpk:
 def _sections(sos: Any, name: str) -> Zpk:
     """Analog second-order sections, one row [b0, b1, b2, a0, a1, a2] in descending powers each."""
     parts = [
-        _factored(_fraction(row[:3], row[3:], f"a section of {name}", False), False)
+        factored(_fraction(row[:3], row[3:], f"a section of {name}", False), False)
         for row in finite_array(sos, name)
     ]
     return product(parts)
@@ -151,38 +143,65 @@ def _state_space(parts: Any, name: str) -> StateSpace:
     return StateSpace(A, B, C, D)
 
 
-def _transfer_matrix(num: Any, den: Any, name: str, dt: float | bool | None) -> StateSpace:
-    """Realize a matrix of fractions, given as rows of entries."""
-    rows = len(num)
-    columns = len(num[0])
-    whole = static(np.zeros((0, 0)))
-    for i, j in np.ndindex(rows, columns):
-        entry = _fraction(num[i][j], den[i][j], name, dt is not None)
-        whole = beside(whole, realization(Model(entry, dt), name))
-    fan_out = static(np.tile(np.eye(columns), (rows, 1)))
-    whole = series(series(fan_out, whole), static(np.kron(np.eye(rows), np.ones(columns))))
-    return without_copies(whole)
-
-
-def _from_object(system: Any, name: str) -> Model:
-    """A SciPy or python-control system, recognized by its attributes."""
-    dt = getattr(system, "dt", None)
-    if dt is not True:
-        dt = positive_number(dt, f"dt of {name}") if dt else None
-    if hasattr(system, "A"):
-        return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
-    if hasattr(system, "gain"):
-        return Model(_zpk(system.zeros, system.poles, system.gain, name), dt)
+def fraction_rows(system: Any, name: str) -> list[list[Fraction]] | None:
+    """The entries of a SciPy or python-control transfer function; None for any other model."""
+    if hasattr(system, "A") or hasattr(system, "gain") or not _has_all(system, ["num", "den"]):
+        return None
     num = system.num
     den = system.den
     if hasattr(system, "ninputs"):  # python-control nests by output and input
-        if (system.noutputs, system.ninputs) != (1, 1):
-            return Model(_transfer_matrix(num, den, name, dt), dt)
-        num = num[0][0]
-        den = den[0][0]
-    elif np.ndim(num) == 2 and len(num) > 1:
-        return Model(_transfer_matrix([[row] for row in num], [[den]] * len(num), name, dt), dt)
-    return Model(_fraction(num, den, name, dt is not None), dt)
+        rows = [list(zip(tops, bottoms)) for tops, bottoms in zip(num, den)]
+    elif np.ndim(num) == 2:
+        rows = [[(top, den)] for top in num]
+    else:
+        rows = [[(num, den)]]
+    discrete = _period_of(system, name) is not None
+    return [[_fraction(*entry, name, discrete) for entry in row] for row in rows]
+
+
+def entry_roots(entry: Fraction, name: str, discrete: bool) -> Zpk:
+    """Of one proper entry. One that is zero has no poles."""
+    if not entry.numerator.any():
+        return Zpk((), (), 0.0)
+    return _proper(confirmed_roots(entry, discrete), name, discrete)
+
+
+def _transfer_matrix(rows: list[list[Fraction]], name: str, discrete: bool) -> StateSpace:
+    """Entry by entry, each with states of its own."""
+    whole = static(np.zeros((0, 0)))
+    for row in rows:
+        for entry in row:
+            roots = entry_roots(entry, name, discrete)
+            whole = beside(whole, checked_cascade(roots, discrete, name))
+    columns = len(rows[0])
+    fan_out = static(np.tile(np.eye(columns), (len(rows), 1)))
+    add_up = static(np.kron(np.eye(len(rows)), np.ones(columns)))
+    return series(series(fan_out, whole), add_up)
+
+
+def _has_all(system: Any, attributes: Iterable[str]) -> bool:
+    return all(hasattr(system, attribute) for attribute in attributes)
+
+
+def _period_of(system: Any, name: str) -> float | bool | None:
+    dt = getattr(system, "dt", None)
+    if dt is True:
+        return True
+    return positive_number(dt, f"dt of {name}") if dt else None
+
+
+def _from_object(system: Any, name: str, minimal: bool) -> Model:
+    """A SciPy or python-control system, recognized by its attributes."""
+    dt = _period_of(system, name)
+    if hasattr(system, "A"):
+        return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
+    rows = fraction_rows(system, name)
+    if rows is None:
+        return Model(_zpk(system.zeros, system.poles, system.gain, name), dt)
+    if len(rows) == len(rows[0]) == 1:
+        return Model(rows[0][0], dt)
+    whole = _transfer_matrix(rows, name, dt is not None)
+    return Model(without_copies(whole, dt is not None) if minimal else whole, dt)
 
 
 def _is_scalar(value: Any) -> bool:
@@ -222,8 +241,12 @@ def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
     return Model(_fraction(num, den, name, has_dt), dt)
 
 
-def read_model(system: Any, name: str, discrete: bool = False) -> Model:
-    """Validate a system. `discrete` settles whether three items are (num, den, dt) or (z, p, k)."""
+def read_model(system: Any, name: str, discrete: bool = False, minimal: bool = False) -> Model:
+    """Validate a system. `discrete` settles whether three items are (num, den, dt) or (z, p, k).
+
+    A transfer matrix has a copy of a pole for each entry that holds it. No feedback can move a
+    spare copy, so a design asks for a `minimal` form, which costs some digits.
+    """
     if isinstance(system, Zpk):
         return Model(_zpk(*system, name), None)
     if isinstance(system, StateSpace):
@@ -234,42 +257,11 @@ def read_model(system: Any, name: str, discrete: bool = False) -> Model:
         return Model(_sections(system, name), None)
     if isinstance(system, tuple | list) and 2 <= len(system) <= 5:
         return _from_tuple(system, name, discrete)
-    if any(all(hasattr(system, key) for key in keys) for keys in ("ABCD", ["gain", "zeros"])) or (
-        hasattr(system, "num") and hasattr(system, "den")
-    ):
-        return _from_object(system, name)
+    if any(_has_all(system, keys) for keys in ("ABCD", ["gain", "zeros"], ["num", "den"])):
+        return _from_object(system, name, minimal)
     if hasattr(system, "polyphase"):
         return Model(system.ss, system.dt)
     raise InputTypeError(f"{name} must be {FORMS}; got {type(system).__name__}")
-
-
-def _without_noise(top: Array, bottom: Array, poles: Array) -> Array:
-    """An analog numerator without the leading terms that `ss2tf` and the like leave for zeros.
-
-    Such a term is rounding beside the denominator's, and nothing beside the rest of the numerator
-    at the fastest pole.
-    """
-    fastest = abs(poles).max(initial=0.0)
-    if not fastest or len(top) > len(bottom):
-        return top
-    with np.errstate(all="ignore"):
-        terms = abs(top / bottom[0]) / fastest ** np.arange(len(bottom) - len(top), len(bottom))
-    binomials = np.poly(-np.ones(len(poles)))[-len(top) :]
-    noise = (terms <= 1e3 * EPS * binomials) & (terms <= 1e-9 * terms.max())
-    return top[int(np.argmin(noise)) :]
-
-
-def _factored(form: Fraction, discrete: bool) -> Zpk:
-    top, bottom = form
-    if not discrete and (degree := max(len(top), len(bottom)) - 1) > MAX_DEGREE:
-        raise InputError(
-            f"a polynomial of degree {degree} is beyond the limit of {MAX_DEGREE}, and its roots "
-            f"would be lost in rounding; reduce the model's order to {MAX_ORDER} or less"
-        )
-    poles = np.roots(bottom)
-    if not discrete:
-        top = _without_noise(top, bottom, poles)
-    return Zpk(conjugate_pairs(np.roots(top)), conjugate_pairs(poles), float(top[0] / bottom[0]))
 
 
 def realization(model: Model, name: str) -> StateSpace:
@@ -278,7 +270,7 @@ def realization(model: Model, name: str) -> StateSpace:
     discrete = model.dt is not None
     if isinstance(form, StateSpace):
         return checked_realization(form, discrete, name)
-    roots = form if isinstance(form, Zpk) else _factored(form, discrete)
+    roots = form if isinstance(form, Zpk) else factored(form, discrete)
     return checked_cascade(_proper(roots, name, discrete), discrete, name)
 
 
@@ -296,7 +288,7 @@ def analog_model(system: Any, name: str, improper: bool = False) -> Zpk:
         raise _discrete(name, dt)
     if isinstance(form, StateSpace):
         return checked_roots(require_siso(form, name), name)
-    model = form if isinstance(form, Zpk) else _factored(form, False)
+    model = form if isinstance(form, Zpk) else factored(form, False)
     return model if improper else _proper(model, name, False)
 
 
@@ -308,9 +300,9 @@ def is_siso(system: Any, name: str) -> bool:
     return not isinstance(form, StateSpace) or form.D.size == 1
 
 
-def analog_system(system: Any, name: str) -> StateSpace:
+def analog_system(system: Any, name: str, minimal: bool = False) -> StateSpace:
     """A proper continuous-time model with any number of inputs and outputs."""
-    model = read_model(system, name)
+    model = read_model(system, name, minimal=minimal)
     if model.dt is not None:
         raise _discrete(name, model.dt)
     return realization(model, name)
@@ -339,7 +331,7 @@ def warn_of_rate_for_period(model: Zpk, h: float) -> None:
 
 def plain_model(system: Any, name: str) -> tuple[Any, int]:
     """A model as plain data for a child process, and its order. Nothing is converted."""
-    form, dt = read_model(system, name)
+    form, dt = read_model(system, name, minimal=True)
     if isinstance(form, StateSpace):
         return form if dt is None else (*form, dt), form.order
     return system, len(form.poles) if isinstance(form, Zpk) else len(form.denominator) - 1

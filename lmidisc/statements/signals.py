@@ -3,31 +3,20 @@
 Frequencies are in radians a sample, or in rad/s for continuous time, where they may be infinite.
 """
 
-import contextlib
 from functools import cached_property
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.systems.peak import Axis
-from lmidisc.systems.statespace import (
-    StateSpace,
-    Triangular,
-    is_schur,
-    is_shift_register,
-    state_scales,
-)
-from lmidisc.systems.zpk import EPS
+from lmidisc.systems.resolvent import Resolvent
+from lmidisc.systems.statespace import is_shift_register
 
 ON_AXIS = 1e-13  # a damping under this is none
 BESIDE_POLE = 1e-9  # relative: how near to a pole on the axis its limits are taken
-BLUR = 100 * EPS  # of the size of A: what rounding may move a pole by
 DECADES = 6  # under the slowest pole, to which the mesh reaches
 A_DECADE = 3  # points
 SAME_POINT = 1e-4  # of the next cell: a narrower one would only mislead a search by its rounding
-REFINEMENTS = 4
-REFINED = 1e-9  # a correction under this share of every state is the last
-ASTRAY = 1e-4  # one over this share of the largest shows that refinement has failed
 DELICATE = 1e-4  # a pole this near to the circle can hide from an LMI's solver
 
 
@@ -44,27 +33,15 @@ class Signals:
         self.is_fir = discrete and is_shift_register(A, B)
 
     @cached_property
-    def _balanced(self) -> tuple[Array, Array, Array]:
-        """The states' units, A and B. In discrete time it is A − I, which keeps a slow pole."""
-        A = self.A - np.eye(len(self.A)) if self.discrete else self.A
-        units = state_scales(A, self.B, self.B.T[:0])
-        return units, A / units[:, None] * units, self.B / units[:, None]
-
-    @cached_property
-    def _schur(self) -> Triangular:
-        identity = np.eye(len(self.A))
-        return Triangular(StateSpace(self._balanced[1], identity, identity, 0 * identity))
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(self.A - np.eye(len(self.A)) if self.discrete else self.A, self.B)
 
     @cached_property
     def poles(self) -> Array:
         """Those within rounding of s = 0 or z = 1 are put there."""
-        if self.is_fir:
+        if self.is_fir or not len(self.A):
             return np.zeros(len(self.A), complex)
-        A = self._balanced[1]
-        poles = self._schur.poles
-        blur = 0.0 if is_schur(A) or is_schur(A.T) else BLUR * abs(A).max()
-        poles = np.where(abs(poles) <= blur, 0, poles)
-        return poles + 1 if self.discrete else poles
+        return self._resolvent.poles + 1 if self.discrete else self._resolvent.poles
 
     @cached_property
     def growth(self) -> Array:
@@ -95,32 +72,8 @@ class Signals:
         return np.where(np.isfinite(w), 1j * np.where(np.isfinite(w), w, 0), np.inf)
 
     def states_at(self, shifted: Array) -> Array:
-        """(points, states, inputs), at values of s or of z − 1.
-
-        A Schur form is quick, but blurs slow poles beside fast ones. Refinement on A itself undoes
-        that (Skeel, 1980), and where it cannot, Gaussian elimination takes over.
-        """
-        units, A, B = self._balanced
-        n, m = B.shape
-        z = np.repeat(shifted, m)
-        wanted = np.tile(B.T, (len(shifted), 1))
-        X = np.zeros((len(z), n), complex)
-        rough = np.arange(len(z))
-        astray = rough[:0]
-        for done in range(1 + REFINEMENTS):
-            now = X[rough]
-            residual = wanted[rough] - z[rough, None] * now + now @ A.T if done else wanted
-            change = self._schur.response(z[rough], residual)[..., 0]
-            X[rough] = now = now + change
-            largest = abs(now).max(1, keepdims=True)
-            astray = rough[np.any(abs(change) > ASTRAY * largest, 1)]
-            rough = rough[np.any(abs(change) > REFINED * abs(now) + 1e-30 * largest, 1)]
-            if not rough.size:
-                break
-        for k in astray:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                X[k] = np.linalg.solve(z[k] * np.eye(n) - A, wanted[k])
-        return (X * units).reshape(len(shifted), m, n).swapaxes(1, 2)
+        """(points, states, inputs), at values of s or of z − 1."""
+        return self._resolvent.at(shifted)
 
     def at(self, w: Array) -> Array:
         """v, as (frequencies, states plus inputs, inputs)."""
@@ -132,8 +85,7 @@ class Signals:
             v[:, :n] = np.kron(powers[..., None], np.eye(m))
         elif n and (finite := np.isfinite(w)).any():
             shifted = np.expm1(1j * w[finite]) if self.discrete else 1j * w[finite]
-            with np.errstate(all="ignore"):
-                v[finite, :n] = self.states_at(shifted)
+            v[finite, :n] = self.states_at(shifted)
         return v
 
     def _whole_axis(self, step: float) -> Array:

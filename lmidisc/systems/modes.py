@@ -1,17 +1,14 @@
 """A system's modes: splitting them into groups, and dropping those that do nothing."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
-from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
+from lmidisc.systems.statespace import StateSpace, Triangular
 
-SAME = 1e-5  # poles this close, relatively, may be one repeated pole: it has a third of the digits
 RANK = 1e-9
-ALIKE = 10 * SAME  # and the most by which merging such poles may change a response
 ADDS_UP = 1e-9  # the relative error with which two parts are their system
 OFF_AXIS = np.exp(1.1j)  # a direction in s that keeps clear of stable poles
 
@@ -40,7 +37,7 @@ def decoupled(system: StateSpace, count: int) -> tuple[StateSpace, StateSpace]:
     )
 
 
-def _evenly_scaled(system: StateSpace, point: complex) -> StateSpace:
+def evenly_scaled(system: StateSpace, point: complex) -> StateSpace:
     """In units where each state is moved by the input as much as it moves the output, at s."""
     A, B, C, D = system
     shifted = point * np.eye(len(A)) - A
@@ -73,7 +70,7 @@ def checked_split(
     wanted, found = (Triangular(each).response(points) for each in (system, parallel(*parts)))
     if np.all(abs(found - wanted) <= ADDS_UP * abs(wanted).max((1, 2), keepdims=True)):
         return parts
-    return split(_evenly_scaled(system, rate * OFF_AXIS), chosen)
+    return split(evenly_scaled(system, rate * OFF_AXIS), chosen)
 
 
 def reachable_part(system: StateSpace, rate: float) -> StateSpace:
@@ -88,45 +85,6 @@ def reachable_part(system: StateSpace, rate: float) -> StateSpace:
         basis = np.hstack([basis, U[:, sizes > RANK]])
         B = A @ U[:, sizes > RANK]
     return system if basis.shape[1] >= len(A) else system.projected(basis.T, basis)
-
-
-def _responds_alike(first: StateSpace, second: StateSpace, points: Array) -> bool:
-    """Each entry is judged beside the smaller of its row and its column."""
-    wanted, found = (Triangular(each).response(points) for each in (first, second))
-    sizes = np.minimum(abs(wanted).max(1, keepdims=True), abs(wanted).max(2, keepdims=True))
-    sizes = np.where(sizes > 0, sizes, abs(wanted).max())
-    return bool(np.all(abs(found - wanted) <= ALIKE * sizes))
-
-
-def _without_copies_of(pole: complex, reach: float, system: StateSpace) -> StateSpace:
-    part, rest = split(system, partial(_near, pole, reach))
-    rate = abs(part.A).max(initial=0.0) or 1.0
-    fewer = reachable_part(reachable_part(part, rate).transposed(), rate).transposed()
-    return parallel(fewer, rest) if fewer.order < part.order else system
-
-
-def without_copies(system: StateSpace) -> StateSpace:
-    """A transfer matrix that was realized entry by entry, without its needless repeated poles.
-
-    In badly scaled states a needed one can look like a copy, so each step must keep the response.
-    """
-    poles = np.linalg.eigvals(system.A)
-    size = abs(system.A).max(initial=0.0)
-    for pole in {complex(p) for p in poles if p.imag >= 0}:
-        reach = SAME * abs(pole) + 1e-13 * size
-        if np.sum(abs(np.linalg.eigvals(system.A) - pole) <= reach) > 1:
-            rate = abs(pole) if abs(pole) > 1e-13 * size else size or 1.0
-            points = rate * OFF_AXIS * np.array([1.0, 0.3, 3.0])
-            for scaled in (equilibrated(system), _evenly_scaled(system, points[0])):
-                fewer = _without_copies_of(pole, reach, scaled)
-                if _responds_alike(system, fewer, points):
-                    system = fewer if fewer.order < system.order else system
-                    break
-    return system
-
-
-def _near(pole: complex, reach: float, other: complex) -> bool:
-    return abs(other - pole) <= reach
 
 
 def weakest_mode(A: Array, B: Array, discrete: bool) -> tuple[float, complex]:

@@ -60,7 +60,7 @@ def delay_line(steps: int, width: int = 1) -> StateSpace:
 def series(first: StateSpace, second: StateSpace) -> StateSpace:
     """`first`, then `second`. The states of `second` lead, so triangular A stay triangular."""
     n = second.order
-    A = np.zeros((n + first.order,) * 2)
+    A = np.zeros((n + first.order,) * 2, np.result_type(float, *first, *second))
     A[:n, :n] = second.A
     A[:n, n:] = second.B @ first.C
     A[n:, n:] = first.A
@@ -96,10 +96,14 @@ def with_delay(system: StateSpace, ncon: int, delay: float) -> StateSpace:
 
 
 def state_scales(A: Array, B: Array, C: Array) -> Array:
-    """Powers of two, as the states' units, that even out A, B and C."""
+    """Powers of two, as the states' units, that even out A, B and C.
+
+    With no output, nothing leads back to the input. A tiny entry would then pull the units apart
+    without limit, so the diagonal counts too: a state is left alone once its own pole is the most.
+    """
     n = len(A)
     square = np.zeros((n + 1, n + 1))
-    square[:n, :n] = A - np.diag(np.diag(A))
+    square[:n, :n] = abs(A - np.diag(np.diag(A)) if len(C) else A)
     size = abs(A).max(initial=0.0) or 1.0
     for border, port in ((square[:n, n], abs(B).sum(1)), (square[n, :n], abs(C).sum(0))):
         border[:] = port / (port.max(initial=0.0) or 1.0) * size  # the gain must have no effect
@@ -167,7 +171,9 @@ class Triangular:
         Q = np.eye(system.order)
         if system.order:
             spend(SCHUR * system.order**3)
-            T, Q = linalg.rsf2csf(*linalg.schur(system.A))
+            T, Q = linalg.schur(system.A)
+            if not np.iscomplexobj(T):
+                T, Q = linalg.rsf2csf(T, Q)
         self.T = T
         self.B = Q.conj().T @ system.B
         self.C = system.C @ Q

@@ -14,6 +14,8 @@ from lmidisc.base.arguments import Array
 from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated, series, static
 
 EPS = np.finfo(float).eps
+BEYOND_ROOTS = 1e4  # how far past its slowest and its fastest root a model is compared
+NEAR_AXIS = np.exp(1.47j)  # a direction in s
 Roots = tuple[complex, ...]
 
 
@@ -90,6 +92,19 @@ def probe_points(poles: ArrayLike, discrete: bool) -> Array:
         return np.exp(1j * np.r_[even, angles[angles > 0]])
     sizes = abs(roots[roots != 0]) if roots.any() else np.ones(1)
     return 1j * np.r_[np.geomspace(sizes.min() / 100, sizes.max() * 100, 33), sizes] * 1.0001
+
+
+def wide_points(roots: ArrayLike, discrete: bool) -> Array:
+    """Points from far under the slowest root to far over the fastest, in s or in z − 1.
+
+    They lie a little off the frequency axis, and so keep clear of the roots on it.
+    """
+    sizes = abs(np.asarray(roots, complex) - discrete)
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    top = 3.0 if discrete else BEYOND_ROOTS * sizes.max()
+    bottom = min(sizes.min(), top) / BEYOND_ROOTS
+    points = NEAR_AXIS * np.geomspace(bottom, top, 2 + int(2 * np.log10(top / bottom)))
+    return np.exp(points) if discrete else points
 
 
 def _grouped(model: Zpk) -> list[tuple[list[complex], list[complex]]]:

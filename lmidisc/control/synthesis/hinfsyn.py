@@ -32,7 +32,7 @@ LARGE = 90  # states, from which a single step can take a second
 
 
 def _read_plant(P: Any, nmeas: int, ncon: int) -> Plant:
-    model = read_model(P, "P")
+    model = read_model(P, "P", minimal=True)
     if model.dt is None:
         raise InputError(
             "P is continuous-time, and hinfsyn is for discrete plants; use sdhinfsyn, or if it is "

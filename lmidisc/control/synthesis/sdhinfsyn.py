@@ -31,7 +31,7 @@ from lmidisc.systems.statespace import beside, each_channel, series, static
 
 def _behind(prefilter: Any, plant: Plant) -> Plant:
     """The plant with an analog filter on each measurement."""
-    H = analog_system(prefilter, "prefilter")
+    H = analog_system(prefilter, "prefilter", minimal=True)
     nmeas = len(plant.C2)
     H = each_channel(H, nmeas) if H.D.size == 1 else H
     if H.D.shape != (nmeas, nmeas):
@@ -43,7 +43,7 @@ def _behind(prefilter: Any, plant: Plant) -> Plant:
 
 
 def _read(P: Any, nmeas: int, ncon: int, delay: float, prefilter: Any) -> Plant:
-    plant = partitioned(analog_system(P, "P"), nmeas, ncon)
+    plant = partitioned(analog_system(P, "P", minimal=True), nmeas, ncon)
     if prefilter is not None:
         plant = _behind(prefilter, plant)
     if plant.D21.any():
@@ -102,7 +102,7 @@ def sdhinfnorm(P: Any, K: Any, *, delay: float = 0, prefilter: Any = None) -> tu
     """
     controller = as_controller(K)
     delay = nonnegative_number(delay, "delay")
-    system = analog_system(P, "P")
+    system = analog_system(P, "P", minimal=True)
     ncon, nmeas = controller.D.shape
     if nmeas >= len(system.D) or ncon >= system.D.shape[1]:
         raise InputError(

@@ -14,7 +14,8 @@ from lmidisc.base.frequencies import checked_bands, checked_pins
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.fitting.problem.mask import Mask
 from lmidisc.measurements.measured import Measured, Tabulated, called, measured
-from lmidisc.models.reading import MAX_ORDER, analog_model, warn_of_rate_for_period
+from lmidisc.models.fractions import MAX_ORDER
+from lmidisc.models.reading import analog_model, warn_of_rate_for_period
 from lmidisc.results.view import View
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, root_text
 
