@@ -14,6 +14,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from lmidisc.backends.epigraphs import Epigraphs
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import ENTRY, Clock, spend
 from lmidisc.base.errors import InputError, InputTypeError
@@ -38,6 +39,21 @@ class Affine(NamedTuple):
         return sparse.csr_array(
             sparse.hstack([self.matrix, sparse.csr_array(self.offset[:, None])])
         )
+
+
+def _real_entries(expression: Any) -> Any:
+    """A complex expression as its real part, and then its imaginary part."""
+    if not expression.is_complex():
+        return expression
+    entries = cp.vec(expression, order="F")
+    return cp.hstack([cp.real(entries), cp.imag(entries)])
+
+
+def _joined(affine: Affine, expression: Any) -> Affine:
+    """The way back from `_real_entries`."""
+    if not expression.is_complex():
+        return affine
+    return Affine(*(M[: expression.size] + 1j * M[expression.size :] for M in affine))
 
 
 def checked_constraints(given: Any, name: str) -> list[Any]:
@@ -125,15 +141,14 @@ def _ordinary_parts(dims: Any, G: Array, h: Array) -> tuple[list[Part], list[Arr
     cones = [(Cone.SECOND_ORDER, width) for width in [1] * dims.nonneg + list(dims.soc)]
     cones += [(Cone.SEMIDEFINITE, side * (side + 1) // 2) for side in dims.psd]
     cones += [(Cone.EXPONENTIAL, 3)] * dims.exp + [(Cone.POWER, 3)] * len(dims.p3d)
-    groups: dict[tuple[Cone, int, int], list[int]] = {}
+    groups: dict[tuple[Cone, int], list[int]] = {}
     start = 0
     for cone, width in cones:
-        alone = start if cone is Cone.SEMIDEFINITE else 0
-        groups.setdefault((cone, width, alone), []).extend(range(start, start + width))
+        groups.setdefault((cone, width), []).extend(range(start, start + width))
         start += width
     parts = [
         Part(cone, G[rows], h[rows], width, np.array(dims.p3d))
-        for (cone, width, _), rows in groups.items()
+        for (cone, width), rows in groups.items()
     ]
     return parts, [np.array(rows) for rows in groups.values()]
 
@@ -153,7 +168,7 @@ class Compiled:
         self.others = [c for c in constraints if getattr(c, "kyp", None) not in self.inequalities]
         _require_memory(self.inequalities, self.others, 0)
         conditioned = [item.conditioned(clock) for item in self.inequalities]
-        expressions = [*watched, *(item.supply for item in conditioned)]
+        expressions = [*map(_real_entries, watched), *(item.supply for item in conditioned)]
         ends = np.cumsum([0, *(expression.size for expression in expressions)])
         marker = cp.Variable()
         marked = [
@@ -176,7 +191,6 @@ class Compiled:
         dims = data["dims"]
         if A.shape[0] * A.shape[1] > most_entries:
             raise too_large(A.shape[0], A.shape[1], most_entries)
-        spend(ENTRY * A.shape[0] * A.shape[1])
         if (
             not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
             or np.isnan(b).any()
@@ -187,12 +201,16 @@ class Compiled:
         column = data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
         self._unknowns = np.arange(A.shape[1]) != column
         numbers = A[:, [column]].toarray().ravel()
-        A = A[:, self._unknowns]
+        cost = data["c"][self._unknowns]
+        self._epigraphs = Epigraphs(A[:, self._unknowns], b, cost, dims)
+        A = self._epigraphs.A
+        b = self._epigraphs.b
+        spend(ENTRY * A.shape[0] * A.shape[1])
         rows = np.flatnonzero(numbers)
         rows = rows[np.argsort(abs(numbers[rows]))]
         sign = np.sign(numbers[rows[0]])
         maps = [Affine(-sign * b[rows[i:j]], sign * A[rows[i:j]]) for i, j in zip(ends, ends[1:])]
-        self.watched = maps[: len(watched)]
+        self.watched = [_joined(*pair) for pair in zip(maps, watched)]
         self._equal = np.flatnonzero(numbers[: dims.zero] == 0)
         G = -A[dims.zero :].toarray()
         h = b[dims.zero :].copy()
@@ -207,7 +225,7 @@ class Compiled:
         offset = float(self._inverse[-1][cp.settings.OFFSET])
         E = A[self._equal].toarray()
         f = b[self._equal]
-        self.conic = Conic(data["c"][self._unknowns], parts, E, f, offset)
+        self.conic = Conic(cost[self._epigraphs.kept], parts, E, f, offset)
 
     def unpack(self, solution: Solution, status: str) -> None:
         """Give the variables and the constraints their values, for one of Clarabel's statuses.
@@ -216,10 +234,11 @@ class Compiled:
         """
         x = np.zeros(len(self._unknowns))
         duals = np.zeros(self._rows)
-        x[self._unknowns] = solution.z
+        x[self._unknowns] = self._epigraphs.unknowns(solution.z)
         duals[self._equal] = solution.nu
         for place, u in zip(self._places, solution.us):
             duals[place] = u
+        duals = self._epigraphs.multipliers(duals)
         value = float(self.conic.q @ solution.z)
         raw = SimpleNamespace(
             status=status, x=x, z=duals, obj_val=value, solve_time=0.0, iterations=0

@@ -19,9 +19,13 @@ from lmidisc.base.clock import Clock, OutOfTime, timed_by
 from lmidisc.base.errors import SolverError, advise
 from lmidisc.conic.problem import Ending, Solution
 from lmidisc.conic.solve import ACCURACY, Options
-from lmidisc.statements.statement import HOLDS, Statement
+from lmidisc.statements.statement import HOLDS, Statement, warn_of_caveats
 
 ONE_THREAD_SIDE = 128  # up to which threads gain little, and lose much on a busy machine
+BETTER_TERMS = (
+    "Use a better realization than a companion form, or a block that takes the system itself, such "
+    "as bounded_real; or leave that block some room"
+)
 STATUSES = {  # cvxpy's, if the ending is accurate and if it is not
     Ending.SOLVED: (cp.OPTIMAL, cp.OPTIMAL_INACCURATE),
     Ending.INFEASIBLE: (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE),
@@ -82,7 +86,14 @@ def _warn_of_miss(statements: list[Statement], answer: Answer) -> None:
     place = int(np.argmin([lows.worst for lows in answer.checked]))
     lows = answer.checked[place]
     statement = statements[place]
-    frequency = lows.frequencies[lows.margins.argmin()] / (statement.dt or 1.0)
+    frequency = statement.in_users_terms(lows.worst_frequency)
+    if lows.at_best >= -HOLDS:
+        advise(
+            f"whether the answer meets block {place}, {statement.block.__name__}, cannot be told "
+            f"at {frequency:.6g} rad/s: rounding the entries of M, or of C and D, could hide a "
+            f"miss, since their terms all but cancel. {BETTER_TERMS}"
+        )
+        return
     advise(
         f"the answer misses block {place}, {statement.block.__name__}, by {answer.miss:.2g} at "
         f"{frequency:.6g} rad/s, and cuts did not repair it. Do not rely on it: allow more time, "
@@ -113,8 +124,7 @@ def _solve(
     elif answer.blur:
         advise(
             f"rounding the entries of M alone can move the objective by {answer.blur:.2g}, since "
-            "its terms all but cancel. Use a better realization than a companion form, or a block "
-            "that takes the system itself, such as bounded_real"
+            f"its terms all but cancel. {BETTER_TERMS}"
         )
     status = STATUSES[solution.ending][0 if solution.accurate and answer.miss <= HOLDS else 1]
     for inequality in answer.deferred:
@@ -123,6 +133,7 @@ def _solve(
     _deliver(problem, status, solution, solve.setup, time.perf_counter() - start - solve.setup)
     for inequality in answer.deferred:
         defer_storage(inequality)
+    warn_of_caveats(solve.statements)
     value = math.nan if problem.value is None else float(problem.value)
     if verbose:
         print(f"kyp: {status}, value {value:.9g}, in {time.perf_counter() - start:.3g} s")

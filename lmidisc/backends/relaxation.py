@@ -11,12 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmidisc.backends.from_cvxpy import Compiled, without_blocks
+from lmidisc.backends.margins import (
+    Deepest,
+    deepest_program,
+    shortfall,
+    unit_elements,
+    widest_program,
+)
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
-from lmidisc.conic.interior.semidefinite import packed
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.presolve import Equilibration
-from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
+from lmidisc.conic.problem import Conic, Ending, Solution
 from lmidisc.statements.cuts import Cuts
 from lmidisc.statements.statement import Lows, Statement, statements_of
 from lmidisc.systems.zpk import EPS
@@ -25,7 +31,8 @@ ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is sol
 CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
 SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that they do not meet
 DOUBTS = 3  # proofs that are tried again on other scales
-MOST_MARGIN = 1e-2  # that a search for a margin asks for
+LEAST_DEPTH = 1e-8  # of the cones' terms: a margin that a solve without zooming can find
+MOST_GROWTHS = 6  # of the unknowns, in one search for the deepest point
 BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
 REFINEMENTS = 2  # the first of those, after which an unbounded problem gets a finer mesh
 
@@ -58,15 +65,8 @@ def cuts_for(constraints: list[Any], known: Sequence[Array] = ()) -> list[Cuts]:
     return [Cuts(statement, w) for statement, w in zip(statements, hints)]
 
 
-def _unit_element(part: Part) -> Array:
-    """Of its cones, if they have one that a margin can be taken along."""
-    if part.cone is Cone.SEMIDEFINITE:
-        return packed(np.eye(int(np.sqrt(2 * part.width))))
-    return np.eye(1, part.width)[0] if part.cone is Cone.SECOND_ORDER else np.zeros(part.width)
-
-
-def _scales_at(conic: Conic, z: Array, finest: float) -> tuple[Array, Array]:
-    """For each cone and equality, the size of its slack at z, and that of its terms.
+def _units_at(conic: Conic, z: Array, finest: float) -> Array:
+    """For each cone and equality, the size of its slack at z; at least `finest` of its terms.
 
     An unknown that all but vanishes counts with the least size at which it matters to some cone.
     """
@@ -81,7 +81,13 @@ def _scales_at(conic: Conic, z: Array, finest: float) -> tuple[Array, Array]:
     terms[terms == 0] = 1
     slacks = [abs(part.h + part.G @ z).reshape(-1, part.width).max(1) for part in conic.parts]
     slack = np.concatenate([*slacks, terms[len(terms) - len(conic.f) :]])
-    return np.maximum(slack, finest * terms), terms
+    return np.asarray(np.maximum(slack, finest * terms))
+
+
+def _scales_for(conic: Conic, units: Array) -> tuple[list[Array], Array]:
+    """Each cone in its unit, and each unknown in the least unit at which it fills some cone."""
+    columns = (conic.sizes()[:, :-1] / units[:, None]).max(0, initial=0.0)
+    return conic.by_part(1 / units), 1 / np.where(columns > 0, columns, 1)
 
 
 def _unproven_sizes(conic: Conic, solution: Solution) -> Array | None:
@@ -124,7 +130,9 @@ class Relaxation:
         self._z: Array | None = None
         self._finest = 1.0
         self._sizes: Array | None = None  # of the unknowns, for one solve that doubts a proof
+        self._needed: Array | None = None  # the sizes that the unknowns have had to grow to
         self._doubts = 0
+        self._doubted: Solved | None = None  # the proof that the next point must escape
 
     def conic(self) -> Conic:
         """With the cuts so far."""
@@ -133,20 +141,16 @@ class Relaxation:
         conic = self.compiled.conic
         return conic._replace(parts=[*conic.parts, *(part for group in groups for part in group)])
 
-    def _scaled(self, conic: Conic) -> tuple[Equilibration, list[Array]]:
-        """For a step from the last answer, on the scales that it shows; and each cone's terms."""
+    def _scaled(self, conic: Conic) -> Equilibration:
+        """For a step from the last answer, on the scales that it shows."""
         if self._sizes is not None:
-            slack = terms = _scales_at(conic, self._sizes, 1.0)[1]
+            units = _units_at(conic, self._sizes, 1.0)
         elif self._z is not None:
-            slack, terms = _scales_at(conic, self._z, self._finest)
+            units = _units_at(conic, self._z, self._finest)
         else:
-            scales = conic.geometric_scales()
-            return Equilibration(conic, scales), [np.ones(len(rows)) for rows in scales[0]]
-        columns = (conic.sizes()[:, :-1] / slack[:, None]).max(0, initial=0.0)
-        scales = conic.by_part(1 / slack), 1 / np.where(columns > 0, columns, 1)
-        return Equilibration(
-            conic if self._z is None else conic.shifted(self._z), scales
-        ), conic.by_part(terms / slack)
+            return Equilibration(conic, conic.geometric_scales())
+        shifted = conic if self._z is None else conic.shifted(self._z)
+        return Equilibration(shifted, _scales_for(conic, units))
 
     def _solved(self, conic: Conic) -> Solution:
         try:
@@ -163,8 +167,11 @@ class Relaxation:
         if escaping is not None:
             self._doubts += 1
             self._sizes = abs(scaled.invert(solution._replace(z=np.maximum(escaping, 1))).z)
-            solution = solution._replace(ending=Ending.INFEASIBLE, accurate=False)
         solution = scaled.invert(solution)
+        if escaping is not None:
+            if solution.accurate:
+                self._doubted = Solved(solution, math.inf)
+            solution = solution._replace(accurate=False)
         if solution.ending is Ending.SOLVED:
             self._z = solution.z if self._z is None else self._z + solution.z
             solution = solution._replace(z=self._z)
@@ -180,38 +187,68 @@ class Relaxation:
 
     def minimize(self, back_off: float = 0.0) -> Solved:
         """The objective. Each cut is drawn in by `back_off` of its scale."""
-        scaled, _ = self._scaled(self.conic())
+        scaled = self._scaled(self.conic())
         parts = list(scaled.conic.parts)
         for k in range(len(self.compiled.conic.parts), len(parts)) if back_off else ():
-            inward = np.resize(_unit_element(parts[k]), len(parts[k].h))
-            parts[k] = parts[k]._replace(h=parts[k].h - back_off * inward)
+            parts[k] = parts[k]._replace(h=parts[k].h - back_off * unit_elements(parts[k]))
         solution = self._solved(scaled.conic._replace(parts=parts))
         return self._moved(scaled, solution, solution.ending is Ending.INFEASIBLE)
 
     def widest_margin(self) -> Solved:
         """The point furthest inside every cone, each on its own scale; or a proof that none is."""
-        scaled, terms = self._scaled(self.conic())
-        conic = scaled.conic.widened(1)
-        for part, sizes in zip(conic.parts, terms):
-            weights = sizes if part.width == 1 else np.ones(len(sizes))
-            constant = ~part.G.reshape(len(sizes), -1).any(1) & ~part.h.reshape(len(sizes), -1).any(
-                1
-            )
-            part.G[:, -1] = -np.outer(np.where(constant, 0, weights), _unit_element(part)).ravel()
-        t = np.eye(1, len(conic.q), len(conic.q) - 1)
-        cap = Part(Cone.SECOND_ORDER, -t / MOST_MARGIN, np.ones(1), 1)
-        conic = conic._replace(q=-t[0], parts=[*conic.parts, cap], offset=0.0)
-        solution = self._solved(conic)
-        dual = sum(u @ part.h for u, part in zip(solution.us, conic.parts)) + solution.nu @ conic.f
-        weight = sum(
-            u @ np.resize(_unit_element(p), len(u)) for u, p in zip(solution.us, conic.parts)
-        )
-        proven = solution.accurate and solution.ending is Ending.SOLVED and weight > 0
-        shortfall = -max(dual, solution.z[-1]) / weight if proven else 0.0
-        without_t = solution._replace(z=solution.z[:-1], us=solution.us[:-1])
-        if shortfall > SHORTFALL:
-            without_t = without_t._replace(ending=Ending.INFEASIBLE)
-        return self._moved(scaled, without_t, without_t.ending is Ending.INFEASIBLE)
+        scaled = self._scaled(self.conic())
+        solution = self._solved(widest_program(scaled.conic))
+        margin = solution.z[-1]
+        return self._proof_or_point(scaled, solution._replace(z=solution.z[:-1]), margin)
+
+    def _proof_or_point(self, scaled: Equilibration, solution: Solution, margin: float) -> Solved:
+        """From a search for a margin, whose own cones come last."""
+        solution = solution._replace(us=solution.us[: len(scaled.conic.parts)])
+        is_proof = shortfall(scaled.conic, solution, margin) > SHORTFALL
+        if is_proof:
+            solution = solution._replace(ending=Ending.INFEASIBLE)
+        return self._moved(scaled, solution, is_proof)
+
+    def _proof_at_any_size(self, scaled: Equilibration) -> Solved | None:
+        """That no point exists. It is the clearer, the smaller the scales on which it is sought."""
+        solution = self._solved(widest_program(scaled.conic))
+        point = solution._replace(z=solution.z[:-1])
+        if shortfall(scaled.conic, point, solution.z[-1]) <= SHORTFALL:
+            return None
+        return self._proof_or_point(scaled, point, solution.z[-1])
+
+    def deepest_point(self) -> Solved:
+        """The point that is furthest inside every cone for its size, or a proof that none is.
+
+        The unknowns start as small as the data allow, and grow only while the limit on their size
+        is what keeps them out of the cones. What is then still open goes to `widest_margin`.
+        """
+        conic = self.conic()
+        if self._sizes is not None or not len(conic.q):
+            return self.widest_margin()
+        if self._needed is None:
+            self._needed = conic.scales_from(0)[1]
+        for _ in range(MOST_GROWTHS):
+            terms = _units_at(conic, self._needed, 1.0)
+            scaled = Equilibration(conic, _scales_for(conic, terms))
+            deepest = Deepest.of(self._solved(deepest_program(scaled.conic)))
+            if deepest is None:  # no point of that size meets the equalities
+                solved = self.widest_margin()
+                self._needed = np.maximum(self._needed, abs(solved.solution.z))
+                return solved
+            point, margin, is_confined = deepest
+            is_proof = not is_confined and shortfall(scaled.conic, point, margin) > SHORTFALL
+            self._z = None  # this is the point itself, and no step from the last
+            if is_proof or margin > LEAST_DEPTH:
+                return self._proof_or_point(scaled, point, margin)
+            self._z = scaled.invert(point).z
+            if not is_confined:
+                break
+            if proof := self._proof_at_any_size(scaled):
+                return proof
+            self._needed = self._z
+        self._finest = ZOOM
+        return self.widest_margin()
 
     def _values(self, z: Array) -> list[list[Array]]:
         return [
@@ -225,7 +262,8 @@ class Relaxation:
     def rounds(self, step: Callable[[], Solved], clock: Clock, most: int) -> Iterator[Round]:
         """Solve by `step`, check each block, and cut where it is missed, until the caller accepts.
 
-        The rounds also end with a proof that no point exists, or when the solves keep failing.
+        The rounds also end with a proof that no point exists, or when the solves keep failing. A
+        proof in doubt stands if the point that escapes it is so large that it is lost in rounding.
         """
         for _ in range(most):
             if clock.remaining <= 0 or self.failures == BREAKDOWNS:
@@ -242,7 +280,11 @@ class Relaxation:
                         cuts.refine()
                 continue
             blocks = list(zip(self.cuts, self._values(solution.z)))
-            checked = [cuts.statement.lows(values, cuts.added) for cuts, values in blocks]
+            checked = [cuts.statement.lows(values, cuts.latest) for cuts, values in blocks]
+            if self._doubted and any(lows.is_lost for lows in checked):
+                yield Round(self._doubted, None)
+                return
+            self._doubted = None
             latest = Round(solved, checked)
             yield latest
             for (cuts, values), lows in zip(blocks, checked):

@@ -13,7 +13,8 @@ from lmidisc.base.clock import Clock
 from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.problem import Ending, Solution
 from lmidisc.conic.solve import Options, solve_conic
-from lmidisc.statements.statement import HOLDS, GainBound, Lows, Statement
+from lmidisc.statements.gain_bound import GainBound
+from lmidisc.statements.statement import HOLDS, Lows, Statement
 
 # The misses at which no further round is needed. A form's terms can be far larger than what it
 # bounds, so its margin must be nearer to zero than a gain's.
@@ -25,9 +26,9 @@ MAX_ROUNDS = 40
 
 
 def is_tight(statements: list[Statement], checked: list[Lows], share: float = 1.0) -> bool:
-    """Whether every miss is under that share of the least that matters."""
+    """Whether each block holds, and a sure miss is under that share of the least that matters."""
     return all(
-        lows.worst >= -share * TIGHT[isinstance(statement, GainBound)]
+        lows.worst >= -HOLDS and lows.at_best >= -share * TIGHT[isinstance(statement, GainBound)]
         for statement, lows in zip(statements, checked)
     )
 
@@ -41,7 +42,7 @@ def is_faithful(inequality: Inequality, lows: Lows) -> bool:
     with np.errstate(all="ignore"):
         v = form.signals(statement.signals.points(lows.frequencies))
         v = form.congruences[0] @ v / form.doubling[0]
-        moved = statement.margins(statement.values, v) - lows.margins
+        moved = statement.margin(statement.values).at(lows.frequencies, v).margins - lows.margins
     return bool(np.all(abs(moved[lows.margins < 0.1]) <= FAITHFUL))
 
 

@@ -20,7 +20,7 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from lmidisc.backends import kyp_method  # noqa: F401
 from lmidisc.backends.options import CVXPY_OPTIONS, KNOWN_OPTIONS, TIME_OPTIONS, translated
 from lmidisc.backends.sizes import KYP, UNCHECKED
-from lmidisc.backends.to_cvxpy import multiplier, posed
+from lmidisc.backends.to_cvxpy import multipliers, posed
 from lmidisc.base.arguments import require_known, suggestion
 from lmidisc.base.child_process import Worker, serving
 from lmidisc.base.clock import Clock
@@ -266,7 +266,7 @@ class Solver:
             endings = {cp.INFEASIBLE: Ending.INFEASIBLE, cp.UNBOUNDED: Ending.UNBOUNDED}
             return Solution.without_values(endings.get(outcome.note, Ending.BREAKDOWN), conic)
         duals = outcome.duals or [None] * len(problem.constraints)
-        us = [multiplier(part, dual) for part, dual in zip(conic.parts, duals)]
+        us = multipliers(conic, duals)
         nu = np.ravel(duals[-1]) if len(conic.f) and duals[-1] is not None else 0 * conic.f
         return Solution(Ending.SOLVED, outcome.claim is Claim.SOLVED, z.value, us, nu, [])
 

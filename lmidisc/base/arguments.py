@@ -61,6 +61,13 @@ def whole_number(
     return number
 
 
+def true_or_false(value: Any, name: str) -> bool:
+    """Return `value` as a bool. Any text would otherwise count as true."""
+    if not isinstance(value, int | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
 def finite_array(value: Any, name: str, allow_complex: bool = False) -> Array:
     """Return a float (or complex) copy of `value`."""
     try:

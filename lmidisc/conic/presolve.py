@@ -156,7 +156,7 @@ class Normalization(Reduction):
 
     def __init__(self, conic: Conic, data: float) -> None:
         degree = sum(
-            len(part.h) // part.width if part.cone is Cone.SECOND_ORDER else len(part.h) ** 0.5
+            len(part.h) // part.width * (1 if part.cone is Cone.SECOND_ORDER else part.width**0.5)
             for part in conic.parts
         )
         left = _size_of_data(conic)

@@ -72,7 +72,7 @@ class Part(NamedTuple):
         if self.cone is Cone.KYP:
             return KypBlock(self.G, self.h, self.detail, self.qr_work < affordable)
         if self.cone is Cone.SEMIDEFINITE:
-            return SemidefiniteBlock(self.G, self.h)
+            return SemidefiniteBlock(self.G, self.h, self.width)
         h = self.h.reshape(-1, self.width)
         rows = DenseRows(self.G.reshape(*h.shape, self.G.shape[1])) if self.is_dense else self.G
         return SecondOrderBlock(rows, h, embedded)
@@ -220,7 +220,7 @@ class Ending(StrEnum):
 class Solution(NamedTuple):
     """z, the multipliers of each part, and ν, with Σ Gᵀ u − Eᵀ ν = q. If infeasible, with zero.
 
-    `matrices` has each part's slacks and multipliers, if it is one of matrices.
+    `matrices` has each part's slacks and multipliers, if it is a KYP inequality.
     """
 
     ending: Ending

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.conic.interior.path import ROUGH, CentralPath
+from lmidisc.conic.kyp.subspace import KypBlock
 from lmidisc.conic.presolve import Orthogonalization, Presolve, full_presolve
 from lmidisc.conic.problem import QUICK_QR, Cone, Conic, Ending, Solution
 from lmidisc.results.bracket import Bracket
@@ -97,7 +98,9 @@ def _judge(
     only_feasible = path.embedded and ending is Ending.SOLVED and not path.q.any()
     share = 0.0 if only_feasible else 1 / scale
     matrices = [
-        [(pair.slack / scale, pair.multiplier * share) for pair in getattr(block, "pairs", [])]
+        [(pair.slack / scale, pair.multiplier * share) for pair in block.pairs]
+        if isinstance(block, KypBlock)
+        else []
         for block in path.blocks
     ]
     us = [block.u.ravel() * share for block in path.blocks]

@@ -2,36 +2,25 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import cvxpy as cp
-
-from lmidisc.backends.from_cvxpy import checked_constraints
-from lmidisc.backends.relaxation import Relaxation, cuts_for
-from lmidisc.backends.repair import MAX_ROUNDS, others_hold
-from lmidisc.backends.solver import Claim
-from lmidisc.backends.storage import defer_storage
-from lmidisc.base.arguments import Array, nonnegative_number, real_number, require_known
+from lmidisc.base.arguments import nonnegative_number, real_number, require_known
+from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, warn
 from lmidisc.base.table import Shown
-from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.judging.gate import Attainment
+from lmidisc.lmi.levels import Prober
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Status, Step, Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import SETTINGS, Settings
-from lmidisc.statements.statement import statements_of
 
 ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
-# A feasible level is a certificate, so the least miss matters. One under NO_MISS counts as none.
-# One up to CERTAIN does only if cuts can find no better point, and cannot rule the level out.
-NO_MISS = 1e-14
-CERTAIN = 1e-9
+ANY_WIDTH = 1e30  # of a bracket that only needs both of its ends
 LOW_IS_FEASIBLE = "low is feasible, so the least level may be under it"
-ROUGH_ROUNDS = 2  # with a miss under CERTAIN, after which no better point is sought
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,94 +49,27 @@ class Bisection(Shown):
         ]
 
 
-class Point(NamedTuple):
-    """The values of the variables, and the blocks whose P and Q are not among them."""
+def _guessed_infeasible(driver: Driver, probe: Prober, bracket: Bracket) -> list[float]:
+    """Narrow the bracket from above by the solver alone; and return the levels that it missed.
 
-    values: list[tuple[Any, Any]]
-    deferred: list[Inequality]
-
-    @classmethod
-    def now(cls, constraints: list[Any], deferred: list[Inequality]) -> "Point":
-        """At the present values."""
-        later = {variable.id for each in deferred for variable in each.variables}
-        variables = [v for each in constraints for v in each.variables() if v.id not in later]
-        return cls([(variable, variable.value) for variable in variables], deferred)
-
-    def restore(self) -> None:
-        """Give the variables these values."""
-        for variable, value in self.values:
-            variable.save_value(value)
-        for inequality in self.deferred:
-            defer_storage(inequality)
+    They come highest first. A proof by cuts takes longest, and that of the highest is enough.
+    """
+    if bracket.solution is None or not probe.solver_suffices:
+        return []
+    start = len(driver.history)
+    guess = bisect_level(driver, "lmi", probe.guess, replace(bracket), driver.tol)
+    bracket.update(Trial(guess.upper, Verdict.FEASIBLE, guess.solution))
+    missed = [step for step in driver.history[start:] if step.verdict is Verdict.INFEASIBLE]
+    return sorted((step.gamma or 0.0 for step in missed), reverse=True)
 
 
-class Prober:
-    """Decides levels: by the solver, and unless its answer passes the check, by cuts."""
-
-    def __init__(self, constraints_at: Callable[[float], Any], driver: Driver) -> None:
-        self._constraints_at = constraints_at
-        self._driver = driver
-        self._known: list[Array] = []  # for each block, the frequencies that mattered last time
-
-    def _by_solver(self, constraints: list[Any], gamma: float) -> Trial:
-        """Only a solver's own claim of infeasibility is one; a breakdown shows nothing."""
-        problem = cp.Problem(cp.Minimize(0), constraints)
-        size = sum(v.size for v in problem.variables()) * sum(c.size for c in constraints)
-        outcome = self._driver.backend.solver.solve(problem, self._driver.tol, size, checked=False)
-        if outcome.claim is Claim.INFEASIBLE:
-            return Trial(gamma, Verdict.INFEASIBLE, note=outcome.note)
-        if outcome.values is None:
-            return Trial(gamma, Verdict.FAILED, note=outcome.note)
-        miss = _miss(constraints)
-        if miss > NO_MISS or not others_hold(constraints, CERTAIN):
-            missed = f"a block by {miss:.1e}" if miss > NO_MISS else "a constraint"
-            return Trial(gamma, Verdict.FAILED, note=f"{outcome.note}, but it misses {missed}")
-        blocks = dict.fromkeys(each.kyp for each in constraints if hasattr(each, "kyp"))
-        deferred = [each for each in blocks if each.variables[0].pending]
-        return Trial(gamma, Verdict.FEASIBLE, Point.now(constraints, deferred), outcome.note)
-
-    def _by_cuts(self, constraints: list[Any], gamma: float) -> Trial:
-        cuts = cuts_for(constraints, self._known)
-        solve = self._driver.backend.solved_apart
-        relaxation = Relaxation(cp.Minimize(0), constraints, solve, cuts)
-        trial = Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
-        passes = 0
-        for latest in relaxation.rounds(relaxation.widest_margin, self._driver.clock, MAX_ROUNDS):
-            if latest.checked is None:
-                trial = Trial(gamma, Verdict.INFEASIBLE, note="proven by the cuts' multipliers")
-            if latest.miss > CERTAIN:
-                continue
-            relaxation.unpack(latest.solved.solution, "Solved")
-            miss = _miss(constraints)  # cvxpy may have moved a variable onto its own bound
-            if miss <= CERTAIN and others_hold(constraints, CERTAIN):
-                point = Point.now(constraints, relaxation.replaced)
-                trial = Trial(gamma, Verdict.FEASIBLE, point, "it passes the check")
-                passes += 1
-                if miss <= NO_MISS or passes > ROUGH_ROUNDS:
-                    break
-        self._known = [each.added[-200:] for each in cuts]
-        return trial
-
-    def __call__(self, gamma: float) -> Trial:
-        """One level."""
-        constraints = checked_constraints(self._constraints_at(gamma), "constraints_at")
-        first = self._by_solver(constraints, gamma)
-        refused = first.verdict is Verdict.INFEASIBLE
-        if first.verdict is Verdict.FEASIBLE or (refused and not statements_of(constraints)):
-            return first
-        if self._driver.remaining <= 0:
-            return first._replace(verdict=Verdict.FAILED)
-        second = self._by_cuts(constraints, gamma)
-        is_delicate = any(each.signals.is_delicate for each in statements_of(constraints))
-        if second.verdict is Verdict.FAILED and refused and not is_delicate:
-            return first
-        return second._replace(note=f"{first.note}; {second.note}")
-
-
-def _miss(constraints: list[Any]) -> float:
-    """The largest of any block."""
-    return -min(
-        (each.lows(each.values or []).worst for each in statements_of(constraints)), default=0.0
+def _settled(history: tuple[Step, ...], lower: float) -> tuple[Step, ...]:
+    """A level that was guessed infeasible is so if it is under the bound, and else has failed."""
+    return tuple(
+        replace(step, verdict=Verdict.FAILED)
+        if step.verdict is Verdict.INFEASIBLE and (step.gamma or 0.0) > lower
+        else step
+        for step in history
     )
 
 
@@ -187,7 +109,13 @@ def bisect(
             bracket.update(top := driver.attempt("lmi", partial(probe, high)))
             if top.verdict is Verdict.INFEASIBLE:
                 raise InfeasibleError(f"the constraints cannot hold at high = {high:g}; raise it")
-        bisect_level(driver, "lmi", probe, bracket, driver.tol, most=high)
+        else:
+            bisect_level(driver, "lmi", probe, bracket, ANY_WIDTH)
+        if bracket.solution is not None or high < math.inf:
+            guessed = _guessed_infeasible(driver, probe, bracket)
+            bisect_level(driver, "lmi", probe, bracket, driver.tol, guessed, high)
+        if bracket.solution is None and driver.remaining <= 0:
+            raise OutOfTime()
         if bracket.solution is None and bracket.lower > low and math.isinf(high):
             raise InfeasibleError(f"the constraints cannot hold up to the level {bracket.lower:g}")
         if bracket.solution is None:
@@ -199,4 +127,4 @@ def bisect(
     bracket.solution.restore()
     if bracket.upper == low:
         warn(f"{LOW_IS_FEASIBLE}; lower it from {low:g} to find that")
-    return Bisection(bracket.upper, bracket.lower, status, driver.history)
+    return Bisection(bracket.upper, bracket.lower, status, _settled(driver.history, bracket.lower))

@@ -1,99 +1,91 @@
 """Frequency-domain inequalities as cvxpy constraints, and the H₂ norm as an expression."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
 
-from lmidisc.base.arguments import Array, nonnegative_number
-from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.base.arguments import Array, nonnegative_number, true_or_false
+from lmidisc.base.errors import InputError
 from lmidisc.conic.kyp.inequality import Inequality, cleaned, mirrored
-from lmidisc.lmi.affine import affine_matrix, fixed_matrices, is_expression, nonzero_entries, shaped
-from lmidisc.lmi.system import System, as_system, require_size, variables_in
+from lmidisc.lmi.affine import (
+    affine_matrix,
+    as_real,
+    fixed_matrices,
+    is_complex,
+    is_expression,
+    nonzero_entries,
+    require_hermitian,
+    shaped,
+    with_whole_constants,
+)
+from lmidisc.lmi.bands import signals_on
+from lmidisc.lmi.system import System, as_system, variables_in
+from lmidisc.statements.form_bound import FormBound, RealPartBound
+from lmidisc.statements.gain_bound import GainBound
+from lmidisc.statements.poles import require_clear_band, require_simple_poles, require_stable
 from lmidisc.statements.signals import Signals
-from lmidisc.statements.statement import FormBound, GainBound
+from lmidisc.statements.statement import warn_of_caveats
 from lmidisc.systems.balancing import gramian_factor
 from lmidisc.systems.normal_form import NormalForm, normal_form, sparse_form
-from lmidisc.systems.zpk import root_text
+from lmidisc.systems.statespace import real_matrix
 
-STABLE = 1e-12  # a pole must be this far inside the circle, or, for its size, left of the axis
-LOSSLESS = 1e-8  # and this far outside to be no pole of a positive-real system
-SAME_POLE = 1e-6  # relative: poles this near are one that rounding has split
 FEW_TAPS = 24  # up to which general solvers do better on a whitened band than on sparse data
-SAME_EDGE = 1e-9  # relative: a band that ends this near to Nyquist ends there
+ON_THE_AXIS_ALONE = (
+    ". If only the response on the band matters, give stable=False. A pole on the axis, such as an "
+    "integrator, needs no more than a band that leaves it out"
+)
 
 
-def _band(band: Any, dt: float) -> Array | None:
-    """In radians a sample, or in rad/s for continuous time. None is every frequency."""
-    if band is None:
-        return None
-    top = np.pi / dt if dt else np.inf
-    try:
-        low, high = (float(edge) for edge in band)
-    except (TypeError, ValueError):
-        raise InputTypeError(f"band must be (low, high) in rad/s, not {band!r}") from None
-    if not 0 <= low < high:
-        raise InputError(f"the band ({low:g}, {high:g}) is empty or negative; give 0 ≤ low < high")
-    if high > top * (1 + SAME_EDGE):
-        raise InputError(
-            f"the band ends at {high:g} rad/s, beyond the Nyquist frequency π/dt = {top:g} rad/s; "
-            "lower its edge. It is in rad/s, and so in radians a sample if dt = 1"
-        )
-    to_the_end = high >= top * (1 - SAME_EDGE)
-    if to_the_end and not low:
-        return None
-    return np.array([low * dt, np.pi if to_the_end else high * dt] if dt else [low, high])
-
-
-def _signals(A: Array, B: Array, band: Any, dt: float) -> Signals:
-    require_size(len(A))
-    return Signals(A, B, dt > 0, _band(band, dt))
-
-
-def _pole_text(signals: Signals, pole: complex) -> str:
-    return f"{'z' if signals.discrete else 's'} = {root_text(pole)}"
-
-
-def _require_stable(signals: Signals, block: str, margin: float) -> None:
-    """Each pole is judged on its own scale."""
-    if signals.growth.size and signals.growth.max() > -margin:
-        pole = signals.poles[signals.growth.argmax()]
-        raise InputError(
-            f"{block} needs a stable system, but A is unstable: it has a pole at "
-            f"{_pole_text(signals, pole)}. Stabilize it, or check dt (0 is continuous). To bound "
-            "the response on the axis alone, as over a band that avoids an integrator, use "
-            "lmi.kyp(A, B, M, band, dt) with M = diag(0, γ² I) − [C D]ᵀ [C D]"
-        )
-
-
-def _require_simple_poles(system: System, signals: Signals) -> None:
-    """Beside a double pole on the axis, G + G* may be positive there, but G is not passive."""
-    frequencies = signals.pole_frequencies
-    in_band = (signals.low <= frequencies) & (frequencies <= signals.high)
-    for pole in signals.poles[(abs(signals.growth) <= LOSSLESS) & in_band]:
-        distances = abs(signals.poles - pole)
-        size = 1.0 if signals.discrete else abs(pole)
-        apart = distances[distances > SAME_POLE * size].min(initial=size or 1.0)
-        outward = pole if signals.discrete else 1.0
-        points = pole + outward * apart * np.array([1e-4, 1e-3])
-        responses = signals.states_at(points - 1 if signals.discrete else points)
-        responses = system.C @ responses if system.is_fixed else responses
-        near, far = np.linalg.norm(responses, axis=(1, 2))
-        if near > 30 * far:  # a simple pole gives 10
-            raise InputError(
-                f"the system has a multiple pole on the axis, at {_pole_text(signals, pole)}, so "
-                "it is not positive real. To state G + G* ⪰ 0 on the axis alone, use lmi.kyp"
-            )
+def _signals(system: System, band: Any) -> Signals:
+    return signals_on(band, system.A, system.B, system.dt, system.is_complex)
 
 
 def _form(signals: Signals, keeps_sparse: bool = True) -> tuple[NormalForm, bool]:
     """The coordinates of the matrix inequality, and whether they are the sparse ones."""
-    is_long = len(signals.A) > FEW_TAPS or signals.band is None
+    A = signals.A
+    B = signals.B
+    states = 2 * len(A) if signals.is_two_sided else len(A)
+    is_long = states > FEW_TAPS or signals.band is None
     if signals.is_fir and is_long and keeps_sparse:
-        return sparse_form(signals.A, signals.B, signals.band), True
-    return normal_form(signals.A, signals.B, signals.band, signals.discrete), False
+        return sparse_form(A, B, signals.band, signals.is_two_sided), True
+    return normal_form(A, B, signals.band, signals.discrete, signals.is_two_sided), False
+
+
+def _tidied(T: Array) -> Array:
+    """Each row on its own scale, which is that of one of the user's states."""
+    return np.array([cleaned(row) for row in T])
+
+
+def _mapped(outputs: Any, maps: list[Any]) -> list[Any]:
+    """[C D] v, from the maps that give v, or that give its real and its imaginary part."""
+    if not is_complex(outputs):
+        return [outputs @ T for T in maps]
+    stack = sparse.vstack if sparse.issparse(maps[0]) else np.vstack
+    both = as_real(outputs) @ stack(maps)
+    return [both[: outputs.shape[0]], both[outputs.shape[0] :]]
+
+
+def _form_constraints(
+    block: Callable[..., Any], signals: Signals, dt: float, M: Any, outputs: Array | None
+) -> list[Any]:
+    """For y* M y ⪰ 0, where y is [C D] v, or else v."""
+    if signals.is_two_sided:
+        require_hermitian(M)
+        if signals.band is not None:
+            require_clear_band(signals, block.__name__)
+    M = with_whole_constants(M)
+    form, is_sparse = _form(signals)
+    maps = form.congruences if outputs is None else _mapped(outputs, form.congruences)
+    maps = [T if is_sparse and outputs is None else _tidied(T) for T in maps]
+    statement = FormBound(block, signals, dt, M, outputs)
+    if is_complex(M):
+        M = as_real(M)
+        maps = [np.vstack(maps)]
+    return Inequality(form.F, M, form.cosine, maps, statement, form, is_sparse).constraints
 
 
 def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
@@ -104,9 +96,11 @@ def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
     A, B : array
         A may be unstable, and (A, B) need not be reachable.
     M : array or expression
-        Real, affine in cvxpy variables, and of the size states plus inputs.
+        Affine in cvxpy variables, and of the size states plus inputs. If A, B or M is complex, M
+        must be Hermitian. Otherwise only its symmetric part counts.
     band : (low, high), optional
-        In rad/s, up to π/dt, or to ``numpy.inf`` in continuous time. By default, every frequency.
+        In rad/s, within ±π/dt, or ±``numpy.inf`` in continuous time. By default, every frequency.
+        With complex data it is exactly the frequencies given, without their negatives.
     dt : float
         The period; z = e^(jω·dt). With 0, time is continuous and z = jω.
 
@@ -128,24 +122,21 @@ def kyp(A: Any, B: Any, M: Any, band: Any = None, dt: float = 1) -> list[Any]:
         raise InputError(
             f"M must be square, of the size states plus inputs, {sum(B.shape)}, but it is {M.shape}"
         )
-    signals = _signals(A, B, band, dt)
-    form, is_sparse = _form(signals)
-    congruences = [T if is_sparse else _tidied(T) for T in form.congruences]
-    statement = FormBound(kyp, signals, dt, M)
-    return Inequality(form.F, M, form.cosine, congruences, statement, form, is_sparse).constraints
+    signals = signals_on(band, A, B, dt, any(map(is_complex, (A, B, M))))
+    return _form_constraints(kyp, signals, dt, M, None)
 
 
 def quadratic(system: Any, M: Any, band: Any = None) -> list[Any]:
     """Constraints that hold if and only if G* M G ⪰ 0 over the band, for a fixed system G.
 
-    It is `kyp` for [C D]ᵀ M [C D]. G may be unstable, so this proves no stability by itself.
+    It is `kyp` for [C D]* M [C D]. G may be unstable, so this proves no stability by itself.
 
     Parameters
     ----------
     system : System, or a fixed model
     M : array or expression
-        Real, affine in cvxpy variables, and square, with a row for each output. Only its
-        symmetric part counts.
+        Affine in cvxpy variables, and square, with a row for each output. If G or M is complex, M
+        must be Hermitian. Otherwise only its symmetric part counts.
     band : (low, high), optional
         In rad/s, as for `kyp`.
 
@@ -173,16 +164,8 @@ def quadratic(system: Any, M: Any, band: Any = None) -> list[Any]:
         raise InputError(
             f"M must have the shape {(p, p)} for a system of {system.shape}, not {M.shape}"
         )
-    signals = _signals(system.A, system.B, band, system.dt)
-    form, is_sparse = _form(signals)
-    congruences = [_tidied(system.outputs @ T) for T in form.congruences]
-    statement = FormBound(quadratic, signals, system.dt, M, system.outputs)
-    return Inequality(form.F, M, form.cosine, congruences, statement, form, is_sparse).constraints
-
-
-def _tidied(T: Array) -> Array:
-    """Each row on its own scale, which is that of one of the user's states."""
-    return np.array([cleaned(row) for row in T])
+    signals = signals_on(band, system.A, system.B, system.dt, system.is_complex or is_complex(M))
+    return _form_constraints(quadratic, signals, system.dt, M, system.outputs)
 
 
 def _in_form(system: System, form: NormalForm, is_sparse: bool) -> tuple[Array, Any]:
@@ -190,28 +173,38 @@ def _in_form(system: System, form: NormalForm, is_sparse: bool) -> tuple[Array, 
     inputs = np.vstack([cleaned(T[len(system.A) :]) for T in form.congruences])
     stack = np.vstack if system.is_fixed else cp.vstack
     maps = [sparse.csr_array(T) if is_sparse else T for T in form.congruences]
-    return inputs, stack([system.outputs @ T for T in maps])
+    return inputs, stack(_mapped(system.outputs, maps))
 
 
-def gain_inequality(system: System, gamma: Any, band: Any, keeps_sparse: bool = True) -> Inequality:
-    """That of `bounded_real`."""
-    signals = _signals(system.A, system.B, band, system.dt)
-    _require_stable(signals, "bounded_real", STABLE)
+def _level(gamma: Any) -> Any:
+    """Validate γ."""
     gamma = affine_matrix(gamma, "gamma")
-    if gamma.size != 1 or (not is_expression(gamma) and gamma.item() < 0):
-        raise InputError("gamma must be one number that is not negative, or a scalar expression")
-    gamma = cp.sum(gamma) if is_expression(gamma) else gamma.item()
+    if gamma.size != 1 or is_complex(gamma) or (not is_expression(gamma) and gamma.item() < 0):
+        raise InputError("gamma must be one number that is not negative, or a real expression")
+    return cp.sum(gamma) if is_expression(gamma) else gamma.item()
+
+
+def gain_inequality(
+    system: System, gamma: Any, band: Any, keeps_sparse: bool = True, stable: bool = True
+) -> Inequality:
+    """That of `bounded_real`."""
+    signals = _signals(system, band)
+    if stable:
+        require_stable(signals, "bounded_real", band is not None, ON_THE_AXIS_ALONE)
+    require_clear_band(signals, "bounded_real")
+    gamma = _level(gamma)
     if not is_expression(gamma) and gamma:  # as one, a solver's tolerance is relative to it
         system = System.with_outputs(system.A, system.B, system.outputs / gamma, system.dt)
         gamma = 1.0
     form, is_sparse = _form(signals, keeps_sparse)
     inputs, outputs = _in_form(system, form, is_sparse)
     supply = mirrored(gamma * cleaned(inputs.T @ inputs), outputs, gamma * np.eye(outputs.shape[0]))
-    statement = GainBound(bounded_real, signals, system.dt, system.outputs, gamma)
+    given = with_whole_constants(system.outputs)
+    statement = GainBound(bounded_real, signals, system.dt, given, gamma)
     return Inequality(form.F, supply, form.cosine, None, statement, form, is_sparse)
 
 
-def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
+def bounded_real(system: Any, gamma: Any, band: Any = None, *, stable: bool = True) -> list[Any]:
     """Constraints that hold if and only if a stable system's gain is at most γ over the band.
 
     It is `kyp` for γ |w|² − |C x + D w|² / γ, made linear by a Schur complement.
@@ -222,7 +215,9 @@ def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
     gamma : float or expression
         The bound on the largest singular value. It may be a variable.
     band : (low, high), optional
-        In rad/s, as for `kyp`.
+        In rad/s, as for `kyp`. A pole may lie on the axis outside it.
+    stable : bool
+        Whether an unstable system is refused. With False, only the response on the band counts.
 
     Examples
     --------
@@ -233,20 +228,25 @@ def bounded_real(system: Any, gamma: Any, band: Any = None) -> list[Any]:
     >>> print(f"{problem.solve(method='kyp'):.4f}")
     3.0000
     """
-    return gain_inequality(as_system(system), gamma, band).constraints
+    stable = true_or_false(stable, "stable")
+    return gain_inequality(as_system(system), gamma, band, stable=stable).constraints
 
 
-def positive_real(system: Any, band: Any = None) -> list[Any]:
+def positive_real(system: Any, band: Any = None, *, stable: bool = True) -> list[Any]:
     """Constraints that hold if and only if G + G* ⪰ 0 over the band, for a square system G.
 
-    It is `kyp` for 2 wᵀ (C x + D w). No pole may be unstable. A simple one may be on the axis,
-    but the sign of its residue is left open.
+    It is `kyp` for 2 Re w* (C x + D w). With a complex c, ``positive_real(c * L + g, band)`` keeps
+    the Nyquist plot of L in a half-plane.
 
     Parameters
     ----------
     system : System, or a fixed model
+        A simple pole may be on the axis. The sign of its residue is left open, and you are warned
+        if that is negative.
     band : (low, high), optional
-        In rad/s, as for `kyp`.
+        In rad/s, as for `kyp`. Any pole may lie on the axis outside it.
+    stable : bool
+        Whether an unstable system is refused. With False, only the response on the band counts.
 
     Examples
     --------
@@ -260,18 +260,29 @@ def positive_real(system: Any, band: Any = None) -> list[Any]:
     system = as_system(system)
     if system.shape[0] != system.shape[1]:
         raise InputError(f"positive_real needs as many outputs as inputs, not {system.shape}")
-    signals = _signals(system.A, system.B, band, system.dt)
-    _require_stable(signals, "positive_real", -LOSSLESS)
-    _require_simple_poles(system, signals)
+    signals = _signals(system, band)
+    if true_or_false(stable, "stable"):
+        require_stable(signals, "positive_real", True, ON_THE_AXIS_ALONE)
+    if not stable or (system.is_complex and band is not None):
+        require_clear_band(signals, "positive_real")
+    require_simple_poles(signals, system.C if system.is_fixed else np.eye(len(system.A)))
     form, is_sparse = _form(signals)
     inputs, outputs = _in_form(system, form, is_sparse)
-    supply = inputs.T @ outputs
+    power = inputs.T @ outputs
+    given = with_whole_constants(system.outputs)
+    statement = RealPartBound(positive_real, signals, system.dt, given)
+    warn_of_caveats([statement] if system.is_fixed else [])
+    inequality = Inequality(form.F, power + power.T, form.cosine, None, statement, form, is_sparse)
+    return inequality.constraints
+
+
+def _with_real_inputs(system: System) -> System:
+    """The real part of a complex system's output, from both parts of its input."""
     n, m = system.B.shape
-    power = sparse.csr_array(np.eye(n + m, m, -n)) @ system.outputs
-    statement = FormBound(positive_real, signals, system.dt, power + power.T)
-    return Inequality(
-        form.F, supply + supply.T, form.cosine, None, statement, form, is_sparse
-    ).constraints
+    real, imaginary = np.arange(2 * (n + m)).reshape(2, -1)
+    order = np.r_[real[:n], imaginary[:n], real[n:], imaginary[n:]]
+    outputs = as_real(system.outputs)[: system.shape[0], order]
+    return System.with_outputs(real_matrix(system.A), real_matrix(system.B), outputs, system.dt)
 
 
 def h2norm(system: Any) -> Any:
@@ -291,7 +302,8 @@ def h2norm(system: Any) -> Any:
     5.0
     """
     system = as_system(system)
-    _require_stable(_signals(system.A, system.B, None, system.dt), "h2norm", STABLE)
+    require_stable(_signals(system, None), "h2norm", False)
+    system = _with_real_inputs(system) if system.is_complex else system
     A = system.A
     B = system.B
     if system.dt:

@@ -10,18 +10,23 @@ from lmidisc.base.arguments import nonnegative_number
 from lmidisc.base.blas_threads import one_pool
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.base.table import Table
-from lmidisc.statements.statement import HOLDS, Statement, statements_of
+from lmidisc.statements.statement import HOLDS, Statement, statements_of, warn_of_caveats
 
 
 @dataclass(frozen=True)
 class BlockCheck:
-    """One block: its least `margin`, which is negative for a miss, and where that is, in rad/s."""
+    """One block: its least `margin`, which is negative for a miss, and where that is, in rad/s.
+
+    The `verdict` is "holds", "misses" or "cannot tell". Rounding is counted against the margin,
+    unless the block misses even without that.
+    """
 
     block: int
     name: str
     holds: bool
     margin: float
     frequency: float
+    verdict: str = ""
 
 
 class Report(Table[BlockCheck]):
@@ -37,7 +42,7 @@ class Report(Table[BlockCheck]):
 
     def cells(self) -> list[list[str]]:
         def verdict(row: BlockCheck) -> str:
-            return "holds" if row.holds else f"misses by {-100 * row.margin:.3g}%"
+            return f"misses by {-100 * row.margin:.3g}%" if row.verdict == "misses" else row.verdict
 
         rows = [
             [str(row.block), row.name, f"{row.margin:.3g}", f"{row.frequency:.6g}", verdict(row)]
@@ -70,17 +75,25 @@ def _row(place: int, statement: Statement, tol: float) -> BlockCheck:
             f"block {place}, {name}, cannot be checked: {(unset or leaves)[0].name()} has no "
             "value. Solve the problem first, and see that it is feasible; or set the value yourself"
         )
-    lows = statement.lows(values)
-    frequency = lows.frequencies[lows.margins.argmin()] / (statement.dt or 1.0)
-    return BlockCheck(place, name, lows.worst >= -tol, lows.worst, float(frequency))
+    lows = statement.lows(values, strict=False)
+    if lows.worst >= -tol:
+        verdict = "holds"
+    elif lows.at_best >= -tol:
+        verdict = "cannot tell"
+    else:
+        verdict = "misses"
+        lows = lows._replace(margins=lows.margins_at_best)
+    frequency = statement.in_users_terms(lows.worst_frequency)
+    return BlockCheck(place, name, verdict == "holds", lows.worst, frequency, verdict)
 
 
 def check(problem_or_constraints: Any, tol: float = HOLDS) -> Report:
     """Check what each block states, at every frequency, at the variables' present values.
 
     It looks at your own system, never at the matrix inequality, so it serves after any solver. The
-    margin of `bounded_real` is 1 − gain/γ. That of the others is the least eigenvalue of v* M v,
-    over the size of that form's terms at that frequency. Other constraints are not looked at.
+    margin of `bounded_real` is 1 − gain/γ. That of the others is the least eigenvalue of their
+    form, over the size that the form has near that frequency, however M spells it. Other
+    constraints are not looked at.
 
     Parameters
     ----------
@@ -91,8 +104,9 @@ def check(problem_or_constraints: Any, tol: float = HOLDS) -> Report:
     Returns
     -------
     Report
-        `holds` says whether every block does. Each row has `holds`, `margin`, and the `frequency`
-        of that margin in rad/s.
+        `holds` says whether every block does. Each row has `holds`, `margin`, the `frequency` of
+        that margin in rad/s, and a `verdict`. That is "cannot tell" if the terms cancel so far that
+        their rounding could hide a miss, and `holds` is then false.
 
     Examples
     --------
@@ -109,4 +123,6 @@ def check(problem_or_constraints: Any, tol: float = HOLDS) -> Report:
             "bounded_real, positive_real, quadratic or kyp"
         )
     with one_pool():
-        return Report(tuple(_row(place, each, tol) for place, each in enumerate(statements)))
+        rows = tuple(_row(place, each, tol) for place, each in enumerate(statements))
+    warn_of_caveats(statements)
+    return Report(rows)

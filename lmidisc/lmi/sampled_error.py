@@ -7,11 +7,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
 
+from lmidisc.base.errors import InputError
 from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of
 from lmidisc.lifting.tap_system import tap_system
-from lmidisc.lmi.affine import is_expression
+from lmidisc.lmi.affine import is_complex, is_expression
 from lmidisc.lmi.fir_systems import flat_taps
 from lmidisc.lmi.system import System
 
@@ -41,6 +42,8 @@ def error(problem: Any, taps: Any, N: int | None = None) -> System:
     """
     problem = problem_of(problem)
     taps = flat_taps(taps)
+    if is_complex(taps):
+        raise InputError("the taps are complex, but a sampled-data problem is real; give real taps")
     model = lift(problem, N, ACCURACY)
     (A, B, C, D), mix = tap_system(model, taps.size)
     target, signals = np.vsplit(np.hstack([C, D]) * model.cost_scale, [model.target_rows.stop])

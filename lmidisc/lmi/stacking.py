@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.lmi.affine import is_expression
 from lmidisc.lmi.system import System, above, as_system, beside, require_period
+from lmidisc.models.reading import has_rows_of_six
 
 
 def _is_gain(part: Any) -> bool:
@@ -15,6 +16,20 @@ def _is_gain(part: Any) -> bool:
     if isinstance(part, list):
         return all(isinstance(row, list) and len(row) == len(part[0]) for row in part)
     return is_expression(part) or np.isscalar(part) or isinstance(part, np.ndarray)
+
+
+def _warn_if_sections(part: Any) -> None:
+    """Rows of six are gains here, though every other call reads them as second-order sections."""
+    if is_expression(part) or not has_rows_of_six(part):
+        return
+    rows = np.asarray(part)
+    is_monic = (rows[:, 3] == 1) | ((rows[:, 3] == 0) & (rows[:, 4] == 1))
+    if is_monic.all() and rows[:, :3].any(1).all() and not np.all(rows == 1):
+        warn(
+            f"a part of the shape {rows.shape} looks like second-order sections, but is taken as a "
+            "matrix of gains. For the filter, give scipy.signal.lti(*sos2zpk(sos)), or dlti if it "
+            "is digital. For the gains, give lmi.System([], [], [], matrix)"
+        )
 
 
 def _model(part: Any, parts: list[Any]) -> System:
@@ -30,6 +45,8 @@ def _systems(parts: Any, name: str) -> list[System]:
     parts = list(parts)
     if not parts:
         raise InputError(f"{name} needs at least one system")
+    for part in filter(_is_gain, parts):
+        _warn_if_sections(part)
     # A tuple is read last, since beside a discrete system its three items are (num, den, dt).
     parts = [
         part if _is_gain(part) or isinstance(part, tuple | list) else _model(part, parts)

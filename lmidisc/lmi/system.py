@@ -18,13 +18,16 @@ from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.lmi.affine import (
     affine_matrix,
     fixed_matrices,
+    is_complex,
     is_expression,
     nonzero_entries,
     one_above_another,
     shaped,
     side_by_side,
+    with_whole_constants,
 )
 from lmidisc.lmi.sharing import shared_states
+from lmidisc.models.complex_models import complex_model
 from lmidisc.models.fractions import Fraction, closest_realization
 from lmidisc.models.reading import (
     entry_roots,
@@ -68,7 +71,7 @@ def require_size(states: int) -> None:
 
 
 def _warn_if_continuous(A: Array) -> None:
-    if A.size and np.trace(A) < 0 and np.all(np.linalg.eigvals(A).real < 0):
+    if A.size and np.trace(A).real < 0 and np.all(np.linalg.eigvals(A).real < 0):
         warn(
             "this System is discrete, since dt is left out, but every pole has a negative real "
             "part, as in a continuous one. Give dt=0 for continuous time, or dt=1 to keep it so"
@@ -102,8 +105,8 @@ def _chosen(key: Any, shape: tuple[int, int], axis: int) -> Array:
 class System:
     """C (zI − A)⁻¹ B + D at the period `dt`, or C (sI − A)⁻¹ B + D if `dt` is 0.
 
-    A and B are numbers. C and D may be affine in cvxpy variables. Systems add, subtract and
-    multiply with each other, with numbers, and with fixed models in any form that lmidisc reads.
+    A and B are numbers. C and D may be affine in cvxpy variables. All may be complex. Systems add,
+    subtract and multiply with each other, with numbers, and with fixed models in any form.
     One factor of a product must be fixed. A bare cvxpy expression must stand on the right. ``@``
     is the same product as ``*``. ``system[outputs, inputs]`` and ``system.T`` are systems too.
 
@@ -148,7 +151,7 @@ class System:
         """From [C D] as one matrix."""
         n = len(A)
         system = cls(A, B, outputs[:, :n] if n else [], outputs[:, n:], dt)
-        system.outputs = outputs
+        system.outputs = outputs if is_expression(outputs) else system.outputs
         return system
 
     @classmethod
@@ -178,6 +181,11 @@ class System:
         return not is_expression(self.outputs)
 
     @property
+    def is_complex(self) -> bool:
+        """Whether any of its matrices is, so that its response at −ω is one of its own."""
+        return any(map(is_complex, (self.A, self.B, self.outputs)))
+
+    @property
     def value(self) -> Any:
         """(A, B, C, D, dt) at the variables' values, as `hinfnorm` takes it; None if unsolved.
 
@@ -186,7 +194,7 @@ class System:
         outputs = self.outputs if self.is_fixed else self.outputs.value
         if outputs is None:
             return None
-        C, D = np.hsplit(np.asarray(outputs, float), [len(self.A)])
+        C, D = np.hsplit(1.0 * np.asarray(outputs), [len(self.A)])
         return (
             Controller(self.A, self.B, C, D, self.dt)
             if self.dt
@@ -200,16 +208,16 @@ class System:
         """
         if np.ndim(w) > 1 or np.iscomplexobj(w):
             raise InputError("w must be one real frequency in rad/s, or a vector of them")
-        w = np.asarray(w, float) if np.all(np.isposinf(w)) and not self.dt else finite_array(w, "w")
+        w = np.asarray(w, float) if np.all(np.isinf(w)) and not self.dt else finite_array(w, "w")
         v = Signals(self.A, self.B, self.dt > 0).at(w.reshape(-1) * (self.dt or 1.0))
         for frequency in w.reshape(-1)[~np.isfinite(v).all((1, 2))][:1]:
             raise InputError(f"the system has a pole at {frequency:g} rad/s; move w off it")
         if self.is_fixed:
             return (self.outputs @ v).reshape(*w.shape, *self.shape)
         if not w.ndim:
-            return self.outputs @ v[0]
+            return with_whole_constants(self.outputs @ v[0])
         p, m = self.shape
-        columns = self.outputs @ np.hstack(list(v))
+        columns = with_whole_constants(self.outputs @ np.hstack(list(v)))
         places = np.arange(columns.size).reshape(p, len(w), m).swapaxes(0, 1).ravel()
         return cp.reshape(cp.vec(columns, order="C")[places], (len(w), p, m), order="C")
 
@@ -286,8 +294,10 @@ class System:
     __matmul__ = __mul__
     __rmatmul__ = __rmul__
 
-    def __truediv__(self, number: float) -> "System":
-        return self * (1 / real_number(number, "the divisor of a system"))
+    def __truediv__(self, number: complex) -> "System":
+        if not isinstance(number, complex):
+            number = real_number(number, "the divisor of a system")
+        return self * (1 / number)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """cvxpy asks for this when one of its expressions stands on the left."""
@@ -411,6 +421,15 @@ def _entry_by_entry(rows: list[list[Fraction]], discrete: bool) -> StateSpace:
     return StateSpace(*(beside(columns) if columns[1:] else columns[0]).value[:4])
 
 
+def _real_model(model: Any, discrete: bool) -> tuple[StateSpace, float | bool | None]:
+    """Its realization and its period."""
+    read = read_model(model, "the system", discrete)
+    rows = [[read.form]] if isinstance(read.form, Fraction) else fraction_rows(model, "the system")
+    if rows:
+        return _entry_by_entry(rows, read.dt is not None), read.dt
+    return realization(read, "the system"), read.dt
+
+
 def as_system(model: Any, dt: float | None = None) -> System:
     """Any fixed model as a `System`. `dt` is the period of the system that it is combined with."""
     if isinstance(model, System):
@@ -419,12 +438,7 @@ def as_system(model: Any, dt: float | None = None) -> System:
     if isinstance(model, DigitalFilter):
         return System(*model.ss, model.dt)
     # Beside a discrete system, three items are (num, den, dt).
-    read = read_model(model, "the system", discrete=bool(dt))
-    rows = [[read.form]] if isinstance(read.form, Fraction) else fraction_rows(model, "the system")
-    if rows:
-        system = _entry_by_entry(rows, read.dt is not None)
-    else:
-        system = realization(read, "the system")
-    if read.dt is None:
+    system, period = complex_model(model, "the system", bool(dt)) or _real_model(model, bool(dt))
+    if period is None:
         return System(*system, 0 if system.order else dt or 0)
-    return System(*system, (dt or 1) if read.dt is True else read.dt)
+    return System(*system, (dt or 1) if period is True else period)

@@ -27,7 +27,8 @@ class Model(NamedTuple):
     dt: float | bool | None
 
 
-def _improper(name: str, zeros: int, poles: int, discrete: bool) -> InputError:
+def improper_error(name: str, zeros: int, poles: int, discrete: bool) -> InputError:
+    """For a model with more zeros than poles."""
     cure = "it is not causal; delay it" if discrete else "add a roll-off pole for each extra zero"
     return InputError(f"{name} is improper ({zeros} zeros, {poles} poles): {cure}")
 
@@ -51,14 +52,12 @@ def _fraction(num: Any, den: Any, name: str, discrete: bool) -> Fraction:
     if not bottom.size:
         raise InputError(f"the denominator of {name} is zero; give a nonzero coefficient")
     if discrete and len(top) > len(bottom):
-        raise _improper(name, len(top) - 1, len(bottom) - 1, discrete)
+        raise improper_error(name, len(top) - 1, len(bottom) - 1, discrete)
     return Fraction(top if top.size else np.zeros(1), bottom)
 
 
-def _roots(values: Any, name: str) -> tuple[complex, ...]:
-    roots = np.atleast_1d(finite_array(values, name, allow_complex=True).squeeze())
-    if roots.ndim > 1:
-        raise InputError(f"{name} must be a flat list: the system must be SISO")
+def paired_roots(roots: Array) -> tuple[complex, ...] | None:
+    """As those of a real polynomial; None unless each has its conjugate, up to rounding."""
     paired = conjugate_pairs(roots)
     if np.array_equal(np.sort(np.array(paired, complex)), np.sort(roots.astype(complex))):
         return paired
@@ -67,7 +66,14 @@ def _roots(values: Any, name: str) -> tuple[complex, ...]:
         nearest = int(np.argmin(abs(np.array(rest) - root)))
         if abs(rest[nearest] - root) <= 1e-9 * abs(root):
             rest.pop(nearest)
-    if rest or len(paired) != len(roots):
+    return None if rest or len(paired) != len(roots) else paired
+
+
+def _roots(values: Any, name: str) -> tuple[complex, ...]:
+    roots = np.atleast_1d(finite_array(values, name, allow_complex=True).squeeze())
+    if roots.ndim > 1:
+        raise InputError(f"{name} must be a flat list: the system must be SISO")
+    if (paired := paired_roots(roots)) is None:
         raise InputError(f"{name} make a complex system: give each with its conjugate")
     return paired
 
@@ -83,7 +89,7 @@ def _zpk(zeros: Any, poles: Any, gain: Any, name: str) -> Zpk:
 
 def _proper(model: Zpk, name: str, discrete: bool) -> Zpk:
     if len(model.zeros) > len(model.poles):
-        raise _improper(name, len(model.zeros), len(model.poles), discrete)
+        raise improper_error(name, len(model.zeros), len(model.poles), discrete)
     return model
 
 
@@ -122,8 +128,11 @@ def _is_sections(system: Any, name: str) -> bool:
     )
 
 
-def _state_space(parts: Any, name: str) -> StateSpace:
-    A, B, C, D = (finite_array(M, f"{letter} of {name}") for letter, M in zip("ABCD", parts))
+def state_space(parts: Any, name: str, allow_complex: bool = False) -> StateSpace:
+    """Validate (A, B, C, D)."""
+    A, B, C, D = (
+        finite_array(M, f"{letter} of {name}", allow_complex) for letter, M in zip("ABCD", parts)
+    )
     if not A.size:
         return static(np.atleast_2d(D))
     A = np.atleast_2d(A)
@@ -155,7 +164,7 @@ def fraction_rows(system: Any, name: str) -> list[list[Fraction]] | None:
         rows = [[(top, den)] for top in num]
     else:
         rows = [[(num, den)]]
-    discrete = _period_of(system, name) is not None
+    discrete = period_of(system, name) is not None
     return [[_fraction(*entry, name, discrete) for entry in row] for row in rows]
 
 
@@ -183,7 +192,8 @@ def _has_all(system: Any, attributes: Iterable[str]) -> bool:
     return all(hasattr(system, attribute) for attribute in attributes)
 
 
-def _period_of(system: Any, name: str) -> float | bool | None:
+def period_of(system: Any, name: str) -> float | bool | None:
+    """Of a SciPy or python-control system."""
     dt = getattr(system, "dt", None)
     if dt is True:
         return True
@@ -192,9 +202,9 @@ def _period_of(system: Any, name: str) -> float | bool | None:
 
 def _from_object(system: Any, name: str, minimal: bool) -> Model:
     """A SciPy or python-control system, recognized by its attributes."""
-    dt = _period_of(system, name)
+    dt = period_of(system, name)
     if hasattr(system, "A"):
-        return Model(_state_space([getattr(system, M) for M in "ABCD"], name), dt)
+        return Model(state_space([getattr(system, M) for M in "ABCD"], name), dt)
     rows = fraction_rows(system, name)
     if rows is None:
         return Model(_zpk(system.zeros, system.poles, system.gain, name), dt)
@@ -212,7 +222,8 @@ def _is_flat(value: Any) -> bool:
     return isinstance(value, list | tuple | np.ndarray) and all(map(_is_scalar, value))
 
 
-def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
+def without_period(parts: Any, name: str, discrete: bool) -> tuple[Any, float | bool | None]:
+    """The items of a tuple that are not its period, and the period."""
     has_dt = (
         len(parts) == 5
         or (len(parts) == 3 and discrete)
@@ -225,12 +236,17 @@ def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
             and parts[3] != 0
         )
     )
-    dt: float | bool | None = None
-    if has_dt:
-        *parts, last = parts
-        dt = True if last is True else positive_number(last, f"dt, the last item of {name},")
+    if not has_dt:
+        return parts, None
+    *parts, last = parts
+    return parts, True if last is True else positive_number(last, f"dt, the last item of {name},")
+
+
+def _from_tuple(parts: Any, name: str, discrete: bool) -> Model:
+    parts, dt = without_period(parts, name, discrete)
+    has_dt = dt is not None
     if len(parts) == 4:
-        return Model(_state_space(parts, name), dt)
+        return Model(state_space(parts, name), dt)
     if len(parts) == 3:
         return Model(_zpk(parts[0], parts[1], parts[2], name), dt)
     num, den = parts
@@ -250,7 +266,7 @@ def read_model(system: Any, name: str, discrete: bool = False, minimal: bool = F
     if isinstance(system, Zpk):
         return Model(_zpk(*system, name), None)
     if isinstance(system, StateSpace):
-        return Model(_state_space(system, name), None)
+        return Model(state_space(system, name), None)
     if _is_scalar(system) and not isinstance(system, bool):
         return Model(_zpk((), (), system, name), None)
     if _is_sections(system, name):

@@ -16,11 +16,15 @@ from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.semidefinite import packed, unpacked
 from lmidisc.conic.presolve import RANK
 from lmidisc.conic.problem import Cone, Part
-from lmidisc.statements.statement import FormBound, GainBound, Lows, Statement
+from lmidisc.statements.form_bound import FormBound
+from lmidisc.statements.gain_bound import GainBound
+from lmidisc.statements.statement import Lows, Statement
+from lmidisc.systems.statespace import real_matrix
 
 FIRST_STEP = 1.5  # of the mesh of the first cuts: enough to bound every coefficient
 NEARLY_MISSED = 1e-3  # a margin under which a low point gets a cut
-MOST_WHOLE = 24  # cuts with the whole matrix, from one round
+MOST_WHOLE = 48  # cuts with the whole matrix
+MOST_A_STATE = 4  # low points that get a cut, from one round
 BESIDE = 0.2  # of the way to the nearest cut: where a miss gets one more, on each side
 
 
@@ -46,11 +50,6 @@ def _fewest_rows(M: Array) -> Array:
     return np.asarray(values[:, :rank, None] * V[:, :rank] * sizes)
 
 
-def _real_matrix(H: Array) -> Array:
-    """[[Re H, −Im H], [Im H, Re H]], on the last two axes."""
-    return np.block([[H.real, -H.imag], [H.imag, H.real]])
-
-
 class Cuts:
     """For one statement. They start from a mesh, and the frequencies `known` to matter.
 
@@ -69,11 +68,16 @@ class Cuts:
         self._w = np.zeros(0)
         self._directions = np.zeros((0, self._inputs), complex)
         self._v = np.zeros((0, sum(statement.signals.B.shape), 1), complex)
-        self._whole: list[Array] = []  # the frequencies of the last two rounds
-        self.added = np.zeros(0)
         self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
-        self._cover(np.union1d(statement.signals.mesh(FIRST_STEP), [] if known is None else known))
+        mesh = statement.signals.amid_poles(statement.signals.mesh(FIRST_STEP))
+        known = np.zeros(0) if known is None else statement.signals.allowed(known)
+        self.latest = known  # the low points so far: the latest first, and of those the worst
+        self._cover(mesh if self._has_whole else np.union1d(mesh, known))
+
+    @property
+    def _has_whole(self) -> bool:
+        return self._inputs > 1 and not self._is_lean
 
     def _directed(self, w: Array, directions: Array, v: Array) -> None:
         self.additions += 1
@@ -97,11 +101,10 @@ class Cuts:
     def add(self, values: list[Array], lows: Lows) -> None:
         """At the low points of a check."""
         signals = self.statement.signals
-        order = lows.margins.argsort()
-        w = lows.frequencies[order][lows.margins[order] < NEARLY_MISSED]
-        if self._inputs > 1 and not self._is_lean:
-            self._whole = [*self._whole[-1:], w[:MOST_WHOLE]]
-        self.added = np.union1d(self.added, w)
+        order = lows.margins.argsort()[: MOST_A_STATE * sum(signals.B.shape) + MOST_WHOLE]
+        lows = Lows(*(each[order] for each in lows))  # rounding can make any number of them
+        w = lows.frequencies[lows.margins < NEARLY_MISSED]
+        self.latest = np.r_[w, self.latest[~np.isin(self.latest, w)]]
         missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
         reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1)
         beside = np.clip(np.r_[missed - reach, missed + reach], signals.low, signals.high)
@@ -114,7 +117,7 @@ class Cuts:
 
     @property
     def _whole_frequencies(self) -> Array:
-        return np.unique(np.concatenate([np.zeros(0), *self._whole]))
+        return np.unique(self.latest[: MOST_WHOLE if self._has_whole else 0])
 
     def _matrices(self, tables: list[Any]) -> Array:
         """The whole matrices, as (frequencies, unknowns and 1, side, side)."""
@@ -135,7 +138,7 @@ class Cuts:
         return np.asarray(H)
 
     def parts(self, tables: list[Any]) -> list[Part]:
-        """The directed cuts as one part, and then one for each whole matrix."""
+        """The directed cuts as one part, and the whole matrices as another."""
         statement = self.statement
         if isinstance(statement, GainBound):
             G = statement.responses(tables, self._v)[:, :, 0]
@@ -146,9 +149,9 @@ class Cuts:
             assert isinstance(statement, FormBound)
             table = statement.forms(tables, self._v)[:, 0].real
         parts = [_as_part(table, Cone.SECOND_ORDER, table.shape[1])]
-        for H in self._matrices(tables) if self._whole_frequencies.size else ():
-            rows = packed(_real_matrix(H)).T
-            parts.append(_as_part(rows, Cone.SEMIDEFINITE, len(rows)))
+        if self._whole_frequencies.size:
+            rows = packed(real_matrix(self._matrices(tables))).swapaxes(1, 2)
+            parts.append(_as_part(rows, Cone.SEMIDEFINITE, rows.shape[1]))
         return parts
 
     def multipliers(self, us: list[Array]) -> Iterator[tuple[Array, Array]]:
@@ -166,7 +169,7 @@ class Cuts:
             Y /= 2
         yield self._w, Y
         if us[1:]:
-            X = unpacked(np.array(us[1:]))
+            X = unpacked(us[1].reshape(len(self._whole_frequencies), -1))
             side = X.shape[1] // 2
             real = X[:, :side, :side] + X[:, side:, side:]
             yield self._whole_frequencies, real + 1j * (X[:, side:, :side] - X[:, :side, side:])

@@ -3,6 +3,7 @@
 Frequencies are in radians a sample, or in rad/s for continuous time, where they may be infinite.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,27 +11,45 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.systems.peak import Axis
 from lmidisc.systems.resolvent import Resolvent
-from lmidisc.systems.statespace import is_shift_register
+from lmidisc.systems.statespace import CHUNK, is_shift_register
 
 ON_AXIS = 1e-13  # a damping under this is none
 BESIDE_POLE = 1e-9  # relative: how near to a pole on the axis its limits are taken
+SWAMPED = 1e-4  # and how near to it a form may be lost in rounding
 DECADES = 6  # under the slowest pole, to which the mesh reaches
+FAR = 30.0  # times the fastest pole, or a share of the slowest
 A_DECADE = 3  # points
 SAME_POINT = 1e-4  # of the next cell: a narrower one would only mislead a search by its rounding
 DELICATE = 1e-4  # a pole this near to the circle can hide from an LMI's solver
 
 
 class Signals:
-    """`band` is (low, high), or None for all frequencies."""
+    """`band` is (low, high), or None for all frequencies.
 
-    def __init__(self, A: Array, B: Array, discrete: bool, band: Array | None = None) -> None:
+    Those are from 0 up, unless the data are complex, and the axis `is_two_sided`. If the band
+    `is_mirrored`, the user gave it below 0.
+    """
+
+    def __init__(
+        self,
+        A: Array,
+        B: Array,
+        discrete: bool,
+        band: Array | None = None,
+        is_two_sided: bool = False,
+        is_mirrored: bool = False,
+    ) -> None:
         self.A = A
         self.B = B
         self.discrete = discrete
-        self.low = 0.0 if band is None else float(band[0])
-        self.high = (np.pi if discrete else np.inf) if band is None else float(band[1])
+        top = np.pi if discrete else np.inf
+        whole = (-top if is_two_sided else 0.0, top)
+        self.low, self.high = whole if band is None else map(float, band)
         self.band = band
+        self.is_two_sided = is_two_sided
+        self.is_mirrored = is_mirrored
         self.is_fir = discrete and is_shift_register(A, B)
+        self._meshes: dict[float, Array] = {}
 
     @cached_property
     def _resolvent(self) -> Resolvent:
@@ -50,10 +69,19 @@ class Signals:
             return np.asarray(abs(self.poles) - 1)
         return np.asarray(self.poles.real / np.maximum(abs(self.poles), 1e-300))
 
-    @property
-    def pole_frequencies(self) -> Array:
+    @cached_property
+    def _pole_frequencies(self) -> Array:
         """Where each is nearest to the axis."""
-        return np.asarray(abs(np.angle(self.poles) if self.discrete else self.poles.imag))
+        frequencies = np.angle(self.poles) if self.discrete else self.poles.imag
+        return np.asarray(frequencies if self.is_two_sided else abs(frequencies))
+
+    @property
+    def pole_is_in_band(self) -> Array:
+        """For each pole, whether its frequency is; also if that is only beside an edge."""
+        frequencies = self._pole_frequencies
+        is_inside = (self.low <= frequencies) & (frequencies <= self.high)
+        from_edge = self._distances(np.array([self.low, self.high]), self.poles).min(0)
+        return np.asarray(is_inside | (from_edge <= BESIDE_POLE * abs(frequencies)))
 
     @cached_property
     def is_delicate(self) -> bool:
@@ -68,8 +96,53 @@ class Signals:
     def points(self, w: Array) -> Array:
         """z or s."""
         if self.discrete:
-            return np.where(w == np.pi, -1, np.exp(1j * w))
+            return np.where(abs(w) == np.pi, -1, np.exp(1j * w))
         return np.where(np.isfinite(w), 1j * np.where(np.isfinite(w), w, 0), np.inf)
+
+    def _distances(self, w: Array, poles: Array) -> Array:
+        """|z − p| or |s − p|, as (frequencies, poles)."""
+        return abs(self.points(w)[:, None] - poles)
+
+    def _is_within(self, reach: float, w: Array) -> Array:
+        """Of a pole on the axis. In continuous time the `reach` is relative to its frequency."""
+        centres = self._pole_frequencies[abs(self.growth) < ON_AXIS]
+        offsets = abs(w[:, None] - centres)
+        if self.discrete:
+            return np.asarray(np.any(np.minimum(offsets, 2 * np.pi - offsets) <= reach, 1))
+        return np.asarray(np.any(offsets <= reach * abs(centres), 1))
+
+    def is_beside_pole(self, w: Array) -> Array:
+        """So near to one on the axis that rounding swamps what its terms leave of a form."""
+        return self._is_within(SWAMPED, w)
+
+    def sensitivity(self, w: Array) -> Array:
+        """How many times the rounding of s, or of z − 1, is magnified in v."""
+        sizes = abs(self.points(w) - self.discrete)[:, None]
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(sizes / self._distances(w, self.poles), posinf=0.0)
+        return np.asarray(1 + np.linalg.norm(shares, axis=1))
+
+    def neighbours(self, w: Array) -> tuple[Array, Array]:
+        """A frequency under each and one over it, in the band, between which no pole acts much.
+
+        The factor 1/(z − p) changes by the share Δω / |z − p|. These shares add up to a half.
+        Infinity is a frequency like any other if the band reaches it, and there 1/s stands for s.
+        """
+        distances = self._distances(w, self.poles)
+        with np.errstate(all="ignore"):
+            rate = np.sum(1 / distances, 1) / self.B.shape[1]
+            reach = np.minimum(1 / rate, distances.min(1, initial=np.inf)) / 2
+        if not self.low <= 0 <= self.high:  # a gain may fall as a power of ω towards the edge
+            reach = np.minimum(reach, abs(w) / 2)
+        reach = np.nan_to_num(reach, posinf=0.0)
+        under = w - reach
+        over = w + reach
+        far = 2 * abs(self.poles).sum()
+        if self.high == np.inf:
+            under = np.minimum(under, far)
+        if self.low == -np.inf:
+            over = np.maximum(over, -far)
+        return under.clip(self.low, self.high), over.clip(self.low, self.high)
 
     def states_at(self, shifted: Array) -> Array:
         """(points, states, inputs), at values of s or of z − 1."""
@@ -88,10 +161,19 @@ class Signals:
             v[finite, :n] = self.states_at(shifted)
         return v
 
-    def _whole_axis(self, step: float) -> Array:
-        """By the stable poles that shape the same functions as these do."""
+    def in_parts(self, w: Array) -> Iterator[tuple[Array, Array]]:
+        """Frequencies and their v, as many at a time as fit in memory."""
+        n, m = self.B.shape
+        for part in np.array_split(w, 1 + len(w) * (n + m) * m // CHUNK):
+            yield part, self.at(part)
+
+    def _from_zero(self, step: float) -> Array:
+        """By the stable poles, in conjugate pairs, that shape the same functions as these do."""
         poles = self.poles
         damping = np.maximum(abs(self.growth), BESIDE_POLE * 1e-3)
+        if np.iscomplexobj(self.A):
+            poles = np.r_[poles, poles.conj()]
+            damping = np.tile(damping, 2)
         if self.is_fir or (self.discrete and not poles.size):
             return np.linspace(0, np.pi, int(len(poles) / self.B.shape[1] * np.pi / step) + 9)
         if self.discrete:
@@ -99,7 +181,7 @@ class Signals:
             mesh = Axis(radii * np.exp(1j * np.angle(poles))).mesh(step)
             slowest = max(abs(poles - 1).min(), BESIDE_POLE)
             return np.r_[mesh, _logarithmic(slowest / 100, min(slowest, np.pi))]
-        sizes = np.r_[abs(poles), self.low, self.high]
+        sizes = abs(np.r_[poles, self.low, self.high])
         sizes = sizes[(sizes > 0) & (sizes < np.inf)]
         slowest = sizes.min(initial=np.inf) if sizes.size else 1.0
         stable = np.r_[(-damping * abs(poles) + 1j * poles.imag)[poles != 0], -slowest]
@@ -110,25 +192,41 @@ class Signals:
         """A narrow band may hold as many ripples as there are states, which crowd to its edges."""
         count = int(len(self.A) * np.pi / step) + 9
         shares = np.sin(np.linspace(0, np.pi / 2, count)) ** 2
-        if self.high < np.inf:
-            return self.low + (self.high - self.low) * shares
-        return self.low / shares[1:]
+        if self.high == np.inf:
+            return self.low / shares[1:]
+        if self.low == -np.inf:
+            return self.high / shares[1:]
+        return self.low + (self.high - self.low) * shares
+
+    def allowed(self, w: Array) -> Array:
+        """Those in the band that are on no pole."""
+        w = w[(self.low <= w) & (w <= self.high)]
+        return np.asarray(w[~self._is_within(BESIDE_POLE, w)])
 
     def usable(self, w: Array) -> Array:
-        """In order and in the band, with none on a pole, and none that is all but another."""
-        w = np.unique(w[(self.low <= w) & (w <= self.high)])
-        for centre in self.pole_frequencies[abs(self.growth) < ON_AXIS]:
-            reach = BESIDE_POLE * (1.0 if self.discrete else centre)
-            w = w[abs(w - centre) > reach]
+        """Those that are allowed, in order, with none that is all but another."""
+        w = np.unique(self.allowed(w))
         cells = np.diff(w)
         wider = np.fmax(np.r_[0, cells[:-1]], np.r_[cells[1:], 0])
         crowded = np.flatnonzero((cells < SAME_POINT * wider) & np.isfinite(wider))
         return np.delete(w, np.where(crowded == len(cells) - 1, crowded, crowded + 1))
 
+    def amid_poles(self, w: Array) -> Array:
+        """The band's edges, and those frequencies that are not far beyond every pole and edge."""
+        sizes = abs(np.r_[self.poles, self.low, self.high])
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        if self.discrete or not sizes.size:
+            return w
+        is_amid = (sizes.min() / FAR <= abs(w)) & (abs(w) <= sizes.max() * FAR)
+        return np.asarray(w[is_amid | np.isin(w, [self.low, 0, self.high])])
+
     def mesh(self, step: float) -> Array:
         """Frequencies between which the all-pass function with these poles turns by `step`."""
-        edges = self._near_edges(step) if self.band is not None else np.zeros(0)
-        return self.usable(np.r_[self._whole_axis(step), edges, self.low, self.high])
+        if step not in self._meshes:
+            w = self._from_zero(step)
+            edges = self._near_edges(step) if self.band is not None else w[:0]
+            self._meshes[step] = self.usable(np.r_[w, -w[w > 0], edges, self.low, self.high])
+        return self._meshes[step]
 
 
 def _logarithmic(low: float, high: float) -> Array:

@@ -20,7 +20,13 @@ from lmidisc.base.errors import SolverError
 from lmidisc.systems.balancing import gramian_factor, triangle
 from lmidisc.systems.modes import parallel, reachable_part, split
 from lmidisc.systems.peak import Axis
-from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated, spectral_radius
+from lmidisc.systems.statespace import (
+    StateSpace,
+    Triangular,
+    equilibrated,
+    real_matrix,
+    spectral_radius,
+)
 
 REACHED = 1e-12  # of the best-reached direction: a weaker one is rounding, and is dropped
 NORMAL = 1e-12  # rows this near to orthonormal are left as they are, and so stay sparse
@@ -36,13 +42,25 @@ class NormalForm(NamedTuple):
     """F = [A B], and θ₀ as `edge` if there is a band. M becomes Σ Tᵀ M T over the `congruences`.
 
     For `substitution` = [[a, b], [c, d]], the given frequency variable is (a ζ + b)/(c ζ + d). A
-    band amid the axis is turned to zero, which doubles the system, and so gives two congruences.
+    band amid the axis is turned to zero. That makes the system complex, if it was not, and it is
+    then written as a real one of twice the size. The two congruences give Re v and Im v.
     """
 
     F: Array
     congruences: list[Array]
     substitution: Array
     edge: float | None = None
+
+    @property
+    def system(self) -> StateSpace:
+        """Its outputs are the congruences, one above the other."""
+        n = len(self.F)
+        return StateSpace(*np.hsplit(self.F, [n]), *np.hsplit(np.vstack(self.congruences), [n]))
+
+    def with_system(self, system: StateSpace) -> "NormalForm":
+        """After a step on `system`."""
+        congruences = np.vsplit(np.hstack([system.C, system.D]), len(self.congruences))
+        return self._replace(F=np.hstack([system.A, system.B]), congruences=congruences)
 
     @property
     def cosine(self) -> float | None:
@@ -91,8 +109,8 @@ def _discrete(system: StateSpace, band: Array | None) -> tuple[StateSpace, Array
     """By the Cayley map s = rate (ζ − 1)/(ζ + 1), at a rate amid the poles or the band."""
     poles = np.linalg.eigvals(system.A)
     sizes = abs(poles)[abs(poles) > AT_ORIGIN * abs(system.A).max(initial=0.0)]
-    if band is not None:
-        sizes = band[(band > 0) & (band < np.inf)]
+    if band is not None and (is_inner := np.isfinite(band) & (band != 0)).any():
+        sizes = abs(band[is_inner])
     usual = float(np.sqrt(sizes.min() * sizes.max())) if sizes.size else 1.0
     rates = usual * np.array([1, 1.3, 0.7, 1.7])  # one of them is far from every unstable pole
     rate = max(rates, key=lambda r: min(abs(poles / r - 1).min(initial=1.0), 0.1))
@@ -187,41 +205,34 @@ def _band_normal(system: StateSpace, edge: float, clock: Clock) -> StateSpace:
     raise SolverError("the band is too narrow for so many states; widen it, or reduce the system")
 
 
-def _turned(system: StateSpace, angle: float) -> StateSpace:
-    """The complex system at z e^(j·angle), as a real one of twice the size."""
-    rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+def _turned(system: StateSpace, band: Array | None, substitution: Array) -> NormalForm:
+    """The complex system at z e^(jθ), for the middle θ of the band, as a real one."""
     A, B, C, D = system
-    return StateSpace(
-        np.kron(rotation, A), np.kron(rotation, B), np.kron(np.eye(2), C), np.kron(np.eye(2), D)
-    )
+    low, high = (-np.pi, np.pi) if band is None else band
+    turn = np.exp(0.5j * (low + high))
+    F = np.hstack([real_matrix(A / turn), real_matrix(B / turn)])
+    congruences = np.vsplit(np.hstack([real_matrix(C), real_matrix(D)]), 2)
+    edge = (high - low) / 2 if band is not None and system.order else None
+    return NormalForm(F, congruences, substitution @ np.diag([turn, 1]), edge)
 
 
 def _lowered(system: StateSpace, band: Array | None, substitution: Array) -> NormalForm:
-    """With any band moved to |θ| ≤ θ₀. This keeps a sparse system sparse."""
+    """For real data, with any band moved to |θ| ≤ θ₀. This keeps a sparse system sparse."""
+    F = np.hstack([system.A, system.B])
+    congruences = [np.hstack([system.C, system.D])]
     if band is None or not system.order:
-        return NormalForm(np.hstack(system[:2]), [np.hstack(system[2:])], substitution)
+        return NormalForm(F, congruences, substitution)
     low, high = band
-    edge = high
-    copies = 1
-    turn: complex = 1.0
-    if low > 0 and high >= np.pi:  # z → −z makes a high band a low one
-        system = StateSpace(-system.A, -system.B, system.C, system.D)
-        edge = np.pi - low
-        turn = -1.0
-    elif low > 0:
-        system = _turned(system, (low + high) / 2)
-        edge = (high - low) / 2
-        copies = 2
-        turn = np.exp(0.5j * (low + high))
-    congruences = np.vsplit(np.hstack(system[2:]), copies)
-    substitution = substitution @ np.diag([turn, 1])
-    return NormalForm(np.hstack(system[:2]), congruences, substitution, edge)
+    if low == 0:
+        return NormalForm(F, congruences, substitution, high)
+    if high >= np.pi:  # z → −z makes a high band a low one
+        return NormalForm(-F, congruences, substitution @ np.diag([-1, 1]), np.pi - low)
+    return _turned(system, band, substitution)
 
 
 def whitened_on_band(form: NormalForm, clock: Clock) -> NormalForm:
     """The last step, for a form with a band. It raises `TimeoutError` if the clock runs out."""
-    n = len(form.F)
-    system = StateSpace(*np.hsplit(form.F, [n]), *np.hsplit(np.vstack(form.congruences), [n]))
+    system = form.system
     edge = form.edge or np.pi
     substitution = form.substitution
     if edge < np.pi / 2:  # an all-pass substitution stretches a narrow band over half the circle
@@ -229,28 +240,39 @@ def whitened_on_band(form: NormalForm, clock: Clock) -> NormalForm:
         system = input_normal(_warped(system, 1, alpha, alpha, 1))
         substitution = substitution @ [[1, alpha], [alpha, 1]]
         edge = np.pi / 2
-    system = _band_normal(system, edge, clock)
-    congruences = np.vsplit(np.hstack(system[2:]), len(form.congruences))
-    return NormalForm(np.hstack(system[:2]), congruences, substitution, edge)
+    form = form._replace(substitution=substitution, edge=edge)
+    return form.with_system(_band_normal(system, edge, clock))
 
 
-def sparse_form(A: Array, B: Array, band: Array | None) -> NormalForm:
+def _stable_and_normal(system: StateSpace) -> StateSpace:
+    system = _stabilized(system)
+    try:
+        return input_normal(system)
+    except SolverError:  # rounding can make a companion form's powers grow; not a Schur form's
+        T, Q = linalg.schur(system.A)
+        return input_normal(_stabilized(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D)))
+
+
+def sparse_form(A: Array, B: Array, band: Array | None, is_complex: bool) -> NormalForm:
     """For a shift register, which is normal already but for the last step. That would fill it."""
-    return _lowered(_with_signals(A, B), band, np.eye(2))
+    return (_turned if is_complex else _lowered)(_with_signals(A, B), band, np.eye(2))
 
 
-def normal_form(A: Array, B: Array, band: Array | None, discrete: bool) -> NormalForm:
-    """For a band (low, high) in radians a sample, or in rad/s if not `discrete`, or for none."""
+def normal_form(
+    A: Array, B: Array, band: Array | None, discrete: bool, is_complex: bool
+) -> NormalForm:
+    """For a band (low, high) in radians a sample, or in rad/s if not `discrete`, or for none.
+
+    If any of the block's data `is_complex`, the band may start below 0, and has no mirror image.
+    """
     system = _with_signals(A, B)
     substitution = np.eye(2)
     if not discrete:
         system, band, rate = _discrete(equilibrated(system, by_outputs=False), band)
         substitution = np.array([[rate, -rate], [1, 1]])
-    system = _stabilized(system)
-    try:
-        system = input_normal(system)
-    except SolverError:  # rounding can make a companion form's powers grow; not a Schur form's
-        T, Q = linalg.schur(system.A)
-        system = input_normal(_stabilized(StateSpace(T, Q.T @ system.B, system.C @ Q, system.D)))
-    form = _lowered(system, band, substitution)
-    return form if form.edge is None else whitened_on_band(form, Clock())
+    if is_complex:
+        form = _turned(system, band, substitution)
+        form = form.with_system(_stable_and_normal(form.system))
+    else:
+        form = _lowered(_stable_and_normal(system), band, substitution)
+    return form if form.edge is None or not len(form.F) else whitened_on_band(form, Clock())

@@ -59,7 +59,8 @@ def _classes(A: Array, B: Array) -> Array:
     """
     n, m = B.shape
     entries = sparse.coo_array(np.hstack([A, B]))
-    gains = _hashed(entries.data.astype(float).view(np.uint64))
+    real, imaginary = entries.data.astype(complex).view(np.uint64).reshape(-1, 2).T
+    gains = _hashed(real + _hashed(imaginary))
     classes = np.zeros(n, int)
     while True:
         sources = np.r_[classes, n + np.arange(m)].astype(np.uint64)[entries.col]
@@ -119,8 +120,10 @@ def without_combinations(A: Array, B: Array, X: Array) -> Shared | None:
     if len(kept) == len(A) or left[kept].min() < DISTINCT:
         return None
     units = X / sizes[:, None]
-    T = np.linalg.lstsq(units[kept].T, units.T, rcond=None)[0].T
-    T[abs(T) < DEPENDENT] = 0.0
-    T[kept] = np.eye(len(kept))
+    rough = np.linalg.lstsq(units[kept].T, units.T, rcond=None)[0].T
+    T = np.eye(len(A))[:, kept]
+    for state in np.delete(np.arange(len(A)), kept):  # again, with only the states that it needs
+        needed = abs(rough[state]) >= DEPENDENT
+        T[state, needed] = np.linalg.lstsq(units[kept[needed]].T, units[state], rcond=None)[0]
     T = sizes[:, None] * T / sizes[kept]
     return Shared(A[kept] @ T, B[kept], T)

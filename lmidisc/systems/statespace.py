@@ -82,6 +82,11 @@ def each_channel(system: StateSpace, channels: int) -> StateSpace:
     return StateSpace(*(np.kron(np.eye(channels), M) for M in system))
 
 
+def real_matrix(M: Array) -> Array:
+    """[[Re M, −Im M], [Im M, Re M]], on the last two axes. It acts on [Re x; Im x] as M on x."""
+    return np.block([[M.real, -M.imag], [M.imag, M.real]])
+
+
 def whole_and_fraction(delay: float) -> tuple[int, float]:
     """A delay in periods as m + f. One within rounding of a whole number is whole."""
     whole = math.floor(delay + 1e-9)

@@ -84,7 +84,7 @@ def hermitian(G):
     return (G + G.conj().swapaxes(1, 2)) / 2
 
 
-def _modal(rng, poles, widths, m):
+def modal(rng, poles, widths, m):
     blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
     inputs = [width * rng.normal(size=(len(block), m)) for block, width in zip(blocks, widths)]
 
@@ -133,7 +133,7 @@ def random_plant(rng, square=False):
     if is_companion:
         A, B, states, C = _companion(rng, poles, -rates.real)
     else:
-        A, B, states = _modal(rng, poles, -rates.real, m)
+        A, B, states = modal(rng, poles, -rates.real, m)
         C = rng.normal(size=(p, len(A)))
     D = rng.normal(size=(p, m)) * rng.choice([0, 0.3])
     low, high = np.sort(rng.choice(sizes, 2) * 10 ** rng.uniform(-1, 1, 2))

@@ -81,3 +81,59 @@ def least_passive_change(A, B, C):
     problem = cp.Problem(cp.Minimize(lmi.h2norm(change)), passive)
     problem.solve(method="kyp")
     return problem
+
+
+def distillation_column():
+    """N of Skogestad and Postlethwaite's robust performance problem. Its μ is 5.7818."""
+    G0, identity = np.array([[87.8, -86.4], [108.2, -109.6]]), np.eye(2)
+    d, weight = np.polymul([0.5, 1], [1, 0.7]), [0.5, 0.05]
+
+    def times(top, bottom, matrix):
+        return lmi.vstack([(top, bottom)]) * matrix
+
+    first = [
+        times([0.7, 0.14], d, identity),
+        times(np.polymul([0.7, 0.14], [75, 1]), d, np.linalg.inv(G0)),
+    ]
+    second = [times(weight, np.polymul([75, 1], [1, 0.7]), G0), times(weight, [1, 0.7], identity)]
+    return lmi.vstack([lmi.hstack(first), lmi.hstack(second)])
+
+
+def distillation_mu(solver):
+    """The search, and the matrices of its two scalings ψ* X ψ ≥ 1."""
+    psi = lmi.vstack([1, ([1], [1, 1])])
+    each = lmi.block_diag([psi] * 4)
+    signals = lmi.vstack([each @ distillation_column(), each])
+    Xs = [cp.Variable((2, 2), symmetric=True) for _ in range(2)]
+    D = sum(cp.kron(np.diag(np.repeat(pick, 2)), X) for pick, X in zip(np.eye(2), Xs))
+    positive = [c for X in Xs for c in lmi.quadratic(psi, X - np.diag([1, 0]))]
+
+    def constraints_at(level):
+        return lmi.quadratic(signals, cp.kron(np.diag([-1, level**2]), D)) + positive
+
+    return lmi.bisect(constraints_at, 0, 100, solver=solver), Xs
+
+
+def pid_loop():
+    """The problem of the least g (Hara, Iwasaki and Shiokata, 2006), and its loop L."""
+    k, g = cp.Variable(3), cp.Variable()
+    terms = lmi.vstack([1, ([1], [1, 0]), ([1, 0], [0.05, 1])])
+    L = sum(terms[i] * k[i] for i in range(3)) * ([10], np.polymul([1, 1], [1, 2, 10]))
+    constraints = [
+        *lmi.bounded_real(L, 0.1, (5, np.inf)),
+        *lmi.positive_real((3 + 1j) * L + g, (0.05, np.inf)),
+        *lmi.positive_real(1j * L - 2, (0.05, 0.4)),
+    ]
+    return cp.Problem(cp.Minimize(g), constraints), L
+
+
+def one_sided_filter():
+    """24 complex taps: z⁻⁸ from 0.1π to 0.5π, and 0 from 0.65π around the circle to −0.05π."""
+    taps, error = cp.Variable(24, complex=True), cp.Variable()
+    H = lmi.from_taps(taps)
+    constraints = [
+        *lmi.bounded_real(H - lmi.from_taps(np.eye(9)[8]), error, (0.1 * np.pi, 0.5 * np.pi)),
+        *lmi.bounded_real(H, error, (0.65 * np.pi, np.pi)),
+        *lmi.bounded_real(H, error, (-np.pi, -0.05 * np.pi)),
+    ]
+    return cp.Problem(cp.Minimize(error), constraints), taps

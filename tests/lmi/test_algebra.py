@@ -147,7 +147,7 @@ def test_check_covers_quadratic():
     level = cp.Variable(value=8.0)
     stated = lmi.quadratic(lmi.vstack([lmi.from_taps([1, 2]), 1]), [[-1, 0], [0, level]])
     row = lmi.check(stated)[0]
-    assert not row.holds and row.frequency == 0 and row.margin == pytest.approx(-1 / 17)
+    assert not row.holds and row.frequency == 0 and row.margin == pytest.approx(-1 / 7)
 
 
 @pytest.mark.parametrize("solver", ["kyp", "clarabel"])

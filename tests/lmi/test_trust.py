@@ -273,7 +273,7 @@ def test_a_system_that_looks_continuous_draws_a_warning():
         (lambda: lmi.from_taps(np.ones(48_000)), "limit of 4,096"),
         (lambda: lmi.bounded_real(lmi.System(np.eye(5000), *np.ones((2, 5000)), 0, 1), 1), "4,096"),
         (lambda: cp.Variable() * slow(0.1), "on its right"),
-        (lambda: lmi.bounded_real(([1], [1, 0]), 1, (1, 2)), "avoids an integrator"),
+        (lambda: lmi.bounded_real(([1], [1, 0]), 1), "a band that leaves it out"),
     ],
 )
 def test_what_cannot_be_stated_is_refused_with_the_way(action, message):

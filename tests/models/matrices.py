@@ -27,7 +27,7 @@ def responses(G, w):
 
 
 def random_matrix(seed):
-    """Up to 3 × 3, from a few poles over seven decades; and frequencies that reach past them all."""
+    """Up to 3 × 3, from a few poles over seven decades; and frequencies past them all."""
     rng = np.random.default_rng([seed, 39])
     exponents = rng.integers(-3, 5, 3) if seed % 2 else rng.uniform(-3, 4, 3)
     sizes = 10.0**exponents

@@ -20,6 +20,8 @@ class Scaling(NamedTuple):
     def applied(self, u: Array, power: int) -> Array:
         """W u if `power` is 1, and W⁻¹ u if it is −1. u is (cones, width), or has a third axis."""
         extra = (..., None) if u.ndim == 3 else ...
+        if u.shape[1] == 1:  # linear inequalities have no rotation
+            return np.asarray(u * (self.eta**power)[:, None][extra])
         first = self.w[:, :1][extra]
         rest = (power * self.w[:, 1:])[extra]
         inner = np.einsum("ij,ij...->i...", power * self.w[:, 1:], u[:, 1:])[:, None]

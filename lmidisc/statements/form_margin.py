@@ -1,0 +1,153 @@
+"""The margin of Φ(ω) = y* M y ⪰ 0, for the signals y = [C D] v.
+
+Many M spell the same Φ, and a search can make their terms as large as it likes. So the margin is
+measured against Φ itself. With sᵢ as the size of Φᵢᵢ near ω, it is the least eigenvalue of
+
+    (Φ − R)ᵢⱼ / sqrt(sᵢ sⱼ).
+
+R bounds the rounding in Φ, and it alone grows with the terms. So a larger spelling can only lower
+the margin. "Near" means as far as the poles let Φ keep its size, so neither a resonance nor a
+multiplier that is large elsewhere can hide a miss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lmidisc.base.arguments import Array
+from lmidisc.statements.signals import Signals
+from lmidisc.statements.statement import STEP, Lows, Margin
+from lmidisc.systems.zpk import EPS
+
+TERM_ROUNDING = 4 * EPS  # of each term of a form
+HEADROOM = 100.0  # s is this many times the largest |Φᵢᵢ| nearby, unless a ceiling is lower
+LEAST_SIZE = 1e-290  # s of a form that is zero
+
+
+def adjoint(M: Array) -> Array:
+    """Of each matrix in a stack."""
+    return M.conj().swapaxes(-1, -2)
+
+
+def scaled(form: Array, sizes: Array) -> Array:
+    """Φᵢⱼ / sqrt(sᵢ sⱼ), at each frequency."""
+    roots = np.sqrt(np.maximum(sizes, LEAST_SIZE))
+    return np.asarray(form / roots[:, :, None] / roots[:, None])
+
+
+def _least(form: Array) -> Array:
+    """The least eigenvalue at each frequency; NaN on a pole."""
+    known = np.asarray(np.isfinite(form).all((1, 2)))
+    least = np.linalg.eigvalsh(np.where(known[:, None, None], form, 0))[:, 0]
+    return np.where(known, least, np.nan)
+
+
+def _lowered(form: Array, by: Array) -> Array:
+    return np.asarray(form - by[:, :, None] * np.eye(form.shape[1]))
+
+
+class Evaluated(NamedTuple):
+    """At each frequency: Φ, its terms |y|ᵀ |M| |y|, and the most that an error in v moves it.
+
+    The last is for an error of one part in one, in each entry of v.
+    """
+
+    form: Array
+    terms: Array
+    slopes: Array
+
+
+class Form:
+    """M at its value, and the `outputs` [C D] if y is not v itself."""
+
+    def __init__(self, M: Array, outputs: Array | None) -> None:
+        M = (M + adjoint(M)) / 2
+        self._M = sparse.csr_array(M) if np.count_nonzero(M) < M.size / 10 else M
+        self._outputs = outputs
+
+    @staticmethod
+    def _times(M: Array, y: Array) -> Array:
+        """M y at each frequency, as one product."""
+        count, side, inputs = y.shape
+        columns = y.swapaxes(0, 1).reshape(side, -1)
+        return np.asarray((M @ columns).reshape(-1, count, inputs).swapaxes(0, 1))
+
+    def _weighed(self, v: Array) -> Array:
+        return v if self._outputs is None else self._times(self._outputs, v)
+
+    def diagonal(self, v: Array) -> Array:
+        """|Φᵢᵢ|, as (frequencies, inputs)."""
+        y = self._weighed(v)
+        return abs(np.sum(y.conj() * self._times(self._M, y), 1).real)
+
+    def at(self, v: Array) -> Evaluated:
+        """For the signals at some frequencies."""
+        y = self._weighed(v)
+        y_terms = abs(v) if self._outputs is None else self._times(abs(self._outputs), abs(v))
+        My = self._times(self._M, y)
+        terms = abs(y).mT @ self._times(abs(self._M), abs(y))
+        slopes = y_terms.mT @ abs(My)
+        return Evaluated(adjoint(y) @ My, terms, slopes + slopes.mT)
+
+
+class FormMargin(Margin):
+    """From −1 to 1. The size s has a ceiling, which is one of these or both.
+
+    `by_band`: the largest |Φᵢᵢ| in the whole band. `by_terms`: the terms of row i.
+    Rounding is counted against the form, unless it `is_lossless`: zero is then its true value.
+    """
+
+    def __init__(
+        self, form: Form, signals: Signals, by_band: bool, by_terms: bool, is_lossless: bool
+    ) -> None:
+        self._form = form
+        self._signals = signals
+        self._by_terms = by_terms
+        self._is_lossless = is_lossless
+        mesh = signals.mesh(STEP)
+        w = np.concatenate([mesh, *signals.neighbours(mesh)])
+        diagonals = np.vstack([form.diagonal(v) for _, v in signals.in_parts(w)])
+        diagonals = np.nan_to_num(diagonals, posinf=0.0).reshape(3, len(mesh), -1)
+        self._largest = diagonals.max((0, 1))
+        sizes = HEADROOM * diagonals.max(0)
+        if by_band:
+            sizes = np.minimum(sizes, self._largest)
+        is_finite = np.isfinite(mesh)
+        self._mesh = mesh[is_finite]
+        self._log_sizes = np.log(np.maximum(sizes[is_finite], LEAST_SIZE))
+
+    def _sizes(self, w: Array, evaluated: Evaluated, rounding: Array) -> Array:
+        """s, as (frequencies, inputs). It is never under what rounding could make of Φᵢᵢ."""
+        logs = [np.interp(w, self._mesh, each) for each in self._log_sizes.T]
+        sizes = np.exp(np.column_stack(logs))
+        if self._by_terms:
+            sizes = np.minimum(sizes, evaluated.terms.sum(2))
+        return np.asarray(np.maximum(sizes, np.diagonal(rounding, axis1=1, axis2=2)))
+
+    def _bounds(self, w: Array, v: Array) -> tuple[Array, Array, Array]:
+        """The least and the most that the scaled form can be, and s.
+
+        An error E with |E| ≤ R, entry by entry, lies between ∓ the diagonal of R's row sums.
+        Beside a pole on the axis no digit of Φ is left, so only a sure miss counts there.
+        """
+        evaluated = self._form.at(v)
+        sensitivity = self._signals.sensitivity(w)[:, None, None]
+        rounding = TERM_ROUNDING * (evaluated.terms + sensitivity * evaluated.slopes)
+        sizes = self._sizes(w, evaluated, rounding)
+        form = scaled(evaluated.form, sizes)
+        doubt = scaled(rounding, sizes).sum(2)
+        is_forgiven = self._is_lossless | self._signals.is_beside_pole(w)
+        most = _lowered(form, -doubt)
+        least = np.where(is_forgiven[:, None, None], most, _lowered(form, doubt))
+        return least, most, sizes
+
+    def curves(self, w: Array, v: Array) -> Array:
+        """The margin; and the form on one scale, whose dips are wider where s all but vanishes."""
+        least, _, sizes = self._bounds(w, v)
+        on_one_scale = scaled(least, self._largest / np.maximum(sizes, LEAST_SIZE))
+        return np.array([_least(least), _least(on_one_scale)])
+
+    def at(self, w: Array, v: Array) -> Lows:
+        least, most, _ = self._bounds(w, v)
+        return Lows(w, _least(least).clip(-1, 1), _least(most).clip(-1, 1))
