@@ -87,7 +87,7 @@ def _warn_of_miss(statements: list[Statement], answer: Answer) -> None:
     lows = answer.checked[place]
     statement = statements[place]
     frequency = statement.in_users_terms(lows.worst_frequency)
-    if lows.at_best >= -HOLDS:
+    if lows.is_in_doubt:
         advise(
             f"whether the answer meets block {place}, {statement.block.__name__}, cannot be told "
             f"at {frequency:.6g} rad/s: rounding the entries of M, or of C and D, could hide a "

@@ -24,8 +24,8 @@ from lmidisc.conic.kyp.inequality import Inequality
 from lmidisc.conic.presolve import Equilibration
 from lmidisc.conic.problem import Conic, Ending, Solution
 from lmidisc.statements.cuts import Cuts
+from lmidisc.statements.form_bound import FormBound
 from lmidisc.statements.statement import Lows, Statement, statements_of
-from lmidisc.systems.zpk import EPS
 
 ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is solved
 CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
@@ -33,6 +33,7 @@ SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that 
 DOUBTS = 3  # proofs that are tried again on other scales
 LEAST_DEPTH = 1e-8  # of the cones' terms: a margin that a solve without zooming can find
 MOST_GROWTHS = 6  # of the unknowns, in one search for the deepest point
+OWN_ROUNDING = 0.5  # of a form's rounding: that of M's entries, at half a unit in the last place
 BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
 REFINEMENTS = 2  # the first of those, after which an unbounded problem gets a finer mesh
 
@@ -303,9 +304,9 @@ class Relaxation:
         }
 
     def blur(self, solution: Solution) -> float:
-        """ε Σ |Y| · |v|ᵀ |M| |v|: how far the rounding of users' own M can move the objective.
+        """Σ |Y| R: how far rounding can move the objective, with any room that was left for it.
 
-        The multiplier Y of a cut is the objective's slope in v* M v.
+        The multiplier Y of a cut is the objective's slope in the form, and R the form's rounding.
         """
         if solution.ending is not Ending.SOLVED:
             return 0.0
@@ -313,13 +314,13 @@ class Relaxation:
         total = 0.0
         for cuts, values in zip(self.cuts, self._values(solution.z)):
             statement = cuts.statement
-            if statement.block.__name__ != "kyp":  # any other block forms its M exactly
+            is_users_own = statement.block.__name__ == "kyp"  # other blocks form their M exactly
+            if not (isinstance(statement, FormBound) and (is_users_own or cuts.room)):
                 continue
-            M = abs(values[0])
             for w, Y in multipliers[statement]:
-                v = abs(np.nan_to_num(statement.signals.at(w)))
-                total += np.sum(abs(Y) * (v.swapaxes(1, 2) @ M @ v))
-        return float(EPS * total)
+                rounding = statement.rounding(values, w, statement.signals.at(w))
+                total += (OWN_ROUNDING + cuts.room) * np.nansum(abs(Y) * rounding)
+        return float(total)
 
     def covariances(self, solution: Solution) -> dict[Inequality, Array]:
         """The multiplier of each inequality that was replaced, from those of the last solve's cuts.

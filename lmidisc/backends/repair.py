@@ -123,9 +123,13 @@ class Repair:
                 best = self._answer(latest)
             settled = abs(value - last_value) <= SETTLED * abs(value)
             is_exact = is_tight(self._statements, latest.checked, 0.01)
-            if is_sure and (is_exact or (settled and miss <= HOLDS / 10)):
+            is_stuck = settled and miss > last_miss / 2
+            is_lost = any(lows.is_lost for lows in latest.checked)
+            if is_lost and self._may_back_off and not self._back_off:
+                self._back_off = BACK_OFF
+            elif is_sure and (is_exact or (settled and miss <= HOLDS / 10)):
                 break
-            if settled and miss > last_miss / 2 and self._may_back_off:
+            elif is_stuck and self._may_back_off:
                 self._back_off = BACK_OFF
             last_value = value
             last_miss = miss

@@ -25,6 +25,7 @@ FIRST_STEP = 1.5  # of the mesh of the first cuts: enough to bound every coeffic
 NEARLY_MISSED = 1e-3  # a margin under which a low point gets a cut
 MOST_WHOLE = 48  # cuts with the whole matrix
 MOST_A_STATE = 4  # low points that get a cut, from one round
+ROOM = 1.25  # times the rounding: by how much cuts are drawn in, once that decides the check
 BESIDE = 0.2  # of the way to the nearest cut: where a miss gets one more, on each side
 
 
@@ -68,12 +69,18 @@ class Cuts:
         self._w = np.zeros(0)
         self._directions = np.zeros((0, self._inputs), complex)
         self._v = np.zeros((0, sum(statement.signals.B.shape), 1), complex)
+        self._room_for: list[Array] | None = None  # the values whose rounding the cuts allow for
         self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
         mesh = statement.signals.amid_poles(statement.signals.mesh(FIRST_STEP))
         known = np.zeros(0) if known is None else statement.signals.allowed(known)
         self.latest = known  # the low points so far: the latest first, and of those the worst
         self._cover(mesh if self._has_whole else np.union1d(mesh, known))
+
+    @property
+    def room(self) -> float:
+        """How many times the rounding they are drawn in by."""
+        return 0.0 if self._room_for is None else ROOM
 
     @property
     def _has_whole(self) -> bool:
@@ -101,6 +108,8 @@ class Cuts:
     def add(self, values: list[Array], lows: Lows) -> None:
         """At the low points of a check."""
         signals = self.statement.signals
+        if self._room_for is not None or lows.is_in_doubt:
+            self._room_for = values
         order = lows.margins.argsort()[: MOST_A_STATE * sum(signals.B.shape) + MOST_WHOLE]
         lows = Lows(*(each[order] for each in lows))  # rounding can make any number of them
         w = lows.frequencies[lows.margins < NEARLY_MISSED]
@@ -148,6 +157,8 @@ class Cuts:
         else:
             assert isinstance(statement, FormBound)
             table = statement.forms(tables, self._v)[:, 0].real
+        if self._room_for is not None:
+            table[:, 0, -1] -= ROOM * statement.rounding(self._room_for, self._w, self._v)[:, 0, 0]
         parts = [_as_part(table, Cone.SECOND_ORDER, table.shape[1])]
         if self._whole_frequencies.size:
             rows = packed(real_matrix(self._matrices(tables))).swapaxes(1, 2)

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from lmidisc.base.arguments import Array
-from lmidisc.statements.form_margin import TERM_ROUNDING, Form, FormMargin, adjoint, scaled
+from lmidisc.statements.form_margin import Form, FormMargin, adjoint, scaled
 from lmidisc.statements.poles import STABLE, negative_residue
 from lmidisc.statements.signals import Signals
 from lmidisc.statements.statement import STEP, Margin, Statement
 from lmidisc.systems.statespace import CHUNK
 
+ZERO_FORM = 1e-15  # of its terms: what rounding leaves of one
 FEW_OUTPUTS = 8  # up to which it is asked whether a form has one spelling
 DISTINCT_FORMS = 1e-6  # of their size: the least that any mix of the entries' forms must leave
 
@@ -56,14 +57,22 @@ class FormBound(Statement):
         rank = np.linalg.matrix_rank(np.vstack([rows.real, rows.imag]), DISTINCT_FORMS)
         return bool(rank == len(sizes))
 
+    def _form(self, values: list[Array]) -> Form:
+        return Form(values[0], len(self.signals.A), self._outputs)
+
     def margin(self, values: list[Array], strict: bool = True) -> Margin:
         by_terms = strict or self._has_one_spelling
         by_band = strict or not by_terms
-        form = Form(values[0], self._outputs)
-        return FormMargin(form, self.signals, by_band, by_terms, self.is_lossless)
+        return FormMargin(self._form(values), self.signals, by_band, by_terms, self.is_lossless)
+
+    def rounding(self, values: list[Array], w: Array, v: Array) -> Array:
+        evaluated = self._form(values).at(v)
+        rounding = evaluated.rounding(self.signals.sensitivity(w))
+        is_forgiven = self.is_lossless | self.signals.is_beside_pole(w)
+        return np.where(is_forgiven[:, None, None], 0.0, rounding)
 
     def worst_inputs(self, values: list[Array], v: Array) -> Array:
-        form, terms, _ = Form(values[0], self._outputs).at(v)
+        form, terms, _, _ = self._form(values).at(v)
         sizes = terms.sum(2)
         sizes[sizes == 0] = 1
         inputs = np.linalg.eigh(scaled(form, sizes))[1][..., 0] / np.sqrt(sizes)
@@ -88,7 +97,7 @@ class FormBound(Statement):
             forms = (table @ flat).reshape(shape)
             terms = (abs(table) @ abs(flat)).reshape(shape)
             forms = forms + adjoint(forms)
-            forms[abs(forms) <= TERM_ROUNDING * (terms + terms.mT)] = 0
+            forms[abs(forms) <= ZERO_FORM * (terms + terms.mT)] = 0
             parts.append(np.moveaxis(forms / 2, 0, 3))
         return np.concatenate(parts)
 

@@ -20,8 +20,9 @@ from lmidisc.statements.signals import Signals
 from lmidisc.statements.statement import STEP, Lows, Margin
 from lmidisc.systems.zpk import EPS
 
-TERM_ROUNDING = 4 * EPS  # of each term of a form
-HEADROOM = 100.0  # s is this many times the largest |Φᵢᵢ| nearby, unless a ceiling is lower
+SIGNAL_ERROR = 4 * EPS  # of each entry of v, before the poles magnify it
+HEADROOM = 10.0  # s is this many times the largest |Φᵢᵢ| nearby, unless a ceiling is lower
+CANCELLING = 100.0  # times s: terms beyond this are there to cancel
 LEAST_SIZE = 1e-290  # s of a form that is zero
 
 
@@ -48,20 +49,28 @@ def _lowered(form: Array, by: Array) -> Array:
 
 
 class Evaluated(NamedTuple):
-    """At each frequency: Φ, its terms |y|ᵀ |M| |y|, and the most that an error in v moves it.
+    """At each frequency: Φ, its terms |y|ᵀ |M| |y|, and its slopes in two errors of v.
 
-    The last is for an error of one part in one, in each entry of v.
+    One is a relative error in each entry apart. The other is one factor on all states, which is
+    what the rounding of z does beside a sharp pole.
     """
 
     form: Array
     terms: Array
-    slopes: Array
+    by_entries: Array
+    by_factor: Array
+
+    def rounding(self, sensitivity: Array) -> Array:
+        """R, where the poles magnify the rounding of z by these factors."""
+        slopes = self.by_entries + sensitivity[:, None, None] * self.by_factor
+        return np.asarray(EPS * self.terms + SIGNAL_ERROR * (slopes + slopes.mT))
 
 
 class Form:
-    """M at its value, and the `outputs` [C D] if y is not v itself."""
+    """M at its value, the number of `states` in v, and the `outputs` [C D] if y is not v."""
 
-    def __init__(self, M: Array, outputs: Array | None) -> None:
+    def __init__(self, M: Array, states: int, outputs: Array | None) -> None:
+        self._states = states
         M = (M + adjoint(M)) / 2
         self._M = sparse.csr_array(M) if np.count_nonzero(M) < M.size / 10 else M
         self._outputs = outputs
@@ -87,8 +96,10 @@ class Form:
         y_terms = abs(v) if self._outputs is None else self._times(abs(self._outputs), abs(v))
         My = self._times(self._M, y)
         terms = abs(y).mT @ self._times(abs(self._M), abs(y))
-        slopes = y_terms.mT @ abs(My)
-        return Evaluated(adjoint(y) @ My, terms, slopes + slopes.mT)
+        states = v.copy()
+        states[:, self._states :] = 0
+        by_factor = abs(adjoint(self._weighed(states)) @ My)
+        return Evaluated(adjoint(y) @ My, terms, y_terms.mT @ abs(My), by_factor)
 
 
 class FormMargin(Margin):
@@ -106,10 +117,12 @@ class FormMargin(Margin):
         self._by_terms = by_terms
         self._is_lossless = is_lossless
         mesh = signals.mesh(STEP)
-        w = np.concatenate([mesh, *signals.neighbours(mesh)])
+        beside, weights = signals.neighbours(mesh)
+        w = np.concatenate([mesh, *beside])
         diagonals = np.vstack([form.diagonal(v) for _, v in signals.in_parts(w)])
         diagonals = np.nan_to_num(diagonals, posinf=0.0).reshape(3, len(mesh), -1)
-        self._largest = diagonals.max((0, 1))
+        self._largest = diagonals[0].max(0)
+        diagonals[1:] *= weights[..., None]
         sizes = HEADROOM * diagonals.max(0)
         if by_band:
             sizes = np.minimum(sizes, self._largest)
@@ -117,13 +130,21 @@ class FormMargin(Margin):
         self._mesh = mesh[is_finite]
         self._log_sizes = np.log(np.maximum(sizes[is_finite], LEAST_SIZE))
 
-    def _sizes(self, w: Array, evaluated: Evaluated, rounding: Array) -> Array:
-        """s, as (frequencies, inputs). It is never under what rounding could make of Φᵢᵢ."""
+    def _sizes(self, w: Array, evaluated: Evaluated) -> Array:
+        """s, as (frequencies, inputs)."""
         logs = [np.interp(w, self._mesh, each) for each in self._log_sizes.T]
         sizes = np.exp(np.column_stack(logs))
-        if self._by_terms:
-            sizes = np.minimum(sizes, evaluated.terms.sum(2))
-        return np.asarray(np.maximum(sizes, np.diagonal(rounding, axis1=1, axis2=2)))
+        return np.minimum(sizes, evaluated.terms.sum(2)) if self._by_terms else sizes
+
+    def _rounding(self, w: Array, evaluated: Evaluated, sizes: Array) -> Array:
+        """R. Terms far larger than the form cancel only for the exact poles, as P − Aᵀ P A does.
+
+        Whoever computed such terms has rounded those poles, which matters most beside z = 1.
+        """
+        usual = CANCELLING * np.sqrt(sizes[:, :, None] * sizes[:, None])
+        excess = np.maximum(evaluated.by_factor + evaluated.by_factor.mT - usual, 0)
+        by_poles = EPS * self._signals.sensitivity(w, of_poles=True)[:, None, None] * excess
+        return np.asarray(evaluated.rounding(self._signals.sensitivity(w)) + by_poles)
 
     def _bounds(self, w: Array, v: Array) -> tuple[Array, Array, Array]:
         """The least and the most that the scaled form can be, and s.
@@ -132,9 +153,9 @@ class FormMargin(Margin):
         Beside a pole on the axis no digit of Φ is left, so only a sure miss counts there.
         """
         evaluated = self._form.at(v)
-        sensitivity = self._signals.sensitivity(w)[:, None, None]
-        rounding = TERM_ROUNDING * (evaluated.terms + sensitivity * evaluated.slopes)
-        sizes = self._sizes(w, evaluated, rounding)
+        sizes = self._sizes(w, evaluated)
+        rounding = self._rounding(w, evaluated, sizes)
+        sizes = np.maximum(sizes, np.diagonal(rounding, axis1=1, axis2=2))
         form = scaled(evaluated.form, sizes)
         doubt = scaled(rounding, sizes).sum(2)
         is_forgiven = self._is_lossless | self._signals.is_beside_pole(w)

@@ -14,6 +14,10 @@ from lmidisc.systems.zpk import EPS
 NEAR_PEAK = 0.9  # of the largest gain on the mesh: a lower local peak cannot be the true one
 
 
+def _rounding(outputs: Array, v: Array) -> Array:
+    return np.asarray(EPS * np.linalg.norm(abs(outputs) @ abs(v), axis=(1, 2)))
+
+
 class GainMargin(Margin):
     """1 − gain/γ."""
 
@@ -39,7 +43,7 @@ class GainMargin(Margin):
 
     def at(self, w: Array, v: Array) -> Lows:
         gains = self._gains(v)
-        rounding = EPS * np.linalg.norm(abs(self._outputs) @ abs(v), axis=(1, 2))
+        rounding = _rounding(self._outputs, v)
         least = self._of(gains + rounding)
         most = self._of(np.maximum(gains - rounding, 0))
         return Lows(w, least, most)
@@ -57,6 +61,9 @@ class GainBound(Statement):
     def margin(self, values: list[Array], strict: bool = True) -> Margin:
         outputs, gamma = values
         return GainMargin(outputs, float(gamma))
+
+    def rounding(self, values: list[Array], w: Array, v: Array) -> Array:
+        return _rounding(values[0], v)[:, None, None]
 
     def worst_inputs(self, values: list[Array], v: Array) -> Array:
         return np.asarray(np.linalg.svd(values[0] @ v, full_matrices=False)[2][:, 0].conj())

@@ -115,34 +115,38 @@ class Signals:
         """So near to one on the axis that rounding swamps what its terms leave of a form."""
         return self._is_within(SWAMPED, w)
 
-    def sensitivity(self, w: Array) -> Array:
-        """How many times the rounding of s, or of z − 1, is magnified in v."""
-        sizes = abs(self.points(w) - self.discrete)[:, None]
+    def sensitivity(self, w: Array, of_poles: bool = False) -> Array:
+        """How many times the rounding of s, or of z − 1, is magnified in v; or that `of_poles`."""
+        sizes = abs(self.points(w) - (self.discrete and not of_poles))[:, None]
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(sizes / self._distances(w, self.poles), posinf=0.0)
         return np.asarray(1 + np.linalg.norm(shares, axis=1))
 
     def neighbours(self, w: Array) -> tuple[Array, Array]:
-        """A frequency under each and one over it, in the band, between which no pole acts much.
+        """The frequencies half way to the nearest pole, under and over each; and their weights.
 
-        The factor 1/(z − p) changes by the share Δω / |z − p|. These shares add up to a half.
-        Infinity is a frequency like any other if the band reaches it, and there 1/s stands for s.
+        Both are (2, frequencies). A weight takes out the factor by which the poles raise a squared
+        gain there. Where the band holds 0, an integrator does not confine the side away from it.
+        Where it holds infinity, what is far beyond the poles is near to twice the fastest.
         """
-        distances = self._distances(w, self.poles)
+        poles = self.poles
+        distances = self._distances(w, poles)
+        inward = outward = np.nan_to_num(distances.min(1, initial=np.inf), posinf=0.0) / 2
+        if self.low <= 0 <= self.high:
+            others = distances[:, poles != self.discrete].min(1, initial=np.inf) / 2
+            outward = np.where(np.isfinite(others), others, outward)
+        else:  # a gain may fall as a power of ω towards the edge
+            inward = outward = np.minimum(inward, abs(w) / 2)
+        away = np.where(w < 0, -1, 1)
+        beside = np.array([w - away * inward, w + away * outward]).clip(self.low, self.high)
         with np.errstate(all="ignore"):
-            rate = np.sum(1 / distances, 1) / self.B.shape[1]
-            reach = np.minimum(1 / rate, distances.min(1, initial=np.inf)) / 2
-        if not self.low <= 0 <= self.high:  # a gain may fall as a power of ω towards the edge
-            reach = np.minimum(reach, abs(w) / 2)
-        reach = np.nan_to_num(reach, posinf=0.0)
-        under = w - reach
-        over = w + reach
-        far = 2 * abs(self.poles).sum()
-        if self.high == np.inf:
-            under = np.minimum(under, far)
-        if self.low == -np.inf:
-            over = np.maximum(over, -far)
-        return under.clip(self.low, self.high), over.clip(self.low, self.high)
+            rises = [np.log(distances / self._distances(each, poles)).sum(1) for each in beside]
+        weights = np.exp(-2 * np.fmax(rises, 0))
+        far = max(2 * abs(poles).max(initial=0.0), self.low, -self.high)
+        is_far = (abs(beside[0]) > far) & np.isinf(np.where(w < 0, self.low, self.high))
+        beside[0, is_far] = (away * far)[is_far]
+        weights[0, is_far] = 1
+        return beside, weights
 
     def states_at(self, shifted: Array) -> Array:
         """(points, states, inputs), at values of s or of z − 1."""

@@ -41,6 +41,11 @@ class Lows(NamedTuple):
         return float(self.margins_at_best.min())
 
     @property
+    def is_in_doubt(self) -> bool:
+        """Whether it is only rounding that keeps the statement from holding."""
+        return self.worst < -HOLDS <= self.at_best
+
+    @property
     def is_lost(self) -> bool:
         """Whether rounding has left next to nothing of the margin somewhere."""
         with np.errstate(invalid="ignore"):
@@ -105,6 +110,10 @@ class Statement(ABC):
     @abstractmethod
     def margin(self, values: list[Array], strict: bool = True) -> Margin:
         """A search is `strict`: it asks at least as much as the user's `check` does."""
+
+    @abstractmethod
+    def rounding(self, values: list[Array], w: Array, v: Array) -> Array:
+        """What the check allows for it in the gain or the form: a matrix at each frequency."""
 
     @abstractmethod
     def worst_inputs(self, values: list[Array], v: Array) -> Array:

@@ -69,13 +69,36 @@ class Plant(NamedTuple):
         return self.least(lambda w: np.linalg.eigvalsh(hermitian(self.response(w)))[:, 0])
 
     def margin_of(self, M):
-        """As the manual defines it."""
+        """As the manual defines it, with the size of the form taken at each frequency anew."""
+        poles = np.r_[self.rates, self.rates.conj()]
+        poles = np.exp(poles) if self.dt else poles
+        low, high = np.array(self.band or (0, np.inf)) * (self.dt or 1)
+        high = min(high, np.pi) if self.dt else high
+
+        def form(w):
+            v = self.signals(w)
+            return (v.conj().swapaxes(1, 2) @ M @ v).astype(complex)
+
+        def diagonal(w):
+            return abs(np.diagonal(form(w), axis1=1, axis2=2))
+
+        def distances(w):
+            return abs((np.exp(1j * w) if self.dt else 1j * w)[:, None] - poles)
+
+        inputs = range(self.B.shape[1])
+        largest = [-self.least(lambda w, i=i: -diagonal(w)[:, i]) for i in inputs]
 
         def margins(w):
-            v = self.signals(w)
-            sizes = (abs(v).swapaxes(1, 2) @ abs(M) @ abs(v)).sum(2) + 1e-300
-            form = v.conj().swapaxes(1, 2) @ M @ v / np.sqrt(sizes[:, None] * sizes[..., None])
-            return np.linalg.eigvalsh(form.astype(complex))[:, 0]
+            reach = np.minimum(distances(w).min(1), w if low else np.inf) / 2
+            near = diagonal(w)
+            for other in (np.clip(w - reach, low, high), np.clip(w + reach, low, high)):
+                rise = np.maximum(np.prod(distances(w) / distances(other), 1), 1)
+                near = np.maximum(near, diagonal(other) / rise[:, None] ** 2)
+            if high == np.inf:
+                far = np.minimum(w, max(2 * abs(poles).max(), low))
+                near = np.maximum(near, diagonal(far))
+            roots = np.sqrt(np.minimum(10 * near, largest).astype(float)) + 1e-150
+            return np.linalg.eigvalsh(form(w) / roots[:, None] / roots[..., None])[:, 0]
 
         return self.least(margins)
 
@@ -246,7 +269,8 @@ def check_faults(seed):
             report, true = lmi.check(problem), margin()
             ours = min(row.margin for row in report)
             if report.holds != (true >= -1e-6) and abs(ours - true) > 1e-7:
-                faults.append(f"check differs after {way['solver']}")
+                is_unsure = any(row.verdict == "cannot tell" for row in report)
+                faults.append("cannot tell" if is_unsure else f"differs after {way['solver']}")
     return faults
 
 
