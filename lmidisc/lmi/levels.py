@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 
 from lmidisc.backends.from_cvxpy import checked_constraints
 from lmidisc.backends.relaxation import Relaxation, cuts_for
@@ -24,6 +25,7 @@ from lmidisc.statements.statement import STEP, Statement, statements_of, warn_of
 
 TOUCHES = 1e-9  # the most by which a block with no room, or any other constraint, may be missed
 LAST_BITS = 1e-14  # a miss of such a block that no further round can better
+SAFETY = 5.0  # times the rounding in a margin: the more that a certificate must have
 ROOM = 1e-6  # a block that has once had this margin need never merely touch
 CLOSE_ROUNDS = 3  # whose point touches, after which no better one is sought
 FINE_STEP = STEP / 4  # of the mesh on which a certificate is checked
@@ -77,7 +79,7 @@ class Prober:
             allowed = 0.0 if place in self._have_room else touch
             if lows.at_best < -allowed:
                 return f"it misses a block by {-lows.at_best:.1e}"
-            if lows.worst < -allowed:
+            if np.any(lows.margins - SAFETY * (lows.margins_at_best - lows.margins) < -allowed):
                 return "rounding could hide its miss of a block"
             if lows.worst > ROOM:
                 have_room.add(place)

@@ -13,6 +13,8 @@ from lmidisc.systems.statespace import StateSpace, is_shift_register
 
 SAME_POLE = 1e-6  # relative: poles this near may be one
 SAME_SIGNAL = 1e-10  # of each output's own size: how closely fewer states must give it
+ROUNDED = 1e-12  # and of its terms, or a search could exploit the difference
+NEAR_ZERO = 0.1  # of its usual size: the least that counts, unless it falls for good
 MOST_COMPARED = 300  # states, up to which different realizations of one model are merged
 STEP = 1.0  # of the mesh on which they are compared
 
@@ -26,12 +28,14 @@ def _share_a_pole(parts: Sequence[Array]) -> bool:
     )
 
 
-def _agree(found: Array, wanted: Array) -> bool:
-    """Entry by entry, at each frequency. One may have a zero there, so its neighbours count too."""
-    sizes = np.pad(abs(wanted), ((1, 1), (0, 0), (0, 0)), mode="reflect")
-    sizes = np.maximum(sizes[1:-1], np.minimum(sizes[:-2], sizes[2:]))
-    sizes = np.where(sizes > 0, sizes, sizes.max(2, keepdims=True))
-    return bool(np.all(abs(found - wanted) <= SAME_SIGNAL * sizes))
+def _sizes(response: Array) -> Array:
+    """Of each entry at each frequency, where a zero on or near the axis counts as no size."""
+    padded = np.pad(abs(response), ((1, 1), (0, 0), (0, 0)), mode="reflect")
+    sizes = np.maximum(padded[1:-1], np.minimum(padded[:-2], padded[2:]))
+    from_here_up = np.maximum.accumulate(sizes[::-1])[::-1]
+    floor = NEAR_ZERO * np.minimum(from_here_up, np.median(sizes, 0))
+    sizes = np.maximum(sizes, np.minimum(floor, sizes.max((1, 2), keepdims=True)))
+    return np.where(sizes > 0, sizes, sizes.max(2, keepdims=True))
 
 
 def _merged(shared: Shared, C: Array, D: Array, discrete: bool) -> Shared:
@@ -43,11 +47,14 @@ def _merged(shared: Shared, C: Array, D: Array, discrete: bool) -> Shared:
     columns = X.swapaxes(0, 1).reshape(len(shared.A), -1)
     if not np.isfinite(columns).all():
         return shared
-    fewer = without_combinations(shared.A, shared.B, columns)
-    if fewer is None:
-        return shared
-    again = Signals(fewer.A, fewer.B, discrete).at(w)[:, : len(fewer.A)]
-    return shared.then(fewer) if _agree(C @ fewer.T @ again + D, C @ X + D) else shared
+    wanted = C @ X + D
+    terms = (abs(C) @ abs(X) + abs(D)).max(2, keepdims=True)
+    allowed = np.minimum(SAME_SIGNAL * _sizes(wanted), ROUNDED * _sizes(terms))
+    for fewer in without_combinations(shared.A, shared.B, columns):
+        again = Signals(fewer.A, fewer.B, discrete).at(w)[:, : len(fewer.A)]
+        if np.all(abs(C @ fewer.T @ again + D - wanted) <= allowed):
+            return shared.then(fewer)
+    return shared
 
 
 def shared_states(parts: Sequence[StateSpace], discrete: bool) -> Shared:

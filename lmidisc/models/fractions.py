@@ -15,6 +15,7 @@ from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, wide_points
 MAX_DEGREE = 400  # of an analog polynomial that is factored
 MAX_ORDER = 100  # of an analog model that is designed for
 MOST_REFINED = 24  # the degree up to which doubtful roots are found again in 60 digits
+RING = 0.03  # relative: the widest that rounding makes of a multiple root
 SAME_VALUE = 1e-10  # relative, at each frequency: two forms of one fraction that agree
 
 
@@ -55,8 +56,8 @@ def factored(form: Fraction, discrete: bool) -> Zpk:
     return Zpk(conjugate_pairs(np.roots(top)), conjugate_pairs(poles), float(top[0] / bottom[0]))
 
 
-def _agree(values: Array, wanted: Array) -> bool:
-    return bool(np.all(abs(values - wanted) <= SAME_VALUE * abs(wanted)))
+def _agree(values: Array, wanted: Array, tolerance: float = SAME_VALUE) -> bool:
+    return bool(np.all(abs(values - wanted) <= tolerance * abs(wanted)))
 
 
 def _confirmed(roots: tuple[complex, ...], polynomial: Array, points: Array) -> tuple[complex, ...]:
@@ -69,6 +70,21 @@ def _confirmed(roots: tuple[complex, ...], polynomial: Array, points: Array) -> 
     return conjugate_pairs([*precise.roots(nonzero), *np.zeros(len(polynomial) - len(nonzero))])
 
 
+def _rejoined(roots: tuple[complex, ...], points: Array) -> tuple[complex, ...]:
+    """With each multiple real root that rounding has split into a ring as one again.
+
+    The ring's mean is accurate. A cascade of its complex pairs would be badly scaled.
+    """
+    for root in roots:
+        is_near = abs(np.array(roots) - root.real) <= RING * abs(root)
+        ring = np.array(roots)[is_near]
+        if ring.imag.any():
+            joined = conjugate_pairs(np.where(is_near, ring.real.mean(), roots))
+            if _agree(Zpk(joined, roots, 1.0).at(points), np.ones(1), SAME_VALUE / 100):
+                roots = joined
+    return roots
+
+
 def confirmed_roots(form: Fraction, discrete: bool) -> Zpk:
     """`factored`, also right where roots are repeated, and decades from the others."""
     zeros, poles, gain = factored(form, discrete)
@@ -76,7 +92,7 @@ def confirmed_roots(form: Fraction, discrete: bool) -> Zpk:
     with np.errstate(all="ignore"):
         zeros = _confirmed(zeros, form.numerator[-len(zeros) - 1 :], points)
         poles = _confirmed(poles, form.denominator, points)
-    return Zpk(zeros, poles, gain)
+    return Zpk(zeros, poles if discrete else _rejoined(poles, points), gain)
 
 
 def _companion(model: Zpk, discrete: bool) -> StateSpace:

@@ -116,25 +116,31 @@ class FormMargin(Margin):
         self._signals = signals
         self._by_terms = by_terms
         self._is_lossless = is_lossless
+        self._by_band = by_band
         mesh = signals.mesh(STEP)
-        beside, weights = signals.neighbours(mesh)
-        w = np.concatenate([mesh, *beside])
-        diagonals = np.vstack([form.diagonal(v) for _, v in signals.in_parts(w)])
-        diagonals = np.nan_to_num(diagonals, posinf=0.0).reshape(3, len(mesh), -1)
-        self._largest = diagonals[0].max(0)
-        diagonals[1:] *= weights[..., None]
-        sizes = HEADROOM * diagonals.max(0)
-        if by_band:
-            sizes = np.minimum(sizes, self._largest)
+        here, nearby = self._diagonals(mesh)
+        self._largest = here.max(0)
         is_finite = np.isfinite(mesh)
         self._mesh = mesh[is_finite]
-        self._log_sizes = np.log(np.maximum(sizes[is_finite], LEAST_SIZE))
+        self._log_nearby = np.log(np.maximum(nearby[is_finite], LEAST_SIZE))
 
-    def _sizes(self, w: Array, evaluated: Evaluated) -> Array:
+    def _diagonals(self, w: Array) -> tuple[Array, Array]:
+        """|Φᵢᵢ| at each frequency, and the largest that it is nearby; as (frequencies, inputs)."""
+        beside, weights = self._signals.neighbours(w)
+        parts = self._signals.in_parts(np.concatenate([w, *beside]))
+        diagonals = np.vstack([self._form.diagonal(v) for _, v in parts])
+        diagonals = np.nan_to_num(diagonals, posinf=0.0).reshape(3, len(w), -1)
+        diagonals[1:] *= weights[..., None]
+        return diagonals[0], diagonals.max(0)
+
+    def _sizes(self, nearby: Array, evaluated: Evaluated) -> Array:
         """s, as (frequencies, inputs)."""
-        logs = [np.interp(w, self._mesh, each) for each in self._log_sizes.T]
-        sizes = np.exp(np.column_stack(logs))
-        return np.minimum(sizes, evaluated.terms.sum(2)) if self._by_terms else sizes
+        sizes = HEADROOM * nearby
+        if self._by_band:
+            sizes = np.minimum(sizes, self._largest)
+        if self._by_terms:
+            sizes = np.minimum(sizes, evaluated.terms.sum(2))
+        return sizes
 
     def _rounding(self, w: Array, evaluated: Evaluated, sizes: Array) -> Array:
         """R. Terms far larger than the form cancel only for the exact poles, as P − Aᵀ P A does.
@@ -146,14 +152,14 @@ class FormMargin(Margin):
         by_poles = EPS * self._signals.sensitivity(w, of_poles=True)[:, None, None] * excess
         return np.asarray(evaluated.rounding(self._signals.sensitivity(w)) + by_poles)
 
-    def _bounds(self, w: Array, v: Array) -> tuple[Array, Array, Array]:
+    def _bounds(self, w: Array, v: Array, nearby: Array) -> tuple[Array, Array, Array]:
         """The least and the most that the scaled form can be, and s.
 
         An error E with |E| ≤ R, entry by entry, lies between ∓ the diagonal of R's row sums.
         Beside a pole on the axis no digit of Φ is left, so only a sure miss counts there.
         """
         evaluated = self._form.at(v)
-        sizes = self._sizes(w, evaluated)
+        sizes = self._sizes(nearby, evaluated)
         rounding = self._rounding(w, evaluated, sizes)
         sizes = np.maximum(sizes, np.diagonal(rounding, axis1=1, axis2=2))
         form = scaled(evaluated.form, sizes)
@@ -165,10 +171,11 @@ class FormMargin(Margin):
 
     def curves(self, w: Array, v: Array) -> Array:
         """The margin; and the form on one scale, whose dips are wider where s all but vanishes."""
-        least, _, sizes = self._bounds(w, v)
+        logs = [np.interp(w, self._mesh, each) for each in self._log_nearby.T]
+        least, _, sizes = self._bounds(w, v, np.exp(np.column_stack(logs)))
         on_one_scale = scaled(least, self._largest / np.maximum(sizes, LEAST_SIZE))
         return np.array([_least(least), _least(on_one_scale)])
 
     def at(self, w: Array, v: Array) -> Lows:
-        least, most, _ = self._bounds(w, v)
+        least, most, _ = self._bounds(w, v, self._diagonals(w)[1])
         return Lows(w, _least(least).clip(-1, 1), _least(most).clip(-1, 1))

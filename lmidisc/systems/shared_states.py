@@ -4,6 +4,7 @@ Only A and B matter here. Each function gives a smaller pair, and the map T with
 C T takes the place of C. That keeps any variables of C and D where they are.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,26 +105,34 @@ def without_same_states(A: Array, B: Array) -> Shared:
     return shared
 
 
-def without_combinations(A: Array, B: Array, X: Array) -> Shared | None:
-    """Without states that are sums of earlier ones, as when one model has two realizations.
+def _by_these(kept: Array, A: Array, B: Array, units: Array, sizes: Array) -> Shared:
+    """Each other state as a sum of the `kept` ones, with no term that it does not need."""
+    rough = np.linalg.lstsq(units[kept].T, units.T, rcond=None)[0].T
+    T = np.eye(len(A))[:, kept]
+    for state in np.delete(np.arange(len(A)), kept):
+        needed = abs(rough[state]) >= DEPENDENT
+        T[state, needed] = np.linalg.lstsq(units[kept[needed]].T, units[state], rcond=None)[0]
+    T = sizes[:, None] * T / sizes[kept]
+    return Shared(A[kept] @ T, B[kept], T)
 
-    X is (zI − A)⁻¹ B at frequencies that resolve it, with a row for each state.
-    There is no answer unless each state is clearly a sum, or clearly none.
+
+def without_combinations(A: Array, B: Array, X: Array) -> Iterator[Shared]:
+    """Without states that are sums of others, as when one model has two realizations.
+
+    X is (zI − A)⁻¹ B at frequencies that resolve it, with a row for each state. The first answer
+    keeps the earliest states, and so their structure. The second keeps the most distinct, and so
+    the most digits. There is none unless each state is clearly a sum, or clearly none.
     """
     X = X / np.maximum(abs(X).max(0), 1e-300)
     X = np.hstack([X.real, X.imag])
     sizes = np.linalg.norm(X, axis=1)
     if X.shape[1] < 2 * len(X) or not np.all(sizes > 0):
-        return None
-    left = abs(np.diag(linalg.qr((X / sizes[:, None]).T, mode="r")[0]))
+        return
+    units = X / sizes[:, None]
+    left = abs(np.diag(linalg.qr(units.T, mode="r")[0]))
     kept = np.flatnonzero(left > DEPENDENT)
     if len(kept) == len(A) or left[kept].min() < DISTINCT:
-        return None
-    units = X / sizes[:, None]
-    rough = np.linalg.lstsq(units[kept].T, units.T, rcond=None)[0].T
-    T = np.eye(len(A))[:, kept]
-    for state in np.delete(np.arange(len(A)), kept):  # again, with only the states that it needs
-        needed = abs(rough[state]) >= DEPENDENT
-        T[state, needed] = np.linalg.lstsq(units[kept[needed]].T, units[state], rcond=None)[0]
-    T = sizes[:, None] * T / sizes[kept]
-    return Shared(A[kept] @ T, B[kept], T)
+        return
+    yield _by_these(kept, A, B, units, sizes)
+    most_distinct = linalg.qr(units.T, mode="r", pivoting=True)[1][: len(kept)]
+    yield _by_these(np.sort(most_distinct), A, B, units, sizes)

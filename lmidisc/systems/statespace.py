@@ -176,7 +176,9 @@ class Triangular:
         Q = np.eye(system.order)
         if system.order:
             spend(SCHUR * system.order**3)
-            T, Q = linalg.schur(system.A)
+            # LAPACK would reorder a real Schur form, and mix states of very different sizes.
+            if np.iscomplexobj(T) or not is_schur(T):
+                T, Q = linalg.schur(T)
             if not np.iscomplexobj(T):
                 T, Q = linalg.rsf2csf(T, Q)
         self.T = T

@@ -6,7 +6,8 @@ import nbformat
 from nbclient import NotebookClient
 
 ALL = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
-LONG = {"2-fir", "4-controller", "5-solvers", "8-multipliers", "11-resampling"}  # over ten seconds
+# These take over ten seconds.
+LONG = {"2-fir", "4-controller", "5-solvers", "8-multipliers", "11-resampling", "12-mu"}
 
 
 def runs_and_draws(path, folder):

@@ -70,7 +70,7 @@ class Plant(NamedTuple):
 
     def margin_of(self, M):
         """As the manual defines it, with the size of the form taken at each frequency anew."""
-        poles = np.r_[self.rates, self.rates.conj()]
+        poles = np.r_[self.rates, self.rates[self.rates.imag != 0].conj()]
         poles = np.exp(poles) if self.dt else poles
         low, high = np.array(self.band or (0, np.inf)) * (self.dt or 1)
         high = min(high, np.pi) if self.dt else high

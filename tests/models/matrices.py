@@ -72,7 +72,9 @@ def matrix_faults(seed):
     if hinfnorm(G)[0] < peak * (1 - 1e-6):
         faults.append("a norm under the response")
     reduced = lmi.System(*analog_system(G, "G", minimal=True), dt=0).response(w)
-    if abs(reduced - wanted).max() > 1e-5 * peak:
+    poles = abs(np.concatenate([np.roots(den) for row in G.den for den in row]))
+    felt = w >= (poles[poles > 0].min() / 1e3 if poles.any() else 1e-3)
+    if abs(reduced - wanted)[felt].max(initial=0) > 1e-5 * abs(wanted[felt]).max(initial=0):
         faults.append("misread for a design")
     return faults
 
