@@ -9,11 +9,21 @@ import numpy as np
 
 from benchmarks.speed import apart, resonator
 from benchmarks.timing import Target, in_child, report, timed, yardstick
+from lmidisc import lmi
 from lmidisc.backends.sizes import UNCHECKED
 from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
-from tests.lmi.problems import agree, both_ways, dense_matching, peak, two_bands
-from tests.lmi.published import ZAMES_FALB, least_passive_change, nearly_passive, zames_falb_slope
+from tests.lmi.multipliers import Basis, worst_case_gain
+from tests.lmi.problems import agree, both_ways, dense_matching, many_rows, peak, two_bands
+from tests.lmi.published import (
+    ZAMES_FALB,
+    distillation_mu,
+    least_passive_change,
+    nearly_passive,
+    one_sided_filter,
+    pid_loop,
+    zames_falb_slope,
+)
 
 GENERAL = ("CLARABEL", "SCS", "CVXOPT")
 PATIENCE = 40  # seconds for a general solver; its time is then at least that
@@ -147,6 +157,37 @@ def block_diagrams():
     yield Target("least passive change, 216 states / T", raw, seconds / yardstick(), 2)
 
 
+def known_values():
+    for solver, way in (("kyp", {"method": "kyp"}), ("clarabel", {"solver": "CLARABEL"})):
+        seconds, (found, _) = timed(partial(distillation_mu, solver))
+        raw = f"{seconds:.1f} s, {found.status}, {found.gamma:.5f}"
+        excess = found.gamma / 5.7818 - 1
+        yield Target(f"μ by {solver}: excess", raw, excess if excess >= 0 else np.inf, 1e-3)
+        for posed, known in ((pid_loop, 0.43488), (one_sided_filter, 0.021415)):
+            seconds, value = timed(partial(posed()[0].solve, **way))
+            raw = f"{seconds:.1f} s, {value:.6g}"
+            yield Target(f"{posed.__name__} by {solver}: error", raw, abs(value / known - 1), 1e-3)
+
+
+def small_problems():
+    T = yardstick()
+    for solver in ("clarabel", "kyp"):
+        times = []
+        for seed in range(12):
+            basis = Basis(1 + seed % 3, 1.0, seed % 2)
+            rng = np.random.default_rng(seed)
+            while len((search := worst_case_gain(rng, basis, 2, 1)).plant.A) != 2:
+                pass
+            times.append(
+                timed(partial(lmi.bisect, search.constraints_at, 0, 100, solver=solver))[0]
+            )
+        raw = f"{np.median(times):.2f} s / {T:.1f} s; at most {max(times):.1f} s"
+        yield Target(f"2 states, 2 × 2 multipliers, {solver} / T", raw, np.median(times) / T, 0.5)
+    for name, with_abs in (("as pairs", False), ("by cp.abs", True)):
+        seconds = timed(partial(many_rows(4200, with_abs).solve, method="kyp"))[0]
+        yield Target(f"8,400 linear rows, {name} / T", f"{seconds:.2f} s", seconds / T, 0.5)
+
+
 def agreement(count=300):
     differing = [seed for seed in range(count) if not agree(*both_ways(seed))]
     for seed in differing:
@@ -156,9 +197,6 @@ def agreement(count=300):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = [
-        part
-        for part in (speed, grids, cost_of_the_check, block_diagrams, agreement)
-        if part.__name__ in sys.argv or not sys.argv[1:]
-    ]
+    every = speed, grids, cost_of_the_check, block_diagrams, known_values, small_problems, agreement
+    parts = [part for part in every if part.__name__ in sys.argv or not sys.argv[1:]]
     raise SystemExit(not report(target for part in parts for target in part()))

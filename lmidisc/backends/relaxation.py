@@ -18,6 +18,7 @@ from lmidisc.backends.margins import (
     unit_elements,
     widest_program,
 )
+from lmidisc.backends.units import scales_for, units_at, unproven_sizes
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
 from lmidisc.conic.kyp.inequality import Inequality
@@ -28,7 +29,6 @@ from lmidisc.statements.form_bound import FormBound
 from lmidisc.statements.statement import Lows, Statement, statements_of
 
 ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is solved
-CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
 SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that they do not meet
 DOUBTS = 3  # proofs that are tried again on other scales
 LEAST_DEPTH = 1e-8  # of the cones' terms: a margin that a solve without zooming can find
@@ -64,47 +64,6 @@ def cuts_for(constraints: list[Any], known: Sequence[Array] = ()) -> list[Cuts]:
     statements = statements_of(constraints)
     hints = known if len(known) == len(statements) else [None] * len(statements)
     return [Cuts(statement, w) for statement, w in zip(statements, hints)]
-
-
-def _units_at(conic: Conic, z: Array, finest: float) -> Array:
-    """For each cone and equality, the size of its slack at z; at least `finest` of its terms.
-
-    An unknown that all but vanishes counts with the least size at which it matters to some cone.
-    """
-    sizes = conic.sizes()
-    terms = sizes @ np.r_[abs(z), 1]
-    shared = np.count_nonzero(sizes, axis=1) > 1
-    with np.errstate(all="ignore"):
-        matters = (terms[shared, None] / sizes[shared, :-1]).min(
-            0, initial=np.inf, where=sizes[shared, :-1] > 0
-        )
-    terms = sizes @ np.r_[np.maximum(abs(z), np.where(np.isfinite(matters), matters, 1.0)), 1]
-    terms[terms == 0] = 1
-    slacks = [abs(part.h + part.G @ z).reshape(-1, part.width).max(1) for part in conic.parts]
-    slack = np.concatenate([*slacks, terms[len(terms) - len(conic.f) :]])
-    return np.asarray(np.maximum(slack, finest * terms))
-
-
-def _scales_for(conic: Conic, units: Array) -> tuple[list[Array], Array]:
-    """Each cone in its unit, and each unknown in the least unit at which it fills some cone."""
-    columns = (conic.sizes()[:, :-1] / units[:, None]).max(0, initial=0.0)
-    return conic.by_part(1 / units), 1 / np.where(columns > 0, columns, 1)
-
-
-def _unproven_sizes(conic: Conic, solution: Solution) -> Array | None:
-    """For a proof that no point exists: the sizes at which unknowns would escape it, if any would.
-
-    A proof needs Σ Gᵀ u − Eᵀ ν = 0. The solver has made that small beside the data, but it must be
-    small beside its own terms. Otherwise the solution is only far larger than the data.
-    """
-    widths = [part.width for part in conic.parts]
-    norms = [np.linalg.norm(u.reshape(-1, width), axis=1) for u, width in zip(solution.us, widths)]
-    weighted = np.concatenate([*norms, abs(solution.nu)])[:, None] * conic.sizes()
-    data = weighted[:, -1]
-    terms = weighted[data > CANCELS * data.max(initial=0.0), :-1].sum(0)
-    residual = sum(u @ part.G for u, part in zip(solution.us, conic.parts)) - solution.nu @ conic.E
-    escapes = (abs(residual) > CANCELS * terms) & (terms > 0)
-    return np.where(escapes, data.sum() / np.maximum(terms, 1e-300), 0) if escapes.any() else None
 
 
 class Relaxation:
@@ -145,13 +104,13 @@ class Relaxation:
     def _scaled(self, conic: Conic) -> Equilibration:
         """For a step from the last answer, on the scales that it shows."""
         if self._sizes is not None:
-            units = _units_at(conic, self._sizes, 1.0)
+            units = units_at(conic, self._sizes, 1.0)
         elif self._z is not None:
-            units = _units_at(conic, self._z, self._finest)
+            units = units_at(conic, self._z, self._finest)
         else:
             return Equilibration(conic, conic.geometric_scales())
         shifted = conic if self._z is None else conic.shifted(self._z)
-        return Equilibration(shifted, _scales_for(conic, units))
+        return Equilibration(shifted, scales_for(conic, units))
 
     def _solved(self, conic: Conic) -> Solution:
         try:
@@ -162,7 +121,7 @@ class Relaxation:
 
     def _moved(self, scaled: Equilibration, solution: Solution, is_proof: bool) -> Solved:
         escaping = (
-            _unproven_sizes(scaled.conic, solution) if is_proof and self._doubts < DOUBTS else None
+            unproven_sizes(scaled.conic, solution) if is_proof and self._doubts < DOUBTS else None
         )
         self._sizes = None
         if escaping is not None:
@@ -230,8 +189,8 @@ class Relaxation:
         if self._needed is None:
             self._needed = conic.scales_from(0)[1]
         for _ in range(MOST_GROWTHS):
-            terms = _units_at(conic, self._needed, 1.0)
-            scaled = Equilibration(conic, _scales_for(conic, terms))
+            terms = units_at(conic, self._needed, 1.0)
+            scaled = Equilibration(conic, scales_for(conic, terms))
             deepest = Deepest.of(self._solved(deepest_program(scaled.conic)))
             if deepest is None:  # no point of that size meets the equalities
                 solved = self.widest_margin()

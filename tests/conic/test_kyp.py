@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from lmidisc import InputError, lmi, solve
+from lmidisc.backends.from_cvxpy import Compiled
 from tests.cases import reference
 from tests.lmi.problems import KINDS, agree, both_ways, dense_matching, peak, two_bands
 
@@ -72,3 +73,15 @@ def test_a_problem_too_large_for_memory_is_refused_at_once():
     )
     with pytest.raises(InputError, match="GB"):
         cp.Problem(cp.Minimize(gamma), lmi.bounded_real(system, gamma)).solve(method="kyp")
+
+
+@pytest.mark.parametrize("turn", [1, np.exp(0.1j)])
+def test_many_absolute_values_add_no_unknown_and_keep_their_duals(turn):
+    rng, x, t = np.random.default_rng(0), cp.Variable(4), cp.Variable()
+    misses = rng.normal(size=(150, 4)) @ x - turn * rng.normal(size=150)
+    rows = cp.abs(misses) <= t * rng.uniform(1, 2, 150)
+    problem = cp.Problem(cp.Minimize(t), [rows, *lmi.bounded_real(lmi.from_taps(x), 0.1)])
+    assert len(Compiled(problem.objective, problem.constraints).conic.q) == 5
+    theirs = problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10), rows.dual_value
+    assert problem.solve(method="kyp") == pytest.approx(theirs[0], rel=1e-6)
+    assert rows.dual_value == pytest.approx(theirs[1], abs=1e-4)

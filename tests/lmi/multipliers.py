@@ -17,7 +17,7 @@ LARGEST = 1e8  # of an unknown, where the data and the normalization are near on
 
 
 class Search(NamedTuple):
-    """`form` gives a Hermitian matrix at each frequency, and `others` what else must be positive."""
+    """`form` gives a Hermitian matrix at each frequency, and `others` all else that is positive."""
 
     plant: Plant
     constraints_at: Callable

@@ -148,3 +148,12 @@ def agree(ours, theirs):
     return same and (
         ours[1] == theirs[1] or abs(ours[1] - theirs[1]) <= 1e-5 * max(abs(theirs[1]), 0.1)
     )
+
+
+def many_rows(count=4200, written_with_abs=True):
+    """A minimax filter on a grid, as twice that many linear rows, beside one small block."""
+    taps, error = cp.Variable(21), cp.Variable()
+    w = np.pi * np.r_[np.linspace(0, 0.3, count // 2), np.linspace(0.45, 1, count // 2)]
+    misses = np.cos(np.outer(w, np.arange(21))) @ taps - (w < 1)
+    rows = [cp.abs(misses) <= error] if written_with_abs else [misses <= error, -misses <= error]
+    return cp.Problem(cp.Minimize(error), rows + lmi.bounded_real(lmi.from_taps(taps[:6]), 0.9))

@@ -69,7 +69,7 @@ def random_case(rng, square):
 
 
 def minimax(rows, wanted):
-    """The least of the largest |rows · x − wanted|, by linear programs that add the worst tangents."""
+    """The least of the largest |rows · x − wanted|, by linear programs in its tangents."""
     real = np.hstack([rows, 1j * rows])
     places = np.repeat(np.linspace(0, len(rows) - 1, 100).astype(int), 4)
     turns = 1j ** np.arange(len(places))

@@ -14,7 +14,7 @@ RIGHT = 1e-8  # of the matrix's norm, at each frequency
 def exactly(polynomial, point):
     real, imaginary = Fraction(0), Fraction(0)
     x, y = Fraction(point.real), Fraction(point.imag)
-    for coefficient in polynomial:
+    for coefficient in map(float, polynomial):
         real, imaginary = real * x - imaginary * y + Fraction(coefficient), real * y + imaginary * x
     return complex(real, imaginary)
 
