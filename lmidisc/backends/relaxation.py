@@ -12,8 +12,6 @@ import numpy as np
 
 from lmidisc.backends.from_cvxpy import Compiled, without_blocks
 from lmidisc.backends.margins import (
-    Deepest,
-    deepest_program,
     shortfall,
     unit_elements,
     widest_program,
@@ -31,8 +29,6 @@ from lmidisc.statements.statement import Lows, Statement, statements_of
 ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is solved
 SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that they do not meet
 DOUBTS = 3  # proofs that are tried again on other scales
-LEAST_DEPTH = 1e-8  # of the cones' terms: a margin that a solve without zooming can find
-MOST_GROWTHS = 6  # of the unknowns, in one search for the deepest point
 OWN_ROUNDING = 0.5  # of a form's rounding: that of M's entries, at half a unit in the last place
 BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
 REFINEMENTS = 2  # the first of those, after which an unbounded problem gets a finer mesh
@@ -90,7 +86,6 @@ class Relaxation:
         self._z: Array | None = None
         self._finest = 1.0
         self._sizes: Array | None = None  # of the unknowns, for one solve that doubts a proof
-        self._needed: Array | None = None  # the sizes that the unknowns have had to grow to
         self._doubts = 0
         self._doubted: Solved | None = None  # the proof that the next point must escape
 
@@ -120,18 +115,16 @@ class Relaxation:
             return Solution.without_values(Ending.BREAKDOWN, conic)
 
     def _moved(self, scaled: Equilibration, solution: Solution, is_proof: bool) -> Solved:
-        escaping = (
-            unproven_sizes(scaled.conic, solution) if is_proof and self._doubts < DOUBTS else None
-        )
+        may_doubt = is_proof and self._doubts < DOUBTS
+        escaping = unproven_sizes(scaled.conic, solution) if may_doubt else None
         self._sizes = None
         if escaping is not None:
             self._doubts += 1
             self._sizes = abs(scaled.invert(solution._replace(z=np.maximum(escaping, 1))).z)
-        solution = scaled.invert(solution)
-        if escaping is not None:
             if solution.accurate:
-                self._doubted = Solved(solution, math.inf)
+                self._doubted = Solved(scaled.invert(solution), math.inf)
             solution = solution._replace(accurate=False)
+        solution = scaled.invert(solution)
         if solution.ending is Ending.SOLVED:
             self._z = solution.z if self._z is None else self._z + solution.z
             solution = solution._replace(z=self._z)
@@ -169,47 +162,6 @@ class Relaxation:
             solution = solution._replace(ending=Ending.INFEASIBLE)
         return self._moved(scaled, solution, is_proof)
 
-    def _proof_at_any_size(self, scaled: Equilibration) -> Solved | None:
-        """That no point exists. It is the clearer, the smaller the scales on which it is sought."""
-        solution = self._solved(widest_program(scaled.conic))
-        point = solution._replace(z=solution.z[:-1])
-        if shortfall(scaled.conic, point, solution.z[-1]) <= SHORTFALL:
-            return None
-        return self._proof_or_point(scaled, point, solution.z[-1])
-
-    def deepest_point(self) -> Solved:
-        """The point that is furthest inside every cone for its size, or a proof that none is.
-
-        The unknowns start as small as the data allow, and grow only while the limit on their size
-        is what keeps them out of the cones. What is then still open goes to `widest_margin`.
-        """
-        conic = self.conic()
-        if self._sizes is not None or not len(conic.q):
-            return self.widest_margin()
-        if self._needed is None:
-            self._needed = conic.scales_from(0)[1]
-        for _ in range(MOST_GROWTHS):
-            terms = units_at(conic, self._needed, 1.0)
-            scaled = Equilibration(conic, scales_for(conic, terms))
-            deepest = Deepest.of(self._solved(deepest_program(scaled.conic)))
-            if deepest is None:  # no point of that size meets the equalities
-                solved = self.widest_margin()
-                self._needed = np.maximum(self._needed, abs(solved.solution.z))
-                return solved
-            point, margin, is_confined = deepest
-            is_proof = not is_confined and shortfall(scaled.conic, point, margin) > SHORTFALL
-            self._z = None  # this is the point itself, and no step from the last
-            if is_proof or margin > LEAST_DEPTH:
-                return self._proof_or_point(scaled, point, margin)
-            self._z = scaled.invert(point).z
-            if not is_confined:
-                break
-            if proof := self._proof_at_any_size(scaled):
-                return proof
-            self._needed = self._z
-        self._finest = ZOOM
-        return self.widest_margin()
-
     def _values(self, z: Array) -> list[list[Array]]:
         return [
             [
@@ -230,6 +182,8 @@ class Relaxation:
                 return
             solved = step()
             solution = solved.solution
+            if solution.ending is Ending.INFEASIBLE and any(cuts.room for cuts in self.cuts):
+                return  # such cuts ask a little more than the blocks do, and so prove nothing
             if solution.ending is Ending.INFEASIBLE and solution.accurate:
                 yield Round(solved, None)
                 return

@@ -18,7 +18,7 @@ from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver, driving
 from lmidisc.search.settings import SETTINGS, Settings
 
-ZERO_LEVEL = 1e-9  # of `high`: a level that counts as zero
+ZERO_LEVEL = 1e-9  # of `high`, or of 1 if that is less: a level that counts as zero
 ANY_WIDTH = 1e30  # of a bracket that only needs both of its ends
 LOW_IS_FEASIBLE = "low is feasible, so the least level may be under it"
 
@@ -63,6 +63,24 @@ def _guessed_infeasible(driver: Driver, probe: Prober, bracket: Bracket) -> list
     return sorted((step.gamma or 0.0 for step in missed), reverse=True)
 
 
+def _narrowed(driver: Driver, probe: Prober, low: float, high: float) -> Bracket:
+    """Find a feasible level, guess the least, and then prove a bound under it."""
+    bracket = Bracket(low, resolution=ZERO_LEVEL * min(high, 1.0))
+    if high < math.inf:
+        top = driver.attempt("lmi", partial(probe, high))
+        if top.verdict is Verdict.INFEASIBLE:
+            raise InfeasibleError(f"the constraints cannot hold at high = {high:g}; raise it")
+        bracket.update(top)
+    elif bisect_level(driver, "lmi", probe, bracket, ANY_WIDTH).solution is None:
+        return bracket
+    guessed = _guessed_infeasible(driver, probe, bracket)
+    bisect_level(driver, "lmi", probe, bracket, driver.tol, guessed, high)
+    if bracket.lower > 0 and bracket.closed(driver.tol):  # the least level is not zero after all
+        bracket.resolution = 0.0
+        bisect_level(driver, "lmi", probe, bracket, driver.tol)
+    return bracket
+
+
 def _settled(history: tuple[Step, ...], lower: float) -> tuple[Step, ...]:
     """A level that was guessed infeasible is so if it is under the bound, and else has failed."""
     return tuple(
@@ -104,16 +122,7 @@ def bisect(
         raise InputError("give a function from a level to constraints, and levels with low < high")
     with driving(Settings(**keywords), "bisecting") as driver:
         probe = Prober(constraints_at, driver)
-        bracket = Bracket(low, resolution=ZERO_LEVEL * (high if high < math.inf else 1.0))
-        if high < math.inf:
-            bracket.update(top := driver.attempt("lmi", partial(probe, high)))
-            if top.verdict is Verdict.INFEASIBLE:
-                raise InfeasibleError(f"the constraints cannot hold at high = {high:g}; raise it")
-        else:
-            bisect_level(driver, "lmi", probe, bracket, ANY_WIDTH)
-        if bracket.solution is not None or high < math.inf:
-            guessed = _guessed_infeasible(driver, probe, bracket)
-            bisect_level(driver, "lmi", probe, bracket, driver.tol, guessed, high)
+        bracket = _narrowed(driver, probe, low, high)
         if bracket.solution is None and driver.remaining <= 0:
             raise OutOfTime()
         if bracket.solution is None and bracket.lower > low and math.isinf(high):

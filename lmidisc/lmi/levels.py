@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Equality, Zero
 
+from lmidisc.backends.certificates import CertificateSearch
 from lmidisc.backends.from_cvxpy import checked_constraints
-from lmidisc.backends.relaxation import Relaxation, cuts_for
+from lmidisc.backends.relaxation import cuts_for
 from lmidisc.backends.repair import MAX_ROUNDS, others_hold
 from lmidisc.backends.solver import Claim
 from lmidisc.backends.storage import defer_storage
@@ -26,7 +28,7 @@ from lmidisc.statements.statement import STEP, Statement, statements_of, warn_of
 TOUCHES = 1e-9  # the most by which a block with no room, or any other constraint, may be missed
 LAST_BITS = 1e-14  # a miss of such a block that no further round can better
 SAFETY = 5.0  # times the rounding in a margin: the more that a certificate must have
-ROOM = 1e-6  # a block that has once had this margin need never merely touch
+AMPLE = 1e-6  # a block that has once had this margin need never merely touch
 CLOSE_ROUNDS = 3  # whose point touches, after which no better one is sought
 FINE_STEP = STEP / 4  # of the mesh on which a certificate is checked
 MOST_HINTS = 12  # low points of each block, from a certificate to the first cuts
@@ -69,8 +71,10 @@ class Prober:
         self._have_room: set[int] = set()  # the blocks, by their place
 
     def _flaw(self, constraints: list[Any], touch: float) -> str | None:
-        """Why the present values are no certificate. A block with no room may miss by `touch`."""
-        if not others_hold(constraints, TOUCHES):
+        """Why the present values are no certificate. What has no room may miss by `touch`."""
+        equalities = [each for each in constraints if isinstance(each, Equality | Zero)]
+        inequalities = [each for each in constraints if not isinstance(each, Equality | Zero)]
+        if not (others_hold(equalities, TOUCHES) and others_hold(inequalities, touch)):
             return "it misses a constraint"
         have_room = set()
         lowest = []
@@ -81,7 +85,7 @@ class Prober:
                 return f"it misses a block by {-lows.at_best:.1e}"
             if np.any(lows.margins - SAFETY * (lows.margins_at_best - lows.margins) < -allowed):
                 return "rounding could hide its miss of a block"
-            if lows.worst > ROOM:
+            if lows.worst > AMPLE:
                 have_room.add(place)
             lowest.append(lows.frequencies[lows.margins.argsort()[:MOST_HINTS]])
         self._have_room |= have_room
@@ -106,19 +110,19 @@ class Prober:
     def _by_cuts(self, constraints: list[Any], gamma: float, touch: float) -> Trial:
         cuts = cuts_for(constraints, self._known or self._lowest)
         solve = self._driver.backend.solved_apart
-        relaxation = Relaxation(cp.Minimize(0), constraints, solve, cuts)
+        search = CertificateSearch(constraints, solve, cuts)
         trial = Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
         close_rounds = 0
-        for latest in relaxation.rounds(relaxation.deepest_point, self._driver.clock, MAX_ROUNDS):
+        for latest in search.rounds(search.deepest_point, self._driver.clock, MAX_ROUNDS):
             if latest.checked is None:
                 trial = Trial(gamma, Verdict.INFEASIBLE, note="proven by the cuts' multipliers")
             elif any(lows.is_lost for lows in latest.checked):
                 break
             if latest.miss > TOUCHES:
                 continue
-            relaxation.unpack(latest.solved.solution, "Solved")
+            search.unpack(latest.solved.solution, "Solved")
             if not self._flaw(constraints, touch):
-                point = Point.now(constraints, relaxation.replaced)
+                point = Point.now(constraints, search.replaced)
                 trial = Trial(gamma, Verdict.FEASIBLE, point, "it passes the check")
                 if latest.miss <= LAST_BITS:
                     break

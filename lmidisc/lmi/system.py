@@ -415,7 +415,7 @@ def _entry_by_entry(rows: list[list[Fraction]], discrete: bool) -> StateSpace:
 
     def realized(entry: Fraction) -> System:
         roots = entry_roots(entry, "the system", discrete)
-        return System(*closest_realization(roots, discrete), float(discrete))
+        return System(*closest_realization(roots, discrete, "the system"), float(discrete))
 
     columns = [above([realized(entry) for entry in column]) for column in zip(*rows)]
     return StateSpace(*(beside(columns) if columns[1:] else columns[0]).value[:4])

@@ -8,6 +8,7 @@ from scipy import linalg
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.models import precise
+from lmidisc.models.conversion import checked_cascade
 from lmidisc.systems.resolvent import Resolvent
 from lmidisc.systems.statespace import StateSpace, equilibrated
 from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, wide_points
@@ -15,6 +16,7 @@ from lmidisc.systems.zpk import EPS, Zpk, cascade, conjugate_pairs, wide_points
 MAX_DEGREE = 400  # of an analog polynomial that is factored
 MAX_ORDER = 100  # of an analog model that is designed for
 MOST_REFINED = 24  # the degree up to which doubtful roots are found again in 60 digits
+APART = 1e-6  # relative: how far a point of comparison keeps from every root
 RING = 0.03  # relative: the widest that rounding makes of a multiple root
 SAME_VALUE = 1e-10  # relative, at each frequency: two forms of one fraction that agree
 
@@ -108,8 +110,12 @@ def _companion(model: Zpk, discrete: bool) -> StateSpace:
 
 
 def _error(system: StateSpace, model: Zpk, discrete: bool) -> float:
-    """The largest relative one, from far under the slowest root to far over the fastest."""
-    points = wide_points([*model.zeros, *model.poles], discrete)
+    """The largest relative one: beside each pole, and from far under the roots to far over them."""
+    poles = np.array(model.poles)
+    roots = np.r_[model.zeros, poles]
+    beside_poles = np.exp(1j * np.angle(poles)) if discrete else 1j * poles.imag
+    is_apart = abs(beside_poles[:, None] - roots).min(1) > APART * abs(poles)
+    points = np.r_[wide_points(roots, discrete), beside_poles[is_apart]]
     shift = float(discrete)
     states = Resolvent(system.A - shift * np.eye(system.order), system.B).at(points - shift)
     with np.errstate(all="ignore"):
@@ -117,16 +123,16 @@ def _error(system: StateSpace, model: Zpk, discrete: bool) -> float:
     return float(errors[np.isfinite(errors)].max(initial=0.0))
 
 
-def closest_realization(model: Zpk, discrete: bool) -> StateSpace:
+def closest_realization(model: Zpk, discrete: bool, name: str) -> StateSpace:
     """A cascade; or the companion form, where only that has the response.
 
     A cascade makes a zero by subtracting two signals. Several zeros far under the poles then leave
     nothing but rounding at low frequencies, while the companion form has each power as a state.
     """
-    system = cascade(model, discrete)
     if not model.zeros or len(model.poles) > MOST_REFINED:
-        return system
-    if (error := _error(system, model, discrete)) <= SAME_VALUE:
+        return checked_cascade(model, discrete, name)
+    system = cascade(model, discrete)
+    if _error(system, model, discrete) <= SAME_VALUE:
         return system
     other = _companion(model, discrete)
-    return other if _error(other, model, discrete) < error / 10 else system
+    return other if _error(other, model, discrete) <= SAME_VALUE else system

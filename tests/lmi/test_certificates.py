@@ -131,3 +131,10 @@ def test_sections_among_the_parts_draw_a_warning():
         with pytest.warns(LmidiscWarning, match="second-order sections"):
             assert lmi.vstack([sos]).shape == (2, 6)
     assert lmi.vstack([np.eye(6), np.ones((1, 6))]).shape == (7, 6)
+
+
+@pytest.mark.parametrize(("gain", "high"), [(3, 1e12), (3e-8, 1)])
+def test_a_high_start_widens_no_gap(gain, high):
+    found = lmi.bisect(lambda level: lmi.bounded_real(([gain], [1, 1]), level), 0, high)
+    assert found.status == "optimal"
+    assert gain <= found.gamma <= gain * 1.001
