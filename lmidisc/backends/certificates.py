@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.backends.margins import Deepest, deepest_program, shortfall, widest_program
 from lmidisc.backends.relaxation import SHORTFALL, ZOOM, Relaxation, Solved
-from lmidisc.backends.units import scales_for, units_at
+from lmidisc.backends.units import scales_for, units_at, with_even_diagonals
 from lmidisc.base.arguments import Array
 from lmidisc.conic.presolve import Equilibration
 from lmidisc.conic.problem import Conic, Solution
@@ -19,7 +19,7 @@ MOST_GROWTHS = 6  # of the unknowns, in one search for the deepest point
 
 
 class CertificateSearch(Relaxation):
-    """A relaxation with no objective. Its step is `deepest_point`."""
+    """A relaxation with no objective. Its step is `deepest_point`, and it gives no duals."""
 
     def __init__(
         self, constraints: list[Any], solve: Callable[[Conic], Solution], cuts: list[Cuts]
@@ -42,13 +42,16 @@ class CertificateSearch(Relaxation):
         is what keeps them out of the cones. What is then still open goes to `widest_margin`.
         """
         conic = self.conic()
-        if self._sizes is not None or not len(conic.q):
+        if not len(conic.q):
             return self.widest_margin()
         if self._needed is None:
             self._needed = conic.scales_from(0)[1]
+        if self._sizes is not None:  # at which some unknown may escape the last proof
+            self._needed = np.maximum(self._needed, self._sizes)
+            self._sizes = None
         for _ in range(MOST_GROWTHS):
-            terms = units_at(conic, self._needed, 1.0)
-            scaled = Equilibration(conic, scales_for(conic, terms))
+            even = with_even_diagonals(conic, self._needed)
+            scaled = Equilibration(even, scales_for(even, units_at(even, self._needed, 1.0)))
             deepest = Deepest.of(self._solved(deepest_program(scaled.conic)))
             if deepest is None:  # no point of that size meets the equalities
                 solved = self.widest_margin()
@@ -64,6 +67,6 @@ class CertificateSearch(Relaxation):
                 break
             if proof := self._proof_at_any_size(scaled):
                 return proof
-            self._needed = self._z
+            self._needed = abs(self._z)
         self._finest = ZOOM
         return self.widest_margin()

@@ -16,7 +16,7 @@ from lmidisc.backends.margins import (
     unit_elements,
     widest_program,
 )
-from lmidisc.backends.units import scales_for, units_at, unproven_sizes
+from lmidisc.backends.units import is_swamped, scales_for, units_at, unproven_sizes
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
 from lmidisc.conic.kyp.inequality import Inequality
@@ -193,12 +193,12 @@ class Relaxation:
                     for cuts in self.cuts:
                         cuts.refine()
                 continue
-            blocks = list(zip(self.cuts, self._values(solution.z)))
-            checked = [cuts.statement.lows(values, cuts.latest) for cuts, values in blocks]
-            if self._doubted and any(lows.is_lost for lows in checked):
+            if self._doubted and is_swamped(self.conic(), solution.z):
                 yield Round(self._doubted, None)
                 return
             self._doubted = None
+            blocks = list(zip(self.cuts, self._values(solution.z)))
+            checked = [cuts.statement.lows(values, cuts.latest) for cuts, values in blocks]
             latest = Round(solved, checked)
             yield latest
             for (cuts, values), lows in zip(blocks, checked):

@@ -22,6 +22,8 @@ TIGHT = {True: 1e-7, False: 1e-8}
 FAITHFUL = 1e-7  # the most by which the LMI's own coordinates may move a margin
 SETTLED = 1e-8  # a relative change of the objective in one round that counts as none
 BACK_OFF = 1e-8  # of a cut's scale, when a miss stays that is only the solver's residual
+LEAP = 100.0  # times the objective: a change in one round that leaves it too few digits
+MOST_LEAPS = 3  # after which the objective is taken to be zero
 MAX_ROUNDS = 40
 
 
@@ -110,6 +112,7 @@ class Repair:
         """Its solution is `accurate` if it is the true one, or a true proof that there is none."""
         best: Repaired | None = None
         last_value = last_miss = math.inf
+        leaps = 0
         for latest in self.relaxation.rounds(self._step, self._clock, MAX_ROUNDS):
             if latest.checked is None:
                 holds = best and best.miss <= HOLDS  # a problem with no interior can look so
@@ -121,16 +124,20 @@ class Repair:
                 self._options.report(f"cuts  {value:+.8e}{miss:10.1e}")
             if not best or (miss <= max(best.miss, HOLDS) and (is_sure or best.miss > HOLDS)):
                 best = self._answer(latest)
-            settled = abs(value - last_value) <= SETTLED * abs(value)
+            change = abs(value - last_value)
+            settled = change <= SETTLED * abs(value)
+            # A solve is accurate, and is drawn in, on the scales of the last. Those may be coarse.
+            is_leap = LEAP * abs(value) < change < math.inf and leaps < MOST_LEAPS
+            leaps += is_leap
+            is_coarse = is_leap or (self._back_off > 0 and last_miss > HOLDS)
             is_exact = is_tight(self._statements, latest.checked, 0.01)
-            is_stuck = settled and miss > last_miss / 2
+            is_done = is_sure and not is_coarse and (is_exact or (settled and miss <= HOLDS / 10))
+            is_stuck = settled and miss > last_miss / 2 and not is_done
             is_lost = any(lows.is_lost for lows in latest.checked)
-            if is_lost and self._may_back_off and not self._back_off:
+            if (is_lost or is_stuck) and self._may_back_off and not self._back_off:
                 self._back_off = BACK_OFF
-            elif is_sure and (is_exact or (settled and miss <= HOLDS / 10)):
+            elif is_done:
                 break
-            elif is_stuck and self._may_back_off:
-                self._back_off = BACK_OFF
             last_value = value
             last_miss = miss
         return best

@@ -134,7 +134,8 @@ def require_hermitian(M: Any) -> None:
     sizes = abs(table).sum(1).reshape(M.shape)
     rows = np.sqrt(np.maximum(sizes.max(0), sizes.max(1)))
     for i, j in np.argwhere(misses > HERMITIAN * np.outer(rows, rows))[:1]:
+        wanted = "real" if i == j else f"the conjugate of M[{j}, {i}]"
         raise InputError(
-            f"M is not Hermitian: M[{i}, {j}] is not the conjugate of M[{j}, {i}]. With complex "
-            "data, use .conj().T or .H where real data have .T, and cp.Variable(hermitian=True)"
+            f"M is not Hermitian: M[{i}, {j}] is not {wanted}. With complex data, use .conj().T or "
+            ".H where real data have .T, and cp.Variable(hermitian=True)"
         )

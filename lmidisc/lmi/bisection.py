@@ -28,8 +28,8 @@ class Bisection(Shown):
     """The least level found feasible, `gamma`; the highest found infeasible; and every attempt.
 
     The status is "optimal" if the two are within `tol`. A feasible level is checked at every
-    frequency. An infeasible one is proven by cuts; where those settle nothing, it is the solver's
-    verdict. If `low` itself is feasible, both are `low`.
+    frequency. An infeasible one is proven by cuts; where their best point only touches a
+    bound, it is the solver's verdict. If `low` itself is feasible, both are `low`.
     """
 
     gamma: float

@@ -75,8 +75,7 @@ def _form_constraints(
     """For y* M y ⪰ 0, where y is [C D] v, or else v."""
     if signals.is_two_sided:
         require_hermitian(M)
-        if signals.band is not None:
-            require_clear_band(signals, block.__name__)
+        require_clear_band(signals, block.__name__)
     M = with_whole_constants(M)
     form, is_sparse = _form(signals)
     maps = form.congruences if outputs is None else _mapped(outputs, form.congruences)
@@ -263,7 +262,7 @@ def positive_real(system: Any, band: Any = None, *, stable: bool = True) -> list
     signals = _signals(system, band)
     if true_or_false(stable, "stable"):
         require_stable(signals, "positive_real", True, ON_THE_AXIS_ALONE)
-    if not stable or (system.is_complex and band is not None):
+    if system.is_complex or not stable:
         require_clear_band(signals, "positive_real")
     require_simple_poles(signals, system.C if system.is_fixed else np.eye(len(system.A)))
     form, is_sparse = _form(signals)

@@ -107,7 +107,8 @@ class Prober:
         deferred = [each for each in blocks if each.variables[0].pending]
         return Trial(gamma, Verdict.FEASIBLE, Point.now(constraints, deferred), outcome.note)
 
-    def _by_cuts(self, constraints: list[Any], gamma: float, touch: float) -> Trial:
+    def _by_cuts(self, constraints: list[Any], gamma: float, refused: bool) -> Trial:
+        """If the solver has `refused` the level, its word stands against points that only touch."""
         cuts = cuts_for(constraints, self._known or self._lowest)
         solve = self._driver.backend.solved_apart
         search = CertificateSearch(constraints, solve, cuts)
@@ -121,11 +122,13 @@ class Prober:
             if latest.miss > TOUCHES:
                 continue
             search.unpack(latest.solved.solution, "Solved")
-            if not self._flaw(constraints, touch):
+            if not self._flaw(constraints, 0.0 if refused else TOUCHES):
                 point = Point.now(constraints, search.replaced)
                 trial = Trial(gamma, Verdict.FEASIBLE, point, "it passes the check")
                 if latest.miss <= LAST_BITS:
                     break
+            elif refused and not any(each.statement.signals.is_delicate for each in cuts):
+                trial = Trial(gamma, Verdict.INFEASIBLE, note="the cuts' best point only touches")
             close_rounds += 1
             if close_rounds == CLOSE_ROUNDS:
                 break
@@ -145,16 +148,12 @@ class Prober:
     def __call__(self, gamma: float) -> Trial:
         """One level."""
         constraints = self._constraints(gamma)
-        statements = statements_of(constraints)
         first = self._by_solver(constraints, gamma)
         refused = first.verdict is Verdict.INFEASIBLE
-        if first.verdict is Verdict.FEASIBLE or (refused and not statements):
+        if first.verdict is Verdict.FEASIBLE or (refused and not statements_of(constraints)):
             return first
         if self._driver.remaining <= 0:
             return first._replace(verdict=Verdict.FAILED)
-        second = self._by_cuts(constraints, gamma, 0.0 if refused else TOUCHES)
+        second = self._by_cuts(constraints, gamma, refused)
         self.solver_suffices &= second.verdict is not Verdict.FEASIBLE
-        is_delicate = any(each.signals.is_delicate for each in statements)
-        if second.verdict is Verdict.FAILED and refused and not is_delicate:
-            return first
         return second._replace(note=f"{first.note}; {second.note}")

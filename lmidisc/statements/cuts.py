@@ -73,7 +73,7 @@ class Cuts:
         self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
         mesh = statement.signals.amid_poles(statement.signals.mesh(FIRST_STEP))
-        known = np.zeros(0) if known is None else statement.signals.allowed(known)
+        known = self._sound(np.zeros(0) if known is None else statement.signals.allowed(known))
         self.latest = known  # the low points so far: the latest first, and of those the worst
         self._cover(mesh if self._has_whole else np.union1d(mesh, known))
 
@@ -86,6 +86,11 @@ class Cuts:
     def _has_whole(self) -> bool:
         return self._inputs > 1 and not self._is_lean
 
+    def _sound(self, w: Array, is_missed: Array | bool = False) -> Array:
+        """Where a cut is more than rounding. Beside a pole on the axis only a miss shows that."""
+        is_clear = is_missed | ~self.statement.signals.is_beside_pole(w)
+        return np.asarray(w[is_clear & self.statement.can_cut_at(w)])
+
     def _directed(self, w: Array, directions: Array, v: Array) -> None:
         self.additions += 1
         v = v @ directions[..., None]
@@ -95,6 +100,7 @@ class Cuts:
         self._v = np.concatenate([self._v, v[finite]])
 
     def _cover(self, w: Array) -> None:
+        w = self._sound(w)
         v = self.statement.signals.at(w)
         directions = _spanning_inputs(self._inputs, isinstance(self.statement, FormBound))
         for direction in directions[:1] if self._is_lean else directions:
@@ -112,12 +118,13 @@ class Cuts:
             self._room_for = values
         order = lows.margins.argsort()[: MOST_A_STATE * sum(signals.B.shape) + MOST_WHOLE]
         lows = Lows(*(each[order] for each in lows))  # rounding can make any number of them
-        w = lows.frequencies[lows.margins < NEARLY_MISSED]
+        is_low = lows.margins < NEARLY_MISSED
+        w = self._sound(lows.frequencies[is_low], lows.margins[is_low] < 0)
         self.latest = np.r_[w, self.latest[~np.isin(self.latest, w)]]
         missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
-        reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1)
+        reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1, initial=np.inf)
         beside = np.clip(np.r_[missed - reach, missed + reach], signals.low, signals.high)
-        w = np.union1d(w, beside)
+        w = np.union1d(w, self._sound(beside))
         w = np.setdiff1d(w, self._w) if self._inputs == 1 else w
         v = signals.at(w)
         finite = np.isfinite(v).all((1, 2))

@@ -12,12 +12,14 @@ from lmidisc.base.arguments import Array
 from lmidisc.statements.form_margin import Form, FormMargin, adjoint, scaled
 from lmidisc.statements.poles import STABLE, negative_residue
 from lmidisc.statements.signals import Signals
+from lmidisc.statements.spelling import Spelling
 from lmidisc.statements.statement import STEP, Margin, Statement
 from lmidisc.systems.statespace import CHUNK
 
 ZERO_FORM = 1e-15  # of its terms: what rounding leaves of one
-FEW_OUTPUTS = 8  # up to which it is asked whether a form has one spelling
-DISTINCT_FORMS = 1e-6  # of their size: the least that any mix of the entries' forms must leave
+FEW_OUTPUTS = 8  # up to which the plain spelling of a form is found
+CLOSE = 1e-3  # of the way to a frequency's neighbours
+VANISHED = 1e-2  # of its size there: an output under this has a zero
 
 
 class FormBound(Statement):
@@ -38,32 +40,33 @@ class FormBound(Statement):
         self._outputs = outputs
 
     @cached_property
-    def _has_one_spelling(self) -> bool:
-        """Whether no M but zero gives the zero form. The terms then belong to the form itself."""
+    def _spelling(self) -> Spelling | None:
+        """Of a form in a few outputs."""
         if self._outputs is None or len(self._outputs) > FEW_OUTPUTS:
-            return False
+            return None
         y = self._outputs @ self.signals.at(self.signals.mesh(STEP))
-        y = y[np.isfinite(y).all((1, 2))]
-        y = y / np.maximum(abs(y).max(1, keepdims=True), 1e-300)
-        i, j = np.triu_indices(len(self._outputs))
-        products = y[:, i, :, None].conj() * y[:, j, None]
-        forms = products + adjoint(products)
-        terms = abs(products)
-        if self.signals.is_two_sided:  # M has imaginary parts too
-            forms = np.hstack([forms, 1j * (products - adjoint(products))[:, i < j]])
-            terms = np.hstack([terms, terms[:, i < j]])
-        sizes = np.maximum(terms.max((0, 2, 3)), 1e-300)
-        rows = np.moveaxis(forms, 1, 3).reshape(-1, len(sizes)) / sizes
-        rank = np.linalg.matrix_rank(np.vstack([rows.real, rows.imag]), DISTINCT_FORMS)
-        return bool(rank == len(sizes))
+        return Spelling(y, self.signals.is_two_sided)
 
     def _form(self, values: list[Array]) -> Form:
         return Form(values[0], len(self.signals.A), self._outputs)
 
     def margin(self, values: list[Array], strict: bool = True) -> Margin:
-        by_terms = strict or self._has_one_spelling
-        by_band = strict or not by_terms
-        return FormMargin(self._form(values), self.signals, by_band, by_terms, self.is_lossless)
+        """A miss is also set against the terms of the plain spelling; if `strict`, of M's too."""
+        form = self._form(values)
+        ceilings = [form] if strict else []
+        if self._spelling:
+            ceilings.append(self._form([self._spelling.plain(values[0])]))
+        return FormMargin(form, ceilings, self.signals, self.is_lossless)
+
+    def can_cut_at(self, w: Array) -> Array:
+        """Not where all outputs have a zero, since only their rounding is left there."""
+        if self._outputs is None or not w.size:
+            return super().can_cut_at(w)
+        with np.errstate(invalid="ignore"):
+            steps = np.nan_to_num(self.signals.neighbours(w)[0] - w, posinf=0.0, neginf=0.0)
+            v = self.signals.at(np.concatenate([w, *(w + CLOSE * steps)]))
+            here, under, over = np.split(abs(self._outputs @ v).max(2), 3)
+        return np.asarray(np.any(here > VANISHED * np.fmax(under, over), 1))
 
     def rounding(self, values: list[Array], w: Array, v: Array) -> Array:
         evaluated = self._form(values).at(v)

@@ -23,6 +23,10 @@ from lmidisc.systems.zpk import EPS
 SIGNAL_ERROR = 4 * EPS  # of each entry of v, before the poles magnify it
 HEADROOM = 10.0  # s is this many times the largest |Φᵢᵢ| nearby, unless a ceiling is lower
 CANCELLING = 100.0  # times s: terms beyond this are there to cancel
+AT_A_ZERO = 1e-12  # of s: the least that terms may make of it, since at a zero they are rounding
+SURE_FALL = 1e-2  # of its terms: a fall of the form towards a pole that is no rounding
+FELT_FALL = 1e-14  # and of the form itself: one that is more than a solver's last digits
+GROWING = 3.0  # times the fall in the step before: it then has no limit
 LEAST_SIZE = 1e-290  # s of a form that is zero
 
 
@@ -90,33 +94,43 @@ class Form:
         y = self._weighed(v)
         return abs(np.sum(y.conj() * self._times(self._M, y), 1).real)
 
+    def terms(self, v: Array) -> Array:
+        """|y|ᵀ |M| |y|."""
+        y = abs(self._weighed(v))
+        return np.asarray(y.mT @ self._times(abs(self._M), y))
+
+    def change(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """Φ at the first signals less Φ at the second, and its terms. What is constant cancels."""
+        difference = self._weighed(first - second)
+        total = self._weighed(first + second)
+        change = adjoint(difference) @ self._times(self._M, total)
+        terms = abs(difference).mT @ self._times(abs(self._M), abs(total))
+        return (change + adjoint(change)) / 2, (terms + terms.mT) / 2
+
     def at(self, v: Array) -> Evaluated:
         """For the signals at some frequencies."""
         y = self._weighed(v)
         y_terms = abs(v) if self._outputs is None else self._times(abs(self._outputs), abs(v))
         My = self._times(self._M, y)
-        terms = abs(y).mT @ self._times(abs(self._M), abs(y))
         states = v.copy()
         states[:, self._states :] = 0
         by_factor = abs(adjoint(self._weighed(states)) @ My)
-        return Evaluated(adjoint(y) @ My, terms, y_terms.mT @ abs(My), by_factor)
+        return Evaluated(adjoint(y) @ My, self.terms(v), y_terms.mT @ abs(My), by_factor)
 
 
 class FormMargin(Margin):
-    """From −1 to 1. The size s has a ceiling, which is one of these or both.
+    """From −1 to 1. The size s is at most the largest |Φᵢᵢ| in the band, and the `ceilings`' terms.
 
-    `by_band`: the largest |Φᵢᵢ| in the whole band. `by_terms`: the terms of row i.
     Rounding is counted against the form, unless it `is_lossless`: zero is then its true value.
     """
 
     def __init__(
-        self, form: Form, signals: Signals, by_band: bool, by_terms: bool, is_lossless: bool
+        self, form: Form, ceilings: list[Form], signals: Signals, is_lossless: bool
     ) -> None:
         self._form = form
+        self._ceilings = ceilings
         self._signals = signals
-        self._by_terms = by_terms
         self._is_lossless = is_lossless
-        self._by_band = by_band
         mesh = signals.mesh(STEP)
         here, nearby = self._diagonals(mesh)
         self._largest = here.max(0)
@@ -133,14 +147,13 @@ class FormMargin(Margin):
         diagonals[1:] *= weights[..., None]
         return diagonals[0], diagonals.max(0)
 
-    def _sizes(self, nearby: Array, evaluated: Evaluated) -> Array:
+    def _sizes(self, nearby: Array, v: Array) -> Array:
         """s, as (frequencies, inputs)."""
-        sizes = HEADROOM * nearby
-        if self._by_band:
-            sizes = np.minimum(sizes, self._largest)
-        if self._by_terms:
-            sizes = np.minimum(sizes, evaluated.terms.sum(2))
-        return sizes
+        sizes = np.minimum(HEADROOM * nearby, self._largest)
+        floor = AT_A_ZERO * sizes
+        for ceiling in self._ceilings:
+            sizes = np.minimum(sizes, ceiling.terms(v).sum(2))
+        return np.asarray(np.maximum(sizes, floor))
 
     def _rounding(self, w: Array, evaluated: Evaluated, sizes: Array) -> Array:
         """R. Terms far larger than the form cancel only for the exact poles, as P − Aᵀ P A does.
@@ -148,9 +161,11 @@ class FormMargin(Margin):
         Whoever computed such terms has rounded those poles, which matters most beside z = 1.
         """
         usual = CANCELLING * np.sqrt(sizes[:, :, None] * sizes[:, None])
-        excess = np.maximum(evaluated.by_factor + evaluated.by_factor.mT - usual, 0)
-        by_poles = EPS * self._signals.sensitivity(w, of_poles=True)[:, None, None] * excess
-        return np.asarray(evaluated.rounding(self._signals.sensitivity(w)) + by_poles)
+        slopes = evaluated.by_factor + evaluated.by_factor.mT
+        excess = np.maximum(slopes - usual, 0)
+        by_poles = EPS * self._signals.sensitivity_to_poles(w)[:, None, None] * excess
+        by_drift = self._signals.drift_share(w)[:, None, None] * slopes
+        return np.asarray(evaluated.rounding(self._signals.sensitivity(w)) + by_poles + by_drift)
 
     def _bounds(self, w: Array, v: Array, nearby: Array) -> tuple[Array, Array, Array]:
         """The least and the most that the scaled form can be, and s.
@@ -159,7 +174,7 @@ class FormMargin(Margin):
         Beside a pole on the axis no digit of Φ is left, so only a sure miss counts there.
         """
         evaluated = self._form.at(v)
-        sizes = self._sizes(nearby, evaluated)
+        sizes = self._sizes(nearby, v)
         rounding = self._rounding(w, evaluated, sizes)
         sizes = np.maximum(sizes, np.diagonal(rounding, axis1=1, axis2=2))
         form = scaled(evaluated.form, sizes)
@@ -175,6 +190,19 @@ class FormMargin(Margin):
         least, _, sizes = self._bounds(w, v, np.exp(np.column_stack(logs)))
         on_one_scale = scaled(least, self._largest / np.maximum(sizes, LEAST_SIZE))
         return np.array([_least(least), _least(on_one_scale)])
+
+    def endless_misses(self) -> list[float]:
+        """Each step towards the pole lowers the form, and by several times the step before."""
+        found = []
+        for w in self._signals.approaches():
+            v = self._signals.at(w)
+            changes, terms = self._form.change(v[:-1], v[1:])
+            last, before = _least(changes)
+            is_sure = last < -SURE_FALL * terms[0].max()
+            is_felt = last < -FELT_FALL * self._form.diagonal(v[-1:]).max()
+            if is_sure and is_felt and last < GROWING * min(before, 0):
+                found.append(float(w[0]))
+        return found
 
     def at(self, w: Array, v: Array) -> Lows:
         least, most, _ = self._bounds(w, v, self._diagonals(w)[1])

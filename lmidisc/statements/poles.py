@@ -12,6 +12,7 @@ from lmidisc.systems.zpk import root_text
 STABLE = 1e-12  # a pole must be this far inside the circle, or, for its size, left of the axis
 LOSSLESS = 1e-8  # and this far outside to be unstable, where a pole on the axis is allowed
 SAME_POLE = 1e-6  # relative: poles this near are one that rounding has split
+SPLIT = 3e-8  # but for one that is further inside than this
 NEAR = 1e-4  # of the way to the next pole: where a pole on the axis is looked at
 SIMPLE_RISE = 30.0  # the most that the gain may rise, ten times nearer; a simple pole gives 10
 NO_RESIDUE = 1e-6  # of the gain beside a pole: a residue that counts as zero
@@ -50,7 +51,8 @@ def _states_beside(
     for pole in signals.poles[is_on_axis & signals.pole_is_in_band]:
         distances = abs(signals.poles - pole)
         size = 1.0 if signals.discrete else abs(pole)
-        apart = distances[distances > SAME_POLE * size].min(initial=size or 1.0)
+        is_same = (distances <= SAME_POLE * size) & (signals.growth >= -SPLIT)
+        apart = distances[~is_same].min(initial=size or 1.0)
         outward = pole if signals.discrete else 1.0
         points = pole + outward * apart * shares
         yield pole, signals.states_at(points - 1 if signals.discrete else points)

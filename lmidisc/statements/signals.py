@@ -17,6 +17,8 @@ ON_AXIS = 1e-13  # a damping under this is none
 BESIDE_POLE = 1e-9  # relative: how near to a pole on the axis its limits are taken
 SWAMPED = 1e-4  # and how near to it a form may be lost in rounding
 DECADES = 6  # under the slowest pole, to which the mesh reaches
+DEEPEST = 18  # and with an integrator
+DRIFT = 10.0  # times its computed distance from the axis: how far off it a pole may be
 FAR = 30.0  # times the fastest pole, or a share of the slowest
 A_DECADE = 3  # points
 SAME_POINT = 1e-4  # of the next cell: a narrower one would only mislead a search by its rounding
@@ -80,7 +82,7 @@ class Signals:
         """For each pole, whether its frequency is; also if that is only beside an edge."""
         frequencies = self._pole_frequencies
         is_inside = (self.low <= frequencies) & (frequencies <= self.high)
-        from_edge = self._distances(np.array([self.low, self.high]), self.poles).min(0)
+        from_edge = self._distances(np.array([self.low, self.high])).min(0)
         return np.asarray(is_inside | (from_edge <= BESIDE_POLE * abs(frequencies)))
 
     @cached_property
@@ -90,7 +92,7 @@ class Signals:
         sizes = abs(self.poles)
         if not self.discrete and sizes.any():  # in the discrete time of the LMI
             rate = np.sqrt(sizes[sizes > 0].min() * sizes.max())
-            distances = distances * np.minimum(sizes / rate, rate / np.maximum(sizes, 1e-300))
+            distances = distances * np.minimum(sizes, rate) / np.maximum(sizes, rate)
         return bool(distances.min(initial=1.0) < DELICATE)
 
     def points(self, w: Array) -> Array:
@@ -99,28 +101,77 @@ class Signals:
             return np.where(abs(w) == np.pi, -1, np.exp(1j * w))
         return np.where(np.isfinite(w), 1j * np.where(np.isfinite(w), w, 0), np.inf)
 
-    def _distances(self, w: Array, poles: Array) -> Array:
+    def _distances(self, w: Array) -> Array:
         """|z − p| or |s − p|, as (frequencies, poles)."""
-        return abs(self.points(w)[:, None] - poles)
+        return abs(self.points(w)[:, None] - self.poles)
 
-    def _is_within(self, reach: float, w: Array) -> Array:
-        """Of a pole on the axis. In continuous time the `reach` is relative to its frequency."""
-        centres = self._pole_frequencies[abs(self.growth) < ON_AXIS]
-        offsets = abs(w[:, None] - centres)
+    @cached_property
+    def _centres(self) -> Array:
+        """The frequencies of the poles on the axis."""
+        return np.unique(self._pole_frequencies[abs(self.growth) < ON_AXIS])
+
+    @cached_property
+    def _drift(self) -> float:
+        """How far rounding may have left those poles off the axis."""
+        if not self._centres.size:
+            return 0.0
+        raw = self._resolvent.raw_poles[abs(self.growth) < ON_AXIS]
+        offsets = abs(1 + raw) - 1 if self.discrete else raw.real
+        return float(DRIFT * max(abs(offsets).max(), abs(raw[abs(raw) < ON_AXIS]).max(initial=0)))
+
+    @cached_property
+    def _slowest(self) -> float:
+        """Of the band's edges, and of the poles but for integrators: in s, or in z − 1."""
+        is_integrator = (abs(self.growth) < ON_AXIS) & (self._pole_frequencies == 0)
+        sizes = abs(np.r_[self.poles[~is_integrator] - self.discrete, self.low, self.high])
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        return float(sizes.min()) if sizes.size else 1.0
+
+    def _reaches(self, share: float, of_integrator: float) -> Array:
+        """For each centre, that share of its frequency, or of the circle."""
+        sizes = np.ones(len(self._centres)) if self.discrete else abs(self._centres)
+        return np.where(self._centres == 0, of_integrator, share * sizes)
+
+    def _is_within(self, reaches: Array, w: Array) -> Array:
+        offsets = abs(w[:, None] - self._centres)
         if self.discrete:
-            return np.asarray(np.any(np.minimum(offsets, 2 * np.pi - offsets) <= reach, 1))
-        return np.asarray(np.any(offsets <= reach * abs(centres), 1))
+            offsets = np.minimum(offsets, 2 * np.pi - offsets)
+        return np.asarray(np.any(offsets <= reaches, 1))
 
     def is_beside_pole(self, w: Array) -> Array:
         """So near to one on the axis that rounding swamps what its terms leave of a form."""
-        return self._is_within(SWAMPED, w)
+        by_drift = np.sqrt(self._drift * self._slowest * 10**DECADES)
+        of_integrator = max(self._slowest / 10**DECADES, by_drift)
+        return self._is_within(self._reaches(SWAMPED, of_integrator), w)
 
-    def sensitivity(self, w: Array, of_poles: bool = False) -> Array:
-        """How many times the rounding of s, or of z − 1, is magnified in v; or that `of_poles`."""
-        sizes = abs(self.points(w) - (self.discrete and not of_poles))[:, None]
+    def drift_share(self, w: Array) -> Array:
+        """Beside a pole on the axis, the share of x that is owed to its drift."""
+        nearest = self._distances(w).min(1, initial=np.inf)
+        return np.where(self.is_beside_pole(w), self._drift / nearest, 0.0)
+
+    def approaches(self) -> Iterator[Array]:
+        """For each side of each pole on the band: three frequencies, the nearest first."""
+        nearest = self._reaches(SWAMPED / 1e3, self._slowest / 10**DEEPEST)
+        for centre, reach in zip(self._centres, np.maximum(nearest, 1e4 * self._drift)):
+            for side in (-1, 1):
+                w = centre + side * reach * np.array([1, 10, 100])
+                if len(self.allowed(w)) == len(w):
+                    yield w
+
+    def _magnified(self, sizes: Array, w: Array) -> Array:
         with np.errstate(all="ignore"):
-            shares = np.nan_to_num(sizes / self._distances(w, self.poles), posinf=0.0)
+            shares = np.nan_to_num(sizes[:, None] / self._distances(w), posinf=0.0)
         return np.asarray(1 + np.linalg.norm(shares, axis=1))
+
+    def sensitivity(self, w: Array) -> Array:
+        """How many times the rounding of s, or of z − 1, is magnified in v."""
+        return self._magnified(abs(self.points(w) - self.discrete), w)
+
+    def sensitivity_to_poles(self, w: Array) -> Array:
+        """The same, for the rounding of the poles. One on the axis makes terms large by itself."""
+        if self._centres.size:
+            return np.ones(len(w))
+        return self._magnified(abs(self.points(w)), w)
 
     def neighbours(self, w: Array) -> tuple[Array, Array]:
         """The frequencies half way to the nearest pole, under and over each; and their weights.
@@ -130,7 +181,7 @@ class Signals:
         Where it holds infinity, what is far beyond the poles is near to twice the fastest.
         """
         poles = self.poles
-        distances = self._distances(w, poles)
+        distances = self._distances(w)
         inward = outward = np.nan_to_num(distances.min(1, initial=np.inf), posinf=0.0) / 2
         if self.low <= 0 <= self.high:
             others = distances[:, poles != self.discrete].min(1, initial=np.inf) / 2
@@ -140,7 +191,7 @@ class Signals:
         away = np.where(w < 0, -1, 1)
         beside = np.array([w - away * inward, w + away * outward]).clip(self.low, self.high)
         with np.errstate(all="ignore"):
-            rises = [np.log(distances / self._distances(each, poles)).sum(1) for each in beside]
+            rises = [np.log(distances / self._distances(each)).sum(1) for each in beside]
         weights = np.exp(-2 * np.fmax(rises, 0))
         far = max(2 * abs(poles).max(initial=0.0), self.low, -self.high)
         is_far = (abs(beside[0]) > far) & np.isinf(np.where(w < 0, self.low, self.high))
@@ -180,17 +231,17 @@ class Signals:
             damping = np.tile(damping, 2)
         if self.is_fir or (self.discrete and not poles.size):
             return np.linspace(0, np.pi, int(len(poles) / self.B.shape[1] * np.pi / step) + 9)
+        slowest = self._slowest
+        lowest = slowest / (100 if self.discrete else 10**DECADES)
+        if 0 in self._centres:  # an integrator's gain may cross the rest at any frequency
+            lowest = slowest / 10**DEEPEST
         if self.discrete:
             radii = np.where(abs(poles) < 1, 1 - damping, 1 / (1 + damping))
             mesh = Axis(radii * np.exp(1j * np.angle(poles))).mesh(step)
-            slowest = max(abs(poles - 1).min(), BESIDE_POLE)
-            return np.r_[mesh, _logarithmic(slowest / 100, min(slowest, np.pi))]
-        sizes = abs(np.r_[poles, self.low, self.high])
-        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-        slowest = sizes.min(initial=np.inf) if sizes.size else 1.0
+            return np.r_[mesh, _logarithmic(lowest, slowest)]
         stable = np.r_[(-damping * abs(poles) + 1j * poles.imag)[poles != 0], -slowest]
         mesh = Axis(stable, discrete=False).mesh(step)
-        return np.r_[mesh, _logarithmic(slowest / 10**DECADES, mesh[-1]), np.inf]
+        return np.r_[mesh, _logarithmic(lowest, mesh[-1]), np.inf]
 
     def _near_edges(self, step: float) -> Array:
         """A narrow band may hold as many ripples as there are states, which crowd to its edges."""
@@ -205,7 +256,7 @@ class Signals:
     def allowed(self, w: Array) -> Array:
         """Those in the band that are on no pole."""
         w = w[(self.low <= w) & (w <= self.high)]
-        return np.asarray(w[~self._is_within(BESIDE_POLE, w)])
+        return np.asarray(w[~self._is_within(self._reaches(BESIDE_POLE, 0.0), w)])
 
     def usable(self, w: Array) -> Array:
         """Those that are allowed, in order, with none that is all but another."""
@@ -217,11 +268,9 @@ class Signals:
 
     def amid_poles(self, w: Array) -> Array:
         """The band's edges, and those frequencies that are not far beyond every pole and edge."""
-        sizes = abs(np.r_[self.poles, self.low, self.high])
-        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-        if self.discrete or not sizes.size:
-            return w
-        is_amid = (sizes.min() / FAR <= abs(w)) & (abs(w) <= sizes.max() * FAR)
+        sizes = abs(np.r_[self.poles - self.discrete, self.low, self.high, self._slowest])
+        fastest = sizes[sizes < np.inf].max()
+        is_amid = (self._slowest / FAR <= abs(w)) & (abs(w) <= fastest * FAR)
         return np.asarray(w[is_amid | np.isin(w, [self.low, 0, self.high])])
 
     def mesh(self, step: float) -> Array:

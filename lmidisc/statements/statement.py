@@ -68,6 +68,10 @@ class Margin(ABC):
     def at(self, w: Array, v: Array) -> Lows:
         """Negative where the statement is missed."""
 
+    def endless_misses(self) -> list[float]:
+        """Frequencies just beside a pole, towards which the miss grows without limit."""
+        return []
+
     def matter(self, heights: Array) -> Array:
         """Which local minima of a curve are worth closing in on."""
         return np.ones(len(heights), bool)
@@ -119,6 +123,10 @@ class Statement(ABC):
     def worst_inputs(self, values: list[Array], v: Array) -> Array:
         """The direction of the input that has the least margin, one row a frequency."""
 
+    def can_cut_at(self, w: Array) -> Array:
+        """Whether the statement at each frequency is more than rounding."""
+        return np.ones(len(w), bool)
+
     def caveat(self) -> str | None:
         """What is amiss at the present values, and yet is no part of the statement."""
         return None
@@ -143,7 +151,8 @@ class Statement(ABC):
         def depths(at: Array) -> Array:
             return -self._curves_at(margin, at)[np.tile(kinds, 3), np.arange(len(at))]
 
-        return polished(depths, w[around], -curves[kinds, around], PASSES)[0]
+        found = polished(depths, w[around], -curves[kinds, around], PASSES)[0]
+        return np.where(np.isin(found, self.signals.allowed(found)), found, w[around[1]])
 
     def lows(
         self,
@@ -158,6 +167,8 @@ class Statement(ABC):
             margin = self.margin(values, strict)
             found = np.union1d(self._local_minima(margin, w), w[[0, -1]])
             lows = margin.at(found, self.signals.at(found))
+            for centre in margin.endless_misses():
+                lows = Lows(*map(np.append, lows, (centre, -1.0, -1.0)))
         known = ~np.isnan(lows.margins)
         if not known.any():
             return Lows(w[:1], np.full(1, -np.inf), np.full(1, -np.inf))

@@ -51,13 +51,17 @@ class Resolvent:
         """η for each row: the rounding of a sum grows with the root of its length."""
         return np.asarray(BACKWARD_ERROR * np.sqrt(1 + np.count_nonzero(self._A, axis=1)))
 
+    @property
+    def raw_poles(self) -> Array:
+        """As they are computed."""
+        return self._schur.poles
+
     @cached_property
     def poles(self) -> Array:
         """Those within rounding of zero are put there."""
         A = self._A
-        poles = self._schur.poles
         blur = 0.0 if is_schur(A) or is_schur(A.T) else POLE_BLUR * abs(A).max()
-        return np.where(abs(poles) <= blur, 0, poles)
+        return np.where(abs(self.raw_poles) <= blur, 0, self.raw_poles)
 
     def _residual(self, points: Array, b: Array, x: Array) -> tuple[Array, Array]:
         """b − (λI − A) x, and the size of its terms. Each row of b and x is for one point."""

@@ -138,3 +138,49 @@ def test_a_high_start_widens_no_gap(gain, high):
     found = lmi.bisect(lambda level: lmi.bounded_real(([gain], [1, 1]), level), 0, high)
     assert found.status == "optimal"
     assert gain <= found.gamma <= gain * 1.001
+
+
+def test_a_fast_pole_hides_nothing_beside_an_integrator():
+    pid = lmi.vstack([([0.01], [1, 0])]) + ([1, 0], [1e-7, 1]) + 1
+    least = cp.Variable()
+    stated = lmi.quadratic(lmi.vstack([pid, 1]), [[1, 0], [0, -least]])
+    assert cp.Problem(cp.Maximize(least), stated).solve(method="kyp") == pytest.approx(1, rel=1e-6)
+    least.value = 1.01
+    assert lmi.check(stated)[0].verdict == "misses"
+
+
+@pytest.mark.parametrize("G", [([1], [1, 0]), ([1], [1, 0, 1]), signal.dlti([1], [1, -1])])
+def test_no_level_bounds_the_gain_at_a_pole(G):
+    level = cp.Variable()
+    stated = lmi.quadratic(lmi.vstack([G, 1]), [[-1, 0], [0, level]])
+    level.value = 1e26
+    assert lmi.check(stated)[0].verdict == "misses"
+    assert quietly(cp.Problem(cp.Minimize(level), stated), method="kyp") != "optimal"
+
+
+def test_an_integrator_at_fast_sampling():
+    A = [[0, 1, 0], [0, -1, 1], [0, 0, -1]]
+    analog = np.array(A), np.eye(3, 1, -2), np.eye(1, 3), np.zeros((1, 1))
+    loop, g = lmi.System(*signal.cont2discrete(analog, 1e-7, "bilinear")), cp.Variable()
+    problem = cp.Problem(cp.Minimize(g), lmi.positive_real(loop + g))
+    assert problem.solve(method="kyp") == pytest.approx(2, rel=1e-6)
+    assert lmi.check(lmi.positive_real(loop + 3)).holds
+
+
+@pytest.mark.parametrize("weight", [([1, 0], [1, 1]), ([1, 0, 1], [1, 2, 1])])
+def test_a_weight_with_a_zero_on_the_axis_gives_no_false_cut(weight):
+    psi, level = lmi.vstack([weight]), cp.Variable()
+    stated = lmi.quadratic(lmi.vstack([psi * ([1, 0.02], [1, 0.01]), psi]), [[-1, 0], [0, level]])
+    problem = cp.Problem(cp.Minimize(level), stated)
+    assert (problem.solve(method="kyp"), problem.status) == (pytest.approx(4, rel=1e-6), "optimal")
+
+
+def test_a_scaling_far_larger_than_the_data_is_not_ruled_out():
+    G = lmi.System(-np.eye(2), np.eye(2), [[0.5, 1e4], [1e-4, 0.5]], 0, dt=0)
+    signals, d = lmi.vstack([G, np.eye(2)]), cp.Variable(2)
+
+    def constraints_at(level):
+        return [*lmi.quadratic(signals, cp.diag(cp.hstack([-d, level**2 * d]))), d >= 1]
+
+    found = lmi.bisect(constraints_at, 1.2, 1.9, tol=0.05)
+    assert (found.status, found.lower_bound <= 1.5 <= found.gamma) == ("optimal", True)
