@@ -1,6 +1,7 @@
 """The search for a point that passes every block's check, with unknowns no larger than need be."""
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +13,8 @@ from lmidisc.backends.units import scales_for, units_at, with_even_diagonals
 from lmidisc.base.arguments import Array
 from lmidisc.conic.presolve import Equilibration
 from lmidisc.conic.problem import Conic, Solution
-from lmidisc.statements.cuts import Cuts
+from lmidisc.statements.cuts import FOR_A_DEEP_POINT, Cuts
+from lmidisc.statements.form_bound import FormBound
 
 LEAST_DEPTH = 1e-8  # of the cones' terms: a margin that a solve without zooming can find
 MOST_GROWTHS = 6  # of the unknowns, in one search for the deepest point
@@ -25,6 +27,8 @@ class CertificateSearch(Relaxation):
         self, constraints: list[Any], solve: Callable[[Conic], Solution], cuts: list[Cuts]
     ) -> None:
         super().__init__(cp.Minimize(0), constraints, solve, cuts)
+        for each in cuts:
+            each.policy = FOR_A_DEEP_POINT
         self._needed: Array | None = None  # the sizes that the unknowns have had to grow to
 
     def _proof_at_any_size(self, scaled: Equilibration) -> Solved | None:
@@ -41,6 +45,9 @@ class CertificateSearch(Relaxation):
         The unknowns start as small as the data allow, and grow only while the limit on their size
         is what keeps them out of the cones. What is then still open goes to `widest_margin`.
         """
+        forms = [each for each in self.cuts if isinstance(each.statement, FormBound)]
+        for cuts, other in permutations(forms, 2):
+            cuts.follow(other)
         conic = self.conic()
         if not len(conic.q):
             return self.widest_margin()

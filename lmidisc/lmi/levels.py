@@ -20,7 +20,7 @@ from lmidisc.backends.solver import Claim
 from lmidisc.backends.storage import defer_storage
 from lmidisc.base.arguments import Array
 from lmidisc.conic.kyp.inequality import Inequality
-from lmidisc.results.bracket import Trial
+from lmidisc.results.bracket import Stall, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.search.driver import Driver
 from lmidisc.statements.statement import STEP, Statement, statements_of, warn_of_caveats
@@ -30,9 +30,10 @@ LAST_BITS = 1e-14  # a miss of such a block that no further round can better
 SAFETY = 5.0  # times the rounding in a margin: the more that a certificate must have
 AMPLE = 1e-6  # a block that has once had this margin need never merely touch
 CLOSE_ROUNDS = 3  # whose point touches, after which no better one is sought
+PATIENCE = 10  # rounds in which the miss does not fall, after which a level is given up
 FINE_STEP = STEP / 4  # of the mesh on which a certificate is checked
 MOST_HINTS = 12  # low points of each block, from a certificate to the first cuts
-MOST_REMEMBERED = 200  # frequencies of each block, from one level to the next
+MOST_REMEMBERED = 60  # frequencies of each block, from one level to the next
 
 
 class Point(NamedTuple):
@@ -114,10 +115,11 @@ class Prober:
         search = CertificateSearch(constraints, solve, cuts)
         trial = Trial(gamma, Verdict.FAILED, note="the cuts settled nothing")
         close_rounds = 0
+        stall = Stall(PATIENCE)
         for latest in search.rounds(search.deepest_point, self._driver.clock, MAX_ROUNDS):
             if latest.checked is None:
                 trial = Trial(gamma, Verdict.INFEASIBLE, note="proven by the cuts' multipliers")
-            elif any(lows.is_lost for lows in latest.checked):
+            elif any(lows.is_lost for lows in latest.checked) or stall.after(latest.miss):
                 break
             if latest.miss > TOUCHES:
                 continue

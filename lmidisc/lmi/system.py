@@ -36,7 +36,7 @@ from lmidisc.models.reading import (
     read_model,
     realization,
 )
-from lmidisc.statements.signals import Signals
+from lmidisc.statements.states import States
 from lmidisc.systems.shared_states import moved_states, without_same_states
 from lmidisc.systems.statespace import StateSpace, each_channel, is_shift_register, series
 
@@ -209,7 +209,7 @@ class System:
         if np.ndim(w) > 1 or np.iscomplexobj(w):
             raise InputError("w must be one real frequency in rad/s, or a vector of them")
         w = np.asarray(w, float) if np.all(np.isinf(w)) and not self.dt else finite_array(w, "w")
-        v = Signals(self.A, self.B, self.dt > 0).at(w.reshape(-1) * (self.dt or 1.0))
+        v = States(self.A, self.B, self.dt > 0).at(w.reshape(-1) * (self.dt or 1.0))
         for frequency in w.reshape(-1)[~np.isfinite(v).all((1, 2))][:1]:
             raise InputError(f"the system has a pole at {frequency:g} rad/s; move w off it")
         if self.is_fixed:

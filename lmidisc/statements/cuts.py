@@ -8,7 +8,7 @@ several inputs, the latest misses get the whole matrix, [[γ I, G*], [G, γ I]] 
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,21 @@ from lmidisc.systems.statespace import real_matrix
 
 FIRST_STEP = 1.5  # of the mesh of the first cuts: enough to bound every coefficient
 NEARLY_MISSED = 1e-3  # a margin under which a low point gets a cut
-MOST_WHOLE = 48  # cuts with the whole matrix
+MOST_FOLLOWED = 16  # low points of another block that count as low points here
 MOST_A_STATE = 4  # low points that get a cut, from one round
 ROOM = 1.25  # times the rounding: by how much cuts are drawn in, once that decides the check
 BESIDE = 0.2  # of the way to the nearest cut: where a miss gets one more, on each side
+
+
+class Policy(NamedTuple):
+    """The margin under which a low point gets a cut, and how many cuts keep the whole matrix."""
+
+    margin: float
+    most_whole: int
+
+
+FOR_AN_OPTIMUM = Policy(NEARLY_MISSED, 48)
+FOR_A_DEEP_POINT = Policy(0.0, 160)  # which strays far, and returns to a place whose cut is gone
 
 
 def _spanning_inputs(m: int, of_form: bool) -> Array:
@@ -70,6 +81,7 @@ class Cuts:
         self._directions = np.zeros((0, self._inputs), complex)
         self._v = np.zeros((0, sum(statement.signals.B.shape), 1), complex)
         self._room_for: list[Array] | None = None  # the values whose rounding the cuts allow for
+        self.policy = FOR_AN_OPTIMUM
         self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
         mesh = statement.signals.amid_poles(statement.signals.mesh(FIRST_STEP))
@@ -106,6 +118,22 @@ class Cuts:
         for direction in directions[:1] if self._is_lean else directions:
             self._directed(w, np.tile(direction, (len(w), 1)), v)
 
+    def follow(self, other: "Cuts") -> None:
+        """Cut wherever a block with more signals does, if both are on one axis.
+
+        A multiplier's own block keeps it positive only at its cuts. Between them a search can
+        turn it negative, just where the larger block is hardest to meet.
+        """
+        signals = self.statement.signals
+        is_smaller = sum(signals.B.shape) < sum(other.statement.signals.B.shape)
+        if not (is_smaller and self.statement.dt == other.statement.dt):
+            return
+        if self._has_whole:
+            newest = self._sound(signals.allowed(other.latest[:MOST_FOLLOWED]))
+            self.latest = np.r_[newest, self.latest[~np.isin(self.latest, newest)]]
+        else:
+            self._cover(np.setdiff1d(signals.allowed(np.r_[other._w, other.latest]), self._w))
+
     def refine(self) -> None:
         """Where the cuts have left a problem unbounded."""
         self._step /= 3
@@ -116,9 +144,9 @@ class Cuts:
         signals = self.statement.signals
         if self._room_for is not None or lows.is_in_doubt:
             self._room_for = values
-        order = lows.margins.argsort()[: MOST_A_STATE * sum(signals.B.shape) + MOST_WHOLE]
+        order = lows.margins.argsort()[: MOST_A_STATE * sum(signals.B.shape) + MOST_FOLLOWED]
         lows = Lows(*(each[order] for each in lows))  # rounding can make any number of them
-        is_low = lows.margins < NEARLY_MISSED
+        is_low = lows.margins < self.policy.margin
         w = self._sound(lows.frequencies[is_low], lows.margins[is_low] < 0)
         self.latest = np.r_[w, self.latest[~np.isin(self.latest, w)]]
         missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
@@ -133,7 +161,7 @@ class Cuts:
 
     @property
     def _whole_frequencies(self) -> Array:
-        return np.unique(self.latest[: MOST_WHOLE if self._has_whole else 0])
+        return np.unique(self.latest[: self.policy.most_whole if self._has_whole else 0])
 
     def _matrices(self, tables: list[Any]) -> Array:
         """The whole matrices, as (frequencies, unknowns and 1, side, side)."""

@@ -1,7 +1,4 @@
-"""The signals v = [(zI − A)⁻¹ B; I] of the user's own A and B, and frequencies that resolve them.
-
-Frequencies are in radians a sample, or in rad/s for continuous time, where they may be infinite.
-"""
+"""The signals on a block's band: frequencies that resolve them, and keep clear of their poles."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,23 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.statements.states import States
 from lmidisc.systems.peak import Axis
-from lmidisc.systems.resolvent import Resolvent
-from lmidisc.systems.statespace import CHUNK, is_shift_register
 
 ON_AXIS = 1e-13  # a damping under this is none
 BESIDE_POLE = 1e-9  # relative: how near to a pole on the axis its limits are taken
 SWAMPED = 1e-4  # and how near to it a form may be lost in rounding
+APPROACHED = 1e-7  # and where it is asked whether a form falls without limit
 DECADES = 6  # under the slowest pole, to which the mesh reaches
 DEEPEST = 18  # and with an integrator
 DRIFT = 10.0  # times its computed distance from the axis: how far off it a pole may be
 FAR = 30.0  # times the fastest pole, or a share of the slowest
 A_DECADE = 3  # points
 SAME_POINT = 1e-4  # of the next cell: a narrower one would only mislead a search by its rounding
-DELICATE = 1e-4  # a pole this near to the circle can hide from an LMI's solver
 
 
-class Signals:
+class Signals(States):
     """`band` is (low, high), or None for all frequencies.
 
     Those are from 0 up, unless the data are complex, and the axis `is_two_sided`. If the band
@@ -41,35 +37,14 @@ class Signals:
         is_two_sided: bool = False,
         is_mirrored: bool = False,
     ) -> None:
-        self.A = A
-        self.B = B
-        self.discrete = discrete
+        super().__init__(A, B, discrete)
         top = np.pi if discrete else np.inf
         whole = (-top if is_two_sided else 0.0, top)
         self.low, self.high = whole if band is None else map(float, band)
         self.band = band
         self.is_two_sided = is_two_sided
         self.is_mirrored = is_mirrored
-        self.is_fir = discrete and is_shift_register(A, B)
         self._meshes: dict[float, Array] = {}
-
-    @cached_property
-    def _resolvent(self) -> Resolvent:
-        return Resolvent(self.A - np.eye(len(self.A)) if self.discrete else self.A, self.B)
-
-    @cached_property
-    def poles(self) -> Array:
-        """Those within rounding of s = 0 or z = 1 are put there."""
-        if self.is_fir or not len(self.A):
-            return np.zeros(len(self.A), complex)
-        return self._resolvent.poles + 1 if self.discrete else self._resolvent.poles
-
-    @cached_property
-    def growth(self) -> Array:
-        """Of each pole, on its own scale: |p| − 1, or Re p / |p|."""
-        if self.discrete:
-            return np.asarray(abs(self.poles) - 1)
-        return np.asarray(self.poles.real / np.maximum(abs(self.poles), 1e-300))
 
     @cached_property
     def _pole_frequencies(self) -> Array:
@@ -86,26 +61,6 @@ class Signals:
         return np.asarray(is_inside | (from_edge <= BESIDE_POLE * abs(frequencies)))
 
     @cached_property
-    def is_delicate(self) -> bool:
-        """Whether a pole is so sharp, or so far from the others, that an LMI may miss it."""
-        distances = abs(self.growth)
-        sizes = abs(self.poles)
-        if not self.discrete and sizes.any():  # in the discrete time of the LMI
-            rate = np.sqrt(sizes[sizes > 0].min() * sizes.max())
-            distances = distances * np.minimum(sizes, rate) / np.maximum(sizes, rate)
-        return bool(distances.min(initial=1.0) < DELICATE)
-
-    def points(self, w: Array) -> Array:
-        """z or s."""
-        if self.discrete:
-            return np.where(abs(w) == np.pi, -1, np.exp(1j * w))
-        return np.where(np.isfinite(w), 1j * np.where(np.isfinite(w), w, 0), np.inf)
-
-    def _distances(self, w: Array) -> Array:
-        """|z − p| or |s − p|, as (frequencies, poles)."""
-        return abs(self.points(w)[:, None] - self.poles)
-
-    @cached_property
     def _centres(self) -> Array:
         """The frequencies of the poles on the axis."""
         return np.unique(self._pole_frequencies[abs(self.growth) < ON_AXIS])
@@ -117,7 +72,8 @@ class Signals:
             return 0.0
         raw = self._resolvent.raw_poles[abs(self.growth) < ON_AXIS]
         offsets = abs(1 + raw) - 1 if self.discrete else raw.real
-        return float(DRIFT * max(abs(offsets).max(), abs(raw[abs(raw) < ON_AXIS]).max(initial=0)))
+        is_integrator = self._pole_frequencies[abs(self.growth) < ON_AXIS] == 0
+        return float(DRIFT * np.where(is_integrator, abs(raw), abs(offsets)).max())
 
     @cached_property
     def _slowest(self) -> float:
@@ -151,21 +107,12 @@ class Signals:
 
     def approaches(self) -> Iterator[Array]:
         """For each side of each pole on the band: three frequencies, the nearest first."""
-        nearest = self._reaches(SWAMPED / 1e3, self._slowest / 10**DEEPEST)
-        for centre, reach in zip(self._centres, np.maximum(nearest, 1e4 * self._drift)):
+        nearest = self._reaches(APPROACHED, self._slowest / 10**DEEPEST)
+        for centre, reach in zip(self._centres, np.maximum(nearest, self._drift / SWAMPED)):
             for side in (-1, 1):
                 w = centre + side * reach * np.array([1, 10, 100])
                 if len(self.allowed(w)) == len(w):
                     yield w
-
-    def _magnified(self, sizes: Array, w: Array) -> Array:
-        with np.errstate(all="ignore"):
-            shares = np.nan_to_num(sizes[:, None] / self._distances(w), posinf=0.0)
-        return np.asarray(1 + np.linalg.norm(shares, axis=1))
-
-    def sensitivity(self, w: Array) -> Array:
-        """How many times the rounding of s, or of z − 1, is magnified in v."""
-        return self._magnified(abs(self.points(w) - self.discrete), w)
 
     def sensitivity_to_poles(self, w: Array) -> Array:
         """The same, for the rounding of the poles. One on the axis makes terms large by itself."""
@@ -198,29 +145,6 @@ class Signals:
         beside[0, is_far] = (away * far)[is_far]
         weights[0, is_far] = 1
         return beside, weights
-
-    def states_at(self, shifted: Array) -> Array:
-        """(points, states, inputs), at values of s or of z − 1."""
-        return self._resolvent.at(shifted)
-
-    def at(self, w: Array) -> Array:
-        """v, as (frequencies, states plus inputs, inputs)."""
-        n, m = self.B.shape
-        v = np.zeros((len(w), n + m, m), complex)
-        v[:, n:] = np.eye(m)
-        if self.is_fir:
-            powers = np.exp(-1j * np.outer(w, np.arange(1, n // m + 1)))
-            v[:, :n] = np.kron(powers[..., None], np.eye(m))
-        elif n and (finite := np.isfinite(w)).any():
-            shifted = np.expm1(1j * w[finite]) if self.discrete else 1j * w[finite]
-            v[finite, :n] = self.states_at(shifted)
-        return v
-
-    def in_parts(self, w: Array) -> Iterator[tuple[Array, Array]]:
-        """Frequencies and their v, as many at a time as fit in memory."""
-        n, m = self.B.shape
-        for part in np.array_split(w, 1 + len(w) * (n + m) * m // CHUNK):
-            yield part, self.at(part)
 
     def _from_zero(self, step: float) -> Array:
         """By the stable poles, in conjugate pairs, that shape the same functions as these do."""
