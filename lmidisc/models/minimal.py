@@ -8,6 +8,7 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.models.conversion import TOLERATED, checked_realization, with_exact_integrators
 from lmidisc.systems.modes import OFF_AXIS, evenly_scaled, parallel, reachable_part, split
+from lmidisc.systems.resolvent import Resolvent
 from lmidisc.systems.statespace import StateSpace, Triangular, equilibrated
 from lmidisc.systems.zpk import wide_points
 
@@ -58,13 +59,17 @@ def without_copies(whole: StateSpace, discrete: bool) -> StateSpace:
     points = wide_points(with_exact_integrators(given.poles, discrete, size), discrete)
     wanted = given.response(points)
     allowed = TOLERATED * _entry_sizes(wanted, discrete)
+
+    def keeps_response(system: StateSpace) -> bool:
+        """By two routes, whose errors are of different kinds."""
+        A, B, C, D = system
+        by_schur = Triangular(equilibrated(system)).response(points)
+        by_entries = C @ Resolvent(A, B).at(points) + D if system.order else by_schur
+        return bool(np.all(abs(np.array([by_schur, by_entries]) - wanted) <= allowed))
+
     system = whole
     for pole in {complex(p) for p in given.poles if p.imag >= 0}:
-        for fewer in _with_fewer(system, pole, size):
-            found = Triangular(equilibrated(fewer)).response(points)
-            if np.all(abs(found - wanted) <= allowed):
-                system = fewer
-                break
+        system = next(filter(keeps_response, _with_fewer(system, pole, size)), system)
     try:
         return checked_realization(system, discrete, "it")
     except InputError:

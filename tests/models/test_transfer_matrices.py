@@ -75,7 +75,7 @@ def test_a_tiny_entry_changes_no_gain(e):
     assert hinfnorm(system.value)[0] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", [*range(8), 25, 31, 117, 216, 240, 300, 679])
+@pytest.mark.parametrize("seed", [*range(8), 25, 31, 117, 216, 240, 300, 679, 2110])
 def test_seeded_matrices_agree_with_exact_arithmetic(seed):
     assert matrix_faults(seed) == []
 
