@@ -35,6 +35,6 @@ def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
     if N is None and (result := result_of(problem)):
         return result.with_filter(K).cost
     if isinstance(problem, BandProblem):
-        return band_cost(Target(problem), as_filter(K, problem.h, 1)).cost
+        return band_cost(Target(problem), as_filter(K, problem.h)).cost
     model = lift(problem := problem_of(problem), N)
-    return filter_cost(model, as_filter(K, problem.h, problem.upsample).form)
+    return filter_cost(model, as_filter(K, problem.h, problem.frame).form)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import ENTRY, spend
+from lmidisc.conic.interior.balls import BallBlock
 from lmidisc.conic.interior.block import Block
 from lmidisc.conic.interior.second_order import DenseRows, SecondOrderBlock
 from lmidisc.conic.interior.semidefinite import SemidefiniteBlock
@@ -36,7 +37,7 @@ FOREIGN = {Cone.EXPONENTIAL, Cone.POWER}
 class Part(NamedTuple):
     """h + G z lies in cones of one kind, `width` rows each. `detail` is a subspace or powers.
 
-    G is an array, or else `Rows` of second-order cones, which act on the first unknowns alone.
+    G is an array, or else `Rows` or `BallRows`, which act on the first unknowns alone.
     """
 
     cone: Cone
@@ -71,8 +72,10 @@ class Part(NamedTuple):
         """Its state in the interior-point loop."""
         if self.cone is Cone.KYP:
             return KypBlock(self.G, self.h, self.detail, self.qr_work < affordable)
+        if self.cone is Cone.SEMIDEFINITE and self.is_dense:
+            return SemidefiniteBlock(self.G, self.h, self.width, embedded)
         if self.cone is Cone.SEMIDEFINITE:
-            return SemidefiniteBlock(self.G, self.h, self.width)
+            return BallBlock(self.G, self.h, self.width)
         h = self.h.reshape(-1, self.width)
         rows = DenseRows(self.G.reshape(*h.shape, self.G.shape[1])) if self.is_dense else self.G
         return SecondOrderBlock(rows, h, embedded)

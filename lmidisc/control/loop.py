@@ -11,6 +11,7 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.classic import c2d
+from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.judging.result import Contender
 from lmidisc.models.conversion import accurate_poles
@@ -195,14 +196,14 @@ class Loop:
         """Those of the closed loop."""
         return accurate_poles(self.closed.A)
 
-    def view(self, filters: dict[str, DigitalFilter], upsample: int = 1) -> View:
+    def view(self, filters: dict[str, DigitalFilter], frame: Frame = ONE_RATE) -> View:
         """Controllers with one channel beside C."""
         slowest = self.crossover / 20
         corners = [*np.linalg.eigvals(self.C.A), slowest]
         return View(
             filters,
             self.h,
-            upsample,
+            frame,
             analog=lambda w: response(self.C, w * self.h)[:, 0, 0],
             name="C",
             corners=tuple(root / self.h for root in corners if abs(root) > 1e-9 * slowest),

@@ -5,7 +5,8 @@ import numpy as np
 from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.systems.zpk import product
+from lmidisc.lifting.problem import WIRE, Problem
+from lmidisc.systems.zpk import Zpk, product
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
 WORSE_DB = 1.0  # if it is also this much further than the full one
@@ -26,10 +27,10 @@ def _lost_shape(design: Design, order: int | None, full: DigitalFilter) -> str |
     )
 
 
-def _excess_gain(design: Design) -> str | None:
-    problem = design.problem
-    K = design.filter
+def _excess_gain(problem: Problem, K: DigitalFilter, channel: Zpk) -> str | None:
+    """For the filter K behind one channel."""
     filters = [model for model in (problem.prefilter, problem.postfilter) if model]
+    filters += [] if channel == WIRE else [channel]
     wanted = analog_peak(problem.G) / (analog_peak(product(filters)) if filters else 1)
     if gain_bound(K) <= EXCESS * wanted:  # which spares most filters the search
         return None
@@ -37,6 +38,12 @@ def _excess_gain(design: Design) -> str | None:
     if not peak > EXCESS * wanted > 0:
         return None
     cure = "Set max_gain" if K.taps is not None else "Widen F, add delay, or set taps and max_gain"
+    if problem.channels:
+        return (
+            f"a channel's gain peaks at {peak:.4g}, at {frequency / (2 * np.pi):.4g} Hz, since the "
+            "samplers hardly tell some inputs apart, and so it amplifies any noise on the samples. "
+            f"{'Raise' if problem.noise else 'Give'} noise=, their level against that of w"
+        )
     if filters:
         return (
             f"the filter's gain peaks at {peak:.4g}, at {frequency / (2 * np.pi):.4g} Hz, since it "
@@ -61,6 +68,10 @@ def no_better_than_none(design: Design, order: int | None) -> str:
 
 def caution(design: Design, reduced_to: int | None, full: DigitalFilter) -> str | None:
     """The one thing to warn of, if any. `reduced_to` is the order, if that cut `full`."""
-    return _lost_shape(design, reduced_to, full) or (
-        None if design.max_gain else _excess_gain(design)
-    )
+    problem = design.problem
+    if (message := _lost_shape(design, reduced_to, full)) or design.max_gain:
+        return message
+    for K, sampler in zip(design.filter.channels, problem.samplers):
+        if message := _excess_gain(problem, K, sampler.filter):
+            return message
+    return None

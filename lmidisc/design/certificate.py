@@ -38,7 +38,7 @@ class Certificate:
 
 def certify(model: Estimation, K: Polyphase, cost: float, gamma: float) -> Certificate:
     """Prove that K̃, whose true cost is `cost`, stays under the higher level `gamma`."""
-    states = model.system.order + model.delay * model.held + K.order
+    states = model.states + K.order
     if states > MAX_STATES:
         raise InputError(
             f"the error system has {states} states, beyond the limit of {MAX_STATES} for a "

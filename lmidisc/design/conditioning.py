@@ -19,6 +19,7 @@ from lmidisc.systems.statespace import StateSpace
 
 def minimal(model: Estimation) -> Estimation:
     """The model without idle states, with the identity as its controllability Gramian."""
+    model = model.with_sample_states()
     system = balanced(model.system, 1e-13)
     return replace(model, system=system.projected(*whitening(gramian_factor(system.A, system.B))))
 

@@ -52,14 +52,14 @@ def blocked(problem: Problem) -> list[tuple[str, float]]:
         for name, model in (("prefilter", problem.prefilter), ("postfilter", problem.postfilter))
         for zero in map(complex, model.zeros if model else ())
         if abs(zero.real) <= ON_AXIS * max(zero.imag, ON_AXIS / problem.h)
-        and 0 <= zero.imag < np.pi / problem.h
+        and 0 <= zero.imag < problem.nyquist
         and abs(wanted.at(1j * zero.imag)) > ON_AXIS * analog_peak(wanted)
     ]
 
 
 def _outside_dips(problem: Problem, w: Array) -> Array:
     """The rising frequencies `w`, less those around a zero of the chain, which nothing restores."""
-    gains = abs(problem.chain_at(w))
+    gains = abs(np.atleast_2d(problem.chain_at(w))).max(0)
     kept = np.ones(len(w), bool)
     for _, frequency in blocked(problem):
         for side in (np.flatnonzero(w >= frequency), np.flatnonzero(w <= frequency)[::-1]):
@@ -71,7 +71,7 @@ def _outside_dips(problem: Problem, w: Array) -> Array:
 
 def signal_points(problem: Problem) -> Array:
     """The frequencies that matter: inside F's band and under Nyquist, outside any stopband."""
-    w = _outside_dips(problem, np.unique(band_points(problem.G, 0, TOP * np.pi / problem.h)))
+    w = _outside_dips(problem, np.unique(band_points(problem.G, 0, TOP * problem.nyquist)))
     if w.size and default_input_model(problem.h) != problem.F:
         inputs = abs(problem.F.at(1j * w))
         w = w[w <= w[inputs >= inputs.max() * 10 ** (-INPUT_DB / 20)][-1]]
@@ -84,7 +84,7 @@ def deviation(problem: Problem, K: DigitalFilter, w: Array) -> Deviation | None:
     if not w.size:
         return None
     wanted = problem.G.at(1j * w) * np.exp(-1j * w * problem.delay * problem.h)
-    ratio = K.analog_response(w, problem.hold is not None) * problem.chain_at(w) / wanted
+    ratio = problem.response_with(K, w) / wanted
     with np.errstate(divide="ignore"):
         decibels = float(abs(20 * np.log10(abs(ratio))).max())
     return Deviation(decibels, float(abs(np.angle(ratio, True)).max()), w.min(), w.max())
@@ -98,13 +98,15 @@ def gain_bound(K: DigitalFilter) -> float:
 
 
 def filter_peak(K: DigitalFilter) -> tuple[float, float]:
-    """The peak of |K|/L for a stable K, and its frequency in rad/s."""
+    """The peak of |K|/L for a stable K, in any channel; and its frequency in rad/s."""
+    if K.frame.channels:
+        return max(map(filter_peak, K.channels))
     form = K.form
-    L = K.upsample
-    poles = np.outer(form.poles ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
-    gains = gains_of(lambda theta: form.fast_response(theta)[:, None, None], L)
-    curve = search_peak(gains, Axis(poles, (form.lags + 1) * L, folds=L))
-    return curve.peak / L, curve.peak_frequency / K.dt
+    folds = K.frame.period
+    axis = Axis(K.frame.fast_poles(form.poles), (form.lags + 1) * folds, folds=folds)
+    gains = gains_of(lambda theta: form.fast_response(theta)[:, None, None], folds)
+    curve = search_peak(gains, axis)
+    return curve.peak / K.upsample, curve.peak_frequency / K.dt
 
 
 def analog_peak(G: Zpk) -> float:

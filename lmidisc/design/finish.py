@@ -11,7 +11,7 @@ from lmidisc.design.method import Method
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.judging.gate import through_gate
-from lmidisc.lifting.error import filter_cost
+from lmidisc.lifting.error import filter_cost, in_users_units
 from lmidisc.lifting.floor import ZERO, Floor
 from lmidisc.lifting.lift import lift
 from lmidisc.results.status import Status
@@ -35,7 +35,7 @@ def _limit(found: Found, best: float, floor: Floor, shortage: str, tol: float) -
 def _shortage_of_taps(job: Job, found: Found, iir_is_known: bool) -> str:
     """What keeps an optimal FIR filter above the IIR optimum."""
     limits = job.limits
-    if limits.gain(found.Q.core.D.T.ravel()).peak > BINDING * limits.ceiling:
+    if limits.gain(found.Q.taps()).peak > BINDING * limits.ceiling:
         return "gain"
     if job.demands.subject_to:
         return "constraints"
@@ -65,12 +65,12 @@ def finished(
         if closed:
             shortage = _shortage_of_taps(job, found, iir is not None)
     otherwise = Status.INACCURATE
-    full = DigitalFilter(found.Q.times(model.filter_scale), dt)
+    full = DigitalFilter(in_users_units(model, found.Q), dt)
     if order is not None and found.Q.order > order:
         found = lowered(job, found, order)
         shortage = "order"
         otherwise = Status.SUBOPTIMAL if closed else otherwise
-    K = found.Q.times(model.filter_scale)
+    K = in_users_units(model, found.Q)
     cost = float(found.norm * scale if N is None else filter_cost(lift(problem), K))
     if demands.is_peak:
         lower = min(found.lower * scale, cost)

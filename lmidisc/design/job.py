@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmidisc.base.arguments import positive_number
+from lmidisc.base.arguments import MAX_TAPS, positive_number
 from lmidisc.base.errors import InputError
 from lmidisc.base.frequencies import checked_pins
 from lmidisc.design.fir.lifted_taps import LiftedTaps
@@ -30,6 +30,11 @@ def tap_demands(
     pins = checked_pins(pin, pin_hz, np.pi * problem.upsample / problem.h)
     if taps is None and (pins or max_gain is not None):
         raise InputError("max_gain, pin and pin_hz are for FIR filters; give taps, or use fit")
+    if taps and taps * problem.frame.width > MAX_TAPS:
+        raise InputError(
+            f"{problem.frame.width} channels of {taps} taps each are beyond the limit of "
+            f"{MAX_TAPS} in all; use fewer, or an IIR filter (taps=None)"
+        )
     max_gain = None if max_gain is None else positive_number(max_gain, "max_gain")
     return replace(others, taps=taps, max_gain=max_gain, pins=pins)
 
@@ -53,6 +58,6 @@ class Job(NamedTuple):
         in_units = driver.in_units(model.cost_scale)
         return cls(problem, demands, N, model, floor_of(model), limits, in_units)
 
-    def of_taps(self, count: int, lower: float) -> LiftedTaps:
+    def of_taps(self, length: int, lower: float) -> LiftedTaps:
         """The FIR problem, with a proven bound on its optimum."""
-        return LiftedTaps(self.model, count, self.limits, lower)
+        return LiftedTaps(self.model, length, self.limits, lower)

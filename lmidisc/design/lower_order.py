@@ -14,7 +14,7 @@ from lmidisc.design.iir.reduction import Reductions
 from lmidisc.design.job import Job
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.lifting.error import error_curve, filter_rms
+from lmidisc.lifting.error import error_curve, filter_rms, in_users_units
 from lmidisc.taps.length import TapDesign
 
 
@@ -30,17 +30,18 @@ def score_of(job: Job, Q: Polyphase) -> float:
     model = job.model
     if job.demands.is_peak:
         return error_curve(model, Q).peak
-    return filter_rms(model, Q.times(model.filter_scale), job.problem.h)
+    return filter_rms(model, in_users_units(model, Q), job.problem.h)
 
 
 def no_filter(job: Job) -> Polyphase:
     """K = 0."""
-    return Polyphase.from_taps(np.zeros(1), job.model.phases)
+    return Polyphase.zero(job.model.frame)
 
 
 def _best_fir(job: Job, order: int) -> tuple[list[Polyphase], float]:
     """The FIR filter of this order if it is found, and a bound on all such filters."""
-    taps = job.problem.upsample * (order + 1)
+    frame = job.model.frame
+    taps = frame.period * (order // frame.samples + 1)
     with contextlib.suppress(SolverError):
         design = TapDesign(job.of_taps(taps, max(job.floor)), job.demands, job.driver)
         found = found_by(design, job.model, job.problem.h)
@@ -54,7 +55,7 @@ def _closest_to_G(job: Job, tied: list[Scored]) -> Scored:
     w = signal_points(problem)
 
     def distance(each: Scored) -> float:
-        K = DigitalFilter(each.Q.times(job.model.filter_scale), problem.h / problem.upsample)
+        K = DigitalFilter(in_users_units(job.model, each.Q), problem.h / problem.upsample)
         off = deviation(problem, K, w)
         return each.score if off is None else off.decibels
 

@@ -14,6 +14,8 @@ from lmidisc.design.iir.search import iir_by_lmi, iir_by_riccati
 from lmidisc.design.job import Job
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.filters.classic import CLASSIC
+from lmidisc.filters.frame import Frame
+from lmidisc.lifting.lift import lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.search.driver import Driver
 from lmidisc.search.settings import TIGHTEST_TOL, Settings
@@ -45,7 +47,7 @@ class Route(NamedTuple):
     fallback: Method | None = None
 
 
-def checked_name(name: str, taps: int | None, order: int | None) -> str:
+def checked_name(name: str, taps: int | None, order: int | None, frame: Frame) -> str:
     """Validate `method` against the kind of filter."""
     if isinstance(name, str) and name.lower() in CLASSIC:
         raise InputError(
@@ -55,6 +57,12 @@ def checked_name(name: str, taps: int | None, order: int | None) -> str:
     name = choice(name, "method", NAMES)
     if taps is not None and order is not None:
         raise InputError("give taps for an FIR filter or order for an IIR filter, not both")
+    if taps is None and frame.is_staggered:
+        raise InputError(
+            f"with upsample = {frame.upsample} and downsample = {frame.downsample} both over 1, "
+            "only an FIR filter can be designed, since each output of a frame may use other "
+            "samples; give taps"
+        )
     if name == "riccati" and taps is not None:
         raise InputError("method='riccati' designs IIR filters; with taps use 'exchange' or 'lmi'")
     if name == "exchange" and taps is None:
@@ -104,25 +112,49 @@ def choose_route(name: str, job: Job) -> Route:
     return Route(other, model)
 
 
-def best_iir(job: Job) -> Found | None:
-    """The IIR optimum, which bounds every FIR filter, found outside the job's history and clock.
+class IirOptimum(NamedTuple):
+    """A proven bound on the norm of every filter, and a norm that an IIR filter reaches."""
+
+    lower: float
+    norm: float
+
+
+def best_iir(job: Job, tol: float | None = None) -> IirOptimum | None:
+    """It bounds every FIR filter, and is found outside the job's history and clock.
 
     Behind a postfilter it would take longer than the FIR design, and is not sought.
+
+    In a staggered frame, the Riccati equations let each output use all the samples of its frame.
+    Only the last output is then causal. By Arveson's distance formula, the causal optimum is the
+    largest of these optima, over the L phases with which a frame can start.
     """
     if job.model.post is not None:
         return None
-    tol = max(job.driver.tol / 10, TIGHTEST_TOL)  # so that it uses little of the FIR design's
-    return iir_by_riccati(job.model, max(job.floor), Driver.of(Settings(tol=tol)))
+    tol = tol or max(job.driver.tol / 10, TIGHTEST_TOL)  # which uses little of the FIR design's
+    best = IirOptimum(max(job.floor), 0.0)
+    for phase in range(job.model.phases if job.model.frame.is_staggered else 1):
+        model = lift(job.problem, job.N, first_phase=phase) if phase else job.model
+        driver = Driver.of(Settings(tol=tol))
+        found = iir_by_riccati(model.with_informative_channels(), best.lower, driver)
+        best = IirOptimum(found.lower, max(found.norm, best.norm))
+    return best
+
+
+def _iir_of(job: Job, model: Estimation, lower: float, coarse: Estimation | None) -> Found:
+    if job.demands.is_rms:
+        return iir_of_least_rms(model, job.problem.h, job.driver)
+    if model.post is not None:
+        return iir_by_feedback(model, lower, job.driver, "lmi" if coarse else "riccati")
+    if coarse:
+        return iir_by_lmi(model, coarse.with_informative_channels(), lower, job.driver)
+    return iir_by_riccati(model, lower, job.driver)
 
 
 def _iir(job: Job, lower: float, coarse: Estimation | None) -> Found:
-    if job.demands.is_rms:
-        return iir_of_least_rms(job.model, job.problem.h, job.driver)
-    if job.model.post is not None:
-        return iir_by_feedback(job.model, lower, job.driver, "lmi" if coarse else "riccati")
-    if coarse:
-        return iir_by_lmi(job.model, coarse, lower, job.driver)
-    return iir_by_riccati(job.model, lower, job.driver)
+    """A channel that only repeats the others gets the filter 0."""
+    model = job.model
+    found = _iir_of(job, model.with_informative_channels(), lower, coarse)
+    return found._replace(Q=found.Q.among(model.informative, model.frame))
 
 
 def _kyp_is_quicker(design: TapDesign, side: int) -> bool:

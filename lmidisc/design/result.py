@@ -12,22 +12,23 @@ from lmidisc.base.arguments import Array, positive_number
 from lmidisc.base.errors import InputError
 from lmidisc.design.certificate import Certificate, certify
 from lmidisc.design.decibels import analog_peak, blocked, deviation, filter_peak, signal_points
+from lmidisc.design.stand_in import stand_in_for
 from lmidisc.filters.digital import DigitalFilter, as_filter
+from lmidisc.filters.frame import ONE_RATE
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.judging.demands import NO_DEMANDS, Demands
 from lmidisc.judging.misses import Readings
 from lmidisc.judging.result import Result, StandIn
-from lmidisc.lifting.ellipsoids import Ellipsoids
 from lmidisc.lifting.error import filter_cost, filter_rms
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
-from lmidisc.lifting.problem import HasProblem, Problem, chain_in_words, input_model_in_words
+from lmidisc.lifting.problem import HasProblem, Problem
 from lmidisc.lifting.simulation import Circuit, simulate_chain
+from lmidisc.lifting.wording import chain_in_words, input_model_in_words, rates_in_words, samplers_in_words
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View
-from lmidisc.systems.peak import Axis
 
 ADVICE = {
     "hold": "the hold: only a larger upsample or a shorter h can lower the cost",
@@ -44,8 +45,6 @@ ADVICE = {
     "filter": "the given filter: the problem's own optimum is lower, or obeys other limits",
     "nothing": "nothing: the error is zero, up to rounding",
 }
-CAPPED_A_TAP = 12  # angles at which whole taps are held under max_gain
-ROUND_ENOUGH = 1e-3  # the thinnest ellipsoid that still guides a rounding
 NOTABLE_DB = 1.0  # an error that people hear, and see in a plot
 IN_DECIBELS = "J is an absolute error; for the best filter in decibels, use fit"
 DIGITAL_OUTPUT = (
@@ -53,6 +52,15 @@ DIGITAL_OUTPUT = (
     'converter use fit(hold="zoh"), and to filter samples use fit, or else hold=None'
 )
 LOST_ALONE = 0.95  # of the cost: the gain of G F at a blocked frequency that explains it
+
+
+def advice_on(limit: str, problem: Problem) -> str:
+    """What limits the cost, and what would help."""
+    if limit == "hold" and problem.downsample > 1:
+        return "the hold: only a higher output rate or a narrower G F can lower the cost"
+    if limit == "sampler" and problem.channels:
+        return "the samplers: only more of them, other skews or a narrower F can lower the cost"
+    return ADVICE[limit]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +159,7 @@ class Design(Result, HasProblem):
         if self.pin:
             pins = np.array(self.pin)
             wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
-            reached = K.analog_response(pins, problem.hold is not None) * problem.chain_at(pins)
+            reached = problem.response_with(K, pins)
             peak = analog_peak(problem.G)
             if read.gain:  # a resonance that K does not follow is no scale for it
                 peak = min(peak, read.gain)
@@ -163,19 +171,19 @@ class Design(Result, HasProblem):
         return self.rms
 
     def arguments_for(self, verb: str) -> dict[str, Any]:
-        if verb != "fit" or self.problem.chain or self.problem.upsample > 1:
+        if verb != "fit" or self.problem.chain or self.problem.frame != ONE_RATE:
             return super().arguments_for(verb)
         return {"G": self.problem.G, "h": self.h}
 
     def with_filter(self, K: Any) -> "Design":
         """The same problem, judged with K: taps, sos, (b, a), a system or a `DigitalFilter`."""
-        K = as_filter(K, self.h, self.problem.upsample)
+        K = as_filter(K, self.h, self.problem.frame)
         model = lift(self.problem)
         cost = filter_cost(model, K.form)
         norm = cost if self.N is None else filter_cost(lift(self.problem, self.N), K.form)
         other = replace(self, filter=K, cost=cost, gamma=norm, solver=None, given=True)
         own = self.filter.taps
-        is_larger = own is not None and (K.taps is None or len(K.taps) > len(own))
+        is_larger = own is not None and (K.taps is None or K.taps.size > own.size)
         other = self.verdict_on(other, self.tol, self.floor, ZERO * model.cost_scale, is_larger)
         return other.changed(
             lower_bound=min(other.lower_bound, other.objective),
@@ -203,33 +211,12 @@ class Design(Result, HasProblem):
             problem.F if through_F else None,
             problem.prefilter,
             problem.postfilter,
-            None if n is None else problem.noise * n,
+            tuple(problem.samplers),
         )
-        return simulate_chain(circuit, self.filter, u, t)
+        return simulate_chain(circuit, self.filter, u, t, n)
 
     def stand_in(self, level: float) -> StandIn:
-        """The distance in the ellipsoids of a level above the floor."""
-        model = lift(self.problem)
-        form = self.filter.form
-        L = model.phases
-        theta = Axis(np.r_[model.poles, form.poles], max(model.delay, form.lags)).mesh(1.0)
-        nothing = Polyphase.from_taps(np.zeros(1), L)
-        shapes = Ellipsoids(model, nothing, theta, level / model.cost_scale, ROUND_ENOUGH)
-        angles = (theta[:, None] + 2 * np.pi * np.arange(L)) / L
-        to_phases = np.exp(1j * angles[:, None, :] * np.arange(L)[:, None])
-        rows = shapes.rows @ to_phases / (L * model.filter_scale)
-
-        def errors(values: Array) -> Array:
-            aliases = values.reshape(len(values), len(theta), L).transpose(1, 2, 0)
-            distances = np.linalg.norm(rows @ aliases - shapes.centres[..., None], axis=1)
-            return np.asarray(np.sqrt(distances.T**2 + 1 - shapes.radii**2))
-
-        slopes = level * np.linalg.norm(rows, axis=1).ravel()
-        capped = np.linspace(
-            0, np.pi, CAPPED_A_TAP * (self.filter.length or 0) if self.max_gain else 0
-        )
-        ceilings = np.full(len(capped), (self.max_gain or 0) * L)
-        return StandIn(angles.ravel(), errors, slopes, capped, ceilings, has_level=True)
+        return stand_in_for(self.problem, self.filter, level, self.max_gain)
 
     def certificate(self, gamma: float | None = None) -> Certificate:
         """The bounded-real matrix that proves J < `gamma`, by default 1.001 times the cost."""
@@ -245,7 +232,7 @@ class Design(Result, HasProblem):
     @property
     def _rms_of_target(self) -> float:
         """That of G F w itself, which is the error with no filter."""
-        nothing = Polyphase.from_taps(np.zeros(1), self.problem.upsample)
+        nothing = Polyphase.zero(self.problem.frame)
         return filter_rms(lift(self.problem), nothing, self.h)
 
     @property
@@ -258,17 +245,14 @@ class Design(Result, HasProblem):
                     f"the {name}'s zero at {frequency / (2 * np.pi):.4g} Hz: what it blocks, no "
                     "filter can restore; put that zero in G or in F too"
                 )
-        return ADVICE[self.limit]
+        return advice_on(self.limit, problem)
 
     def cells(self) -> list[tuple[str, str]]:
         problem = self.problem
         K = self.filter
         how = self.method + (f", {self.solver}" if self.solver else "")
         model = f" for E_N with N = {self.N}" if self.N else ""
-        gains = (
-            (K.response(0.0) * problem.chain_at(np.zeros(1))[0]).real / K.upsample,
-            problem.G.at(0).real,
-        )
+        gains = problem.response_with(K, np.zeros(1))[0].real, problem.G.at(0).real
         off = deviation(problem, K, signal_points(problem))
         cells = [
             ("status", f"{self.status}{model} ({'a given filter' if self.given else how})"),
@@ -278,6 +262,8 @@ class Design(Result, HasProblem):
             ("gamma", f"{self.gamma:.6g}{model}" if self.N else ""),
             ("lower bound", f"{self.lower_bound:.6g}{model}"),
             ("filter", f"{K.size}, period {K.dt:g} s, delay {problem.delay:g}"),
+            ("rates", rates_in_words(problem)),
+            ("samplers", samplers_in_words(problem)),
             ("DC gain", "{:.4g} (G has {:.4g})".format(*(gain + 0.0 for gain in gains))),
             ("max gain", f"{self.max_gain:g}" if self.max_gain else ""),
             ("exact at", ", ".join(f"{w:g} rad/s" for w in self.pin)),
@@ -291,6 +277,6 @@ class Design(Result, HasProblem):
             cells.append(
                 ("note", "with no delay the filter predicts; delay=2 or more follows G better")
             )
-        if problem.upsample == 1 and not problem.chain and off and off.decibels > NOTABLE_DB:
+        if problem.frame == ONE_RATE and not problem.chain and off and off.decibels > NOTABLE_DB:
             cells.append(("note", DIGITAL_OUTPUT if problem.hold else IN_DECIBELS))
         return [row for row in cells if row[1]]

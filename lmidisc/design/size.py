@@ -12,10 +12,11 @@ def lmi_model(problem: Problem, N: int | None, tol: float) -> Estimation:
 
 def lmi_side(model: Estimation, taps: int | None, capped: bool = False) -> int:
     """The size of the largest matrix inequality of a filter design, with a ceiling if `capped`."""
-    side = model.system.order + model.delay * model.held + model.system.B.shape[1]
+    side = model.states + model.system.B.shape[1]
     if taps is None:
         return side
-    return max(
-        side + (taps - 1) // model.phases + model.held + (model.post.order if model.post else 0),
-        taps + 1 if capped else 0,
-    )
+    frame = model.frame
+    count = taps * frame.width
+    register = frame.lags(count) * frame.samples
+    behind_post = model.post.order * min(frame.samples, count) if model.post else 0
+    return max(side + register + model.held + behind_post, taps + 1 if capped else 0)

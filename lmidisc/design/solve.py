@@ -110,7 +110,7 @@ def solve(
     order = None if order is None else whole_number(order, "order")
     demands = replace(Demands.of(minimize, subject_to, max_cost), order=order)
     demands = tap_demands(problem, taps, max_gain, pin, pin_hz, demands)
-    method = checked_name(method, taps, order)
+    method = checked_name(method, taps, order, problem.frame)
     if taps is None:
         demands.refuse_terms("an IIR filter", "give taps")
     settings = Settings(search, solver, solver_options, tol, time_limit)
@@ -134,7 +134,10 @@ def discretize(
     hold: str | None = "zoh",
     prefilter: Any = None,
     postfilter: Any = None,
-    noise: float = 0,
+    noise: Any = 0,
+    downsample: int = 1,
+    channels: Any = None,
+    skews: Any = None,
     taps: int | None = None,
     order: int | None = None,
     N: int | None = None,
@@ -158,7 +161,7 @@ def discretize(
 
     Parameters
     ----------
-    G, h, fs, F, delay, upsample, hold, prefilter, postfilter, noise
+    G, h, fs, F, delay, upsample, hold, prefilter, postfilter, noise, downsample, channels, skews
         As for `Problem`: h is in seconds, fs in Hz, and the delay in periods.
     taps, order, N, method, search, solver, solver_options, tol, time_limit
         As for `solve`; the time is in seconds.

@@ -8,6 +8,7 @@ from lmidisc.base.arguments import Array, finite_array
 from lmidisc.base.errors import ChannelsError, InputError, InputTypeError
 from lmidisc.filters.digital import DigitalFilter, as_filter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
+from lmidisc.filters.frame import ONE_RATE
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
 from lmidisc.systems.statespace import StateSpace, static
@@ -44,8 +45,11 @@ def _is_coefficients(K: Any) -> bool:
 def as_controller(K: Any, h: float | None = None) -> Controller:
     """Read a single-rate discrete system, or a result that holds one; of the period h, if given."""
     K = unwrapped(K)
-    if isinstance(K, DigitalFilter) and K.upsample > 1:
-        raise InputError("K is a multirate filter, but this loop has one rate; use upsample=1")
+    if isinstance(K, DigitalFilter) and K.frame != ONE_RATE:
+        raise InputError(
+            "K is a multirate filter or a bank, but this loop has one rate and one sampler; use "
+            "upsample=1, with no downsample, channels or skews"
+        )
     if isinstance(K, DigitalFilter):
         system = K.polyphase
         dt = K.dt
@@ -56,7 +60,7 @@ def as_controller(K: Any, h: float | None = None) -> Controller:
         system = static(finite_array(K, "K"))
         dt = h
     elif h and _is_coefficients(K):
-        system = as_filter(K, h, 1).polyphase
+        system = as_filter(K, h).polyphase
         dt = h
     else:
         model = read_model(K, "K", discrete=True, minimal=True)

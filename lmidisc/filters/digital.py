@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmidisc.base.arguments import Array, finite_array
-from lmidisc.base.errors import InputError, warn
+from lmidisc.base.errors import ChannelsError, InputError, warn
 from lmidisc.base.extras import require
 from lmidisc.filters.biquads import biquads, from_biquads, section_values, telling_angles
 from lmidisc.filters.factoring import factored
+from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.filters.stream import Stream, checked_samples
+from lmidisc.filters.stream import FrameStream, Stream, checked_samples
 from lmidisc.models.fractions import Fraction
 from lmidisc.models.reading import has_rows_of_six, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
@@ -47,6 +48,11 @@ def with_time_along(samples: ArrayLike, axis: int, verb: str) -> Any:
     return x
 
 
+def hold_response(angle: Array) -> Array:
+    """The droop and the half-sample lag of a hold, at angles in radians for each held sample."""
+    return np.asarray(np.exp(-0.5j * angle) * np.sinc(angle / (2 * np.pi)))
+
+
 class Holder(ABC):
     """Something that stands for its filter or controller wherever one is asked for."""
 
@@ -65,7 +71,8 @@ class DigitalFilter:
     """A filter K(z) that runs at the period `dt` = h/L, on samples upsampled by L.
 
     Upsampling puts L − 1 zeros between samples, so a multirate K has about L times the gain of G.
-    Filters come from `fit`, `discretize`, `redesign` and `c2d`.
+    Of its outputs, every Mth is kept. A *bank* has one such filter for each of its `channels`, and
+    adds their outputs. Filters come from `fit`, `discretize`, `redesign` and `c2d`.
 
     Examples
     --------
@@ -77,35 +84,70 @@ class DigitalFilter:
 
     form: Polyphase
     dt: float
-    length: int | None = None  # the tap count, where L does not divide it
+    length: int | None = None  # the tap count, where the frame does not tell it
     known_roots: Zpk | None = None
+    known_channels: tuple["DigitalFilter", ...] = ()
+
+    @property
+    def frame(self) -> Frame:
+        """Its rates and its number of channels."""
+        return self.form.frame
 
     @property
     def upsample(self) -> int:
-        """L, the output samples for each input sample."""
+        """L, the samples at the period `dt` for each input sample."""
         return self.form.phases
 
     @property
+    def downsample(self) -> int:
+        """M: every Mth of those is an output."""
+        return self.form.downsample
+
+    @cached_property
+    def channels(self) -> tuple["DigitalFilter", ...]:
+        """The filter of each channel of a bank; otherwise, just this one."""
+        if not self.frame.channels:
+            return (self,)
+        forms = map(self.form.channel, range(self.frame.channels))
+        return self.known_channels or tuple(DigitalFilter(K, self.dt, self.length) for K in forms)
+
+    def _require_one_channel(self) -> None:
+        if self.frame.channels:
+            raise ChannelsError(
+                "a bank has a K(z) for each channel; take this form from each of filter.channels"
+            )
+
+    @property
     def order(self) -> int:
-        """The number of states of the polyphase form; for L = 1, the order of K(z)."""
+        """The number of states of the polyphase form; for L = M = 1, the order of K(z)."""
         return self.form.order
 
     @property
     def polyphase(self) -> StateSpace:
-        """(A, B, C, D) of K̃, with one input and L outputs at the period h."""
+        """(A, B, C, D) of K̃ at the period Mh: from M samples of each channel to L outputs.
+
+        The inputs run from the newest samples to the oldest, and within an age by channel.
+        """
         return self.form.expanded()
 
     @property
     def taps(self) -> Array | None:
-        """The coefficients of an FIR filter, for `lfilter` or `upfirdn`; None for IIR."""
-        return None if self.form.core.order else self.form.core.D.T.flatten()[: self.length]
+        """The coefficients of an FIR filter, for `lfilter` or `upfirdn`; None for IIR.
+
+        A bank has one row for each channel.
+        """
+        if self.form.core.order:
+            return None
+        return self.frame.by_channel(self.form.taps())[..., : self.length].copy()
 
     @property
     def ss(self) -> StateSpace:
         """(A, B, C, D) of K(z) at the period `dt`."""
+        self._require_one_channel()
         if (taps := self.taps) is not None:
-            return Polyphase.from_taps(taps, 1).expanded()
-        if (order := (self.order + 1) * self.upsample - 1) > MAX_FAST_ORDER:
+            return Polyphase.from_taps(taps).expanded()
+        steps = self.form.core.order + self.form.lags + 1
+        if (order := steps * self.frame.period - 1) > MAX_FAST_ORDER:
             raise InputError(
                 f"K(z) has order {order} at the fast rate, beyond the limit of {MAX_FAST_ORDER}; "
                 "use polyphase or apply"
@@ -114,6 +156,7 @@ class DigitalFilter:
 
     @cached_property
     def _roots(self) -> Zpk:
+        self._require_one_channel()
         if self.known_roots is not None:
             return self.known_roots
         return factored(self.form, self.ss if self.taps is None else None, self.taps)
@@ -137,6 +180,7 @@ class DigitalFilter:
     @property
     def ba(self) -> tuple[Array, Array]:
         """Polynomials in z⁻¹, as `lfilter` takes them. Warns if they cannot hold the filter."""
+        self._require_one_channel()
         if (taps := self.taps) is not None:
             return taps, np.ones(1)
         b = np.ones(1)
@@ -168,19 +212,19 @@ class DigitalFilter:
             )
 
     def response(self, w: ArrayLike) -> Array:
-        """K(e^(jω·dt)) at the frequencies `w`, in rad/s."""
+        """K(e^(jω·dt)) at the frequencies `w`, in rad/s; for a bank, one row for each channel."""
         fast = finite_array(w, "w") * self.dt
         if self.known_roots is not None:
             return self.known_roots.at(np.exp(1j * fast))
-        return self.form.fast_response(fast.ravel()).reshape(fast.shape)[()]
+        values = self.form.fast_response(fast.ravel())
+        return values.reshape(values.shape[:-1] + fast.shape)[()]
 
     def analog_response(self, w: ArrayLike, hold: bool = True) -> Array:
         """The gain from an analog sinusoid to the output at the same frequency, to compare with G.
 
         This is K(e^(jω·dt)) / L, times the droop and half-sample lag of the hold if `hold`.
         """
-        angle = finite_array(w, "w") * self.dt
-        droop = np.exp(-0.5j * angle) * np.sinc(angle / (2 * np.pi)) if hold else 1.0
+        droop = hold_response(finite_array(w, "w") * self.dt * self.downsample) if hold else 1.0
         return self.response(w) * droop / self.upsample
 
     @cached_property
@@ -194,7 +238,7 @@ class DigitalFilter:
             return [K._sections for K in phases]
         return None
 
-    def stream(self, axis: int = -1) -> Stream:
+    def stream(self, axis: int = -1) -> Stream | FrameStream:
         """A function that filters block after block along `axis`, and keeps its state.
 
         Examples
@@ -204,19 +248,25 @@ class DigitalFilter:
         >>> run([1, 0]), run([0])
         (array([0.2 , 0.32]), array([0.192]))
         """
+        if not self.frame.is_plain:
+            return FrameStream(self.form, axis)
         return Stream(self.form, self._sections_by_phase, axis)
 
     def apply(self, samples: ArrayLike, axis: int = LAST_AXIS) -> Array:
         """Filter real or complex samples taken at the period h, from rest, along `axis`.
 
-        Returns L outputs for each sample, computed in polyphase form.
+        Returns ⌈nL/M⌉ outputs for n samples, computed in polyphase form. A bank takes its
+        channels along the first axis.
         """
-        return self.stream(axis)(with_time_along(samples, axis, "apply"))
+        if not self.frame.channels:
+            samples = with_time_along(samples, axis, "apply")
+        return self.stream(axis)(samples)
 
     def to_scipy(self) -> Any:
         """K(z) as a `scipy.signal.dlti`."""
         from lmidisc.filters import scipy_system  # scipy.signal is slow to import
 
+        self._require_one_channel()
         if (taps := self.taps) is not None:
             return scipy_system.from_taps(taps, self.dt)
         return scipy_system.from_roots(self.zpk, self.ss, self.dt)
@@ -228,13 +278,17 @@ class DigitalFilter:
     @property
     def size(self) -> str:
         """The kind and the size, in words."""
-        return (
-            f"IIR of order {self.order}" if self.taps is None else f"FIR with {len(self.taps)} taps"
-        )
+        taps = self.taps
+        size = f"IIR of order {self.order}" if taps is None else f"FIR with {taps.shape[-1]} taps"
+        count = self.frame.channels
+        if count is None:
+            return size
+        return f"{size} {'for' if taps is None else 'in each of'} {count} channels"
 
     def __repr__(self) -> str:
         size = self.size.replace(" with", ",")
-        return f"<DigitalFilter: {size}, dt = {self.dt:g} s, upsample = {self.upsample}>"
+        kept = f", downsample = {self.downsample}" if self.downsample > 1 else ""
+        return f"<DigitalFilter: {size}, dt = {self.dt:g} s, upsample = {self.upsample}{kept}>"
 
 
 def from_roots(roots: Zpk, dt: float) -> DigitalFilter:
@@ -268,7 +322,7 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
             raise InputError(
                 "an array K must be a flat, non-empty list of FIR taps, or sos rows of six"
             )
-        return Polyphase.from_taps(taps, 1), True
+        return Polyphase.from_taps(taps), True
     model = read_model(K, "K", discrete=True)
     if model.dt is None:
         raise InputError("K is continuous-time; give a discrete system, or a tuple with dt last")
@@ -280,20 +334,58 @@ def _single_rate(K: Any) -> tuple[Polyphase, float | bool]:
     return Polyphase(require_siso(realization(model, "K"), "K")), model.dt
 
 
-def as_filter(K: Any, h: float, upsample: int) -> DigitalFilter:
-    """Read K as a filter that runs at h/L on samples upsampled by L."""
-    K = unwrapped(K)
-    form, dt = (K.form, K.dt) if isinstance(K, DigitalFilter) else _single_rate(K)
-    if dt is not True and abs(dt * upsample / h - 1) > 1e-9:
+def _as_bank(K: Any, h: float, frame: Frame) -> DigitalFilter:
+    """From a bank, or from one filter in any form for each channel."""
+    if isinstance(K, DigitalFilter):
+        K = K.channels
+    is_listed = isinstance(K, list | tuple) or np.ndim(K) > 0
+    if not is_listed or all(map(np.isscalar, K)):
+        K = [K]
+    if len(K) != frame.channels:
         raise InputError(
-            f"K runs at the period dt = {dt:g} s, but the problem needs h/L = {h / upsample:g} s"
+            f"the problem has {frame.channels} channels, but K is {len(K)} filter(s); give taps "
+            "with one row for each channel, or a list with one filter for each"
         )
-    if form.phases == upsample:
-        if isinstance(K, DigitalFilter):
-            return K
-        sections = isinstance(K, np.ndarray | list) and has_rows_of_six(K)
-        roots = from_biquads(_sections(K))[1] if sections else None
-        return DigitalFilter(form, h / upsample, None, roots)
-    if form.phases > 1:
-        form = Polyphase(K.ss)
-    return DigitalFilter(form.split(upsample), h / upsample, form.lags + 1)
+    channels = tuple(as_filter(each, h, frame.one_channel) for each in K)
+    length = max(0 if each.taps is None else len(each.taps) for each in channels)
+    form = Polyphase.bank([each.form for each in channels])
+    if form.core.order:
+        return DigitalFilter(form, h / frame.upsample, known_channels=channels)
+    return DigitalFilter(form, h / frame.upsample, length)
+
+
+def as_filter(K: Any, h: float, frame: Frame = ONE_RATE) -> DigitalFilter:
+    """Read K as a filter of this frame, which runs at h/L on samples upsampled by L."""
+    K = unwrapped(K)
+    fast = h / frame.upsample
+    if isinstance(K, DigitalFilter) and K.frame == frame:
+        _require_period(K.dt, fast)
+        return K
+    if frame.channels:
+        return _as_bank(K, h, frame)
+    if isinstance(K, DigitalFilter):
+        if len(K.channels) > 1:
+            raise InputError(
+                f"K is a bank of {len(K.channels)} channels, but this problem has one sampler; "
+                "give one of K.channels"
+            )
+        K = K.channels[0]
+        _require_period(K.dt, fast)
+        if K.taps is not None:
+            return DigitalFilter(Polyphase.from_taps(K.taps, frame), fast, len(K.taps))
+        form = K.form if K.frame == ONE_RATE else Polyphase(K.ss)
+        return DigitalFilter(form.split(frame), fast, None, K.known_roots)
+    form, dt = _single_rate(K)
+    _require_period(dt, fast)
+    sections = isinstance(K, np.ndarray | list) and has_rows_of_six(K)
+    roots = from_biquads(_sections(K))[1] if sections else None
+    if frame == ONE_RATE:
+        return DigitalFilter(form, fast, None, roots)
+    return DigitalFilter(form.split(frame), fast, form.lags + 1, roots)
+
+
+def _require_period(dt: float | bool, wanted: float) -> None:
+    if dt is not True and abs(dt / wanted - 1) > 1e-9:
+        raise InputError(
+            f"K runs at the period dt = {dt:g} s, but the problem needs h/L = {wanted:g} s"
+        )

@@ -18,7 +18,7 @@ def _fir_zeros(taps: Array) -> Iterator[Array]:
     """By the companion matrix; then by the pencil, which tiny leading taps do not upset."""
     lead = np.flatnonzero(abs(taps) > 1e-14 * abs(taps).max())[0]  # those before are delay
     yield np.roots(taps[lead:])
-    yield finite_zeros(Polyphase.from_taps(taps[lead:], 1).expanded(), 0)
+    yield finite_zeros(Polyphase.from_taps(taps[lead:]).expanded(), 0)
 
 
 def _iir_zeros(system: StateSpace, poles: Array) -> Iterator[Array]:
@@ -42,9 +42,7 @@ def _snapped(roots: Array) -> Array:
 def factored(K: Polyphase, system: StateSpace | None, taps: Array | None) -> Zpk:
     """K(z) at the fast rate, given also as either `system` or `taps`."""
     if system is not None:
-        L = K.phases
-        slow = np.linalg.eigvals(K.core.A).astype(complex)
-        poles = np.outer(slow ** (1 / L), np.exp(2j * np.pi * np.arange(L) / L)).ravel()
+        poles = K.frame.fast_poles(np.linalg.eigvals(K.core.A).astype(complex))
         poles = _snapped(np.pad(poles, (0, system.order - len(poles))))
         candidates = _iir_zeros(system, poles)
     elif taps is not None and taps.any():

@@ -10,9 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from lmidisc.base.arguments import Array
-from lmidisc.filters.stream import Channels
+from lmidisc.filters.stream import WINDOWED, Channels
 
-WINDOWED = 2**17  # samples in the windows of one pass, which then fit in the processor's cache
 ANCHORED = 2**14  # outputs between instants that are found in exact arithmetic
 
 

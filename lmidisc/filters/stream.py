@@ -12,6 +12,8 @@ from lmidisc.base.arguments import Array, finite_array, whole_number
 from lmidisc.base.errors import InputError
 from lmidisc.filters.polyphase import Polyphase
 
+WINDOWED = 2**17  # samples in the windows of one pass, which then fit in the processor's cache
+
 
 def checked_samples(samples: ArrayLike) -> Array:
     """Real or complex samples in double precision, copied only if they have to be."""
@@ -51,6 +53,20 @@ class Channels:
         return np.moveaxis(rows.reshape(*(self.shape or ()), rows.shape[1]), -1, self._axis)
 
 
+def _by_core(form: Polyphase, windows: Array, memory: Array) -> Array:
+    """The outputs for the core's inputs (rows, steps, inputs). It brings `memory` up to date."""
+    run = form.triangular.run
+    y = np.array([run(*pair) for pair in zip(windows.real, memory[0])])
+    if np.iscomplexobj(windows):
+        y = y + 1j * np.array([run(*pair) for pair in zip(windows.imag, memory[1])])
+    return y
+
+
+def _at_rest(form: Polyphase, rows: int) -> Array:
+    """That memory: the core's states, for the real and the imaginary part of each row."""
+    return np.zeros((2, rows, form.core.order, 1), complex)
+
+
 class Stream:
     """A filter that keeps its state: call it with one block of samples after another."""
 
@@ -70,8 +86,8 @@ class Stream:
         self._past = np.zeros((rows, self.form.lags))
         if self._sections is not None:
             self._states = [np.zeros((len(sos), rows, 2)) for sos in self._sections]
-        else:  # for the real and the imaginary part of each channel
-            self._states = [np.zeros((2, rows, self.form.core.order, 1), complex)]
+        else:
+            self._states = [_at_rest(self.form, rows)]
 
     def _by_sections(self, x: Array, sections: Sequence[Array]) -> list[Array]:
         from scipy.signal import sosfilt  # slow to import
@@ -87,13 +103,7 @@ class Stream:
         self._past = x[:, count:].copy()
         window = sliding_window_view(x, form.lags + 1, 1)[..., ::-1]
         if form.core.order:
-            memory = self._states[0]
-            y = np.array([form.triangular.run(w.real, z) for w, z in zip(window, memory[0])])
-            if np.iscomplexobj(x):
-                y = y + 1j * np.array(
-                    [form.triangular.run(*p) for p in zip(window.imag, memory[1])]
-                )
-            return list(np.moveaxis(y, 2, 0))
+            return list(np.moveaxis(_by_core(form, window, self._states[0]), 2, 0))
         if len(x) > count:  # many short rows
             return list(np.moveaxis(window @ form.core.D.T, 2, 0))
         phases = ([np.convolve(row, taps, "valid") for row in x] for taps in form.core.D)
@@ -110,3 +120,80 @@ class Stream:
             phases = self._by_sections(x, sections) if sections else self._by_delay_line(x)
             y = phases[0] if len(phases) == 1 else np.stack(phases, -1)
         return self._channels.as_block(y.reshape(len(x), x.shape[1] * self.form.phases))
+
+
+class FrameStream:
+    """The same for a filter that keeps every Mth output, or adds several channels.
+
+    An output comes with the last sample that it depends on, whatever the sizes of the blocks.
+    """
+
+    def __init__(self, form: Polyphase, axis: int) -> None:
+        self.form = form
+        axis = whole_number(axis, "axis", -64)
+        if form.channels and axis == 0:
+            raise InputError("a bank takes its channels along axis 0, so time needs another axis")
+        self._rows = Channels(axis - 1 if form.channels and axis > 0 else axis)
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to rest."""
+        self._rows.shape = None
+        self._past: Array | None = None  # from the oldest sample that the next frame needs
+        self._frames = 0  # that are complete
+        self._taken = 0  # samples of each channel
+        self._given = 0  # outputs
+
+    def _interleaved(self, block: ArrayLike) -> Array:
+        """One row a signal. Read backwards, it has the samples by age and then by channel."""
+        count = self.form.channels
+        if count is None:
+            return self._rows.as_rows(block)
+        x = checked_samples(block)
+        x = x[None] if count == x.ndim == 1 else x
+        if x.ndim < 2 or len(x) != count:
+            raise InputError(
+                f"this bank has {count} channels, which go along the first axis, but the samples "
+                f"have the shape {x.shape}; give them as ({count}, samples)"
+            )
+        channels = np.stack([self._rows.as_rows(channel) for channel in x[::-1]], 2)
+        return channels.reshape(len(channels), channels.shape[1] * count)
+
+    def _outputs(self, x: Array, frames: int, memory: Array) -> list[Array]:
+        """Those of the first frames of x, in pieces."""
+        form = self.form
+        if not frames * len(x):
+            return [np.zeros((len(x), frames * form.phases), x.dtype)]
+        reach = form.core.D.shape[1]
+        windows = sliding_window_view(x, reach, 1)[:, :: form.frame.samples, ::-1][:, :frames]
+        size = max(WINDOWED // (reach * len(x)), 256)
+        pieces = []
+        for start in range(0, frames, size):
+            inputs = np.ascontiguousarray(windows[:, start : start + size])
+            y = _by_core(form, inputs, memory) if form.core.order else inputs @ form.core.D.T
+            pieces.append(y.reshape(len(x), -1))
+        return pieces
+
+    def __call__(self, block: ArrayLike) -> Array:
+        """The outputs whose instants come before the sample that follows this block."""
+        frame = self.form.frame
+        L, M, _ = frame
+        reach = self.form.core.D.shape[1]
+        x = self._interleaved(block)
+        if self._past is None:
+            self._past = np.zeros((len(x), reach - (frame.lead + 1) * frame.width))
+            self._memory = _at_rest(self.form, len(x))
+        self._taken += x.shape[1] // frame.width
+        x = np.hstack([self._past, x])
+        complete = (x.shape[1] - reach) // frame.samples + 1
+        pieces = self._outputs(x, complete, self._memory)
+        self._past = x[:, complete * frame.samples :].copy()
+        first = self._frames * L
+        self._frames += complete
+        due = -(-self._taken * L // M)
+        if due > self._frames * L:  # these do not depend on the samples that the frame still lacks
+            padded = np.pad(self._past, ((0, 0), (0, frame.samples)))
+            pieces += self._outputs(padded, 1, self._memory.copy())
+        y = np.hstack(pieces)[:, self._given - first : due - first]
+        self._given = due
+        return self._rows.as_block(y)

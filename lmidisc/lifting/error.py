@@ -8,7 +8,7 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.peak import Axis, Curve, gains_of, search_peak
+from lmidisc.systems.peak import Curve, gains_of, search_peak
 from lmidisc.systems.statespace import CHUNK
 
 STABLE = 1 - 1e-14  # a pole of this modulus or more is on the unit circle
@@ -19,10 +19,15 @@ def normalized(model: Estimation, K: Polyphase) -> Polyphase:
     return K.times(1 / model.filter_scale)
 
 
+def in_users_units(model: Estimation, Q: Polyphase) -> Polyphase:
+    """The way back."""
+    return Q.times(model.filter_scale)
+
+
 def error_response(model: Estimation, Q: Polyphase, theta: Array) -> Array:
     """The lifted error at each frequency, for the normalized filter Q."""
     error, samples = model.response(theta)
-    error[:, model.held_rows] -= model.through_post(theta, Q.response(theta))[..., None] * samples
+    error[:, model.held_rows] -= model.through_post(theta, Q.response(theta)) @ samples
     return error
 
 
@@ -35,8 +40,7 @@ def error_curve(model: Estimation, Q: Polyphase, above: float | None = None) -> 
     """The gain of the error over frequency, with its peak found exactly; infinite if unstable."""
     if np.any(abs(Q.poles) >= STABLE):
         return Curve(np.zeros(1), np.full(1, np.inf))
-    axis = Axis(np.r_[model.poles, Q.poles], max(model.delay, Q.lags))
-    return search_peak(error_gains(model, Q), axis, above)
+    return search_peak(error_gains(model, Q), model.axis(Q.lags, Q.poles), above)
 
 
 def filter_cost(model: Estimation, K: Polyphase) -> float:
@@ -48,7 +52,7 @@ def error_power(model: Estimation, Q: Polyphase) -> float:
     """The squared H₂ norm of the error: the mean of its squared Frobenius norm over frequency."""
     if np.any(abs(Q.poles) >= STABLE):
         return np.inf
-    theta, weights = Axis(np.r_[model.poles, Q.poles], max(model.delay, Q.lags)).quadrature()
+    theta, weights = model.axis(Q.lags, Q.poles).quadrature()
     power = model.lost
     for part in np.array_split(
         np.arange(len(theta)), 1 + len(theta) * model.system.D.size // CHUNK
@@ -59,4 +63,4 @@ def error_power(model: Estimation, Q: Polyphase) -> float:
 
 def filter_rms(model: Estimation, K: Polyphase, h: float) -> float:
     """The rms error in the user's units, for white w of unit intensity."""
-    return model.cost_scale * math.sqrt(error_power(model, normalized(model, K)) / h)
+    return model.rms_scale(h) * math.sqrt(error_power(model, normalized(model, K)))

@@ -21,18 +21,6 @@ class Floor(NamedTuple):
     sampler: float
 
 
-def seen(target: Array, samples: Array) -> tuple[Array, Array]:
-    """The target on the unit input that gives the largest sample, and that sample's size."""
-    size = np.maximum(np.linalg.norm(samples, axis=2), 1e-300)
-    return (target @ samples.conj().swapaxes(1, 2))[..., 0] / size, size
-
-
-def unseen(target: Array, samples: Array) -> Array:
-    """The target on the inputs that give no samples, one matrix a frequency."""
-    visible, size = seen(target, samples)
-    return target - visible[..., None] * (samples / size[..., None])
-
-
 def _unreached(model: Estimation, theta: Array) -> Array:
     """The target outside the range of the hold, and of any postfilter."""
     target = model.response(theta)[0]
@@ -46,7 +34,7 @@ def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
     """The hold's and the sampler's floor as functions of frequency."""
     parts: list[Callable[[Array], Array]] = [
         partial(_unreached, model),
-        lambda theta: unseen(*model.response(theta)),
+        lambda theta: model.sight(theta).unseen,
     ]
     return [gains_of(part, model.system.D.size) for part in parts]
 

@@ -8,7 +8,8 @@ from scipy import linalg
 
 from lmidisc.base.arguments import whole_number
 from lmidisc.base.errors import InputError
-from lmidisc.lifting.lift import Chain, checked_N, held_at
+from lmidisc.lifting.chain import Chain, held_at
+from lmidisc.lifting.lift import checked_N
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, problem_of
 from lmidisc.lifting.segment import Segment, repeated
@@ -39,6 +40,11 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     ((6, 6), (4, 4), (4, 1))
     """
     checked_N(problem := problem_of(problem), whole_number(N, "N"))
+    if not problem.frame.is_plain:
+        raise InputError(
+            "the paper's E_N has one sampler and keeps every output. With downsample, channels or "
+            "skews, lmi.error(problem, taps, N) gives the lifted error, and solve and cost take N"
+        )
     N = int(N)
     L = problem.upsample
     chain = Chain.of(problem)
@@ -65,7 +71,7 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
     if problem.hold is None:
         error, hold = (M[:: N // L] * math.sqrt(N / L) for M in (error, hold))
     states = n + steps
-    sample = np.pad(chain.sample_row * chain.sample_gain, ((0, 0), (0, steps)))
+    sample = np.pad(chain.sample_rows * chain.sample_gains, ((0, 0), (0, steps)))
     plant = Plant(
         update[:, :states], update[:, states:], np.zeros((states, L)),
         error[:, :states], sample,
@@ -87,5 +93,5 @@ def lifted_plant(problem: Problem, N: int) -> Plant:
         return plant
     # A fast sample has 1/N of the energy of a slow one.
     B1, D11 = (np.pad(M, ((0, 0), (0, 1))) for M in (plant.B1, plant.D11))
-    D21 = np.hstack([plant.D21, [[problem.noise / math.sqrt(N)]]])
+    D21 = np.hstack([plant.D21, [[problem.samplers[0].noise / math.sqrt(N)]]])
     return replace(plant, B1=B1, D11=D11, D21=D21)

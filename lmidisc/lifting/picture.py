@@ -17,7 +17,7 @@ EVEN_POINTS = 800  # beside those at which the search for each peak looked
 def _error_gains(problem: Problem, filters: dict[str, DigitalFilter]) -> ErrorGains:
     model = lift(problem)
     forms = {
-        name: normalized(model, as_filter(K, problem.h, problem.upsample).form)
+        name: normalized(model, as_filter(K, problem.h, problem.frame).form)
         for name, K in filters.items()
     }
     peaks = [error_curve(model, Q).frequencies for Q in forms.values()]
@@ -26,7 +26,7 @@ def _error_gains(problem: Problem, filters: dict[str, DigitalFilter]) -> ErrorGa
     curves = {
         name: model.cost_scale * error_gains(model, Q)(theta)[:, 0] for name, Q in forms.items()
     }
-    return ErrorGains(theta / problem.h, curves, model.cost_scale * floor)
+    return ErrorGains(theta / (problem.h * problem.downsample), curves, model.cost_scale * floor)
 
 
 def problem_view(problem: Problem, filters: dict[str, DigitalFilter]) -> View:
@@ -35,7 +35,7 @@ def problem_view(problem: Problem, filters: dict[str, DigitalFilter]) -> View:
     return View(
         filters,
         problem.h,
-        problem.upsample,
+        problem.frame,
         analog=lambda w: G.at(1j * w),
         corners=G.zeros + G.poles,
         delay=problem.delay,

@@ -1,11 +1,14 @@
 """The discrete plants that lifting produces."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.filters.frame import Frame
+from lmidisc.systems.peak import Axis
 from lmidisc.systems.statespace import StateSpace, Triangular, beside, delay_line, series, static
 
 
@@ -77,13 +80,26 @@ class Plant:
         return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:])
 
 
+class Sight(NamedTuple):
+    """The lifted problem at some frequencies, with its inputs turned: [seen, unseen; samples, 0].
+
+    So `seen` is the target on the inputs that give samples, and `unseen` on those that give none.
+    """
+
+    seen: Array
+    unseen: Array
+    samples: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Estimation:
     """The lifted problem, normalized: choose Q to make [z^(−delay) T_held − Q T_y; T_free] small.
 
     The outputs of `system` are, in order, the `held` rows that the hold can reach, the free
     rows that it cannot, and the `measured` rows. A delay on the free rows changes no norm, so
-    they have none. In the user's units J = `cost_scale` · norm and K̃ = `filter_scale` · Q.
+    they have none. T_y has the `sample_delays`, which `system` leaves out too. Time is in frames.
+    In the user's units J = `cost_scale` · norm, and each channel of K̃ is its `filter_scale` times
+    that of Q. The channels that are not `informative` only repeat the others.
 
     Behind a postfilter, Q reaches the held rows through `post`, the lifted hold and filter. `lost`
     is the part of the error's squared H₂ norm that no filter changes, and that `system` leaves out.
@@ -91,10 +107,12 @@ class Estimation:
 
     system: StateSpace
     held: int
-    measured: int
+    frame: Frame
     delay: int
-    cost_scale: float = 1.0
-    filter_scale: float = 1.0
+    sample_delays: Array
+    informative: tuple[int, ...]
+    cost_scale: float
+    filter_scale: Array
     post: StateSpace | None = None
     lost: float = 0.0
 
@@ -106,7 +124,20 @@ class Estimation:
     @property
     def phases(self) -> int:
         """L, the outputs of the filter."""
-        return self.held if self.post is None else self.post.B.shape[1]
+        return self.frame.upsample
+
+    @property
+    def measured(self) -> int:
+        """p, its inputs."""
+        return self.frame.samples
+
+    def tap_scales(self, count: int) -> Array:
+        """`filter_scale` for each of so many interleaved taps."""
+        return np.resize(self.filter_scale, count)
+
+    def rms_scale(self, h: float) -> float:
+        """From the error's H₂ norm to its rms in the user's units."""
+        return float(self.cost_scale / np.sqrt(h * self.frame.downsample))
 
     def reach(self, theta: Array) -> Array:
         """How each output of the filter shows in the target's rows, one matrix a frequency."""
@@ -116,10 +147,10 @@ class Estimation:
         return np.asarray(place @ self._post.response(np.exp(1j * theta)))
 
     def through_post(self, theta: Array, outputs: Array) -> Array:
-        """The held rows that a filter's outputs give, one row a frequency."""
+        """The held rows that a filter's outputs give, one matrix a frequency."""
         if self.post is None:
             return outputs
-        return self._post.response(np.exp(1j * theta), outputs)[..., 0]
+        return np.asarray(self._post.response(np.exp(1j * theta)) @ outputs)
 
     @cached_property
     def _post(self) -> Triangular:
@@ -149,16 +180,69 @@ class Estimation:
         """The poles, without those of the delay."""
         return np.r_[self._triangular.poles, self._post.poles]
 
+    def axis(self, lags: int = 0, poles: Array | None = None) -> Axis:
+        """That of the error of a filter with this delay line and these poles."""
+        degree = max(self.delay, lags + int(self.sample_delays.max()))
+        return Axis(self.poles if poles is None else np.r_[self.poles, poles], degree)
+
     def response(self, theta: Array) -> tuple[Array, Array]:
         """The delayed target and the samples at z = e^(jθ), one matrix a frequency."""
         values = self._triangular.response(np.exp(1j * theta))
         values[:, self.held_rows] *= np.exp(-1j * self.delay * theta)[:, None, None]
+        if self.sample_delays.any():
+            values[:, self.measured_rows] *= np.exp(-1j * np.outer(theta, self.sample_delays))[..., None]
         return values[:, self.target_rows], values[:, self.measured_rows]
 
+    @property
+    def _is_informative(self) -> Array:
+        """For each sample."""
+        return np.isin(np.arange(self.measured) % self.frame.width, self.informative)
+
+    def sight(self, theta: Array) -> Sight:
+        """The same, with the inputs that give samples set apart."""
+        target, samples = self.response(theta)
+        if self.measured == 1:  # a QR factorization would take several times as long
+            sizes = np.maximum(np.linalg.norm(samples, axis=2, keepdims=True), 1e-300)
+            inputs = samples.conj().mT / sizes
+        else:
+            inputs = np.linalg.qr(samples[:, self._is_informative].conj().mT)[0]
+        seen = target @ inputs
+        return Sight(seen, target - seen @ inputs.conj().mT, samples @ inputs)
+
+    def with_informative_channels(self) -> "Estimation":
+        """Without the others, which would make every Riccati equation singular."""
+        count = len(self.informative)
+        if count == self.frame.width:
+            return self
+        kept = np.r_[np.ones(self.target_rows.stop, bool), self._is_informative]
+        return replace(
+            self,
+            system=self.system.outputs(kept),
+            frame=self.frame._replace(channels=count),
+            sample_delays=self.sample_delays[self._is_informative],
+            informative=tuple(range(count)),
+            filter_scale=self.filter_scale[list(self.informative)],
+        )
+
+    def with_sample_states(self) -> "Estimation":
+        """With the `sample_delays` realized in `system`; its own states come last."""
+        if not self.sample_delays.any():
+            return self
+        lines = [delay_line(steps).outputs(slice(-1, None)) for steps in self.sample_delays]
+        passed = static(np.eye(self.target_rows.stop))
+        system = series(self.system, reduce(beside, lines, passed))
+        return replace(self, system=system, sample_delays=0 * self.sample_delays)
+
+    @property
+    def states(self) -> int:
+        """Those of `with_delay_states`."""
+        return self.system.order + self.delay * self.held + int(self.sample_delays.sum())
+
     def with_delay_states(self) -> StateSpace:
-        """`system` with the delay realized; its own states come last."""
+        """`system` with every delay realized; its own states come last."""
         line = delay_line(self.delay, self.held).outputs(slice(-self.held, None))
-        return series(self.system, beside(line, static(np.eye(len(self.system.D) - self.held))))
+        passed = static(np.eye(len(self.system.D) - self.held))
+        return series(self.with_sample_states().system, beside(line, passed))
 
     def error_system(self, Q: StateSpace) -> StateSpace:
         """The system from w to the error, for the filter Q."""
@@ -177,9 +261,10 @@ class Estimation:
         return Plant.partition(system, self.measured, self.phases)
 
 
-def with_sensor_noise(model: Estimation, size: float) -> Estimation:
-    """The model with one more input, white noise on the samples."""
+def with_sensor_noise(model: Estimation, size: float | Array) -> Estimation:
+    """The model with further inputs, white noise on the samples: one size, or one for each."""
     A, B, C, D = model.system
     noise = size * np.eye(len(D))[:, model.measured_rows]
-    system = StateSpace(A, np.pad(B, ((0, 0), (0, model.measured))), C, np.hstack([D, noise]))
+    noise = noise[:, noise.any(0)]
+    system = StateSpace(A, np.pad(B, ((0, 0), (0, noise.shape[1]))), C, np.hstack([D, noise]))
     return replace(model, system=system)

@@ -1,7 +1,9 @@
 """The design problem: validated, frozen data."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +17,25 @@ from lmidisc.base.arguments import (
     whole_number,
 )
 from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.frame import Frame
 from lmidisc.models.fractions import MAX_ORDER
 from lmidisc.models.reading import analog_model, lasting_poles, warn_of_rate_for_period
 from lmidisc.systems.zpk import Zpk, conjugate_pairs, product, root_text
 
 MAX_DELAY = 1000
 CHAIN = ("prefilter", "postfilter", "noise")
+FRAME = ("downsample", "channels", "skews")
 MAX_UPSAMPLE = 256
+MAX_SAMPLES = 64  # in a frame: M times the channels
+MAX_ENTRIES = 1024  # of the polyphase matrix: L times those samples
+MAX_SKEW = 100  # periods; an IIR design has a state for each
+WIRE = Zpk((), (), 1.0)
 SLOWEST_DECAY = 1e-10  # per period; a slower pole is on the unit circle in double precision
 
 
-def _butterworth(corner: float, order: int) -> Zpk:
+def butterworth(corner: float, order: int) -> Zpk:
+    """The low-pass with this corner in rad/s."""
     angles = np.pi * np.arange(1 - order, order, 2) / (2 * order)
     return Zpk((), conjugate_pairs(-corner * np.exp(1j * angles)), corner**order)
 
@@ -49,7 +59,7 @@ def bandlimit(bandwidth_hz: float, order: int = 8) -> Zpk:
     0.7071
     """
     corner = 2 * np.pi * positive_number(bandwidth_hz, "bandwidth_hz")
-    return _butterworth(corner, whole_number(order, "order", most=24))
+    return butterworth(corner, whole_number(order, "order", most=24))
 
 
 def default_input_model(h: float) -> Zpk:
@@ -57,23 +67,9 @@ def default_input_model(h: float) -> Zpk:
 
     The slow pole stresses low frequencies. Without it the optimum gives up DC gain.
     """
-    _, poles, gain = _butterworth(np.pi / (2 * h), 3)
+    _, poles, gain = butterworth(np.pi / (2 * h), 3)
     slow = 0.003 / h
     return Zpk((), conjugate_pairs([*poles, -slow]), gain * slow)
-
-
-def input_model_in_words(F: Zpk, h: float) -> str:
-    """F as a user would describe it."""
-    if default_input_model(h) == F:
-        return "the default: a low-pass that stresses low frequencies, and ends at half of Nyquist"
-    order = len(F.poles)
-    corner = abs(F.poles[0])
-    hertz = f"{corner / (2 * np.pi):.6g} Hz"
-    if not F.zeros and np.allclose(F.poles, _butterworth(corner, order).poles, 1e-9, 0):
-        return f"a Butterworth low-pass of order {order} at {hertz}"
-    if not F.zeros and len(set(F.poles)) == 1:
-        return f"a low-pass of order {order}, with its poles at {corner:.4g} rad/s ({hertz})"
-    return f"a weight of order {order}: {F}"
 
 
 def _stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
@@ -124,6 +120,110 @@ def _checked_delay(value: Any, hold: str | None) -> float:
     return delay
 
 
+class Sampler(NamedTuple):
+    """The analog filter that it reads, by how many periods it is early, and its level of noise."""
+
+    filter: Zpk
+    skew: float
+    noise: float
+
+
+def _each(values: Any, name: str, example: str) -> list[Any]:
+    """The entries of an argument that has one for each channel."""
+    is_list = isinstance(values, list | tuple | range) or np.ndim(values) > 0
+    if not is_list or isinstance(values, Zpk):
+        raise InputTypeError(
+            f"{name} must be a list with one entry for each sampler, such as {example}, not "
+            f"{values!r:.60}"
+        )
+    if not 0 < len(values) <= MAX_SAMPLES:
+        raise InputError(
+            f"{name} has {len(values)} entries; give one for each sampler, from 1 up to the limit "
+            f"of {MAX_SAMPLES}"
+        )
+    return list(values)
+
+
+def _checked_skew(value: Any) -> float:
+    skew = real_number(value, "each of the skews")
+    if skew < 0:
+        raise InputError(
+            f"skews must not be negative, but one is {skew:g}: a skew is how long before the "
+            f"instant nh a sampler reads. Add {-skew:g} to every skew, and to the delay"
+        )
+    if skew > MAX_SKEW:
+        raise InputError(
+            f"a skew of {skew:g} is beyond the limit of {MAX_SKEW}; skews count periods of h. "
+            "Take whole periods out of it, by shifting that channel's samples"
+        )
+    return skew
+
+
+def _checked_channel(model: Any, index: int, h: float) -> Zpk:
+    name = f"channels[{index}]"
+    if isinstance(model, list) and all(map(np.isscalar, model)):
+        raise InputError(
+            f"{name} is a list of numbers, and no model. channels has one model for each "
+            "sampler, such as [1, ([1], [1, 1])]; put a single model in a list too"
+        )
+    return _chain_filter(model, name, h) or WIRE
+
+
+def _checked_samplers(
+    channels: Any, skews: Any, h: float
+) -> tuple[tuple[Zpk, ...] | None, tuple[float, ...] | None]:
+    """Both or neither. A channel that is not given is a wire, and a skew is zero."""
+    if channels is None and skews is None:
+        return None, None
+    if channels is not None:
+        channels = _each(channels, "channels", "[1, ([1], [1, 1])]")
+    skews = [0] * len(channels) if skews is None else _each(skews, "skews", "[0, 0.5]")
+    channels = [None] * len(skews) if channels is None else channels
+    if len(channels) != len(skews):
+        raise InputError(
+            f"channels has {len(channels)} entries and skews has {len(skews)}, but their lengths "
+            "must be the same; give one of each for every sampler"
+        )
+    models = tuple(_checked_channel(model, index, h) for index, model in enumerate(channels))
+    return models, tuple(map(_checked_skew, skews))
+
+
+def _checked_frame(upsample: Any, downsample: Any, channels: int | None) -> Frame:
+    L = whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages")
+    M = whole_number(downsample, "downsample", 1, MAX_SAMPLES, "decimate in stages")
+    if (common := math.gcd(L, M)) > 1:
+        raise InputError(
+            f"upsample = {L} and downsample = {M} have the common factor {common}; divide it out, "
+            f"and give upsample = {L // common} and downsample = {M // common}"
+        )
+    frame = Frame(L, M, channels)
+    cure = "Change the rate in stages, or use fewer channels"
+    if frame.samples > MAX_SAMPLES:
+        raise InputError(
+            f"a frame has downsample · channels = {frame.samples} samples, beyond the limit of "
+            f"{MAX_SAMPLES}. {cure}"
+        )
+    if L * frame.samples > MAX_ENTRIES:
+        raise InputError(
+            f"a frame has upsample · downsample · channels = {L * frame.samples} entries, beyond "
+            f"the limit of {MAX_ENTRIES}. {cure}"
+        )
+    return frame
+
+
+def _checked_noise(noise: Any, frame: Frame) -> float | tuple[float, ...]:
+    """One level, or one for each channel if they differ."""
+    if not isinstance(noise, Iterable) or isinstance(noise, str) or np.shape(noise) == ():
+        return nonnegative_number(noise, "noise")
+    levels = tuple(nonnegative_number(level, "noise") for level in _each(noise, "noise", "[0, 1]"))
+    if len(levels) != frame.channels:
+        raise InputTypeError(
+            f"noise has {len(levels)} levels, for {frame.width} sampler(s); give one real number, "
+            "or a list of the same length as channels or skews"
+        )
+    return levels if len(set(levels)) > 1 else levels[0]
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
     """Find the stable K(z) that minimizes J = ‖(e^(−mhs) G − Hold K (↑L) Sample) F‖.
@@ -141,17 +241,23 @@ class Problem:
     delay : int or float
         m, the periods by which the digital output may lag. A fraction needs ``hold=None``.
     upsample : int
-        L: the filter and the hold run at the period h/L.
+        L: the filter runs at the period h/L.
+    downsample : int
+        M: every Mth output of the filter is kept, and held for Mh/L. It shares no factor with L.
     hold : "zoh" or None
-        With None the output stays digital, and the error is taken at the instants nh/L.
+        With None the output stays digital, and the error is taken at the instants nMh/L.
     prefilter, postfilter : optional
         Stable, proper analog filters: H before the sampler, and Q after the hold.
-    noise : float
-        The level of white noise on the samples, against that of w.
+    noise : float or list
+        The level of white noise on the samples, against that of w; or one for each channel.
+    channels, skews : list, optional
+        Several samplers. Sampler j reads the analog filter ``channels[j]``, behind any prefilter,
+        at the instants (n − ``skews[j]``) h. Each has a digital filter, and their outputs are
+        added. Either list will do alone.
 
     Notes
     -----
-    With those three, J is the gain from (w, n) to
+    With a prefilter, a postfilter and noise, J is the gain from (w, n) to
 
         e = (e^(−mhs) G − Q Hold K (↑L) Sample H) F w − noise · Q Hold K (↑L) n,
 
@@ -172,7 +278,10 @@ class Problem:
     hold: str | None
     prefilter: Zpk | None
     postfilter: Zpk | None
-    noise: float
+    noise: float | tuple[float, ...]
+    downsample: int
+    channels: tuple[Zpk, ...] | None
+    skews: tuple[float, ...] | None
 
     def __init__(
         self,
@@ -186,7 +295,10 @@ class Problem:
         hold: str | None = "zoh",
         prefilter: Any = None,
         postfilter: Any = None,
-        noise: float = 0,
+        noise: Any = 0,
+        downsample: int = 1,
+        channels: Any = None,
+        skews: Any = None,
     ) -> None:
         h = period(h, fs)
         hold = checked_hold(hold)
@@ -208,25 +320,59 @@ class Problem:
                 "a postfilter follows a hold, but hold=None keeps the output digital; use "
                 "hold='zoh', or leave postfilter out"
             )
+        channels, skews = _checked_samplers(channels, skews, h)
+        frame = _checked_frame(upsample, downsample, channels and len(channels))
         fields = {
             "G": G,
             "h": h,
             "F": F,
             "delay": _checked_delay(delay, hold),
-            "upsample": whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages"),
+            "upsample": frame.upsample,
             "hold": hold,
             "prefilter": _chain_filter(prefilter, "prefilter", h),
             "postfilter": _chain_filter(postfilter, "postfilter", h),
-            "noise": nonnegative_number(noise, "noise"),
+            "noise": _checked_noise(noise, frame),
+            "downsample": frame.downsample,
+            "channels": channels,
+            "skews": skews,
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
         warn_of_rate_for_period(G, h)
 
+    @property
+    def frame(self) -> Frame:
+        """The rates and the number of channels of its filter."""
+        return Frame(self.upsample, self.downsample, len(self.channels) if self.channels else None)
+
+    @property
+    def samplers(self) -> list["Sampler"]:
+        """One for each channel."""
+        levels = np.broadcast_to(self.noise, self.frame.width).tolist()
+        return list(map(Sampler, self.channels or [WIRE], self.skews or [0.0], levels))
+
+    @property
+    def nyquist(self) -> float:
+        """That of the samples of all channels together, or of the output if it is lower; rad/s."""
+        return np.pi / self.h * min(self.frame.width, self.upsample / self.downsample)
+
     def chain_at(self, w: Array) -> Array:
-        """The response of the analog filters before the sampler and after the hold, together."""
+        """The response of the analog filters before the sampler and after the hold, together.
+
+        With channels it has one row for each, which includes that channel's filter and skew.
+        """
+        s = 1j * np.asarray(w)
         filters = [model for model in (self.prefilter, self.postfilter) if model]
-        return product(filters).at(1j * np.asarray(w)) if filters else np.ones(np.shape(w))
+        shared = product(filters).at(s) if filters else np.ones(np.shape(w))
+        if not self.channels:
+            return shared
+        own = [each.filter.at(s) * np.exp(-s * each.skew * self.h) for each in self.samplers]
+        return np.asarray(np.array(own) * shared)
+
+    def response_with(self, K: DigitalFilter, w: Array) -> Array:
+        """The gain of the whole digital path, from a sinusoid to the output at its frequency."""
+        paths = K.analog_response(w, self.hold is not None) * self.chain_at(w)
+        return np.asarray(paths.sum(0) if self.channels else paths)
 
     @property
     def chain(self) -> dict[str, Any]:
@@ -236,7 +382,9 @@ class Problem:
     def __repr__(self) -> str:
         # The keys of benchmark journals are digests of this text, so it must not change.
         plain = {name: getattr(self, name) for name in ("G", "h", "F", "delay", "upsample", "hold")}
-        listed = ", ".join(f"{name}={value!r}" for name, value in (plain | self.chain).items())
+        rates = {} if self.frame.is_plain else {name: getattr(self, name) for name in FRAME}
+        given = plain | self.chain | rates
+        listed = ", ".join(f"{name}={value!r}" for name, value in given.items())
         return f"Problem({listed})"
 
 
@@ -252,27 +400,3 @@ def problem_of(subject: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise InputTypeError(f"problem must be a Problem or a Design, not {type(subject).__name__}")
     return problem
-
-
-def _filter_in_words(model: Zpk, h: float) -> str:
-    """Its order, and the band in which it passes half of its peak power or more."""
-    sizes = [abs(root) for root in (*model.zeros, *model.poles) if root] or [1 / h]
-    w = np.geomspace(min(sizes) / 1e3, max(sizes) * 1e3, 20_000)
-    gains = abs(model.at(1j * w))
-    passes = gains >= gains.max() / np.sqrt(2)
-    edges = " and ".join(
-        f"{float(format(f, '.3g')):g}" for f in w[np.flatnonzero(np.diff(passes))[:2]] / (2 * np.pi)
-    )
-    if passes.all():
-        return f"flat to 3 dB, of order {len(model.poles)}"
-    kinds = {(True, False): "low-pass", (False, True): "high-pass", (False, False): "band-pass"}
-    kind = kinds.get((bool(passes[0]), bool(passes[-1])), "band-stop")
-    return f"{kind} of order {len(model.poles)}, 3 dB down at {edges} Hz"
-
-
-def chain_in_words(problem: Problem) -> str:
-    """What stands around the filter, for a summary."""
-    return "; ".join(
-        f"{name}: {_filter_in_words(part, problem.h) if isinstance(part, Zpk) else part}"
-        for name, part in problem.chain.items()
-    )

@@ -18,7 +18,9 @@ The bases are orthonormal, so the energy of a signal is the squared norm of its 
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -200,6 +202,24 @@ def under_one_hold(segment: Segment, count: int) -> Segment:
     if count % 2:
         whole = _with_wider_hold(joined(whole, segment), np.sqrt([count - 1, 1]))
     return _kept_small(whole)
+
+
+def one_hold(first: Segment, second: Segment, durations: tuple[float, float]) -> Segment:
+    """`first`, then `second`, as a single hold interval if they have held rows."""
+    whole = joined(first, second)
+    if first.held and second.held:
+        whole = _with_wider_hold(whole, np.sqrt(durations))
+    return _kept_small(whole)
+
+
+def in_turn(segments: Sequence[Segment], compress: bool = True) -> Segment:
+    """These in a row. Where one object comes several times running, that is quicker."""
+    runs = [list(run) for _, run in groupby(segments, id)]
+    whole, *others = (repeated(run[0], len(run), compress) for run in runs)
+    for segment in others:
+        whole = joined(whole, segment)
+        whole = _kept_small(whole) if compress else whole
+    return whole
 
 
 def _short(system: StateSpace, duration: float) -> tuple[Segment, int]:

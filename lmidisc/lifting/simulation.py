@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.lifting.problem import WIRE, Sampler
 from lmidisc.results.runs import SLACK, Simulation, analog_run, even_times, input_at
 from lmidisc.systems.statespace import StateSpace, Triangular, advanced, step_matrices
 from lmidisc.systems.zpk import Zpk, cascade
@@ -37,10 +38,22 @@ class Circuit(NamedTuple):
     F: Zpk | None = None
     prefilter: Zpk | None = None
     postfilter: Zpk | None = None
-    noise: Array | None = None  # added to the samples
+    samplers: tuple[Sampler, ...] = (Sampler(WIRE, 0.0, 0.0),)
 
 
-def simulate_chain(problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike) -> Simulation:
+def _noise(n: Array, problem: Circuit, count: int) -> Array:
+    """What is added to so many samples of each channel."""
+    channels = len(problem.samplers)
+    rows = np.atleast_2d(n)
+    if rows.shape[:-1] != (channels,) or rows.shape[1] < count:
+        each = f", in one row for each of the {channels} channels" if channels > 1 else ""
+        raise InputError(f"n must have a value for each of the {count} samples{each}")
+    return np.array([sampler.noise * row[:count] for sampler, row in zip(problem.samplers, rows)])
+
+
+def simulate_chain(
+    problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike, n: Array | None = None
+) -> Simulation:
     """Feed one input to the delayed G and to the digital system, from rest at t[0]."""
     if len(problem.G.zeros) > len(problem.G.poles):
         raise InputError(
@@ -51,27 +64,35 @@ def simulate_chain(problem: Circuit, K: DigitalFilter, u: Any, t: ArrayLike) -> 
     source = input_at(u, times)
     if problem.F:
         source = filtered(problem.F, source, step)
-    index = np.floor(elapsed / K.dt + SLACK).astype(int)
-    instants = np.arange(index[-1] // K.upsample + 1) * problem.h
-    if problem.prefilter:
-        samples = np.interp(instants, elapsed, filtered(problem.prefilter, source, step))
-    elif callable(u) and not problem.F:
-        samples = input_at(u, times[0] + instants)
-    else:
-        samples = np.interp(instants, elapsed, source)
-    if problem.noise is not None:
-        if problem.noise.ndim != 1 or len(problem.noise) < len(samples):
-            raise InputError(f"n must have a value for each of the {len(samples)} samples")
-        samples = samples + problem.noise[: len(samples)]
+    hold_time = K.dt * K.downsample
+    index = np.floor(elapsed / hold_time + SLACK).astype(int)
+    count = index[-1] * K.downsample // K.upsample + 1
+    prefiltered = filtered(problem.prefilter, source, step) if problem.prefilter else source
+
+    def samples_of(sampler: Sampler) -> Array:
+        instants = (np.arange(count) - sampler.skew) * problem.h
+        started = instants > -SLACK * K.dt
+        instants = np.maximum(instants, 0)
+        if sampler.filter != WIRE:
+            values = np.interp(instants, elapsed, filtered(sampler.filter, prefiltered, step))
+        elif callable(u) and not (problem.F or problem.prefilter):
+            values = input_at(u, times[0] + instants)
+        else:
+            values = np.interp(instants, elapsed, prefiltered)
+        return np.asarray(values * started)
+
+    samples = np.array([samples_of(sampler) for sampler in problem.samplers])
+    if n is not None:
+        samples += _noise(n, problem, count)
     when = elapsed
     if problem.hold is None:
         index = np.arange(index[-1] + 1)
-        when = index * K.dt
+        when = index * hold_time
     lagged = when - problem.delay * problem.h
     started = lagged > -SLACK * K.dt
     target = np.interp(lagged, elapsed, filtered(problem.G, source, step)) * started
-    held = K.apply(samples)
+    held = K.apply(samples if K.frame.channels else samples[0])
     output = held[index]
     if problem.postfilter:
-        output = _smoothed(problem.postfilter, held, index, elapsed / K.dt - index, K.dt)
+        output = _smoothed(problem.postfilter, held, index, elapsed / hold_time - index, hold_time)
     return Simulation(times if problem.hold else times[0] + when, target, output, target - output)

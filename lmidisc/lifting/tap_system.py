@@ -12,7 +12,7 @@ from lmidisc.systems.statespace import StateSpace, beside, delay_line, series, s
 class TapSystem(NamedTuple):
     """The outputs of `system` are the target's rows, and then some signals made from the samples.
 
-    Tap i takes `mix[i]` times those signals from the held rows. The first signal is the sample.
+    Tap i takes `mix[i]` times those signals from the held rows. The first signals are the samples.
     """
 
     system: StateSpace
@@ -20,31 +20,39 @@ class TapSystem(NamedTuple):
 
 
 def tap_system(model: Estimation, count: int) -> TapSystem:
-    """The signals are the past samples y₀, y₁, …, where yₖ is k periods old.
+    """For so many interleaved taps. The signals are y₀, y₁, …, the samples that are k frames old.
 
-    Behind a postfilter, the tap of lag k and phase p gives C ξₖ + D yₖ, where ξₖ is the state of
-    that phase's column of the postfilter when it is fed yₖ. Only the oldest needs states of its
-    own, since ξₖ = A ξₖ₊₁ + B yₖ₊₁.
+    Behind a postfilter, a tap of the lag k gives C ξₖ + D yₖ, where ξₖ is the state of its phase's
+    column of the postfilter when that is fed its sample. Only the oldest needs states of its own,
+    since ξₖ = A ξₖ₊₁ + B yₖ₊₁.
     """
     L = model.phases
-    lags = -(-count // L)
+    p = model.measured
+    phases, columns = model.frame.places(count)
+    lags, samples = np.divmod(columns, p)
+    past = (lags.max() + 1) * p
     A, B, C, D = model.post or static(np.eye(L))
     order = len(A)
-    width = lags + L * order
-    columns = StateSpace(
-        np.kron(np.eye(L), A),
-        B.T.reshape(-1, 1) @ np.eye(1, lags, lags - 1),
-        np.eye(width, L * order, -lags),
-        np.eye(width, lags),
+    entries, entry_of = np.unique(phases * p + samples, return_inverse=True)  # that taps use
+    entry_phases, entry_samples = np.divmod(entries, p)
+    width = past + len(entries) * order
+
+    def fed(M: Array, lag: int) -> Array:
+        """Each entry's column of M times its sample of that lag, in terms of the signals."""
+        picks = np.arange(width) == (lag * p + entry_samples)[:, None]
+        return np.asarray(M.T[entry_phases, :, None] * picks[:, None])
+
+    oldest = StateSpace(
+        np.kron(np.eye(len(entries)), A),
+        fed(B, lags.max()).reshape(-1, width)[:, :past],
+        np.eye(width, width - past, -past),
+        np.eye(width, past),
     )
-    signals = series(delay_line(lags - 1), columns)
-    mix = np.zeros((lags, L, model.held, width))
-    states = np.eye(L * order, width, lags).reshape(L, order, width)
-    for k in reversed(range(lags)):
-        mix[k] = C @ states
-        mix[k, :, :, k] += D.T
-        states = A @ states
-        states[:, :, k] += B.T
+    signals = series(delay_line(lags.max(), p), oldest)
+    mix = np.zeros((count, model.held, width))
+    states = np.eye(width - past, width, past).reshape(len(entries), order, width)
+    for lag in reversed(range(lags.max() + 1)):
+        mix[lags == lag] = (C @ states + fed(D, lag))[entry_of[lags == lag]]
+        states = A @ states + fed(B, lag)
     passed = static(np.eye(model.target_rows.stop))
-    system = series(model.with_delay_states(), beside(passed, signals))
-    return TapSystem(system, mix.reshape(lags * L, model.held, width)[:count])
+    return TapSystem(series(model.with_delay_states(), beside(passed, signals)), mix)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
+from lmidisc.filters.frame import ONE_RATE
 from lmidisc.plot.axes import REFERENCE, finish, new_axes, style
 from lmidisc.plot.subjects import UNITS, drawn_frequencies, unit_for, view_of
 from lmidisc.results.view import ErrorGains, View
@@ -103,7 +104,7 @@ def response(
             panel.plot(w / UNITS[unit], phase, **look)
     levels = _decibels(first[np.isfinite(first)])
     top = max(np.nanmax(y[y < np.inf]) for y in (line.get_ydata() for line in panels[0].lines))
-    margin = 20 if shown.upsample == 1 else DEPTH  # images lie far under G
+    margin = 20 if shown.frame == ONE_RATE else DEPTH  # images lie far under G
     bottom = max(panels[0].get_ylim()[0], levels.max() - DEPTH, levels.min() - margin)
     panels[0].set_ylim(bottom, top + 0.05 * (top - bottom) + 0.01)
     return _finished(ax, ["magnitude (dB)", _without_delay("phase (degrees)", shown)], w, unit, log)

@@ -27,7 +27,7 @@ def drawn_frequencies(
 ) -> Array:
     """In rad/s. By default up to the filters' Nyquist frequency, or over a fit's `own` band."""
     roots = np.array(view.corners, complex)
-    top = np.pi * view.upsample / view.h
+    top = np.pi * view.frame.upsample / view.h
     edges = np.array([min([np.pi / view.h / 100, *(abs(roots[roots != 0]) / 5)]) * log, top])
     if view.bands:
         low = view.bands[0][0]
@@ -43,7 +43,7 @@ def drawn_frequencies(
     if edges.shape != (2,) or not 0 <= edges[0] < edges[1] or (log and edges[0] == 0):
         raise InputError("band must be (low, high), and on a log axis low must be positive")
     w = (np.geomspace if log else np.linspace)(edges[0], edges[1], 1500)
-    longest = max((K.order * K.upsample for K in view.filters.values()), default=0)
+    longest = max((K.order * K.upsample // K.frame.width for K in view.filters.values()), default=0)
     more = np.r_[abs(roots.imag) * (1 + 1e-6), np.linspace(edges[0], edges[1], 8 * longest)]
     return np.union1d(w, more[(edges[0] < more) & (more < edges[1])])
 
@@ -64,7 +64,6 @@ def view_of(subject: Any, filters: dict[str, Any]) -> View:
                 f"but {K!r:.40} is none{suggestion(name, OPTIONS)}"
             )
         K = unwrapped(K)
-        view.filters[name] = (
-            K if isinstance(K, DigitalFilter) else as_filter(K, view.h, view.upsample)
-        )
+        is_alike = isinstance(K, DigitalFilter) and K.frame.channels == view.frame.channels
+        view.filters[name] = K if is_alike else as_filter(K, view.h, view.frame)
     return view

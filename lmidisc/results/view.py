@@ -9,6 +9,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.frame import ONE_RATE, Frame
 
 
 class ErrorGains(NamedTuple):
@@ -25,12 +26,13 @@ class ErrorGains(NamedTuple):
 class View:
     """Filters by their labels, and the analog response that they follow `delay` periods late.
 
-    `chain` is the response of any analog filters around them, and `bands` those of a fit.
+    `chain` is the response of any analog filters around them, with one row for each channel of a
+    bank. `bands` are those of a fit.
     """
 
     filters: dict[str, DigitalFilter]
     h: float
-    upsample: int = 1
+    frame: Frame = ONE_RATE
     analog: Callable[[Array], Array] | None = None
     name: str = "G"
     corners: tuple[complex, ...] = ()
@@ -46,13 +48,16 @@ class View:
         h = K.dt * K.upsample
         poles = K.form.poles
         telling = poles[(poles != 0) & (abs(poles - 1) > 1e-9)]
-        return cls({"filter": K}, h, K.upsample, corners=tuple(np.log(telling) / h))
+        corners = tuple(np.log(telling) / (h * K.downsample))
+        named = {f"channel {j}": each for j, each in enumerate(K.channels)}
+        return cls(named if K.frame.channels else {"filter": K}, h, K.frame.one_channel, corners=corners)
 
     def responses(self, w: Array, hold: bool | None) -> dict[str, Array]:
-        """Each filter's, with the chain and without the delay."""
+        """Each filter's, with the chain and without the delay. A bank's channels are added."""
         around = np.exp(1j * w * self.delay * self.h) * (self.chain(w) if self.chain else 1)
         hold = self.hold if hold is None else hold
-        return {name: K.analog_response(w, hold) * around for name, K in self.filters.items()}
+        paths = {name: K.analog_response(w, hold) * around for name, K in self.filters.items()}
+        return {name: np.atleast_2d(values).sum(0) for name, values in paths.items()}
 
 
 class Viewable(ABC):

@@ -165,6 +165,14 @@ def step_matrices(A: Array, B: Array, duration: float) -> tuple[Array, Array, Ar
     return E[:, :n], E[:, n : n + m] * size, E[:, n + m :] * size
 
 
+def _weighted_groups(M: Array, weights: Array) -> Array:
+    """Σₖ weights[i, k] Mₖ for each i, where M = [M₀, M₁, …]."""
+    count, groups = weights.shape
+    width = M.shape[1] // groups
+    by_group = M.reshape(len(M), groups, width).swapaxes(0, 1).reshape(groups, len(M) * width)
+    return np.asarray(weights @ by_group).reshape(count, len(M), width)
+
+
 class Triangular:
     """A system in complex Schur coordinates, where responses cost O(n²) a point.
 
@@ -190,10 +198,12 @@ class Triangular:
     def response(self, points: Array, inputs: Array | None = None) -> Array:
         """C (λI − A)⁻¹ B + D at each point λ, with shape (points, outputs, inputs).
 
-        With `inputs`, one row a point, the response to those as a single column.
+        With `inputs`, one row a point, the system's inputs are that many groups of equal width.
+        The response is then the sum of the groups, with those weights.
         """
         n = len(self.T)
-        width = self.B.shape[1] if inputs is None else 1
+        groups = 1 if inputs is None else inputs.shape[1]
+        width = self.B.shape[1] // groups
         result = np.empty((len(points), len(self.D), width), complex)
         size = max(1, CHUNK // max(1, n * width))
         for start in range(0, len(points), size):
@@ -205,8 +215,8 @@ class Triangular:
                 X[:] = self.B[:, None]
                 result[part] = self.D
             else:
-                X[..., 0] = self.B @ inputs[part].T
-                result[part, :, 0] = inputs[part] @ self.D.T
+                X[:] = _weighted_groups(self.B, inputs[part]).swapaxes(0, 1)
+                result[part] = _weighted_groups(self.D, inputs[part])
             flat = X.reshape(n, len(z) * width)
             for end in range(n, 0, -PANEL):  # back substitution, in panels for the matrix product
                 first = max(end - PANEL, 0)

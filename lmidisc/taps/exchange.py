@@ -18,8 +18,9 @@ from lmidisc.results.bracket import Stall, Trial
 from lmidisc.results.status import Verdict
 from lmidisc.search.driver import Driver
 from lmidisc.systems.zpk import EPS
-from lmidisc.taps.problem import Angles, Candidate, PeakGain
-from lmidisc.taps.program import TapProgram
+from lmidisc.taps.ball_program import BallProgram
+from lmidisc.taps.problem import Angles, Balls, Candidate, PeakGain
+from lmidisc.taps.program import Answer, Program, TapProgram
 from lmidisc.taps.proof import Proof
 from lmidisc.taps.state import TapSearch
 
@@ -85,19 +86,19 @@ class Exchange:
         """Add a filter's peaks to the angles."""
         self._added = self._added.joined(self.problem.peaks(candidate, above))
 
-    def program(self, x: Array, level: float, region: "Region | None") -> TapProgram:
+    def program(self, x: Array, level: float, region: "Region | None") -> Program:
         """The bounds at the angles in use, for a step from x."""
         problem = self.problem
         angles = self._base.joined(self._added)
+        error = problem.error_rows(x, angles.error, level)
+        ceiling = problem.ceiling_rows(x, angles.gain)
         E, f = self.search.pins
-        return TapProgram(
-            problem.error_rows(x, angles.error, level),
-            len(x),
-            ceiling=problem.ceiling_rows(x, angles.gain),
-            pins=(E, f - E @ x),
-            real=bool(problem.form.symmetry),
-            region=region and region.around(x),
-        )
+        pins = E, f - E @ x
+        region = region and region.around(x)
+        if isinstance(error, Balls):
+            return BallProgram(error, len(x), ceiling, pins, region)
+        real = bool(problem.form.symmetry)
+        return TapProgram(error, len(x), ceiling=ceiling, pins=pins, real=real, region=region)
 
     def failed(self, level: float) -> Trial:
         """After a program that was not solved. The next gets other angles."""
@@ -184,10 +185,9 @@ class Exchange:
         level = search.lower + max(search.lower * gap / 2, share * width)
         return max(level, goal or 0.0, NEGLIGIBLE * self.problem.resolution)
 
-    def _forget_slack_angles(self, program: TapProgram, step: Array) -> None:
-        theta = self._base.joined(self._added).error
-        distances = program.distances(step)[program.soft]
-        lags = self.problem.form.unknowns / program.error.R.shape[2]
+    def _forget_slack_angles(self, theta: Array, program: Program, answer: Answer) -> None:
+        distances = program.error_distances(answer.step)
+        lags = self.problem.form.unknowns / answer.bounds.error.R.shape[2]
         if distances.max() > 1 and len(self._added.error) > 2 * lags:
             kept = np.intersect1d(self._added.error, theta[distances > SLACK * distances.max()])
             self._added = self._added._replace(error=kept)
@@ -206,16 +206,17 @@ class Exchange:
             search.check((before.x + candidate.x) / 2)  # they overshoot in different places
         if candidate.gain > 1 and candidate.cost < search.upper:
             search.check_under_ceiling(candidate)
-        if answer.weights[program.soft].any() and driver.remaining > 0:
-            bound = Proof(program, answer, x, self.problem.room, driver).on_cost(level)
+        if answer.weights[answer.bounds.soft].any() and driver.remaining > 0:
+            bound = Proof(answer, x, self.problem.room, driver).on_cost(level)
             # The rows hold the response of x, and its rounding is ε |R| |x| of the level. That
             # leaves nothing of the bound if x has outgrown its digits.
-            noise = EPS * float(abs(program.error.R).max() * np.linalg.norm(x))
+            noise = EPS * float(abs(answer.bounds.error.R).max() * np.linalg.norm(x))
             search.prove(bound - noise * level)
-        self._forget_slack_angles(program, answer.step)
+        theta = self._base.joined(self._added).error
+        self._forget_slack_angles(theta, program, answer)
         nearly_too_high = search.lower**2 / (min(search.upper, candidate.cost) or 1.0)
         self.look_at(candidate, nearly_too_high)
-        note = f"{len(program.error.theta)} frequencies, gap {search.upper - search.lower:.1e}"
+        note = f"{len(theta)} frequencies, gap {search.upper - search.lower:.1e}"
         if search.lower >= level:
             return Trial(search.lower, Verdict.INFEASIBLE, note=note)
         return Trial(candidate.cost, Verdict.FEASIBLE, note=note)

@@ -13,9 +13,14 @@ REAL = 1e-10  # of the peak: an imaginary part of the wanted amplitude that is o
 Equalities = tuple[Array, Array]  # E and f of E x = f, with orthonormal rows
 
 
-def _pin_rows(theta: Array, values: Array, count: int) -> Equalities:
-    """Orthonormal E and f such that E taps = f gives K(e^(jθ)) these values."""
+def pin_rows(theta: Array, values: Array, count: int, paths: Array | None = None) -> Equalities:
+    """Orthonormal E and f such that E taps = f gives K(e^(jθ)) these values.
+
+    With `paths`, one row an angle, K is the sum of as many interleaved filters with those weights.
+    """
     rows = np.exp(-1j * np.outer(theta, np.arange(count)))
+    if paths is not None:
+        rows = (rows[:, :, None] * paths[:, None]).reshape(len(theta), count * paths.shape[1])
     E = np.vstack([rows.real, rows.imag])
     f = np.r_[values.real, values.imag]
     basis, levels = independent(E, f)
@@ -109,7 +114,7 @@ class TapForm(NamedTuple):
     def equalities(self, theta: Array, values: Array) -> Equalities:
         """Orthonormal E and f such that E x = f gives these pins, and any fixed taps."""
         if not self.symmetry:
-            return _pin_rows(theta, values, self.length)
+            return pin_rows(theta, values, self.length)
         index, levels = self.fixed()
         wave = np.cos if self.symmetry > 0 else np.sin
         pinned = wave(np.outer(theta, np.arange(self.unknowns) + self.shift))

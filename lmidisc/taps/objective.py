@@ -103,7 +103,7 @@ class OwnObjective(Objective):
         program = exchange.program(x, level, self.region(x))
         if not (answer := program.cheapest(driver)):
             return None
-        proof = Proof(program, answer, x, exchange.problem.room, driver)
+        proof = Proof(answer, x, exchange.problem.room, driver)
         return Proposal(x + answer.step, proof.on_objective())
 
     def polished(self, x: Array) -> Array:

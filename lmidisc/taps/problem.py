@@ -41,6 +41,39 @@ class Rows(NamedTuple):
     powers: Callable[[Array], tuple[Array, Array]] | None = None
 
 
+class Balls(NamedTuple):
+    """‖leftᵢ diag(H(θᵢ)) rightᵢ − cᵢ‖ ≤ 1 in the largest singular value, for H as in `Rows`.
+
+    For a step, and directions of the input as the columns of a matrix at each angle, `powers`
+    gives those of `Rows` along each direction.
+    """
+
+    theta: Array
+    left: Array
+    right: Array
+    centres: Array
+    powers: Callable[[Array, Array], tuple[Array, Array]] | None = None
+
+    def entries(self) -> Rows:
+        """The same in the Frobenius norm, which for a row or a column is no different."""
+        R = self.left[:, :, None] * self.right.mT[:, None]
+        count = len(R)
+        return Rows(self.theta, R.reshape(count, -1, R.shape[3]), self.centres.reshape(count, -1))
+
+    def along(self, directions: Array) -> Rows:
+        """What they imply along those directions, of unit length: one bound for each."""
+        R = self.left[:, None] * (self.right @ directions).mT[:, :, None]
+        centres = (self.centres @ directions).mT
+
+        def powers(step: Array) -> tuple[Array, Array]:
+            assert self.powers
+            errors, inputs = self.powers(step, directions)
+            return errors.ravel(), inputs.ravel()
+
+        theta = np.repeat(self.theta, directions.shape[2])
+        return Rows(theta, np.concatenate(R), np.concatenate(centres), self.powers and powers)
+
+
 class Candidate(NamedTuple):
     """Checked unknowns: their cost, and their peak gain over the most that is accepted.
 
@@ -88,7 +121,7 @@ class TapProblem(ABC):
         """The angles of every round. If rows may keep their structure, more of them are cheap."""
 
     @abstractmethod
-    def error_rows(self, x: Array, theta: Array, level: float) -> Rows:
+    def error_rows(self, x: Array, theta: Array, level: float) -> Rows | Balls:
         """That the error is at most `level`, after a step from x."""
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Bounds on the frequency response of FIR taps: the cone programs of every FIR exchange."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -33,10 +34,11 @@ SETTLED = 1e-9  # the share of a least sum of squares that its last correction m
 
 
 class Answer(NamedTuple):
-    """A step, and from the multipliers a weight for each bound's squared distance."""
+    """A step, and from the multipliers a weight for each squared distance of the `bounds`."""
 
     step: Array
     weights: Array
+    bounds: "TapProgram"
 
 
 def _sound_factor(N: Array, least: float) -> Array | None:
@@ -50,44 +52,34 @@ def _sound_factor(N: Array, least: float) -> Array | None:
     return None if blurred else factor
 
 
-class TapProgram:
-    """The `error` rows and the `ceiling` rows, for a step of `count` unknowns with E step = f.
+class Program(ABC):
+    """Bounds on the error and on the gain, for a step of `count` unknowns with E step = f.
 
-    The bounds on the error are `soft`: they are the ones to be made small. If `real`, only the real
-    part of each row counts. `region` is the user's set, for the step.
+    The bounds on the error are *soft*: they are the ones to be made small. `region` is the user's
+    set, for the step. The programs' unknowns are z = (step / `unit`, t).
     """
 
     def __init__(
-        self,
-        error: Rows,
-        count: int,
-        *,
-        ceiling: Rows | None = None,
-        pins: Equalities | None = None,
-        real: bool = False,
-        region: "Region | None" = None,
+        self, count: int, unit: float, pins: Equalities | None, region: "Region | None"
     ) -> None:
-        self.error = error
         self.count = count
         self.region = region
         self.pins = pins or (np.zeros((0, count)), np.zeros(0))
-        both = [error[:3], ceiling[:3]] if ceiling and len(ceiling.theta) else [error[:3]]
-        theta, R, centres = map(np.concatenate, zip(*both))
-        self.soft = np.arange(len(theta)) < len(error.theta)
-        self._unit = 1 / (np.median(np.linalg.norm(error.R, axis=(1, 2))) or 1.0)
-        slopes = np.where(self.soft, 1.0, 0.0)
-        self._rows = TrigonometricRows(theta, R * self._unit, slopes, count, real)
-        self._centres = self._rows.in_real_form(centres)
-        # The programs' unknowns are z = (step / unit, t).
+        self._unit = unit
         self._E = np.pad(self.pins[0], ((0, 0), (0, 1)))
-        self._f = self.pins[1] / self._unit
+        self._f = self.pins[1] / unit
 
-    def _offsets(self, z: Array) -> Array:
-        return np.asarray(self._rows.forward(z)[:, 1:] - self._centres)
+    @abstractmethod
+    def error_distances(self, step: Array) -> Array:
+        """How far out the step lies in each soft bound; one is the surface."""
 
-    def distances(self, step: Array) -> Array:
-        """How far out the step lies in each bound; one is the surface."""
-        return np.asarray(np.linalg.norm(self._offsets(np.r_[step / self._unit, 0]), axis=1))
+    @abstractmethod
+    def _parts(self, radius: float) -> list[Part]:
+        """The cones: each soft distance is at most `radius` + t, and each other at most one."""
+
+    @abstractmethod
+    def _answer(self, step: Array, us: list[Array]) -> Answer:
+        """From the multipliers of those parts."""
 
     def _solved(self, conic: Conic, driver: Driver, accuracy: float) -> tuple[Answer, float] | None:
         """The answer and t, with the user's cones. Their objective is added at unit size."""
@@ -99,25 +91,23 @@ class TapProgram:
             accuracy = min(accuracy, WITH_TERMS)
         if not (solution := driver.backend.cone_program(conic, accuracy)):
             return None
-        multipliers = np.maximum(solution.us[0].reshape(len(self.soft), -1)[:, 0], 0)
-        return Answer(solution.z[: self.count] * self._unit, multipliers), solution.z[self.count]
+        step = solution.z[: self.count] * self._unit
+        return self._answer(step, solution.us), solution.z[self.count]
 
     def minimax(self, driver: Driver, accuracy: float) -> Answer | None:
         """The step with the least soft distance t."""
-        h = np.column_stack([np.where(self.soft, 0.0, 1.0), -self._centres])
         t = np.eye(1, self.count + 1, self.count)[0]
-        conic = Conic.of(t, Part.second_order(self._rows, h), (self._E, self._f))
+        conic = Conic(t, self._parts(0.0), self._E, self._f)
         if not (solved := self._solved(conic, driver, accuracy)):
             return None
-        (step, multipliers), distance = solved
-        return Answer(step, multipliers * np.where(self.soft, 1, max(distance, 0)))
+        answer, distance = solved
+        shares = np.where(answer.bounds.soft, 1, max(distance, 0))
+        return answer._replace(weights=answer.weights * shares)
 
     def _inside_all(self) -> Conic:
         """Every bound is hard, and t is held at zero. There is no objective yet."""
-        h = np.column_stack([np.ones(len(self.soft)), -self._centres])
         E = np.vstack([self._E, np.eye(1, self.count + 1, self.count)])
-        part = Part.second_order(self._rows, h)
-        return Conic.of(np.zeros(self.count + 1), part, (E, np.r_[self._f, 0]))
+        return Conic(np.zeros(self.count + 1), self._parts(1.0), E, np.r_[self._f, 0])
 
     def cheapest(self, driver: Driver) -> Answer | None:
         """The step inside every bound with the least objective of the region."""
@@ -131,7 +121,58 @@ class TapProgram:
         conic = self._inside_all()._replace(q=offset / size @ P, P=P)
         if not (solved := self._solved(conic, driver, accuracy)):
             return None
-        return Answer(solved[0].step, solved[0].weights * size**2)
+        return solved[0]._replace(weights=solved[0].weights * size**2)
+
+
+def _stacked(first: Rows, second: Rows) -> Rows:
+    """The bounds of both. Rows of zeros make them equally high."""
+    height = max(first.R.shape[1], second.R.shape[1])
+    missing = [((0, 0), (0, height - rows.R.shape[1])) for rows in (first, second)]
+    return Rows(
+        np.r_[first.theta, second.theta],
+        np.vstack([np.pad(rows.R, (*m, (0, 0))) for rows, m in zip((first, second), missing)]),
+        np.vstack([np.pad(rows.centres, m) for rows, m in zip((first, second), missing)]),
+    )
+
+
+class TapProgram(Program):
+    """The `error` rows and the `ceiling` rows. If `real`, only the real part of each counts."""
+
+    def __init__(
+        self,
+        error: Rows,
+        count: int,
+        *,
+        ceiling: Rows | None = None,
+        pins: Equalities | None = None,
+        real: bool = False,
+        region: "Region | None" = None,
+    ) -> None:
+        unit = 1 / (np.median(np.linalg.norm(error.R, axis=(1, 2))) or 1.0)
+        super().__init__(count, unit, pins, region)
+        self.error = error
+        theta, R, centres, _ = _stacked(error, ceiling) if ceiling and len(ceiling.theta) else error
+        self.soft = np.arange(len(theta)) < len(error.theta)
+        slopes = np.where(self.soft, 1.0, 0.0)
+        self._rows = TrigonometricRows(theta, R * unit, slopes, count, real)
+        self._centres = self._rows.in_real_form(centres)
+
+    def _offsets(self, z: Array) -> Array:
+        return np.asarray(self._rows.forward(z)[:, 1:] - self._centres)
+
+    def distances(self, step: Array) -> Array:
+        """How far out the step lies in each bound; one is the surface."""
+        return np.asarray(np.linalg.norm(self._offsets(np.r_[step / self._unit, 0]), axis=1))
+
+    def error_distances(self, step: Array) -> Array:
+        return np.asarray(self.distances(step)[self.soft])
+
+    def _parts(self, radius: float) -> list[Part]:
+        h = np.column_stack([np.where(self.soft, radius, 1.0), -self._centres])
+        return [Part.second_order(self._rows, h)]
+
+    def _answer(self, step: Array, us: list[Array]) -> Answer:
+        return Answer(step, np.maximum(us[0].reshape(len(self.soft), -1)[:, 0], 0), self)
 
     def _normal(self, weights: Array) -> Array:
         units = np.eye(1, self._centres.shape[1] + 1).repeat(len(weights), 0)

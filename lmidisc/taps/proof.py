@@ -16,7 +16,7 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import SolverError
 from lmidisc.search.driver import Driver
 from lmidisc.taps.ellipsoid import DISTRUST, PADDING, Ellipsoid, joined, least_on_pins
-from lmidisc.taps.program import Answer, TapProgram
+from lmidisc.taps.program import Answer
 
 
 class Proof:
@@ -25,10 +25,8 @@ class Proof:
     Under a user's terms, |step| ≤ reach is one more bound, with the weight `ridge`.
     """
 
-    def __init__(
-        self, program: TapProgram, answer: Answer, x: Array, room: float, driver: Driver
-    ) -> None:
-        self._program = program
+    def __init__(self, answer: Answer, x: Array, room: float, driver: Driver) -> None:
+        self._program = program = answer.bounds
         self._driver = driver
         self._limits = np.where(program.soft, 1.0, room)
         slight = PADDING * driver.tol * answer.weights[program.soft].sum() + 1e-200

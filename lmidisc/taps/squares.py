@@ -10,6 +10,7 @@ from lmidisc.taps.allowed_set import Region
 from lmidisc.taps.ellipsoid import DISTRUST, PADDING, Ellipsoid, joined, least_on_pins
 from lmidisc.taps.exchange import ACCURACY, Exchange
 from lmidisc.taps.objective import Objective, Proposal
+from lmidisc.taps.problem import Rows
 from lmidisc.taps.program import TapProgram
 from lmidisc.taps.proof import Proof
 from lmidisc.taps.state import TapSearch
@@ -33,6 +34,7 @@ class Squares(Objective):
         """The mean of the problem's squared errors, at these angles."""
         form = search.problem.form
         rows = search.problem.error_rows(np.zeros(form.unknowns), theta, 1.0)
+        assert isinstance(rows, Rows)
         program = TapProgram(rows, form.unknowns, real=bool(form.symmetry))
         R, c = program.triangular_form(shares, search.driver)
         least = math.sqrt(shares @ program.distances(linalg.solve_triangular(R, c)) ** 2)
@@ -83,5 +85,5 @@ class Squares(Objective):
             return None
         if not self.proven:
             return Proposal(x + answer.step, self.value(x + answer.step))
-        proof = Proof(program, answer, x, exchange.problem.room, driver)
+        proof = Proof(answer, x, exchange.problem.room, driver)
         return Proposal(x + answer.step, self._rms(proof.on_squares(self.R, offset)))

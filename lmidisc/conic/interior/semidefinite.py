@@ -135,11 +135,13 @@ def unpacked(v: Array) -> Array:
 class SemidefiniteBlock(MatrixBlock):
     """h + G z is packed matrices with no structure, of `width` entries each."""
 
-    def __init__(self, G: Array, h: Array, width: int) -> None:
+    def __init__(self, G: Array, h: Array, width: int, embedded: bool = True) -> None:
         self._shape = len(h) // width, width
-        identities = np.tile(np.eye(math.isqrt(2 * width)), (self._shape[0], 1, 1))
-        super().__init__(G, h, [identities])
-        self.u = packed(identities).ravel()
+        starts = np.tile(np.eye(math.isqrt(2 * width)), (self._shape[0], 1, 1))
+        if not embedded:  # start inside each cone by its own size
+            starts /= 1 + 1.5 * np.linalg.norm(unpacked(h.reshape(self._shape)), 2, (1, 2), True)
+        super().__init__(G, h, [starts])
+        self.u = packed(starts).ravel()
         self._coefficients = unpacked(G.T.reshape(self.size, *self._shape))
 
     def slack(self) -> Array:

@@ -25,6 +25,37 @@ def is_structured(count: int, phases: int) -> bool:
     return count > DENSE_TAPS and count >= LAGS * phases
 
 
+class Phases:
+    """The linear map from `count` taps to the responses H of so many `phases`, at the angles θ."""
+
+    def __init__(self, theta: Array, phases: int, count: int) -> None:
+        self._phases = phases
+        self._count = count
+        self.lags = -(-count // phases)
+        self._fourier = Fourier(theta, 2 * self.lags - 1)
+
+    def responses(self, taps: Array) -> Array:
+        """H, one row an angle."""
+        table = np.pad(taps, (0, -self._count % self._phases)).reshape(-1, self._phases)
+        return self._fourier.values(table)
+
+    def slope(self, g: Array) -> Array:
+        """The gradient of Σᵢ Re(gᵢᵀ Hᵢ) in the taps."""
+        return self._fourier.sums(g, self.lags).real.ravel()[: self._count]
+
+    def form(self, S: Array, T: Array) -> Array:
+        """The matrix of Σᵢ Hᵢᵀ Sᵢ H̄ᵢ + Re(Hᵢᵀ Tᵢ Hᵢ) in the taps."""
+        n = self.lags
+        L = self._phases
+        S = self._fourier.sums(S.reshape(len(S), -1), n).real.reshape(-1, L, L)
+        T = self._fourier.sums(T.reshape(len(T), -1), 2 * n - 1).real.reshape(-1, L, L)
+        S = np.concatenate([S[::-1], S[1:].swapaxes(1, 2)])  # by falling k − l
+        toeplitz = sliding_window_view(S, n, 0)[::-1]
+        hankel = sliding_window_view(T, n, 0)
+        blocks = (toeplitz + hankel).swapaxes(2, 3).reshape(n * L, n * L)
+        return np.asarray(blocks[: self._count, : self._count])
+
+
 class TrigonometricRows:
     """The unknowns are `count` taps at the fast rate, and then t.
 
@@ -36,9 +67,8 @@ class TrigonometricRows:
         self._slopes = slopes
         self._count = count
         self._theta = theta
-        self._lags = -(-count // R.shape[2])
         self._real = real
-        self._fourier = Fourier(theta, 2 * self._lags - 1)
+        self._phases = Phases(theta, R.shape[2], count)
         self.size = count + 1
         self.structured = is_structured(count, R.shape[2])
 
@@ -52,25 +82,17 @@ class TrigonometricRows:
         y = y if self._real else y[:, :half] - 1j * y[:, half:]
         return np.asarray(np.einsum("ir,irp->ip", y, self.R))
 
-    def _to_taps(self, g: Array) -> Array:
-        return self._fourier.sums(g, self._lags).real.ravel()[: self._count]
-
     def forward(self, z: Array) -> Array:
         """Gᵢ z, one row a cone."""
-        L = self.R.shape[2]
-        phases = self._fourier.values(np.pad(z[:-1], (0, -self._count % L)).reshape(-1, L))
-        values = self.in_real_form(np.einsum("irp,ip->ir", self.R, phases))
+        values = self.in_real_form(np.einsum("irp,ip->ir", self.R, self._phases.responses(z[:-1])))
         return np.column_stack([self._slopes * z[-1], values])
 
     def adjoint(self, y: Array) -> Array:
         """Σ Gᵢᵀ yᵢ."""
-        return np.r_[self._to_taps(self._to_phases(y[:, 1:])), self._slopes @ y[:, 0]]
+        return np.r_[self._phases.slope(self._to_phases(y[:, 1:])), self._slopes @ y[:, 0]]
 
     def normal(self, scaling: Scaling) -> Array:
         """Σ Gᵢᵀ Wᵢ⁻² Gᵢ."""
-        n = self._lags
-        L = self.R.shape[2]
-        count = self._count
         weights = scaling.eta**-2
         first = scaling.w[:, 0]
         g = self._to_phases(scaling.w[:, 1:])  # 2 Re(gᵀ H)² = |gᵀ H|² + Re (gᵀ H)²
@@ -81,26 +103,17 @@ class TrigonometricRows:
             T += self.R.swapaxes(1, 2) @ self.R / 2
         else:
             S += self.R.swapaxes(1, 2) @ self.R.conj()
-        S, T = (
-            self._fourier.sums(weights[:, None] * M.reshape(len(M), -1), size).real.reshape(
-                -1, L, L
-            )
-            for M, size in ((S, n), (T, 2 * n - 1))
-        )
-        S = np.concatenate([S[::-1], S[1:].swapaxes(1, 2)])  # by falling k − l
-        toeplitz = sliding_window_view(S, n, 0)[::-1]
-        hankel = sliding_window_view(T, n, 0)
-        blocks = (toeplitz + hankel).swapaxes(2, 3).reshape(n * L, n * L)
-        N = np.empty((count + 1, count + 1))
-        N[:-1, :-1] = blocks[:count, :count]
-        N[-1, :-1] = N[:-1, -1] = self._to_taps((-2 * weights * first * self._slopes)[:, None] * g)
+        N = np.empty((self.size, self.size))
+        N[:-1, :-1] = self._phases.form(weights[:, None, None] * S, weights[:, None, None] * T)
+        with_t = (-2 * weights * first * self._slopes)[:, None] * g
+        N[-1, :-1] = N[:-1, -1] = self._phases.slope(with_t)
         N[-1, -1] = np.sum(weights * (2 * first**2 - 1) * self._slopes**2)
         return N
 
     def dense(self) -> Array:
         """G as an array (cones, width, unknowns)."""
-        spend(ENTRY * self.R.size * self._lags)
-        powers = np.exp(-1j * np.outer(self._theta, np.arange(self._lags)))
+        spend(ENTRY * self.R.size * self._phases.lags)
+        powers = np.exp(-1j * np.outer(self._theta, np.arange(self._phases.lags)))
         rows = (powers[:, None, :, None] * self.R[:, :, None]).reshape(*self.R.shape[:2], -1)
         G = np.pad(self.in_real_form(rows[..., : self._count]), ((0, 0), (1, 0), (0, 1)))
         G[:, 0, -1] = self._slopes

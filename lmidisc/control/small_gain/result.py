@@ -99,7 +99,7 @@ class ControllerDesign(Result):
 
     def view(self) -> View:
         filters = {"given" if self.given else "digital": self.filter}
-        return self._loop.view(filters, self.filter.upsample)
+        return self._loop.view(filters, self.filter.frame)
 
     def contenders(self) -> Iterator[Contender]:
         repeated = np.zeros(self.filter.upsample, int)  # each output is held for a whole period
@@ -127,7 +127,7 @@ class ControllerDesign(Result):
     def with_filter(self, K: Any) -> "ControllerDesign":
         """The same loop, judged with another digital controller such as ``c2d(C, h, "tustin")``."""
         problem = self.design.problem
-        K = as_filter(K, problem.h, problem.upsample)
+        K = as_filter(K, problem.h, problem.frame)
         return replace(judged(self.analog, self.design, K), given=True)
 
     def step_response(self, t: ArrayLike | None = None) -> StepResponse:

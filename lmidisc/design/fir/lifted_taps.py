@@ -10,15 +10,15 @@ from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.trigonometric import is_structured
 from lmidisc.design.fir.limits import Limits
 from lmidisc.design.fir.space import TapSpace, squared_error
-from lmidisc.lifting.ellipsoids import Ellipsoids
+from lmidisc.lifting.ellipsoids import Ellipsoids, by_entry
 from lmidisc.lifting.error import error_curve, error_power
 from lmidisc.lifting.floor import RESOLUTION, ZERO
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.peak import Axis, Curve
+from lmidisc.systems.peak import Curve
 from lmidisc.taps.ellipsoid import least_on_pins
-from lmidisc.taps.form import Equalities, TapForm
+from lmidisc.taps.form import Equalities, TapForm, pin_rows
 from lmidisc.taps.length import FilterProblem
-from lmidisc.taps.problem import Angles, Candidate, Rows
+from lmidisc.taps.problem import Angles, Balls, Candidate, Rows
 from lmidisc.taps.squares import Squares
 from lmidisc.taps.state import TapSearch
 
@@ -37,51 +37,69 @@ class Curves(NamedTuple):
 
 
 class LiftedTaps(FilterProblem):
-    """The unknowns are `count` normalized taps. No filter costs less than `known_bound`."""
+    """The unknowns are `length` normalized taps of each channel, interleaved.
+
+    No filter costs less than `known_bound`.
+    """
 
     ceiling_name = "max_gain"
     natural_cost = 1.0
     resolution = ZERO
     floor = RESOLUTION
 
-    def __init__(self, model: Estimation, count: int, limits: Limits, known_bound: float) -> None:
+    def __init__(self, model: Estimation, length: int, limits: Limits, known_bound: float) -> None:
+        count = length * model.frame.width
         self.model = model
-        self.size = f"{count} taps"
+        self.length = length
+        self.size = f"{length} taps"
         self.cost_unit = model.cost_scale
         self.limits = limits
         self.known_bound = known_bound
         self.form = TapForm(count)
-        self.pins = self.form.equalities(limits.angles, limits.values)
+        self.pins = pin_rows(limits.angles, limits.values, length, limits.paths)
         self.space = TapSpace(model, count)
 
     def basis(self) -> Array:
-        return self.model.filter_scale * np.eye(self.form.length)
+        return self.model.frame.by_channel(np.diag(self.model.tap_scales(self.form.length)))
 
     def start(self, pins: Equalities) -> Array:
         return least_on_pins(self.space.matrix, self.space.centre, pins)
 
     def mesh(self, structured: bool) -> Angles:
-        count = self.form.length
-        density = DENSE if structured and is_structured(count, self.model.phases) else SPARSE
-        error = np.linspace(0, np.pi, int(self.space.longest * density) + 3)
+        entries = self.model.phases * self.model.measured
+        is_cheap = structured and is_structured(self.form.length, entries) and not self._has_balls
+        error = np.linspace(0, np.pi, int((self.space.lags + 1) * (DENSE if is_cheap else SPARSE)) + 3)
         if not self.limits.capped:
             return Angles(error)
-        fast = np.linspace(0, np.pi, int(count * DENSE) + 3)
+        fast = np.linspace(0, np.pi, int(self.length * DENSE) + 3)
         return Angles(error, np.union1d(fast, self.limits.angles))
 
-    def error_rows(self, x: Array, theta: Array, level: float) -> Rows:
+    @property
+    def _has_balls(self) -> bool:
+        """Whether the polyphase filter is more than a row or a column."""
+        return self.model.phases > 1 and self.model.measured > 1
+
+    def error_rows(self, x: Array, theta: Array, level: float) -> Rows | Balls:
         shapes = Ellipsoids(self.model, self.space.filter(x), theta, level)
-        radii = shapes.radii
+        right = shapes.S @ shapes.W
+        centres = shapes.c @ shapes.W
+
+        def powers_along(step: Array, directions: Array) -> tuple[Array, Array]:
+            return shapes.worst_powers(self.space.filter(step).response(theta), directions)
 
         def powers(step: Array) -> tuple[Array, Array]:
-            errors, inputs = shapes.worst_powers(self.space.filter(step).response(theta))
-            return errors / radii**2, inputs / radii**2
+            """A row or a column has one direction of the input that matters."""
+            H = self.space.filter(step).response(theta)
+            directions = np.linalg.svd(shapes.R @ H @ right - centres, full_matrices=False)[2]
+            errors, inputs = shapes.worst_powers(H, directions.conj().mT)
+            return errors[:, 0], inputs[:, 0]
 
-        R = shapes.rows / radii[:, None, None]
-        return Rows(theta, R, shapes.centres / radii[:, None], powers)
+        factors = by_entry(self.model.frame, len(x), theta, shapes.R, right)
+        balls = Balls(theta, *factors, centres, powers_along)
+        return balls if self._has_balls else balls.entries()._replace(powers=powers)
 
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
-        return self.limits.rows(theta, x, self.model.phases)
+        return self.limits.rows(theta, x)
 
     def check(self, x: Array, above: float) -> Candidate:
         curves = Curves(error_curve(self.model, self.space.filter(x), above), self.limits.gain(x))
@@ -104,7 +122,7 @@ class LiftedTaps(FilterProblem):
         space = self.space
         taps = linalg.solve_triangular(space.matrix, space.centre)
         Q = space.filter(taps)
-        theta, weights = Axis(model.poles, max(model.delay, Q.lags)).quadrature(3.0, 6)
+        theta, weights = model.axis(Q.lags).quadrature(3.0, 6)
         program = squared_error(model, taps, theta)
         least = 0.0
         if (step := program.least_squares(search.driver, weights)) is not None:

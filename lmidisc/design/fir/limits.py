@@ -6,6 +6,8 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InfeasibleError
+from lmidisc.filters.digital import hold_response
+from lmidisc.filters.frame import Frame
 from lmidisc.judging.demands import Demands
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem
@@ -14,64 +16,86 @@ from lmidisc.systems.peak import Axis, Curve, search_peak
 from lmidisc.taps.problem import Rows
 
 SLACK = 0.4  # of tol, but of 1e-3 at most: how far a filter may be over the ceiling between cuts
+HOLD_ZERO = 1e-12  # a gain of the hold that is the rounding of a zero
 
 
 class Limits(NamedTuple):
-    """For normalized taps: |Q| ≤ `ceiling` at every fast angle, and Q(`angles`) = `values`.
+    """For normalized, interleaved taps Q, whose channel j has the gain |K|/L = `units`[j] |Qⱼ|.
 
-    Programs impose `ceiling`, and a filter is accepted up to `allowed`.
+    Programs impose `ceiling` on every such gain at every fast angle, and a filter is accepted up to
+    `allowed`. At the `angles` of the pins, Σⱼ `paths`[j] Qⱼ has the `values`.
     """
 
-    ceiling: float = np.inf
-    allowed: float = np.inf
-    angles: Array = np.zeros(0)
-    values: Array = np.zeros(0, complex)
+    frame: Frame
+    units: Array
+    ceiling: float
+    allowed: float
+    angles: Array
+    paths: Array
+    values: Array
 
     @classmethod
     def of(cls, problem: Problem, model: Estimation, demands: Demands, tol: float) -> "Limits":
         """From the user's `max_gain` and pins."""
         pins = np.array(demands.pins)
-        unit = problem.upsample / model.filter_scale
+        units = model.filter_scale / problem.upsample
         angles = pins * problem.h / problem.upsample
-        values = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
-        if problem.hold:
-            values = values * np.exp(0.5j * angles) / np.sinc(angles / (2 * np.pi))
-        if not (chain := problem.chain_at(pins)).all():
+        wanted = problem.G.at(1j * pins) * np.exp(-1j * pins * problem.delay * problem.h)
+        hold = hold_response(angles * problem.downsample) if problem.hold else np.ones(len(pins))
+        paths = np.atleast_2d(problem.chain_at(pins) * np.where(abs(hold) > HOLD_ZERO, hold, 0)).T
+        if not paths.any(1).all():
             raise InfeasibleError(
-                "a pin lies on a zero of the prefilter or the postfilter; drop it"
+                "a pin lies on a zero of the prefilter or the postfilter, of the hold, or of every "
+                "channel; drop it"
             )
-        values = values / chain
         gain = demands.max_gain or np.inf
         slack = SLACK * min(tol, 1e-3)
-        needed = abs(values).max(initial=0.0)
+        least_gains = abs(wanted) / abs(paths).sum(1)
+        needed = least_gains.max(initial=0.0)
         if needed > gain * (1 + 1e-9):
             raise InfeasibleError(
-                f"max_gain = {gain:g} conflicts with the pin at {pins[abs(values).argmax()]:g} "
+                f"max_gain = {gain:g} conflicts with the pin at {pins[least_gains.argmax()]:g} "
                 f"rad/s, which needs a gain of {needed:.6g}; raise max_gain, or drop that pin"
             )
         ceiling = max(gain, needed * (1 + slack / 2))  # a pin right on it would leave no interior
-        return cls(ceiling * unit, gain * (1 + slack) * unit, angles, values * unit)
+        paths = paths * units
+        strongest = paths[np.arange(len(pins)), abs(paths).argmax(1)]
+        paths = paths / strongest[:, None]
+        return cls(model.frame, units, ceiling, gain * (1 + slack), angles, paths, wanted / strongest)
 
     @property
     def capped(self) -> bool:
         """Whether there is a ceiling."""
         return self.ceiling < np.inf
 
+    def shares(self, count: int) -> Array:
+        """For each of so many taps, its unit over the ceiling."""
+        return np.resize(self.units / self.ceiling, count)
+
+    def _responses(self, angles: Array, taps: Array) -> Array:
+        """K/L, with one column for each channel."""
+        table = taps.reshape(-1, self.frame.width) * self.units
+        return Fourier(angles, len(table)).values(table)
+
     def gain(self, taps: Array) -> Curve:
-        """The gain over the fast angles, with every peak near the ceiling located."""
+        """The largest gain over the fast angles, with every peak near the ceiling located."""
         if not self.capped:
             return Curve(np.zeros(1), np.zeros(1))
 
-        def gains(angles: Array) -> Array:
-            return np.pad(abs(Fourier(angles, len(taps)).values(taps[:, None])), ((0, 0), (0, 1)))
+        def leading(angles: Array) -> Array:
+            gains = np.pad(abs(self._responses(angles, taps)), ((0, 0), (1, 0)))
+            return np.sort(gains)[:, :-3:-1]
 
-        return search_peak(gains, Axis(np.zeros(0, complex), len(taps)), 0.9 * self.ceiling)
+        axis = Axis(np.zeros(0, complex), len(taps) // self.frame.width)
+        return search_peak(leading, axis, 0.9 * self.ceiling)
 
-    def rows(self, angles: Array, taps: Array, phases: int) -> Rows:
-        """The ceiling at these fast angles, for a step from the taps."""
-        R = np.zeros((len(angles), phases, phases), complex)
-        centres = np.zeros((len(angles), phases), complex)
-        R[:, 0] = np.exp(-1j * np.outer(angles, np.arange(phases))) / self.ceiling
-        if angles.size:
-            centres[:, :1] = -Fourier(angles, len(taps)).values(taps[:, None]) / self.ceiling
-        return Rows(angles * phases, R, centres)
+    def rows(self, angles: Array, taps: Array) -> Rows:
+        """The ceiling of each channel at these fast angles, for a step from the taps."""
+        width = self.frame.width
+        entries = min(len(taps), self.frame.period * width)
+        tap, channel = np.divmod(np.arange(entries), width)
+        own = (channel == np.arange(width)[:, None]) * self.shares(entries)
+        R = np.exp(-1j * np.outer(angles, tap))[:, None] * own
+        centres = -self._responses(angles, taps) / self.ceiling if angles.size else np.zeros(0)
+        theta = np.repeat(angles * self.frame.period, width)
+        return Rows(theta, R.reshape(-1, 1, entries), centres.reshape(-1, 1))

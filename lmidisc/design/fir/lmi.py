@@ -98,8 +98,9 @@ def _coordinates(problem: LiftedTaps, search: TapSearch, unit: float) -> tuple[A
         if search.pins[1].size
         else np.eye(search.problem.form.length)
     )
+    shares = problem.limits.shares(len(free))
     R = np.linalg.qr(
-        np.vstack([problem.space.matrix @ free / unit, free / problem.limits.ceiling]), "r"
+        np.vstack([problem.space.matrix @ free / unit, shares[:, None] * free]), "r"
     )
     return search.best.x, linalg.solve_triangular(R, free.T, trans="T").T if free.size else free
 
@@ -130,30 +131,39 @@ class FirLmi(LevelLmi):
         self._start, steps = _coordinates(problem, search, unit)
         self._steps = steps if steps.size else np.zeros((problem.space.count, 1))
         system = _regression(model, self._start, self._steps, unit)
-        lags = problem.space.longest - 1
-        if structured:
+        register = system.order  # the leading states that `slowness_basis` leaves alone
+        if structured or (balance and model.measured > 1):
             system = input_normal(system)
+            register = system.order if structured else 0
         elif balance:
-            system = _sparse_and_normal(system, model.system.outputs(model.measured_rows), lags)
+            register = problem.space.lags
+            samples = model.system.outputs(model.measured_rows)
+            system = _sparse_and_normal(system, samples, register)
         self._system = system
-        self._basis = slowness_basis(system, lags if balance and not structured else system.order)
+        self._basis = slowness_basis(system, register)
         outputs = np.hstack([system.C, system.D])
         self._held = outputs[model.held_rows]
         self._free_rows = model.free_rows
         regressors = outputs[model.target_rows.stop :][: self._steps.shape[1] * model.held]
         self._regressors = regressors.reshape(self._steps.shape[1], model.held, -1)
         self._P = lyapunov_variable(system.order, "P")
-        self._ceiling_P = lyapunov_variable(problem.space.count - 1, "P of the ceiling")
+        capped = range(model.frame.width if problem.limits.capped else 0)
+        self._ceiling_P = [lyapunov_variable(problem.length - 1, "P of a ceiling") for _ in capped]
         self._step = cp.Variable(self._steps.shape[1], name="whitened step")
         self.taps = self._start + self._steps @ self._step  # normalized
 
-    def _ceiling(self) -> Any:
-        """The bounded-real inequality of the taps alone, as a shift register at the fast rate."""
-        count = self._problem.space.count
+    def _over_ceiling(self, taps: Any, channel: int) -> Any:
+        """The rows of one channel, as shares of its ceiling."""
+        limits = self._problem.limits
+        return taps[channel :: limits.frame.width] * (limits.units[channel] / limits.ceiling)
+
+    def _ceiling(self, channel: int) -> Any:
+        """The bounded-real inequality of its taps alone, as a shift register at the fast rate."""
+        count = self._problem.length
         register = delay_line(count - 1).outputs(slice(0))
-        by_state = self.taps[np.roll(np.arange(count), -1)] / self._problem.limits.ceiling
+        by_state = self._over_ceiling(self.taps, channel)[np.roll(np.arange(count), -1)]
         row = cp.reshape(by_state, (1, count), order="F")
-        return self._bounded_real(register, self._ceiling_P, 1.0, np.eye(count), row)
+        return self._bounded_real(register, self._ceiling_P[channel], 1.0, np.eye(count), row)
 
     def _bounded_real(self, fixed: StateSpace, P: Any, level: Any, basis: Array, rows: Any) -> Any:
         """For the outputs of `fixed` and further `rows`, which a Schur complement makes linear."""
@@ -164,7 +174,7 @@ class FirLmi(LevelLmi):
         return Inequality(np.hstack([fixed.A, fixed.B]), supply)
 
     def matrices(self, level: Any) -> list[Any]:
-        """The bounded-real inequality of the error, and that of the filter if it has a ceiling."""
+        """The bounded-real inequality of the error, and that of each channel under a ceiling."""
         N = self._basis
         held = [
             row @ N - self._step @ sparse.csr_array(self._regressors[:, k] @ N)
@@ -172,7 +182,7 @@ class FirLmi(LevelLmi):
         ]
         free = self._system.outputs(self._free_rows)
         error = self._bounded_real(free, self._P, level, N, cp.vstack(held))
-        return [error, self._ceiling()] if self._problem.limits.capped else [error]
+        return [error, *map(self._ceiling, range(len(self._ceiling_P)))]
 
     def _own_terms(self, objective: Objective | None, near: Array) -> tuple[Any, list[Any]]:
         """The user's objective and constraints, scaled to suit the LMI."""
@@ -190,20 +200,20 @@ class FirLmi(LevelLmi):
         """The user's."""
         return self._own_terms(None, self._start)[1]
 
-    def _ceiling_term(self, dual: Array) -> tuple[Array, Array, float]:
+    def _ceiling_term(self, channel: int, dual: Array) -> tuple[Array, Array, float]:
         """A, b and c such that |A ξ − b|² ≤ c for every filter under the ceiling.
 
         The multiplier is nearly an autocorrelation matrix T, and is made exactly so. The output's
         power, tapsᵀ T taps, is at most the ceiling² times the input's.
         """
-        count = self._problem.space.count
-        ceiling = self._problem.limits.ceiling
+        count = self._problem.length
         order = np.roll(np.arange(count), 1)
         lags = [np.diag(dual[np.ix_(order, order)], k).mean() for k in range(count)]
         values, vectors = np.linalg.eigh(linalg.toeplitz(lags))
         shift = max(-values[0], 0.0)
-        factor = (vectors * np.sqrt(values + shift)).T / ceiling
-        return factor @ self._steps, -factor @ self._start, lags[0] + shift
+        factor = (vectors * np.sqrt(values + shift)).T
+        rows = factor @ self._over_ceiling(self._steps, channel)
+        return rows, -factor @ self._over_ceiling(self._start, channel), lags[0] + shift
 
     def _stationary(self, dual: Array) -> tuple[Array, float]:
         """A factor of the covariance of (x, w) for a stationary input of unit power; its scale.
@@ -227,7 +237,7 @@ class FirLmi(LevelLmi):
 
         That is the power of the error for the input that the multiplier stands for.
         """
-        duals = (duals or [None])[: 1 + self._problem.limits.capped]
+        duals = (duals or [None])[: 1 + len(self._ceiling_P)]
         if not all(dual is not None and np.isfinite(dual).all() for dual in duals):
             return None
         try:
@@ -238,8 +248,8 @@ class FirLmi(LevelLmi):
         least = np.sum((np.hstack([free.C, free.D]) @ factor) ** 2)
         M = (self._regressors @ factor).reshape(len(self._regressors), -1).T
         b = (self._held @ factor).ravel()
-        if self._problem.limits.capped:
-            rows, offsets, allowed = self._ceiling_term(np.array(duals[1]) / weight)
+        for channel, dual in enumerate(duals[1:]):
+            rows, offsets, allowed = self._ceiling_term(channel, np.array(dual) / weight)
             M = np.vstack([M, rows])
             b = np.r_[b, offsets]
             least -= allowed

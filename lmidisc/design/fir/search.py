@@ -48,7 +48,7 @@ class ByLmi(TapDesign):
 def found_by(design: TapDesign, model: Estimation, h: float) -> Found:
     """Finish a design of `LiftedTaps`."""
     best, attained = design.designed()
-    Q = Polyphase.from_taps(best.x, model.phases)
+    Q = Polyphase.from_taps(best.x, model.frame)
     if design.demands.is_peak:
         lower = attained.bound if attained.bound > RESOLUTION else 0.0
         return Found(Q, best.cost, design.search.upper, lower)
@@ -56,6 +56,6 @@ def found_by(design: TapDesign, model: Estimation, h: float) -> Found:
         return Found(
             Q, best.cost, best.cost, attained.bound, attained.objective, attained.resolution
         )
-    unit = model.cost_scale / math.sqrt(h)
+    unit = model.rms_scale(h)
     rms = unit * math.sqrt(error_power(model, Q))
     return Found(Q, best.cost, best.cost, min(unit * attained.bound, rms), rms, unit * ZERO)

@@ -5,76 +5,95 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.lifting.floor import seen
+from lmidisc.lifting.ellipsoids import by_entry
 from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.balancing import triangle
 from lmidisc.systems.fourier import Fourier
-from lmidisc.systems.peak import Axis
 from lmidisc.systems.statespace import CHUNK
-from lmidisc.taps.problem import Rows
+from lmidisc.taps.problem import Balls
 from lmidisc.taps.program import TapProgram
 
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
+ROWS = 256  # that are taken at once; with more unknowns than that, normal equations pay
+SOUND = 1e-5  # the range of the samples' gains down to which those can stand in for QR
 
 
 class TapSpace:
-    """Filters of `count` taps, as offsets x = `matrix` taps − `centre` from least squares.
+    """Filters of `count` interleaved taps, as offsets `matrix` taps − `centre` from least squares.
 
-    The squared H₂ norm of the error is its minimum plus |x|². `matrix` is upper triangular.
+    The squared H₂ norm of the error is its minimum plus that of the offset. `matrix` is upper
+    triangular.
     """
 
     def __init__(self, model: Estimation, count: int) -> None:
         self.model = model
         self.count = count
-        L = model.phases
-        self.longest = n = -(-count // L)  # the taps of the first phase
-        theta, weights = Axis(model.poles, max(model.delay, n - 1)).quadrature(4.0, 5)
-        if model.post is None:  # every phase has the same regression, and they do not mix
-            R = self._regression(theta, np.sqrt(weights))
-            self.matrix = R[:n, :n] if L == 1 else np.kron(R[:n, :n], np.eye(L))[:count, :count]
-            self.centre = R[:n, n:].ravel()[:count]
+        self.lags = model.frame.lags(count)
+        theta, weights = model.axis(self.lags).quadrature(4.0, 5)
+        if model.post is None:
+            self.matrix, self.centre = self._phase_by_phase(theta, np.sqrt(weights))
         else:
             program = squared_error(model, np.zeros(count), theta)
             self.matrix, self.centre = program.triangular_form(weights)
 
-    def _regression(self, theta: Array, factors: Array) -> Array:
-        """[R, Qᵀ target] of the least-squares problem, by quadrature with the weights factors²."""
-        n = self.longest
+    def _phase_by_phase(self, theta: Array, factors: Array) -> tuple[Array, Array]:
+        """The phases do not mix. Each is a regression on some of the same samples."""
+        phases, columns = self.model.frame.places(self.count)
+        n = columns.max() + 1
+        whole = self._regression(theta, factors, n)
+        matrix = np.zeros((self.count, self.count))
+        centre = np.zeros(self.count)
+        for phase in np.unique(phases):
+            taps = np.flatnonzero(phases == phase)
+            R = whole[:, np.r_[columns[taps], n + phase]]
+            if columns[taps[0]]:  # it lacks the newest samples
+                R = triangle(R)
+            matrix[np.ix_(taps, taps)] = R[: len(taps), :-1]
+            centre[taps] = R[: len(taps), -1]
+        return matrix, centre
+
+    def _regression(self, theta: Array, factors: Array, n: int) -> Array:
+        """[R, Qᵀ target] for the n newest samples, by quadrature with the weights factors²."""
         L = self.model.phases
-        parts = np.array_split(np.arange(len(theta)), 1 + len(theta) // max(n, 256))
-        size = np.empty((len(theta), 1))
-        wanted = np.empty((len(theta), L), complex)
-        for part in parts:
-            target, samples = self.model.response(theta[part])
-            wanted[part], size[part] = seen(target[:, :L], samples)
-        if n > 256 and size.min() > 1e-5 * size.max():
-            # The normal equations are Toeplitz and quick, but they square the condition number.
-            spectra = np.hstack([size, wanted]) * size * factors[:, None] ** 2
-            sums = Fourier(-theta, n).sums(spectra, n).real
-            R = linalg.cholesky(linalg.toeplitz(sums[:, 0]))
-            return np.hstack([R, linalg.solve_triangular(R, sums[:, 1:], trans="T")])
+        p = self.model.measured
+        lags = self.lags + 1
+        parts = np.array_split(theta, 1 + len(theta) // max(n, ROWS))
+        sights = ((seen[:, :L], S) for seen, _, S in map(self.model.sight, parts))
+        wanted, S = map(np.concatenate, zip(*sights))
+        gains = np.linalg.svd(S, compute_uv=False) if n > ROWS and S.shape[2] == p else np.zeros(1)
+        if gains.min() > SOUND * gains.max():
+            # The normal equations are block Toeplitz and quick, but square the condition number.
+            spectra = S.conj() @ np.hstack([S, wanted]).mT * factors[:, None, None] ** 2
+            sums = Fourier(-theta, lags).sums(spectra.reshape(len(S), -1), lags).real
+            own, cross = np.split(sums.reshape(lags, p, p + L), [p], 2)
+            by_lag = np.concatenate([own[:0:-1].mT, own])
+            blocks = by_lag[np.subtract.outer(np.arange(lags), np.arange(lags)) + lags - 1]
+            R = linalg.cholesky(blocks.swapaxes(1, 2).reshape(lags * p, -1)[:n, :n])
+            return np.hstack([R, linalg.solve_triangular(R, cross.reshape(-1, L)[:n], trans="T")])
         R = np.asfortranarray(RIDGE * np.eye(n + L))
-        for part in np.array_split(np.arange(len(theta)), 1 + len(theta) // 256):
-            powers = np.exp(-1j * np.outer(theta[part], np.arange(n)))
-            rows = np.hstack([size[part] * powers, wanted[part]]) * factors[part, None]
-            rows = np.vstack([rows.real, rows.imag])  # in short steps, which Ctrl-C can end
+        for part in np.array_split(np.arange(len(S)), min(1 + len(S) * p // ROWS, len(S))):
+            powers = np.exp(-1j * np.outer(theta[part], np.arange(lags)))
+            past = (powers[:, None, :, None] * S[part].mT[:, :, None]).reshape(len(part), -1, lags * p)
+            rows = np.concatenate([past[..., :n], wanted[part].mT], 2) * factors[part, None, None]
+            rows = np.vstack([*rows.real, *rows.imag])  # in short steps, which Ctrl-C can end
             R = linalg.lapack.dtpqrt(0, min(32, n), R, rows, overwrite_a=True)[0]
         return np.triu(R[:n])
 
     def filter(self, taps: Array) -> Polyphase:
         """The normalized filter."""
-        return Polyphase.from_taps(taps, self.model.phases)
+        return Polyphase.from_taps(taps, self.model.frame)
 
 
 def squared_error(model: Estimation, taps: Array, theta: Array) -> TapProgram:
     """A program whose squared distances are the part of |E(θ)|² that a step in the taps changes."""
     L = model.phases
-    Q = Polyphase.from_taps(taps, L)
+    Q = Polyphase.from_taps(taps, model.frame)
     blocks = []
     for part in np.array_split(theta, 1 + len(theta) * model.system.D.size // CHUNK):
-        wanted, size = seen(*model.response(part))
-        V = (model.reach(part) * size[..., None])[:, model.held_rows]
-        error = wanted[:, model.held_rows, None] - V @ Q.response(part)[..., None]
-        blocks.append(triangle(np.concatenate([V, error], 2))[:, :L])
-    R = np.concatenate(blocks)
-    return TapProgram(Rows(theta, R[..., :L], R[..., L]), len(taps))
+        seen, _, S = model.sight(part)
+        V = model.reach(part)[:, model.held_rows]
+        error = seen[:, model.held_rows] - V @ (Q.response(part) @ S)
+        blocks.append((triangle(np.concatenate([V, error], 2))[:, :L], S))
+    R, S = map(np.concatenate, zip(*blocks))
+    left, right = by_entry(model.frame, len(taps), theta, R[..., :L], S)
+    return TapProgram(Balls(theta, left, right, R[..., L:]).entries(), len(taps))

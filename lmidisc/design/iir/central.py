@@ -146,7 +146,7 @@ class CentralFilters:
             return Trial(gamma, Verdict.INFEASIBLE, note="wrong inertia")
         if spectral_radius(core.A) >= 1:
             return Trial(gamma, Verdict.INFEASIBLE, note="unstable filter")
-        return Trial(gamma, Verdict.FEASIBLE, Polyphase(core))
+        return Trial(gamma, Verdict.FEASIBLE, Polyphase.of(core, self.model.frame))
 
     def _filter(
         self, system: StateSpace, K: Array, gains: list[tuple[Array, Array]], gamma: float

@@ -16,10 +16,9 @@ MAX_STATES = 400
 
 def plant_of(model: Estimation) -> Plant:
     """The generalized plant, with a state for each row and period of the delay."""
-    states = model.system.order + model.delay * model.held
-    if states > MAX_STATES:
+    if model.states > MAX_STATES:
         raise InputError(
-            f"behind a postfilter, the delay makes {states} states, beyond the limit of "
+            f"behind a postfilter, the delay makes {model.states} states, beyond the limit of "
             f"{MAX_STATES} for an IIR filter; shorten it, or give taps"
         )
     return minimal(model).as_plant()
@@ -28,7 +27,7 @@ def plant_of(model: Estimation) -> Plant:
 def iir_by_feedback(model: Estimation, floor: float, driver: Driver, method: str) -> Found:
     """The plant is stable and y does not depend on u, so a stable loop means a stable filter."""
     search = output_feedback(plant_of(model), driver, method, 0, floor)
-    Q = pruned(Polyphase(search.K), search.upper * search.scale)
+    Q = pruned(Polyphase.of(search.K, model.frame), search.upper * search.scale)
     bracket = Bracket(max(search.lower * search.scale, floor), floor=floor)
     bracket.offer(error_curve(model, Q).peak, Q)
     return Found(Q, bracket.upper, bracket.upper, bracket.lower)

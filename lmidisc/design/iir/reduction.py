@@ -19,12 +19,12 @@ def pruned(Q: Polyphase, level: float) -> Polyphase:
     negligible = max(1e-9 * level, 1e-14)
     A, B, C, D = balanced(Q.core, negligible)
     strength = np.linalg.norm(D, axis=0) + np.linalg.norm(B, axis=0) * np.linalg.norm(C)
-    used = np.flatnonzero(strength > negligible)
-    lags = slice(0, used[-1] + 1 if used.size else 1)
-    Q = Polyphase(StateSpace(A, B[:, lags], C, np.where(abs(D) > 1e-14, D, 0)[:, lags]))
+    used = np.flatnonzero(strength > negligible) // Q.frame.samples
+    lags = slice(0, (used.max(initial=0) + 1) * Q.frame.samples)
+    Q = Q.with_core(StateSpace(A, B[:, lags], C, np.where(abs(D) > 1e-14, D, 0)[:, lags]))
     if Q.core.order and Q.lags and Q.order <= MAX_BALANCED:
         whole = balanced(Q.expanded(), negligible)
-        return Polyphase(whole) if whole.order < Q.order else Q
+        return Q.with_core(whole) if whole.order < Q.order else Q
     return Q
 
 
@@ -43,16 +43,20 @@ class Reductions:
     """Balanced truncations and residualizations of Q.
 
     The input is weighted (Enns) by the samples, as J asks; by 1/G, as an error in decibels asks;
-    by both; and by neither. G is in periods.
+    by both; and by neither. G is in periods, and counts only if a frame has one sample.
     """
 
     def __init__(self, model: Estimation, G: Zpk, Q: Polyphase) -> None:
         full = Q.expanded()
-        samples = model.system.outputs(model.measured_rows)
-        relative = _inverse_shape(G)
+        samples = model.with_sample_states().system.outputs(model.measured_rows)
+        weights = [samples, static(np.eye(model.measured))]
+        if model.measured == 1:
+            relative = _inverse_shape(G)
+            weights += [relative, series(samples, relative)]
         sight = gramian_factor(full.A.T, full.C.T)
+        self._Q = Q
         self._balanced = []
-        for weight in (samples, static(np.ones((1, 1))), relative, series(samples, relative)):
+        for weight in weights:
             driven = series(weight, full)
             reach = gramian_factor(driven.A, driven.B)[: full.order]
             left, right, _ = balancing(reach, sight, 0.0)
@@ -64,7 +68,7 @@ class Reductions:
         for system in self._balanced:
             size = min(max(order, 0), system.order)
             leading = np.eye(size, system.order)
-            filters.append(Polyphase(system.projected(leading, leading.T)))
+            filters.append(self._Q.with_core(system.projected(leading, leading.T)))
             with contextlib.suppress(np.linalg.LinAlgError):
-                filters.append(Polyphase(residualized(system, size)))
+                filters.append(self._Q.with_core(residualized(system, size)))
         return filters

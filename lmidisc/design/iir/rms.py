@@ -13,7 +13,7 @@ from lmidisc.design.iir.search import NOISES
 from lmidisc.feedback.h2 import least_h2
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.error import error_curve, error_power
-from lmidisc.lifting.floor import ZERO, seen, unseen
+from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.plant import Estimation, with_sensor_noise
 from lmidisc.results.bracket import Bracket, Trial
 from lmidisc.results.status import Verdict
@@ -28,7 +28,7 @@ def _by_equations(model: Estimation) -> tuple[Polyphase, float] | None:
     """The filter, and the squared norm of its error as the Riccati equations give it."""
     if model.post is not None:
         found = least_h2(plant_of(model))
-        return found and (Polyphase(found[0]), found[1] + model.lost)
+        return found and (Polyphase.of(found[0], model.frame), found[1] + model.lost)
     central = CentralFilters(model)
     Q = central.probe(UNBOUNDED).solution
     free = central.model.system.outputs(model.free_rows)  # its states have unit covariance
@@ -39,22 +39,21 @@ def _by_equations(model: Estimation) -> tuple[Polyphase, float] | None:
 def _unavoidable(model: Estimation) -> float:
     """The squared norm that is left even to a filter that sees the future."""
     theta, weights = Axis(model.poles, 2).quadrature()
-    target, samples = model.response(theta)
-    wanted = seen(target, samples)[0][..., None]
+    seen, unseen, _ = model.sight(theta)
     reach = np.linalg.qr(model.reach(theta))[0]
-    missed = wanted - reach @ (reach.conj().swapaxes(1, 2) @ wanted)
-    powers = np.sum(abs(unseen(target, samples)) ** 2, (1, 2)) + np.sum(abs(missed) ** 2, (1, 2))
+    missed = seen - reach @ (reach.conj().mT @ seen)
+    powers = np.sum(abs(unseen) ** 2, (1, 2)) + np.sum(abs(missed) ** 2, (1, 2))
     return float(weights @ powers + model.lost)
 
 
 def iir_of_least_rms(model: Estimation, h: float, driver: Driver) -> Found:
     """The equations' own value is the bound, unless the check of their filter contradicts it."""
-    unit = model.cost_scale / math.sqrt(h)
+    unit = model.rms_scale(h)
     floor = math.sqrt(_unavoidable(model))
     best = Bracket(floor, floor=floor, resolution=ZERO)
 
     def attempt(noise: float) -> Trial:
-        found = _by_equations(with_sensor_noise(model, noise) if noise else model)
+        found = _by_equations(with_sensor_noise(model, noise))
         if not found:
             return Trial(math.nan, Verdict.FAILED, note="no solution to a Riccati equation")
         Q = pruned(found[0], math.sqrt(abs(found[1])))

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from lmidisc.design.found import Found
 from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.reduction import pruned
@@ -17,7 +15,6 @@ from lmidisc.results.bracket import Bracket
 from lmidisc.results.status import Verdict
 from lmidisc.search.bisection import bisect_level
 from lmidisc.search.driver import Driver
-from lmidisc.systems.statespace import static
 
 NOISES = (1e-6, 1e-8)  # sensor noise, of the samples' size: one that tames, one that barely costs
 CONFIRMED = 0.9  # of tol, the bracket that counts as closed: the rest is for the filter's check
@@ -56,7 +53,7 @@ def _best_filter(
     model: Estimation, central: CentralFilters, bracket: Bracket, driver: Driver
 ) -> tuple[float, Polyphase]:
     """Check the bracket's filter. If rounding has spoilt it, try filters at higher levels."""
-    best = Bracket(0.0, solution=Polyphase(static(np.zeros((model.phases, 1)))))
+    best = Bracket(0.0, solution=Polyphase.zero(model.frame))
 
     def is_good(Q: Polyphase | None, level: float, allowed: float) -> bool:
         if Q is not None:

@@ -115,7 +115,7 @@ class SquaredGain:
         if not EPS * abs(program.error.R).max() * largest_step.max() < self._driver.tol:
             return Trial(level, Verdict.FAILED, note="the rows are lost in rounding")
         answer = program.minimax(self._driver, self._driver.tol / 1000)
-        if answer and Proof(program, answer, self._current.x, 1.0, self._driver).on_cost(1.0) > 1:
+        if answer and Proof(answer, self._current.x, 1.0, self._driver).on_cost(1.0) > 1:
             self._search.prove(level)
             return Trial(level, Verdict.INFEASIBLE, note="proven by the multipliers")
         return Trial(level, Verdict.FAILED, note="the relaxation does not rule it out")

@@ -292,7 +292,7 @@ def whole_filter(target: Target, shape: Shape, fir: bool) -> DigitalFilter:
     h = target.problem.h
     if fir:
         taps = np.convolve(taps_of(shape), np.poly(zeros).real) if zeros.size else taps_of(shape)
-        return DigitalFilter(Polyphase.from_taps(taps, 1), h, len(taps))
+        return DigitalFilter(Polyphase.from_taps(taps), h, len(taps))
     taps = shape.taps
     lead = int(np.argmax(abs(taps) > abs(taps).max() / AS_DELAY))
     zeros = np.r_[zeros, shape.zeros, np.roots(taps[lead:])]

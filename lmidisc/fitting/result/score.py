@@ -124,7 +124,7 @@ class BandScore(Score):
         return radius
 
     def of(self, K: Any) -> "BandScore":
-        other = BandScore(self.target, as_filter(K, self.problem.h, 1))
+        other = BandScore(self.target, as_filter(K, self.problem.h))
         other._upright = self._at_lowest_angle() * (-1 if self._is_inverted() else 1)
         return other
 
