@@ -32,7 +32,7 @@ class Entry:
     """One filter of a comparison.
 
     `ratio` is its cost over the optimal one. `delay` is the delay added to a classic filter, in
-    output samples; `filter` includes it. The band errors are None unless a band was named.
+    periods of h/L; `filter` includes it. The band errors are None unless a band was named.
     """
 
     name: str
@@ -139,7 +139,8 @@ def compare(
     """Tabulate the true cost J of the optimal, the classic and the given filters.
 
     Each classic filter gets the whole-sample delay that suits it best. Given filters are taken
-    as they are.
+    as they are. With `downsample` there are rows for SciPy's "decimate" and "resample_poly". With
+    several samplers, the one classic row is "interleaving".
 
     Parameters
     ----------
@@ -147,6 +148,7 @@ def compare(
         A fit or a controller is compared in its own cost.
     taps : int, optional
         Add the optimal FIR filter, the truncated impulse response and a least-squares fit.
+        If L and M are both over 1, it is needed, unless `problem` is a design.
     band, band_hz : (low, high), optional
         Add the largest errors in magnitude and phase against the delayed G, hold included, over
         this band in rad/s or Hz.
@@ -167,20 +169,23 @@ def compare(
                 "a fit or a controller is compared at its own size and band; give those to fit"
             )
         return _in_own_measure(result, filters)
-    if result:
-        plain = _is_optimum(result, problem_of(result), None)
-        filters = {
-            "given" if result.given else "optimal" if plain else "designed": result,
-            **filters,
-        }
     problem = problem_of(problem)
     taps = None if taps is None else checked_taps(taps)
+    if problem.frame.is_staggered and result and result.filter.taps is not None:
+        taps = taps or result.filter.taps.shape[-1]
+    optima: dict[str, int | None] = {"optimal FIR": taps} if taps else {}
+    if not (taps and problem.frame.is_staggered):
+        optima = {"optimal": None, **optima}
+    first = next(iter(optima))
+    if result:
+        plain = _is_optimum(result, problem, optima[first])
+        filters = {"given" if result.given else first if plain else "designed": result, **filters}
     w = _band_points(problem, band, band_hz)
     model = lift(problem)
     dt = problem.h / problem.upsample
-    given = {name: as_filter(K, problem.h, problem.upsample) for name, K in filters.items()}
+    given = {name: as_filter(K, problem.h, problem.frame) for name, K in filters.items()}
     designs: dict[str, Any] = {}
-    for name, count in [("optimal", None), ("optimal FIR", taps)] if taps else [("optimal", None)]:
+    for name, count in optima.items():
         design = filters.get(name)
         if _is_optimum(design, problem, count):
             del given[name]
@@ -205,7 +210,7 @@ def compare(
     zero = RESOLUTION * model.cost_scale
     for name, (K, J, delay, note) in found.items():
         decibels, degrees = (w is not None and deviation(problem, K, w) or (None, None))[:2]
-        ratio = max(J, zero) / max(found["optimal"][1], zero)
+        ratio = max(J, zero) / max(found[first][1], zero)
         rows.append(
             Entry(
                 name,

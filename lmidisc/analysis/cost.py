@@ -22,6 +22,7 @@ def cost(problem: Any, K: Any, *, N: int | None = None) -> float:
     K
         A filter at the period h/L: a `DigitalFilter`, a discrete SciPy or python-control system,
         a tuple with `dt` last, `sos`, `(b, a)` or FIR taps. An unstable one costs infinity.
+        With channels, it is a bank, or a list with one such filter for each.
     N : int, optional
         Return the norm of the paper's approximation E_N instead.
 

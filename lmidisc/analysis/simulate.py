@@ -29,11 +29,12 @@ def simulate(
 
     n : array, optional
         For a design with `noise`: one value for each sample, to which `noise` times it is added.
+        With channels, it has one row for each.
 
     Returns
     -------
     Simulation
-        On the grid `t`; with ``hold=None``, at the instants nh/L.
+        On the grid `t`; with ``hold=None``, at the instants nMh/L.
 
     Examples
     --------

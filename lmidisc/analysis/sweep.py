@@ -45,6 +45,7 @@ class SweepRow:
     seconds: float | None = None
     error: str | None = None
     design: Design | Fit | None = field(default=None, repr=False)
+    downsample: int | None = None  # unless it is 1
 
 
 class Sweep(Table[SweepRow]):
@@ -56,7 +57,8 @@ def _blank_row(name: str, item: Any, keywords: Mapping[str, Any]) -> SweepRow:
     given |= item if isinstance(item, Mapping) else getattr(item, "__dict__", {})
     rate = given.get("fs")
     h: Any = 1 / rate if isinstance(rate, numbers.Real) and rate else given.get("h")
-    return SweepRow(name, h, given["delay"], given["upsample"], given.get("taps"))
+    row = SweepRow(name, h, given["delay"], given["upsample"], given.get("taps"))
+    return row if np.array_equal(M := given.get("downsample", 1), 1) else replace(row, downsample=M)
 
 
 def _failed(job: tuple[str, Any, Mapping[str, Any]], error: BaseException) -> SweepRow:

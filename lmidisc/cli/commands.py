@@ -14,7 +14,8 @@ from lmidisc.judging.result import Result
 from lmidisc.plot.axes import save_figure
 from lmidisc.plot.frequency import response
 
-SHOWN = ("zoh", "tustin")  # the classic filters that a comparison's plot has beside ours
+# The classic filters that a comparison's plot has beside ours.
+SHOWN = ("zoh", "tustin", "decimate", "resample_poly", "interleaving")
 
 
 def solved(args: Any) -> Result:

@@ -11,8 +11,8 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.classic import c2d
-from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.judging.result import Contender
 from lmidisc.models.conversion import accurate_poles
 from lmidisc.models.reading import analog_model, analog_system, is_siso

@@ -5,8 +5,8 @@ import numpy as np
 from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
 from lmidisc.design.result import Design
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.lifting.problem import WIRE, Problem
-from lmidisc.systems.zpk import Zpk, product
+from lmidisc.lifting.problem import Problem
+from lmidisc.systems.zpk import WIRE, Zpk, product
 
 LOST_DB = 3.0  # a reduced filter further than this from G has lost the shape
 WORSE_DB = 1.0  # if it is also this much further than the full one

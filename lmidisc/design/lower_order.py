@@ -4,8 +4,6 @@ import contextlib
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lmidisc.base.errors import SolverError
 from lmidisc.design.decibels import deviation, signal_points
 from lmidisc.design.fir.search import found_by

@@ -12,7 +12,7 @@ from lmidisc.judging.records import (
     roots_record,
     search_record,
 )
-from lmidisc.lifting.problem import Problem
+from lmidisc.lifting.problem import FRAME, Problem
 
 PROBLEM = ("h", "delay", "upsample", "hold")
 DESIGN = ("cost", "gamma", "lower_bound", "method", "solver", "floor", "limit", "N", "tol")
@@ -26,6 +26,9 @@ def design_record(design: Design) -> Record:
         models["chain"] = {
             key: part if key == "noise" else roots_record(part) for key, part in chain.items()
         }
+    if not problem.frame.is_plain:
+        channels = problem.channels and list(map(roots_record, problem.channels))
+        models["frame"] = plain_fields(problem, FRAME) | {"channels": channels}
     record = {
         "problem": models | plain_fields(problem, PROBLEM),
         "filter": filter_record(design.filter),
@@ -44,12 +47,14 @@ def read_design_record(record: Record) -> Design:
         key: part if key == "noise" else read_roots(part)
         for key, part in given.get("chain", {}).items()
     }
-    problem = Problem(
-        read_roots(given["G"]), F=read_roots(given["F"]), **read_fields(given, PROBLEM), **chain
-    )
+    frame = dict(given.get("frame", {}))
+    if frame.get("channels"):
+        frame["channels"] = list(map(read_roots, frame["channels"]))
+    others = read_fields(given, PROBLEM) | chain | frame
+    problem = Problem(read_roots(given["G"]), F=read_roots(given["F"]), **others)
     if record["limit"] not in ADVICE:
         raise KeyError("limit")
-    K = read_filter(record["filter"], problem.h)
+    K = read_filter(record["filter"], problem.h, problem.frame)
     return Design(
         problem,
         K,

@@ -25,7 +25,12 @@ from lmidisc.lifting.lift import lift
 from lmidisc.lifting.picture import problem_view
 from lmidisc.lifting.problem import HasProblem, Problem
 from lmidisc.lifting.simulation import Circuit, simulate_chain
-from lmidisc.lifting.wording import chain_in_words, input_model_in_words, rates_in_words, samplers_in_words
+from lmidisc.lifting.wording import (
+    chain_in_words,
+    input_model_in_words,
+    rates_in_words,
+    samplers_in_words,
+)
 from lmidisc.results.runs import Simulation
 from lmidisc.results.status import Status, Step
 from lmidisc.results.view import View

@@ -22,7 +22,9 @@ def _largest_squared_gains(M: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(wide @ wide.conj().mT)[..., -1])
 
 
-def stand_in_for(problem: Problem, K: DigitalFilter, level: float, max_gain: float | None) -> StandIn:
+def stand_in_for(
+    problem: Problem, K: DigitalFilter, level: float, max_gain: float | None
+) -> StandIn:
     """The norm of [R H S − c; d], in the terms of `Ellipsoids` at a level above the floor.
 
     A bank counts as the one filter of its interleaved taps. The entries of H follow from that

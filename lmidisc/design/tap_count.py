@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from lmidisc.base.arguments import checked_taps, positive_number, require_known
+from lmidisc.base.arguments import MAX_TAPS, checked_taps, positive_number, require_known
 from lmidisc.base.clock import OutOfTime
 from lmidisc.base.errors import InfeasibleError, InputError, withholding
 from lmidisc.design.finish import finished
 from lmidisc.design.fir.search import found_by
 from lmidisc.design.job import Job, tap_demands
-from lmidisc.design.method import Method
-from lmidisc.design.result import ADVICE, Design
+from lmidisc.design.method import Method, best_iir
+from lmidisc.design.result import Design, advice_on
 from lmidisc.design.solve import solve
 from lmidisc.judging.demands import Ceiling, Demands
 from lmidisc.lifting.floor import ZERO
@@ -22,21 +22,53 @@ from lmidisc.search.settings import SETTINGS, Settings
 from lmidisc.taps.least_size import Sizes, least_size
 from lmidisc.taps.length import TapDesign
 
-FIRST_GUESS = 8  # taps
+FIRST_GUESS = 8  # taps, for each of the M periods of a frame
+IIR_TOL = 1e-6
 
 
-def _ceiling(iir: Design, cost: float | None, within: float | None, zero: float) -> Ceiling:
+class Unlimited(NamedTuple):
+    """The IIR optimum: its cost if that is known, a bound, and words for the errors."""
+
+    cost: float | None
+    lower: float
+    limit: str = ""
+    cure: str = ""
+
+
+def _unlimited(job: Job) -> Unlimited:
+    problem = job.problem
+    scale = job.model.cost_scale
+    if problem.frame.is_staggered:  # we have the IIR optimum, but not its filter
+        optimum = best_iir(job, IIR_TOL)
+        lower = optimum.lower if optimum else max(job.floor)
+        return Unlimited(optimum.norm * scale if optimum else None, lower * scale)
+    with withholding():
+        iir = solve(problem, method="riccati", tol=IIR_TOL)
+    if job.driver.remaining <= 0 and iir.status is not Status.OPTIMAL:
+        raise OutOfTime
+    cure = f", or use the IIR filter of order {iir.filter.order}, which costs {iir.cost:.6g}"
+    return Unlimited(
+        iir.cost, iir.lower_bound, f". The limit is {advice_on(iir.limit, problem)}", cure
+    )
+
+
+def _ceiling(best: Unlimited, cost: float | None, within: float | None, zero: float) -> Ceiling:
     """A cost under `zero` counts as that."""
     if (cost is None) == (within is None):
         raise InputError("give either cost, a level of J, or within, a fraction such as 0.01")
     if within is not None:
-        level = iir.cost * (1 + positive_number(within, "within"))
+        if best.cost is None:
+            raise InputError(
+                "within needs the IIR optimum, which is not known behind a postfilter when "
+                "upsample and downsample are both over 1; give cost"
+            )
+        level = best.cost * (1 + positive_number(within, "within"))
         return Ceiling("the cost of within", max(level, zero))
     level = positive_number(cost, "cost")
-    if level < iir.lower_bound:
+    if level < best.lower:
         raise InfeasibleError(
             f"no length reaches the cost {level:.6g}: even an IIR filter costs "
-            f"{iir.lower_bound:.6g}. The limit is {ADVICE[iir.limit]}"
+            f"{best.lower:.6g}{best.limit}"
         )
     return Ceiling("cost", max(level, zero))
 
@@ -79,30 +111,25 @@ def fewest_taps(
     4
     """
     require_known(keywords, SETTINGS)
-    most = checked_taps(max_taps, "max_taps")
     settings = Settings(**keywords)
     problem = problem_of(problem)
+    most = min(checked_taps(max_taps, "max_taps"), MAX_TAPS // problem.frame.width)
     demands = tap_demands(
         problem, most, max_gain, pin, pin_hz, Demands.of("peak", subject_to, None)
     )
     with driving(settings, "fewest taps") as driver:
-        with withholding():
-            iir = solve(problem, method="riccati", tol=1e-6)
-        if driver.remaining <= 0 and iir.status is not Status.OPTIMAL:
-            raise OutOfTime
         job = Job.of(problem, demands, None, driver)
+        best = _unlimited(job)
         scale = job.model.cost_scale
-        demands = replace(demands, within=_ceiling(iir, cost, within, ZERO * scale))
+        demands = replace(demands, within=_ceiling(best, cost, within, ZERO * scale))
 
         def design_at(count: int, asked: Demands, own: Driver) -> TapDesign:
-            return TapDesign(job.of_taps(count, iir.lower_bound / scale), asked, own)
+            return TapDesign(job.of_taps(count, best.lower / scale), asked, own)
 
-        cure = (
-            f"Raise that, or max_taps = {most}, or use the IIR filter of order {iir.filter.order}, "
-            f"which costs {iir.cost:.6g}"
-        )
-        sizes = Sizes([range(1, most + 1)], FIRST_GUESS, cure, plateau=iir.lower_bound)
+        cure = f"Raise that, or max_taps = {most}{best.cure}"
+        guess = FIRST_GUESS * problem.downsample
+        sizes = Sizes([range(1, most + 1)], guess, cure, plateau=best.lower)
         least = least_size(design_at, sizes, demands, job.driver)
         found = found_by(least.found, job.model, problem.h)
         job = job._replace(demands=replace(demands, taps=least.length))
-        return finished(job, found, Method.EXCHANGE, iir.cost / scale, least.proven)
+        return finished(job, found, Method.EXCHANGE, best.cost and best.cost / scale, least.proven)

@@ -11,6 +11,7 @@ from lmidisc.design.result import Design
 from lmidisc.lifting.error import error_curve, normalized
 from lmidisc.lifting.floor import ZERO
 from lmidisc.lifting.lift import lift
+from lmidisc.lifting.problem import Problem
 from lmidisc.lifting.simulation import filtered
 from lmidisc.results.runs import SLACK
 from lmidisc.systems.peak import Curve
@@ -21,11 +22,12 @@ ENOUGH_ALIASES = 0.997  # of the cost, which their gain must reach
 ENOUGH = 0.99  # of the cost: the energy at which the window is long enough
 HOPELESS = 0.97  # a window that promises less than this share is not worth simulating
 USEFUL = 0.9  # and the share under which we warn
-SHORTEST = 32  # periods of a window
+SHORTEST = 32  # frames of a window
 MOST_POINTS = 1_000_000
 POINTS_A_CYCLE = 10  # of the highest alias that matters, at the least
-FEWEST_POINTS = 2  # in a period, however slow the wave is
+FEWEST_POINTS = 2  # in a frame, however slow the wave is
 FAINT_ALIAS = 0.1  # of the largest amplitude
+STRAIGHT_LINES = 0.01  # of the cost: what reading a wave between its points may add to the error
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class WorstCase:
     """A signal `w` of unit energy at the times `t`, and the input `u` = F w that it causes.
 
     The energy of the error is nearly J². `frequency` is where its gain peaks, in rad/s. With
-    `noise`, the sequence `n` has its share of the unit energy.
+    `noise`, the sequence `n` has its share of the unit energy; with channels, in one row for each.
     """
 
     t: Array
@@ -43,15 +45,14 @@ class WorstCase:
     n: Array | None = None
 
 
-def _output_wave(design: Design, theta: float, times: Array) -> Array:
-    """The output within one period, when the samples are e^(jθk)."""
-    problem = design.problem
-    L = design.problem.upsample
-    phases = design.filter.form.response(np.array([theta]))[0]
-    index = np.floor(times * L + SLACK).astype(int)
+def _output_wave(problem: Problem, phases: Array, theta: float, times: Array) -> Array:
+    """The output within one frame, when the held values are these `phases` times e^(jθk)."""
+    L, M, _ = problem.frame
+    holds = times * L / M
+    index = np.floor(holds + SLACK).astype(int)
     if problem.postfilter is None:
         return np.asarray(phases[index])
-    Q = cascade(problem.postfilter.in_periods(problem.h / L))
+    Q = cascade(problem.postfilter.in_periods(problem.h * M / L))
     Phi, step, _ = step_matrices(Q.A, Q.B, 1.0)
     forced = [np.zeros(Q.order, complex)]
     for value in phases:
@@ -59,31 +60,46 @@ def _output_wave(design: Design, theta: float, times: Array) -> Array:
     turn = np.exp(1j * theta) * np.eye(Q.order) - np.linalg.matrix_power(Phi, L)
     start = np.linalg.solve(turn, forced[-1])  # the state comes back one turn further
     states = np.array([forced[k] + np.linalg.matrix_power(Phi, k) @ start for k in range(L)])
-    reached = advanced(Q, states[index], phases[index], times * L - index)
+    reached = advanced(Q, states[index], phases[index], holds - index)
     return np.asarray(reached @ Q.C[0] + Q.D[0, 0] * phases[index])
 
 
-def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array, complex]:
-    """The aliases of θ; their amplitudes in the worst periodic input; and that of the noise."""
+def _samples_of_tones(problem: Problem, w: Array) -> Array:
+    """The samples of one frame, in rows, for each input e^(jwt) with t in periods."""
+    s = 1j * w / problem.h
+    prefiltered = problem.prefilter.at(s) if problem.prefilter else 1
+    channels = [
+        prefiltered * each.filter.at(s) / np.exp(1j * w * each.skew) for each in problem.samplers
+    ]
+    instants = problem.frame.lead - np.arange(problem.downsample)
+    return np.concatenate([np.exp(1j * w * instant) * channels for instant in instants])
+
+
+def _worst_aliases(design: Design, theta: float) -> tuple[Array, Array, Array]:
+    """The aliases of θ; their amplitudes in the worst periodic input; and those of the noise."""
     problem = design.problem
-    L = design.problem.upsample
-    for count in (4, 8, 16, 32, 64, 128, 256):
-        w = theta + 2 * np.pi * np.arange(-count, count + 1)
+    L, M, _ = frame = problem.frame
+    K = design.filter.form.response(np.array([theta]))[0]
+    noise = np.tile([sampler.noise for sampler in problem.samplers], M) * math.sqrt(M)
+    for fewest in (4, 8, 16, 32, 64, 128, 256):
+        count = fewest * math.ceil(frame.samples / 8)
+        w = (theta + 2 * np.pi * np.arange(-count, count + 1)) / M
         s = 1j * w / problem.h
         each = max(32, 6 * count // L) if problem.hold else 1
-        times = (np.arange(L * each) + (0.5 if problem.hold else 0.0)) / (L * each)
+        times = (np.arange(L * each) + (0.5 if problem.hold else 0.0)) * M / (L * each)
         target = problem.G.at(s) * np.exp(1j * np.outer(times - problem.delay, w))
-        output = _output_wave(design, theta, times)[:, None]
-        sampled = problem.prefilter.at(s) if problem.prefilter else 1
-        error = np.hstack([(target - output * sampled) * problem.F.at(s), -problem.noise * output])
+        outputs = np.column_stack([_output_wave(problem, phases, theta, times) for phases in K.T])
+        from_tones = (target - outputs @ _samples_of_tones(problem, w)) * problem.F.at(s)
+        error = np.hstack([from_tones, -noise * outputs])
         _, gains, inputs = np.linalg.svd(error / math.sqrt(len(times)), full_matrices=False)
         if gains[0] >= ENOUGH_ALIASES * design.cost:
             break
-    return w, inputs[0, :-1].conj(), inputs[0, -1].conj()
+    amplitudes, on_samples = np.split(inputs[0].conj(), [len(w)])
+    return w, amplitudes, on_samples * math.sqrt(M)
 
 
 def _windowed_gains(curve: Curve, centres: Array, length: int) -> Array:
-    """The rms of the error's gain over the spectrum of a sine window of `length` periods."""
+    """The rms of the error's gain over the spectrum of a sine window of `length` frames."""
     lobes = np.linspace(-9.75, 9.75, 40)  # in units of π / length
     power = (np.cos(np.pi * lobes / 2) / (1 - lobes**2)) ** 2
     theta = abs(np.angle(np.exp(1j * (centres[:, None] + lobes * np.pi / length))))
@@ -94,48 +110,64 @@ def _windowed_gains(curve: Curve, centres: Array, length: int) -> Array:
 class Wave:
     """The worst periodic input at the angle θ, which a window makes a signal of finite energy."""
 
-    def __init__(self, design: Design, theta: float) -> None:
+    def __init__(self, design: Design, theta: float, share: float) -> None:
+        """`share` is the cost over the peak of G F."""
         self.design = design
         self.theta = theta
         self._aliases, self._amplitudes, self._on_samples = _worst_aliases(design, theta)
-        L = design.problem.upsample
-        self._finest = L * max(32, 100 // L, 6 * len(self._aliases) // L)
+        L, M, _ = frame = design.problem.frame
         matter = abs(self._amplitudes) > FAINT_ALIAS * abs(self._amplitudes).max()
-        cycles = abs(self._aliases[matter]).max(initial=0.0) / (2 * np.pi)
-        fewest = max(POINTS_A_CYCLE * cycles, FEWEST_POINTS)
-        self._coarsest = min(L * math.ceil(fewest / L), self._finest)
+        radians = M * abs(self._aliases[matter]).max(initial=0.0)  # in a frame
+        finest = L * max(32, 100 // L, 6 * len(self._aliases) // L)
+        if not frame.is_plain:  # between two points, a straight line is off by (w step)² / 8
+            straight = radians / math.sqrt(8 * STRAIGHT_LINES * max(share, ZERO))
+            finest = max(finest, 8 * frame.samples, math.ceil(straight))
+        fewest = max(POINTS_A_CYCLE * radians / (2 * np.pi), FEWEST_POINTS)
+        self._unit = frame.period  # so that the grid has every instant of the filter
+        self._finest = self._unit * math.ceil(finest / self._unit)
+        self._coarsest = min(self._unit * math.ceil(fewest / self._unit), self._finest)
 
     def _quiet(self, length: int) -> int:
-        return math.ceil(self.design.problem.delay) + length // 4
+        problem = self.design.problem
+        return math.ceil(problem.delay / problem.downsample) + length // 4
 
     def points(self, length: int) -> int:
-        """In a period: as many as fit under the limit. None may do, and then it is 0."""
-        L = self.design.problem.upsample
-        fitting = (MOST_POINTS - 1) // (length + self._quiet(length)) // L * L
+        """In a frame: as many as fit under the limit. None may do, and then it is 0."""
+        fitting = (MOST_POINTS - 1) // (length + self._quiet(length)) // self._unit * self._unit
         return min(fitting, self._finest) if fitting >= self._coarsest else 0
+
+    def _noise(self, length: int) -> Array:
+        """Under the window, with one row for each channel."""
+        frame = self.design.problem.frame
+        steps = np.arange(length)
+        window = np.exp(1j * self.theta * steps) * np.sin(np.pi * steps / length)
+        oldest_first = self._on_samples.reshape(frame.downsample, -1)[::-1]
+        early = frame.downsample - 1 - frame.lead  # the first frame's samples before t = 0
+        return np.roll(np.kron(window, oldest_first.T), -early, 1)
 
     def windowed(self, length: int) -> tuple[WorstCase, float]:
         """The signal, and the energy of its error in a simulation."""
         problem = self.design.problem
         h = problem.h
+        M = problem.downsample
         points = self.points(length) or self._coarsest
-        resolved = abs(self._aliases) < np.pi * points
-        phases = np.outer(np.arange(points) / points, self._aliases[resolved])
+        step = M / points
+        resolved = abs(self._aliases) < np.pi / step
+        phases = np.outer(np.arange(points) * step, self._aliases[resolved])
         period = np.exp(1j * phases) @ self._amplitudes[resolved]
-        steps = np.arange(length)
-        wave = np.outer(np.exp(1j * self.theta * steps), period).ravel()
+        wave = np.outer(np.exp(1j * self.theta * np.arange(length)), period).ravel()
         wave *= np.sin(np.pi * np.arange(len(wave)) / len(wave))
-        jitter = self._on_samples * np.exp(1j * self.theta * steps) * np.sin(np.pi * steps / length)
-        turn = np.exp(-0.5j * np.angle(wave @ wave / points + jitter @ jitter))  # of most energy
+        jitter = self._noise(length)
+        turn = np.exp(-0.5j * np.angle(wave @ wave * step + np.sum(jitter**2)))  # of most energy
         signal = np.pad((wave * turn).real, (0, points * self._quiet(length)))
-        n = np.pad((jitter * turn).real, (0, self._quiet(length)))
-        size = math.sqrt(h * (signal @ signal / points + n @ n))
+        n = np.pad((jitter * turn).real, ((0, 0), (0, M * self._quiet(length))))
+        size = math.sqrt(h * (signal @ signal * step + np.sum(n**2)))
         signal = signal / size
-        n = n / size
-        t = np.arange(len(signal)) * (h / points)
-        u = filtered(problem.F, signal, h / points)
+        n = (n if problem.channels else n[0]) / size
+        t = np.arange(len(signal)) * (h * step)
+        u = filtered(problem.F, signal, h * step)
         run = self.design.simulated(u, t, False, n)
-        case = WorstCase(t, signal, u, self.theta / h, n if problem.noise else None)
+        case = WorstCase(t, signal, u, self.theta / (M * h), n if problem.noise else None)
         return case, math.sqrt(run.error @ run.error * run.t[1])
 
     def lengthened(self, curve: Curve) -> tuple[WorstCase, float, int]:
@@ -173,15 +205,16 @@ def worst_case_input(design: Design) -> WorstCase:
     """
     model = lift(instance(design, "design", Design).problem)
     curve = error_curve(model, normalized(model, design.filter.form))
-    case, energy, length = Wave(design, curve.peak_frequency).lengthened(curve)
+    case, energy, length = Wave(design, curve.peak_frequency, curve.peak).lengthened(curve)
     if energy < ENOUGH * design.cost:  # a lower but broader peak may give more
         broadest = curve.frequencies[_windowed_gains(curve, curve.frequencies, length).argmax()]
-        other = Wave(design, float(broadest)).lengthened(curve)[:2]
+        other = Wave(design, float(broadest), curve.peak).lengthened(curve)[:2]
         case, energy = max((case, energy), other, key=lambda pair: pair[1])
     if energy < USEFUL * design.cost and curve.peak > ZERO:
+        hertz = curve.peak_frequency / (2 * np.pi * design.h * design.problem.downsample)
         warn(
             f"this input reaches only {energy / design.cost:.0%} of J: the error peaks too "
-            f"narrowly, at {curve.peak_frequency / (2 * np.pi * design.h):.4g} Hz, for a signal "
+            f"narrowly, at {hertz:.4g} Hz, for a signal "
             "of under a million points"
         )
     return case

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.filters.biquads import from_biquads, is_stable
+from lmidisc.filters.biquads import is_stable
 from lmidisc.filters.controller import Controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, Holder, as_filter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
-from lmidisc.filters.polyphase import Polyphase
 from lmidisc.judging.misses import LOST_TERMS, OFF_PIN, ROOTS, Miss
 from lmidisc.judging.result import Result, result_of
 from lmidisc.results.bracket import DISCREDIT
 from lmidisc.results.status import Status
 from lmidisc.systems.statespace import spectral_radius
+
+PASSING = np.array([1.0, 0, 0, 1, 0, 0])  # a section that changes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Rounded(Holder):
 
     Attributes
     ----------
+    coefficients : array
+        Taps, or sections in rows. A bank has those of each channel along the first axis.
     cost : float or None
         The true cost of `coefficients`, in the result's own measure, with exact arithmetic.
     stable : bool
@@ -78,15 +81,37 @@ def has_several_channels(subject: Any) -> bool:
     return isinstance(K, Controller) and K.D.size > 1
 
 
+def is_bank(subject: Any) -> bool:
+    """Whether it has a filter for each of several samplers."""
+    K = unwrapped(subject)
+    return isinstance(K, DigitalFilter) and K.frame.channels is not None
+
+
 def coefficients_of(subject: Any) -> Array:
-    """Taps or sections; [A, B; C, D] for several channels; or a Farrow filter's own."""
+    """Taps or sections; [A, B; C, D] for several channels; or a Farrow filter's own.
+
+    Those of a bank are interleaved, so that they are rounded as those of one filter.
+    """
     K = unwrapped(subject)
     if isinstance(K, FarrowFilter):
         return K.coefficients
     if has_several_channels(K):
         return np.block([[K.A, K.B], [K.C, K.D]])
     K = filter_of(K)
-    return K.sos if K.taps is None else K.taps
+    if K.taps is not None:
+        return K.frame.interleaved(K.taps)
+    channels = [channel.sos for channel in K.channels]
+    sections = np.tile(PASSING, (max(map(len, channels)), len(channels), 1))
+    for index, sos in enumerate(channels):
+        sections[: len(sos), index] = sos
+    return sections.reshape(-1, 6)
+
+
+def by_channel(rounded: Rounded) -> Rounded:
+    """With a bank's coefficients as its user gets them."""
+    if not is_bank(rounded):
+        return rounded
+    return replace(rounded, coefficients=rounded.filter.frame.by_channel(rounded.coefficients))
 
 
 def _with_coefficients(subject: Any, values: Array) -> tuple[Any, bool]:
@@ -99,10 +124,8 @@ def _with_coefficients(subject: Any, values: Array) -> tuple[Any, bool]:
         other = Controller(values[:n, :n], values[:n, n:], values[n:, :n], values[n:, n:], K.dt)
         return other, spectral_radius(other.A) < 1
     K = filter_of(K)
-    if values.ndim == 1:
-        return as_filter(values, K.dt * K.upsample, K.upsample), True
-    system, roots = from_biquads(values)
-    return DigitalFilter(Polyphase(system).split(K.upsample), K.dt, None, roots), is_stable(values)
+    rounded = as_filter(K.frame.by_channel(values), K.dt * K.upsample, K.frame)
+    return rounded, values.ndim == 1 or is_stable(values)
 
 
 def judged(subject: Any, values: Array, precision: str | int, step: float | None) -> Rounded:
@@ -123,6 +146,8 @@ def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:
     if not (result and rounded.result):
         return
     exact = coefficients_of(subject)
+    if rounded.coefficients.ndim > exact.ndim:
+        exact = rounded.filter.frame.by_channel(exact)
     is_slight = abs(rounded.coefficients - exact).max() <= OFF_PIN * abs(exact).max()
     for miss in rounded.result.misses:
         if miss.is_of_size or (is_slight and miss.demand == ROOTS):

@@ -16,8 +16,10 @@ from lmidisc.fixed.arithmetic import cmsis_order, effects, rescaled
 from lmidisc.fixed.lattice import lattice
 from lmidisc.fixed.rounded import (
     Rounded,
+    by_channel,
     coefficients_of,
     has_several_channels,
+    is_bank,
     judge_of,
     judged,
     new_misses,
@@ -70,14 +72,34 @@ def _in_floats(subject: Any, exact: Array, precision: str, are_sections: bool) -
 
 
 def _in_words(rounded: Rounded, bits: int) -> Rounded:
-    values = rounded.coefficients
-    phases = rounded.filter.upsample
+    frame = rounded.filter.frame
+    phases = frame.upsample
+    values = frame.by_channel(rounded.coefficients)
     step = rounded.step or 1.0
     shift = round(math.log2(step)) + bits - 1
-    integers = cmsis_order(values / step, phases, bits == 16).astype(f"int{bits}")
+    if frame.channels:
+        integers = np.array([cmsis_order(row / step, phases, bits == 16) for row in values])
+        values = np.pad(values, ((0, 0), (0, -values.shape[1] % phases))).ravel()  # one long sum
+    else:
+        integers = cmsis_order(values / step, phases, bits == 16)
+    integers = integers.astype(f"int{bits}")
     found = effects(values, phases, bits, shift)
     noise = math.hypot(found.offset, found.hiss)
     return replace(rounded, integers=integers, shift=shift, noise=noise, **found._asdict())
+
+
+def _change_of_response(
+    K: DigitalFilter, rounded: DigitalFilter, result: Result | None, is_relative: bool
+) -> float:
+    """The largest: beside the gain at its own frequency, or else beside the peak."""
+    w = StandIn.relative_to(K).angles / K.dt
+    w = result.within_bands(w) if result else w
+    if not w.size:  # a channel of zeros
+        return 0.0
+    wanted = K.response(w)
+    floor = abs(wanted) if is_relative else abs(wanted).max()
+    floor = np.maximum(floor, 1e-3 * np.median(abs(wanted)) + 1e-300)
+    return float((abs(rounded.response(w) - wanted) / floor).max())
 
 
 def damage_to(subject: Any, exact: Array, rounded: Rounded) -> str | None:
@@ -103,13 +125,9 @@ def damage_to(subject: Any, exact: Array, rounded: Rounded) -> str | None:
         and isinstance(K := unwrapped(subject), DigitalFilter)
         and rounded.precision != "float64"
     ):
-        w = StandIn.relative_to(K).angles / K.dt
-        w = result.within_bands(w) if result else w
-        wanted = K.response(w)
-        is_relative = result and result.errs_relatively
-        floor = abs(wanted) if is_relative else abs(wanted).max()
-        floor = np.maximum(floor, 1e-3 * np.median(abs(wanted)) + 1e-300)
-        error = (abs(rounded.filter.response(w) - wanted) / floor).max()
+        is_relative = bool(result and result.errs_relatively)
+        pairs = zip(K.channels, rounded.filter.channels)
+        error = max(_change_of_response(*pair, result, is_relative) for pair in pairs)
         if error > (SPOILT if is_relative or rounded.precision in FORMATS else RUINED):
             return f"the response is off by up to {error:.0%}"
     return None
@@ -215,6 +233,12 @@ def quantize(
             "a Farrow filter, or a controller with several channels, is rounded and exported in "
             "float64 or float32; give one"
         )
+    elif is_bank(design) and exact.ndim == 2:
+        raise InputError(
+            "an IIR bank is rounded and exported in float64 or float32, since each channel would "
+            "need a scaling of its own; give one of those, design with taps, or round each of "
+            "filter.channels"
+        )
     elif precision in FORMATS:
         exact = rescaled(exact) if exact.ndim == 2 else exact
         rounded = _in_words(best_in_word(design, exact, precision), FORMATS[str(precision)])
@@ -223,7 +247,8 @@ def quantize(
     else:
         rounded = best_in_word(design, exact, precision)
     if isinstance(rounded.precision, int) and exact.ndim == 1:
-        rounded = replace(rounded, integers=(rounded.coefficients / rounded.step).astype(np.int64))
+        integers = (by_channel(rounded).coefficients / rounded.step).astype(np.int64)
+        rounded = replace(rounded, integers=integers)
     harms = [_described(miss, rounded) for miss in new_misses(design, rounded)]
     if precision != "fewest" and (damage := damage_to(design, exact, rounded)):
         harms.insert(0, damage)
@@ -237,4 +262,4 @@ def quantize(
             f"the {'loop' if result.closes_loop else 'filter'} is unstable, as it was before "
             "rounding; do not use it, but design one that is stable"
         )
-    return rounded
+    return by_channel(rounded)

@@ -13,7 +13,7 @@ from lmidisc.filters.words import finest_step, fits_word
 from lmidisc.fixed.choice import descended, stabilized
 from lmidisc.fixed.integer_taps import IntegerSearch, allowed_taps, is_real_pin
 from lmidisc.fixed.lattice import Lattice, lattice
-from lmidisc.fixed.rounded import Rounded, judge_of, judged, new_misses
+from lmidisc.fixed.rounded import Rounded, coefficients_of, is_bank, judge_of, judged, new_misses
 from lmidisc.judging.misses import LOST_TERMS, POLARITY
 from lmidisc.judging.result import Result
 from lmidisc.systems.fourier import Fourier
@@ -122,7 +122,7 @@ class TapChoice:
 
     def __init__(self, result: Result, precision: str | int, by_objective: bool = False) -> None:
         self.result = result
-        self._exact = np.asarray(result.filter.taps)
+        self._exact = coefficients_of(result)
         self._pins = np.array(result.demands.pins) * result.filter.dt
         self._by_objective = by_objective
         self._precision = precision
@@ -219,6 +219,8 @@ class TapChoice:
 def best_in_word(subject: Any, exact: Array, precision: str | int, effort: float = 1.0) -> Rounded:
     """For taps or sections. With no result to judge them, they are only rounded."""
     result = judge_of(subject)
+    if result and is_bank(result) and (result.demands.pins or result.demands.max_gain):
+        return plainly_rounded(subject, exact, precision)  # the search knows those of one filter
     if result and exact.ndim == 1 and not result.closes_loop:
         return TapChoice(result, precision).searched(effort).best
     plain = plainly_rounded(subject, exact, precision)

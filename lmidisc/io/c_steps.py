@@ -1,7 +1,37 @@
 """Templates of the C functions that run a filter. The integer ones do as CMSIS-DSP does."""
 
+from string import Template
+from textwrap import indent
+
+from lmidisc.filters.frame import Frame
+
+# The arithmetic of one channel. `$own` is its index in the coefficients, and `$at` in the state.
+SECTION = """\
+const $real *c = ${name}_sos$own[i];
+$real y = c[0] * x + state->z$at[i][0];
+state->z$at[i][0] = c[1] * x - c[4] * y + state->z$at[i][1];
+state->z$at[i][1] = c[2] * x - c[5] * y;
+x = y;"""
+
+INTEGER_SECTION = """\
+const $real *c = ${name}_coeffs + $width * i;
+$real *z = state->z$at[i];
+uint64_t sum = (uint64_t)((int64_t)c[0] * x);
+for (int k = 0; k < 4; k++)
+    sum += (uint64_t)((int64_t)c[$width - 4 + k] * z[k]);
+z[1] = z[0];
+z[0] = x;
+z[3] = z[2];
+x = z[2] = ${name}_narrow(sum, ${NAME}_POST_SHIFT);"""
+
+TAP = "sum += ${name}_taps$own[i] * state->x$at[i / ${NAME}_UPSAMPLE];"
+
+INTEGER_TAP = """\
+int64_t tap = ${name}_coeffs$own[${NAME}_NUM_TAPS - 1 - i];
+sum += (uint64_t)(tap * state->x$at[i / ${NAME}_UPSAMPLE]);"""
+
 SECTIONS_STEP = """
-typedef struct { $real z[${NAME}_NUM_SECTIONS][2]; } ${name}_state;
+typedef struct { $real z[${NAME}_NUM_SECTIONS][$delays]; } ${name}_state;
 
 /* Take one sample and write ${NAME}_UPSAMPLE outputs. Start from a zeroed state. */
 static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
@@ -9,20 +39,18 @@ static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
     for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
         $real x = phase == 0 ? sample : 0;
         for (int i = 0; i < ${NAME}_NUM_SECTIONS; i++) {
-            const $real *c = ${name}_sos[i];
-            $real y = c[0] * x + state->z[i][0];
-            state->z[i][0] = c[1] * x - c[4] * y + state->z[i][1];
-            state->z[i][1] = c[2] * x - c[5] * y;
-            x = y;
+$arithmetic
         }
         out[phase] = x;
     }
 }
 """
 
-TAPS_STEP = """
+HISTORY = """
 #define ${NAME}_HISTORY ((${NAME}_NUM_TAPS + ${NAME}_UPSAMPLE - 1) / ${NAME}_UPSAMPLE)
+"""
 
+TAPS_STEP = """
 typedef struct { $real x[${NAME}_HISTORY]; } ${name}_state;
 
 /* Take one sample and write ${NAME}_UPSAMPLE outputs. Start from a zeroed state. */
@@ -32,12 +60,64 @@ static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
         state->x[i] = state->x[i - 1];
     state->x[0] = sample;
     for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
-        out[phase] = 0;
-        for (int i = phase; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE)
-            out[phase] += ${name}_taps[i] * state->x[i / ${NAME}_UPSAMPLE];
+        $accumulator sum = 0;
+        for (int i = phase; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE) {
+$arithmetic
+        }
+        out[phase] = $output;
     }
 }
 """
+
+# With dropped outputs or channels, a step returns how many outputs were due.
+FRAME_HEAD = """
+#define ${NAME}_MAX_OUTPUTS ((${NAME}_UPSAMPLE + ${NAME}_DOWNSAMPLE - 1) / ${NAME}_DOWNSAMPLE)
+
+typedef struct { $real $memory; int next; } ${name}_state;
+
+/* Take one sample$of_each, write up to ${NAME}_MAX_OUTPUTS outputs, and return how many.
+ * Start from a zeroed state. */
+static inline int ${name}_step(${name}_state *state, $input, $real *out)
+{
+    int count = 0;"""
+
+FRAME_TAIL = """
+    state->next -= ${NAME}_UPSAMPLE;
+    return count;
+}
+"""
+
+FRAME_SECTIONS = """
+    for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
+        $real total = 0;
+        for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++) {
+            $real x = phase == 0 ? $sample : 0;
+            for (int i = 0; i < ${NAME}_NUM_SECTIONS; i++) {
+$arithmetic
+            }
+            total += x;
+        }
+        if (phase == state->next) {
+            out[count++] = total;
+            state->next += ${NAME}_DOWNSAMPLE;
+        }
+    }"""
+
+FRAME_TAPS = """
+    for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++) {
+        for (int i = ${NAME}_HISTORY - 1; i > 0; i--)
+            state->x[j][i] = state->x[j][i - 1];
+        state->x[j][0] = $sample;
+    }
+    for (; state->next < ${NAME}_UPSAMPLE; state->next += ${NAME}_DOWNSAMPLE) {
+        $accumulator sum = 0;
+        for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++) {
+            for (int i = state->next; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE) {
+$arithmetic
+            }
+        }
+        out[count++] = $output;
+    }"""
 
 FARROW_STEP = """
 typedef struct { $real x[${NAME}_NUM_TAPS]; $real sums[${NAME}_DEGREE + 1]; } ${name}_state;
@@ -105,44 +185,31 @@ static inline int32_t ${name}_narrow(uint64_t sum, int shift)
 """,
 }
 
-INTEGER_SECTIONS_STEP = """
-typedef struct { $real z[${NAME}_NUM_SECTIONS][4]; } ${name}_state;
 
-/* Take one sample and write ${NAME}_UPSAMPLE outputs. Start from a zeroed state. */
-static inline void ${name}_step(${name}_state *state, $real sample, $real *out)
-{
-    for (int phase = 0; phase < ${NAME}_UPSAMPLE; phase++) {
-        $real x = phase == 0 ? sample : 0;
-        for (int i = 0; i < ${NAME}_NUM_SECTIONS; i++) {
-            const $real *c = ${name}_coeffs + WIDTH * i;
-            $real *z = state->z[i];
-            uint64_t sum = (uint64_t)((int64_t)c[0] * x);
-            for (int k = 0; k < 4; k++)
-                sum += (uint64_t)((int64_t)c[WIDTH - 4 + k] * z[k]);
-            z[1] = z[0];
-            z[0] = x;
-            z[3] = z[2];
-            x = z[2] = ${name}_narrow(sum, ${NAME}_POST_SHIFT);
-        }
-        out[phase] = x;
-    }
-}
-"""
-
-INTEGER_SUM = """\
-        uint64_t sum = 0;
-        for (int i = phase; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE) {
-            int64_t tap = ${name}_coeffs[${NAME}_NUM_TAPS - 1 - i];
-            sum += (uint64_t)(tap * state->x[i / ${NAME}_UPSAMPLE]);
-        }
-        out[phase] = ${name}_narrow(sum, 0);
-    }
-}
-"""
-
-
-def integer_step(word: str, sections: bool) -> str:
-    """The function for "q15" or "q31"."""
+def filter_step(frame: Frame, word: str, sections: bool) -> str:
+    """The function for taps or sections, in floating point or in "q15" or "q31"."""
+    fixed = word in NARROW
+    delays = 4 if fixed else 2
     if sections:
-        return NARROW[word] + INTEGER_SECTIONS_STEP.replace("WIDTH", "6" if word == "q15" else "5")
-    return NARROW[word] + TAPS_STEP.partition("        out[phase] = 0;")[0] + INTEGER_SUM
+        arithmetic = INTEGER_SECTION if fixed else SECTION
+        memory = f"z[${{NAME}}_NUM_CHANNELS][${{NAME}}_NUM_SECTIONS][{delays}]"
+        step = SECTIONS_STEP if frame.is_plain else FRAME_HEAD + FRAME_SECTIONS + FRAME_TAIL
+    else:
+        arithmetic = INTEGER_TAP if fixed else TAP
+        memory = "x[${NAME}_NUM_CHANNELS][${NAME}_HISTORY]"
+        step = HISTORY + (TAPS_STEP if frame.is_plain else FRAME_HEAD + FRAME_TAPS + FRAME_TAIL)
+    arithmetic = Template(arithmetic).safe_substitute(
+        own="[j]" if frame.channels else "",
+        at="" if frame.is_plain else "[j]",
+        width=6 if word == "q15" else 5,
+    )
+    return NARROW.get(word, "") + Template(step).safe_substitute(
+        arithmetic=indent(arithmetic, " " * (12 if frame.is_plain else 16)),
+        delays=delays,
+        memory=memory,
+        accumulator="uint64_t" if fixed else "$real",
+        output="${name}_narrow(sum, 0)" if fixed else "sum",
+        of_each=" of each channel" if frame.channels else "",
+        input="const $real *samples" if frame.channels else "$real sample",
+        sample="samples[j]" if frame.channels else "sample",
+    )

@@ -36,26 +36,38 @@ def _csv(values: Array, *comments: str) -> str:
     return "\n".join([*(f"# {comment}" for comment in comments), *rows]) + "\n"
 
 
+def _rates(K: DigitalFilter, separator: str) -> str:
+    L, M, channels = K.frame
+    words = [f"period {K.dt!r} s", f"upsample {L}"]
+    words += [f"downsample {M}"] if M > 1 else []
+    words += [f"{channels} channels, whose outputs are added"] if channels else []
+    return separator.join(words)
+
+
 def _arrays(rounded: Rounded, exact: DigitalFilter) -> dict[str, Any]:
-    values = rounded.coefficients
-    arrays: dict[str, Any] = {"sos" if values.ndim == 2 else "taps": values}
+    are_sections = exact.taps is None
+    arrays: dict[str, Any] = {"sos" if are_sections else "taps": rounded.coefficients}
     arrays |= {"dt": exact.dt, "upsample": float(exact.upsample)}
+    if not exact.frame.is_plain:
+        arrays["downsample"] = float(exact.downsample)
     if rounded.cost is not None:
         arrays["cost"] = rounded.cost
     if rounded.integers is not None:
         arrays |= {"integers": rounded.integers, "step": rounded.step}
     if rounded.shift is not None:
         arrays["shift"] = float(rounded.shift)
-    if values.ndim == 2 and rounded.precision == "float64":
-        arrays |= dict(zip("zpk", exact.zpk)) | exact.polyphase._asdict()
+    if are_sections and rounded.precision == "float64":
+        arrays |= {} if exact.frame.channels else dict(zip("zpk", exact.zpk))
+        arrays |= exact.polyphase._asdict()
     return arrays
 
 
 def _coe(rounded: Rounded) -> str:
     """For Xilinx's FIR Compiler: integers in fixed point, or else decimals for it to round."""
-    values = rounded.coefficients
-    K = rounded.filter
-    notes = [f"FIR taps from lmidisc, b[0] first; period {K.dt!r} s, upsample {K.upsample}"]
+    values = rounded.coefficients.ravel()
+    notes = [f"FIR taps from lmidisc, b[0] first; {_rates(rounded.filter, ', ')}"]
+    if rounded.filter.frame.channels:
+        notes.append("one coefficient set for each channel, one after another")
     if rounded.step:
         notes.append(f"each integer stands for itself times {rounded.step!r}")
         numbers = [str(round(value / rounded.step)) for value in values]
@@ -106,10 +118,14 @@ def _taps_or_sections(
         return c_header(rounded, name, cmsis)
     if suffix == ".coe":
         return _coe(rounded)
-    rates = f"period {rounded.filter.dt!r} s; upsample {exact.upsample}"
-    if rounded.coefficients.ndim == 1:
-        return _csv(rounded.coefficients, f"{TAPS_EQUATION}; {rates}", "b")
-    return _csv(rounded.coefficients, f"{SECTION_EQUATION}; {rates}", "b0,b1,b2,a0,a1,a2")
+    rates = _rates(rounded.filter, "; ")
+    values = rounded.coefficients
+    if exact.taps is not None:
+        columns = ",".join(f"b of channel {j}" for j in range(exact.frame.channels or 0))
+        return _csv(values.T, f"{TAPS_EQUATION}; {rates}", columns or "b")
+    if exact.frame.channels:
+        rates += f"; {values.shape[1]} rows for each, one channel after another"
+    return _csv(values.reshape(-1, 6), f"{SECTION_EQUATION}; {rates}", "b0,b1,b2,a0,a1,a2")
 
 
 def export(

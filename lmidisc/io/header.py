@@ -8,10 +8,11 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.filters.controller import Controller
+from lmidisc.filters.frame import Frame
 from lmidisc.filters.words import FORMATS
 from lmidisc.fixed.arithmetic import cmsis_order
 from lmidisc.fixed.rounded import Rounded
-from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, SECTIONS_STEP, TAPS_STEP, integer_step
+from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, filter_step
 from lmidisc.judging.demands import MASK
 from lmidisc.judging.misses import LOST_TERMS
 from lmidisc.results.status import Status
@@ -46,8 +47,11 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:8]
 
 
-def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, int, list[str]]:
-    """The array's declarator, its rows, the count of sections or taps, and its explanation."""
+def _array(
+    values: Array, frame: Frame, cmsis: bool, word: str
+) -> tuple[str, Array, int, list[str]]:
+    """For one channel: the declarator, the rows, the count of sections or taps, and some notes."""
+    L, M, _ = frame
     flat = cmsis_order(values, L, word == "q15")
     fixed = word in FORMATS
     if values.ndim == 2:
@@ -68,7 +72,11 @@ def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, i
             len(values),
             [*notes, "The array is b[0], b[1], ..."],
         )
-    user = f"arm_fir_{word}" if L == 1 else f"arm_fir_interpolate_{word}, which does the upsampling"
+    user = f"arm_fir_{word}"
+    if L > 1:
+        user = f"arm_fir_interpolate_{word}, which does the upsampling"
+    elif M > 1:
+        user = f"arm_fir_decimate_{word}, which drops the other outputs"
     notes.append(f"CMSIS-DSP layout, time-reversed: b[M-1], ..., b[0]. For {user}.")
     spare = -len(flat) % (8 if word == "q15" else 4) if L == 1 else 0
     size = "${NAME}_NUM_TAPS"
@@ -79,13 +87,17 @@ def _array(values: Array, L: int, cmsis: bool, word: str) -> tuple[str, Array, i
 
 
 def _notes(rounded: Rounded) -> list[str]:
-    L = rounded.filter.upsample
+    L, M, channels = rounded.filter.frame
     notes = []
     if L > 1:
         notes.append(f"x is the input with {L - 1} zeros after each sample.")
+    if M > 1:
+        notes.append(f"The outputs are y[0], y[{M}], y[{2 * M}], ...")
+    if channels:
+        notes.append(f"Each of the {channels} channels has a filter, and their outputs are added.")
     if rounded.shift is not None:
         notes.append(f"Each integer stands for itself times {rounded.step!r}.")
-        if rounded.shift and rounded.coefficients.ndim == 1:
+        if rounded.shift and rounded.filter.taps is not None:
             notes.append(
                 "The taps are scaled down to fit: shift the output left by ${NAME}_POST_SHIFT."
             )
@@ -138,16 +150,25 @@ def _file(
     return Template("\n".join(text)).substitute(name=name, NAME=name.upper(), real=TYPES[word][0])
 
 
+def _by_channel(channels: list[list[str]], frame: Frame) -> list[str]:
+    """The lines of an array, from those of each channel."""
+    if not frame.channels:
+        return channels[0]
+    return [line for lines in channels for line in ("  {", *lines, "  },")]
+
+
 def _integers(rounded: Rounded) -> list[str]:
     """The taps as whole numbers too, if they were rounded to a number of bits."""
     if rounded.integers is None:
         return []
     kind = "long" if int(rounded.precision) <= 32 else "long long"
+    sizes = "".join(f"[{size}]" for size in rounded.integers.shape)
+    rows = np.atleast_2d(rounded.integers)
     return [
         "\n/* The same taps, b[0] first, as whole multiples of the step. */",
         f"#define ${{NAME}}_STEP {rounded.step!r}",
-        f"static const {kind} ${{name}}_integers[{len(rounded.integers)}] = {{",
-        *(f"    {value}," for value in rounded.integers),
+        f"static const {kind} ${{name}}_integers{sizes} = {{",
+        *_by_channel([[f"    {value}," for value in row] for row in rows], rounded.filter.frame),
         "};",
     ]
 
@@ -155,24 +176,33 @@ def _integers(rounded: Rounded) -> list[str]:
 def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     """The text of the header. The plain layout comes with a function that runs the filter."""
     K = rounded.filter
+    frame = K.frame
     fixed = rounded.precision in FORMATS
-    sections = rounded.coefficients.ndim == 2
     word = str(rounded.precision) if fixed else "f32" if rounded.precision == "float32" else "f64"
     values = rounded.coefficients / (rounded.step if fixed and rounded.step else 1)
-    declarator, rows, count, notes = _array(values, K.upsample, cmsis, word)
+    channels = values if frame.channels else values[None]
+    sections = channels.ndim == 3
+    arrays = [_array(channel, frame, cmsis, word) for channel in channels]
+    declarator, _, count, notes = arrays[0]
     row = "    {{{}}}," if declarator.startswith("sos") else "    {},"
-    step = integer_step(word, sections) if fixed else SECTIONS_STEP if sections else TAPS_STEP
+    lines = [[row.format(_numbers(numbers, word)) for numbers in array[1]] for array in arrays]
+    sizes = {"UPSAMPLE": frame.upsample}
+    if not frame.is_plain:
+        sizes |= {"DOWNSAMPLE": frame.downsample, "NUM_CHANNELS": frame.width}
+    if frame.channels:
+        declarator = declarator.replace("[", "[${NAME}_NUM_CHANNELS][", 1)
     body = [
-        f"#define ${{NAME}}_UPSAMPLE {K.upsample}",
+        *(f"#define ${{NAME}}_{key} {size}" for key, size in sizes.items()),
         *([f"#define ${{NAME}}_POST_SHIFT {rounded.shift}"] if fixed else []),
         f"#define ${{NAME}}_NUM_{'SECTIONS' if sections else 'TAPS'} {count}\n",
         f"static const $real ${{name}}_{declarator} = {{",
-        *(row.format(_numbers(numbers, word)) for numbers in rows),
+        *_by_channel(lines, frame),
         "};",
         *([] if fixed else _integers(rounded)),
-        "" if cmsis else step,
+        "" if cmsis else filter_step(frame, word, sections),
     ]
-    return _file(name, word, K.dt, notes + _notes(rounded), body)
+    side = "output" if frame.downsample == 1 else "filter"
+    return _file(name, word, K.dt, notes + _notes(rounded), body, side)
 
 
 def farrow_header(rounded: Rounded, name: str) -> str:

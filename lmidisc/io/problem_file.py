@@ -160,6 +160,15 @@ def _model(table: Any, name: str, path: PathLike) -> Any:
     return bandlimit(*parts) if "bandwidth_hz" in form else tuple(parts)
 
 
+def _channels(entries: Any, path: PathLike) -> list[Any]:
+    if not isinstance(entries, list):
+        raise InputError(
+            "channels must be a list with one model for each sampler: write a table [[channels]] "
+            "for each, with two brackets, or channels = [1, {num = [1], den = [1, 1]}]"
+        )
+    return [_model(entry, f"channel {index}", path) for index, entry in enumerate(entries)]
+
+
 def _settings(table: Any, known: tuple[str, ...], path: PathLike) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError("fit must be a table [fit] of settings for the command lmidisc fit")
@@ -167,6 +176,8 @@ def _settings(table: Any, known: tuple[str, ...], path: PathLike) -> dict[str, A
     for key, value in settings.items():
         if key in MODELS:
             settings[key] = _model(value, key, path)
+        elif key == "channels":
+            settings[key] = _channels(value, path)
         elif key not in WORDS:
             settings[key] = quantity(value, key, KINDS.get(key, PLAIN))
     if settings.get("hold") is False or str(settings.get("hold", "")).lower() == "none":
@@ -236,10 +247,11 @@ def read_fit(path: PathLike) -> dict[str, Any]:
     """The arguments of `fit`: those of the file that it takes, and over them its table [fit]."""
     with _opened(path) as settings:
         own = _settings(settings.pop("fit", {}), FIT_KEYWORDS, path)
-        if settings.get("upsample", 1) != 1 or {"max_gain", *CHAIN} & set(settings):
+        is_multirate = any(settings.get(key, 1) != 1 for key in ("upsample", "downsample"))
+        if is_multirate or {"max_gain", "channels", "skews", *CHAIN} & set(settings):
             raise InputError(
-                "fit has no upsample, max_gain, prefilter, postfilter or noise; use lmidisc "
-                "design, or leave them out"
+                "fit has no upsample, downsample, channels, skews, max_gain, prefilter, postfilter "
+                "or noise; use lmidisc design, or leave them out"
             )
         if "F" in settings and (settings | own).get("error", "magnitude") == "magnitude":
             settings.pop("delay", None)  # it is there for J, and a magnitude has no use for it

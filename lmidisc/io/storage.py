@@ -3,7 +3,8 @@
 Version 1 holds a `Design` with no constraints, and is still written for one, so that every release
 reads it. Version 2 holds any result, and names its `kind`. Version 3 adds keys without which an
 older release would misread a result, and is written only where one of them is used.
-Version 4 is written only for a Farrow filter.
+Version 4 is written only for a Farrow filter, and version 5 only for a design that drops outputs
+or has channels.
 """
 
 import hashlib
@@ -30,7 +31,7 @@ from lmidisc.judging.result import Result
 from lmidisc.specified.farrow.record import farrow_record, read_farrow_record
 
 FORMAT = "lmidisc design"
-VERSION = 4
+VERSION = 5
 SINCE_3 = {"given", "discrete plant", "goal", "chain", "mask", "disturbance"}
 MAX_BYTES = 64 * 2**20
 
@@ -60,6 +61,8 @@ def _keys(record: Record) -> set[str]:
 
 def _version(kind: Kind, body: Record) -> int:
     """The lowest that holds it, so that as many releases as possible read it."""
+    if "frame" in _keys(body):
+        return 5
     if kind.name == "farrow":
         return 4
     if _keys(body) & SINCE_3:
@@ -122,7 +125,9 @@ def load(path: PathLike) -> Any:
             f"{path} has format version {version}, newer than the version {VERSION} that this "
             "lmidisc reads; upgrade lmidisc"
         )
-    if version not in (1, 2, 3, VERSION) or record.get("sha256") != _checksum(record.get("design")):
+    if version not in range(1, VERSION + 1) or record.get("sha256") != _checksum(
+        record.get("design")
+    ):
         raise InputError(f"{path} is damaged: its version or checksum is wrong; {cure}")
     try:
         body = record["design"]

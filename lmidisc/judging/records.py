@@ -6,6 +6,7 @@ from typing import Any
 
 from lmidisc.base.arguments import finite_array
 from lmidisc.filters.digital import DigitalFilter
+from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.judging.demands import OWN, Ceiling, Demands
 from lmidisc.judging.result import Result
@@ -57,8 +58,8 @@ def filter_record(K: DigitalFilter) -> Record:
     return {"taps": K.length, **matrices_record(K.form.core), **roots}
 
 
-def read_filter(record: Record, h: float) -> DigitalFilter:
-    form = Polyphase(read_matrices(record))
+def read_filter(record: Record, h: float, frame: Frame = ONE_RATE) -> DigitalFilter:
+    form = Polyphase.of(read_matrices(record), frame)
     roots = record.get("roots")
     return DigitalFilter(
         form, h / form.phases, record["taps"], read_roots(roots) if roots else None

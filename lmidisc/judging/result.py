@@ -16,6 +16,7 @@ from lmidisc.base.table import Shown
 from lmidisc.filters.biquads import telling_angles
 from lmidisc.filters.controller import Controller
 from lmidisc.filters.digital import DigitalFilter, Holder
+from lmidisc.filters.frame import ONE_RATE
 from lmidisc.judging.demands import NO_DEMANDS, Demands
 from lmidisc.judging.misses import Miss, Readings, misses_of, terms_for
 from lmidisc.results.bracket import DISCREDIT, meets
@@ -40,7 +41,7 @@ class StandIn(NamedTuple):
     @classmethod
     def relative_to(cls, K: DigitalFilter) -> "StandIn":
         """The relative change of the response, which is what a loop feels."""
-        poles = K.form.poles if K.upsample == 1 else np.zeros(0, complex)
+        poles = K.form.poles if K.frame == ONE_RATE else np.zeros(0, complex)
         theta = telling_angles(poles, (K.order + 1) * K.upsample)
         exact = K.response(theta / K.dt)
         theta = theta[exact != 0]

@@ -7,9 +7,9 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
-from lmidisc.lifting.problem import WIRE, Problem
+from lmidisc.lifting.problem import Problem
 from lmidisc.systems.statespace import StateSpace, beside, series, static, step_matrices
-from lmidisc.systems.zpk import Zpk, cascade, probe_points
+from lmidisc.systems.zpk import WIRE, Zpk, cascade, probe_points
 
 MAX_REJECTION = 1e10
 

@@ -24,7 +24,9 @@ from lmidisc.systems.balancing import triangle
 THINNEST = 1e-14  # of γ² − U Uᴴ and of I − dᴴ d, which rounding could make negative at the floor
 
 
-def by_entry(frame: Frame, count: int, theta: Array, left: Array, right: Array) -> tuple[Array, Array]:
+def by_entry(
+    frame: Frame, count: int, theta: Array, left: Array, right: Array
+) -> tuple[Array, Array]:
     """Factors with which left · H · right becomes left′ · diag(h) · right′, for so many taps.
 
     The entry hₖ is the response of the kth interleaved tap, and of those whole frames after it.

@@ -164,7 +164,9 @@ class Lifting:
             own = joint._replace(E=joint.E[:n, :n], B=joint.B[:n], C=joint.C[:, :n])
             interval, reach = holding(own, joint.C[:, n:])
             E = joint.E[n:-1]
-            step = Segment(E[:, n:-1], E[:, -1:] * unit, reach[:, :k], reach[:, k:] * unit, len(reach))
+            step = Segment(
+                E[:, n:-1], E[:, -1:] * unit, reach[:, :k], reach[:, k:] * unit, len(reach)
+            )
             return interval, step
 
         joints = self._intervals(_stretches(both, self.N, is_held=False))

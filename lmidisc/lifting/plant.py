@@ -190,7 +190,9 @@ class Estimation:
         values = self._triangular.response(np.exp(1j * theta))
         values[:, self.held_rows] *= np.exp(-1j * self.delay * theta)[:, None, None]
         if self.sample_delays.any():
-            values[:, self.measured_rows] *= np.exp(-1j * np.outer(theta, self.sample_delays))[..., None]
+            values[:, self.measured_rows] *= np.exp(-1j * np.outer(theta, self.sample_delays))[
+                ..., None
+            ]
         return values[:, self.target_rows], values[:, self.measured_rows]
 
     @property

@@ -1,7 +1,5 @@
 """The design problem: validated, frozen data."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,28 +8,26 @@ import numpy as np
 from lmidisc.base.arguments import (
     Array,
     checked_hold,
-    nonnegative_number,
     period,
     positive_number,
-    real_number,
     whole_number,
 )
 from lmidisc.base.errors import InputError, InputTypeError
 from lmidisc.filters.digital import DigitalFilter
 from lmidisc.filters.frame import Frame
-from lmidisc.models.fractions import MAX_ORDER
-from lmidisc.models.reading import analog_model, lasting_poles, warn_of_rate_for_period
-from lmidisc.systems.zpk import Zpk, conjugate_pairs, product, root_text
+from lmidisc.lifting.checks import (
+    chain_filter,
+    checked_delay,
+    checked_frame,
+    checked_noise,
+    checked_samplers,
+    stable_model,
+)
+from lmidisc.models.reading import warn_of_rate_for_period
+from lmidisc.systems.zpk import WIRE, Zpk, conjugate_pairs, product
 
-MAX_DELAY = 1000
 CHAIN = ("prefilter", "postfilter", "noise")
 FRAME = ("downsample", "channels", "skews")
-MAX_UPSAMPLE = 256
-MAX_SAMPLES = 64  # in a frame: M times the channels
-MAX_ENTRIES = 1024  # of the polyphase matrix: L times those samples
-MAX_SKEW = 100  # periods; an IIR design has a state for each
-WIRE = Zpk((), (), 1.0)
-SLOWEST_DECAY = 1e-10  # per period; a slower pole is on the unit circle in double precision
 
 
 def butterworth(corner: float, order: int) -> Zpk:
@@ -72,156 +68,12 @@ def default_input_model(h: float) -> Zpk:
     return Zpk((), conjugate_pairs([*poles, -slow]), gain * slow)
 
 
-def _stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
-    model = analog_model(system, name)
-    # (num, den, dt) read as (z, p, k) often has a zero and a pole at s = 1, and must be refused.
-    doubtful = type(system) in (tuple, list) and len(system) == 3
-    model = model.cancelled(p for p in lasting_poles(model) if not (doubtful and p == 1))
-    if len(model.poles) > MAX_ORDER:
-        raise InputError(f"{name} has order {len(model.poles)}; reduce it to {MAX_ORDER} or less")
-    for pole in sorted(lasting_poles(model), key=lambda p: -p.real)[:1]:
-        kind = "unstable" if pole.real > 1e-7 * abs(pole) else "only marginally stable"
-        if doubtful and pole.real > 0:
-            cure += ". (Three items mean zeros, poles, gain; a discrete system is not accepted)"
-        raise InputError(f"{name} is {kind}: it has a pole at s = {root_text(pole)}. {cure}")
-    for pole in model.poles:
-        if -pole.real * h < SLOWEST_DECAY:
-            raise InputError(
-                f"{name} is marginally stable at this period: its pole at s = {root_text(pole)} "
-                f"decays by under {SLOWEST_DECAY:g} a sample. Use a longer h, or move the pole"
-            )
-    return model
-
-
-def _chain_filter(system: Any, name: str, h: float) -> Zpk | None:
-    if system is None:
-        return None
-    model = _stable_model(system, name, h, f"{name} must be stable; move that pole to the left")
-    if model.gain == 0:
-        raise InputError(f"{name} is zero, so nothing passes it; give its gain, or leave it out")
-    return model
-
-
-def _checked_delay(value: Any, hold: str | None) -> float:
-    delay = real_number(value, "delay")
-    if delay < 0:
-        raise InputError(f"delay must not be negative, but it is {delay:g}; it counts periods of h")
-    if delay > MAX_DELAY:
-        raise InputError(
-            f"delay = {delay:g} is beyond the limit of {MAX_DELAY} periods; shorten it"
-        )
-    if abs(delay - round(delay)) < 1e-12:
-        return round(delay)
-    if hold is not None:
-        raise InputError(
-            f"delay must be a whole (integer) number of periods, not {delay:g}; "
-            "a fractional delay needs hold=None"
-        )
-    return delay
-
-
 class Sampler(NamedTuple):
     """The analog filter that it reads, by how many periods it is early, and its level of noise."""
 
     filter: Zpk
     skew: float
     noise: float
-
-
-def _each(values: Any, name: str, example: str) -> list[Any]:
-    """The entries of an argument that has one for each channel."""
-    is_list = isinstance(values, list | tuple | range) or np.ndim(values) > 0
-    if not is_list or isinstance(values, Zpk):
-        raise InputTypeError(
-            f"{name} must be a list with one entry for each sampler, such as {example}, not "
-            f"{values!r:.60}"
-        )
-    if not 0 < len(values) <= MAX_SAMPLES:
-        raise InputError(
-            f"{name} has {len(values)} entries; give one for each sampler, from 1 up to the limit "
-            f"of {MAX_SAMPLES}"
-        )
-    return list(values)
-
-
-def _checked_skew(value: Any) -> float:
-    skew = real_number(value, "each of the skews")
-    if skew < 0:
-        raise InputError(
-            f"skews must not be negative, but one is {skew:g}: a skew is how long before the "
-            f"instant nh a sampler reads. Add {-skew:g} to every skew, and to the delay"
-        )
-    if skew > MAX_SKEW:
-        raise InputError(
-            f"a skew of {skew:g} is beyond the limit of {MAX_SKEW}; skews count periods of h. "
-            "Take whole periods out of it, by shifting that channel's samples"
-        )
-    return skew
-
-
-def _checked_channel(model: Any, index: int, h: float) -> Zpk:
-    name = f"channels[{index}]"
-    if isinstance(model, list) and all(map(np.isscalar, model)):
-        raise InputError(
-            f"{name} is a list of numbers, and no model. channels has one model for each "
-            "sampler, such as [1, ([1], [1, 1])]; put a single model in a list too"
-        )
-    return _chain_filter(model, name, h) or WIRE
-
-
-def _checked_samplers(
-    channels: Any, skews: Any, h: float
-) -> tuple[tuple[Zpk, ...] | None, tuple[float, ...] | None]:
-    """Both or neither. A channel that is not given is a wire, and a skew is zero."""
-    if channels is None and skews is None:
-        return None, None
-    if channels is not None:
-        channels = _each(channels, "channels", "[1, ([1], [1, 1])]")
-    skews = [0] * len(channels) if skews is None else _each(skews, "skews", "[0, 0.5]")
-    channels = [None] * len(skews) if channels is None else channels
-    if len(channels) != len(skews):
-        raise InputError(
-            f"channels has {len(channels)} entries and skews has {len(skews)}, but their lengths "
-            "must be the same; give one of each for every sampler"
-        )
-    models = tuple(_checked_channel(model, index, h) for index, model in enumerate(channels))
-    return models, tuple(map(_checked_skew, skews))
-
-
-def _checked_frame(upsample: Any, downsample: Any, channels: int | None) -> Frame:
-    L = whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages")
-    M = whole_number(downsample, "downsample", 1, MAX_SAMPLES, "decimate in stages")
-    if (common := math.gcd(L, M)) > 1:
-        raise InputError(
-            f"upsample = {L} and downsample = {M} have the common factor {common}; divide it out, "
-            f"and give upsample = {L // common} and downsample = {M // common}"
-        )
-    frame = Frame(L, M, channels)
-    cure = "Change the rate in stages, or use fewer channels"
-    if frame.samples > MAX_SAMPLES:
-        raise InputError(
-            f"a frame has downsample · channels = {frame.samples} samples, beyond the limit of "
-            f"{MAX_SAMPLES}. {cure}"
-        )
-    if L * frame.samples > MAX_ENTRIES:
-        raise InputError(
-            f"a frame has upsample · downsample · channels = {L * frame.samples} entries, beyond "
-            f"the limit of {MAX_ENTRIES}. {cure}"
-        )
-    return frame
-
-
-def _checked_noise(noise: Any, frame: Frame) -> float | tuple[float, ...]:
-    """One level, or one for each channel if they differ."""
-    if not isinstance(noise, Iterable) or isinstance(noise, str) or np.shape(noise) == ():
-        return nonnegative_number(noise, "noise")
-    levels = tuple(nonnegative_number(level, "noise") for level in _each(noise, "noise", "[0, 1]"))
-    if len(levels) != frame.channels:
-        raise InputTypeError(
-            f"noise has {len(levels)} levels, for {frame.width} sampler(s); give one real number, "
-            "or a list of the same length as channels or skews"
-        )
-    return levels if len(set(levels)) > 1 else levels[0]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -302,13 +154,13 @@ class Problem:
     ) -> None:
         h = period(h, fs)
         hold = checked_hold(hold)
-        G = _stable_model(
+        G = stable_model(
             G,
             "G",
             h,
             "G must be stable; fit, redesign, c2d and discretize_controller take integrators",
         )
-        F = default_input_model(h) if F is None else _stable_model(F, "F", h, "F must be stable")
+        F = default_input_model(h) if F is None else stable_model(F, "F", h, "F must be stable")
         if F.gain == 0:
             raise InputError("F is zero, so there is no input; give a low-pass F or leave it out")
         if len(F.zeros) == len(F.poles):
@@ -320,18 +172,18 @@ class Problem:
                 "a postfilter follows a hold, but hold=None keeps the output digital; use "
                 "hold='zoh', or leave postfilter out"
             )
-        channels, skews = _checked_samplers(channels, skews, h)
-        frame = _checked_frame(upsample, downsample, channels and len(channels))
+        channels, skews = checked_samplers(channels, skews, h)
+        frame = checked_frame(upsample, downsample, channels and len(channels))
         fields = {
             "G": G,
             "h": h,
             "F": F,
-            "delay": _checked_delay(delay, hold),
+            "delay": checked_delay(delay, hold),
             "upsample": frame.upsample,
             "hold": hold,
-            "prefilter": _chain_filter(prefilter, "prefilter", h),
-            "postfilter": _chain_filter(postfilter, "postfilter", h),
-            "noise": _checked_noise(noise, frame),
+            "prefilter": chain_filter(prefilter, "prefilter", h),
+            "postfilter": chain_filter(postfilter, "postfilter", h),
+            "noise": checked_noise(noise, frame),
             "downsample": frame.downsample,
             "channels": channels,
             "skews": skews,
@@ -346,7 +198,7 @@ class Problem:
         return Frame(self.upsample, self.downsample, len(self.channels) if self.channels else None)
 
     @property
-    def samplers(self) -> list["Sampler"]:
+    def samplers(self) -> list[Sampler]:
         """One for each channel."""
         levels = np.broadcast_to(self.noise, self.frame.width).tolist()
         return list(map(Sampler, self.channels or [WIRE], self.skews or [0.0], levels))

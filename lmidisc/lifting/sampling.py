@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
 def informative_channels(problem: Problem) -> tuple[int, ...]:
     """All but those whose samples are a sum of samples that other channels have already given.
 
-    That needs no noise, skews that differ by whole periods, and filters that are linearly dependent.
+    That takes exact samples, skews that differ by whole periods, and linearly dependent filters.
     """
     samplers = problem.samplers
     poles = [pole for sampler in samplers for pole in sampler.filter.poles]

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter
-from lmidisc.lifting.problem import WIRE, Sampler
+from lmidisc.lifting.problem import Sampler
 from lmidisc.results.runs import SLACK, Simulation, analog_run, even_times, input_at
 from lmidisc.systems.statespace import StateSpace, Triangular, advanced, step_matrices
-from lmidisc.systems.zpk import Zpk, cascade
+from lmidisc.systems.zpk import WIRE, Zpk, cascade
 
 
 def filtered(model: Zpk, u: Array, step: float) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lmidisc.lifting.problem import WIRE, Problem, butterworth, default_input_model
+from lmidisc.lifting.problem import Problem, butterworth, default_input_model
 from lmidisc.lifting.sampling import informative_channels
-from lmidisc.systems.zpk import Zpk
+from lmidisc.systems.zpk import WIRE, Zpk
 
 
 def input_model_in_words(F: Zpk, h: float) -> str:

@@ -12,21 +12,34 @@ from lmidisc.lifting.floor import RESOLUTION, floor_of
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.problem import problem_of
 from lmidisc.lifting.tap_system import tap_system
-from lmidisc.lmi.affine import is_complex, is_expression
+from lmidisc.lmi.affine import affine_matrix, is_complex, is_expression
 from lmidisc.lmi.fir_systems import flat_taps
 from lmidisc.lmi.system import System
 
 ACCURACY = 1e-6  # the share of J that may be lost in return for fewer inputs
 
 
+def _interleaved(taps: Any, channels: int) -> Any:
+    """Validate taps with one row for each channel, and return them as a vector."""
+    if channels == 1:
+        return flat_taps(taps)
+    taps = affine_matrix(taps, "taps")
+    if len(taps.shape) != 2 or taps.shape[0] != channels or not taps.size:
+        raise InputError(
+            f"taps must have one row for each of the {channels} channels, but they have the shape "
+            f"{taps.shape}"
+        )
+    return cp.vec(taps, order="F") if is_expression(taps) else taps.ravel("F")
+
+
 def error(problem: Any, taps: Any, N: int | None = None) -> System:
-    """The lifted error system, with dt = h. Its H∞ norm is J, and its `h2norm` is `rms`.
+    """The lifted error system, with dt = Mh. Its H∞ norm is J, and its `h2norm` is `rms`.
 
     Parameters
     ----------
     problem : Problem or Design
     taps : array or expression
-        The FIR filter at the period h/L, in the units of ``filter.taps``.
+        The FIR filter at the period h/L, in the units and the shape of ``filter.taps``.
     N : int, optional
         Give the paper's approximation E_N instead.
 
@@ -41,7 +54,7 @@ def error(problem: Any, taps: Any, N: int | None = None) -> System:
     0.260
     """
     problem = problem_of(problem)
-    taps = flat_taps(taps)
+    taps = _interleaved(taps, problem.frame.width)
     if is_complex(taps):
         raise InputError("the taps are complex, but a sampled-data problem is real; give real taps")
     model = lift(problem, N, ACCURACY)
@@ -51,10 +64,12 @@ def error(problem: Any, taps: Any, N: int | None = None) -> System:
     spare = math.ceil(model.lost / max(*floor_of(model), RESOLUTION) ** 2)
     leak = model.cost_scale * math.sqrt(model.lost / max(spare, 1)) * np.eye(spare)
     fixed = linalg.block_diag(target, leak) if spare else target
-    signals = np.pad(signals / model.filter_scale, ((0, 0), (0, spare)))
+    signals = np.pad(signals, ((0, 0), (0, spare)))
+    mix = mix / model.tap_scales(taps.size)[:, None, None]
     rows = [
         fixed[row] - taps @ sparse.csr_array(mix[:, row] @ signals) for row in range(model.held)
     ]
     stack = cp.vstack if is_expression(taps) else np.vstack
     outputs = stack([*rows, *fixed[model.held :]])
-    return System.with_outputs(A, np.pad(B, ((0, 0), (0, spare))), outputs, problem.h)
+    frame_time = problem.h * problem.downsample
+    return System.with_outputs(A, np.pad(B, ((0, 0), (0, spare))), outputs, frame_time)

@@ -15,6 +15,7 @@ from lmidisc.results.runs import Simulation, StepResponse
 FLAT = 1.05  # a curve whose values are within this factor is drawn from zero
 SWEPT = {
     "upsample": "upsampling ratio L",
+    "downsample": "downsampling ratio M",
     "delay": "delay (periods)",
     "taps": "taps",
     "order": "order",
@@ -61,13 +62,16 @@ def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: A
 def poles_zeros(subject: Any, *, ax: Any = None) -> Any:
     """The z-plane of a design or a filter. Zeros beyond |z| = 3 are counted, not drawn.
 
+    A bank shows the roots of all its channels.
+
     Parameters
     ----------
     subject : any result, or a DigitalFilter
     ax : matplotlib axes, optional
         By default, new ones. They are returned.
     """
-    zeros, poles, _ = filter_of(subject).zpk
+    roots = [K.zpk[:2] for K in filter_of(subject).channels]
+    zeros, poles = map(np.concatenate, zip(*roots))
     ax = new_axes(ax)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 400))
     near = zeros[abs(zeros) <= 3]
@@ -92,21 +96,25 @@ def taps(subject: Any, *, ax: Any = None) -> Any:
     if K.taps is None:
         raise InputError("an IIR filter has no taps; use poles_zeros")
     ax = new_axes(ax)
-    ax.vlines(np.arange(len(K.taps)), 0, K.taps, "k", linewidth=0.8)
-    ax.plot(K.taps, "k.", markersize=6 if len(K.taps) < 100 else 2)
+    if K.frame.channels:
+        for index, row in enumerate(K.taps):
+            ax.plot(row, label=f"channel {index}", **style(index, marked=len(row) < 100))
+    else:
+        ax.vlines(np.arange(len(K.taps)), 0, K.taps, "k", linewidth=0.8)
+        ax.plot(K.taps, "k.", markersize=6 if len(K.taps) < 100 else 2)
     ax.locator_params("x", integer=True)
     return finish(ax, f"tap (one every {K.dt:.4g} s)", "coefficient")
 
 
 def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) -> Any:
-    """A sweep's cost against "upsample", "delay", "taps", "order" or "h", beside its floor.
+    """A sweep's cost against one of its columns, beside its floor.
 
     Parameters
     ----------
     table
         What `sweep` returned.
     against : str
-        The column on the horizontal axis.
+        "upsample", "downsample", "delay", "taps", "order" or "h".
     label : str
         Of the curve.
     ax : matplotlib axes, optional
@@ -117,7 +125,9 @@ def costs(table: Table, against: str, *, label: str = "cost", ax: Any = None) ->
     if not all(hasattr(row, "design") for row in rows):
         raise InputTypeError(f"table must be a Sweep, not {type(table).__name__}")
     rows = tuple(row for row in rows if row.design)
-    points = [(getattr(row, against), row.cost, row.design.least_cost[1]) for row in rows]
+    default = 1 if against == "downsample" else None
+    values = [default if (value := getattr(row, against)) is None else value for row in rows]
+    points = [(x, row.cost, row.design.least_cost[1]) for x, row in zip(values, rows)]
     if not points or any(point[0] is None for point in points):
         raise InputError(f"the sweep needs designs that succeeded, each with {against}")
     x, cost, floor = np.array(sorted(points)).T

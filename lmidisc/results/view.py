@@ -50,7 +50,9 @@ class View:
         telling = poles[(poles != 0) & (abs(poles - 1) > 1e-9)]
         corners = tuple(np.log(telling) / (h * K.downsample))
         named = {f"channel {j}": each for j, each in enumerate(K.channels)}
-        return cls(named if K.frame.channels else {"filter": K}, h, K.frame.one_channel, corners=corners)
+        return cls(
+            named if K.frame.channels else {"filter": K}, h, K.frame.one_channel, corners=corners
+        )
 
     def responses(self, w: Array, hold: bool | None) -> dict[str, Array]:
         """Each filter's, with the chain and without the delay. A bank's channels are added."""

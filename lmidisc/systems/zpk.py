@@ -56,6 +56,9 @@ class Zpk(NamedTuple):
         return f"gain {self.gain:.4g}, zeros {_listed(self.zeros)}, poles {_listed(self.poles)}"
 
 
+WIRE = Zpk((), (), 1.0)
+
+
 def root_text(root: complex) -> str:
     """A root, or its conjugate pair, in a few digits."""
     return f"{root.real + 0:.4g}" + (f"±{abs(root.imag):.4g}j" if root.imag else "")

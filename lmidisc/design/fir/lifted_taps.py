@@ -68,7 +68,9 @@ class LiftedTaps(FilterProblem):
     def mesh(self, structured: bool) -> Angles:
         entries = self.model.phases * self.model.measured
         is_cheap = structured and is_structured(self.form.length, entries) and not self._has_balls
-        error = np.linspace(0, np.pi, int((self.space.lags + 1) * (DENSE if is_cheap else SPARSE)) + 3)
+        error = np.linspace(
+            0, np.pi, int((self.space.lags + 1) * (DENSE if is_cheap else SPARSE)) + 3
+        )
         if not self.limits.capped:
             return Angles(error)
         fast = np.linspace(0, np.pi, int(self.length * DENSE) + 3)

@@ -61,7 +61,9 @@ class Limits(NamedTuple):
         paths = paths * units
         strongest = paths[np.arange(len(pins)), abs(paths).argmax(1)]
         paths = paths / strongest[:, None]
-        return cls(model.frame, units, ceiling, gain * (1 + slack), angles, paths, wanted / strongest)
+        return cls(
+            model.frame, units, ceiling, gain * (1 + slack), angles, paths, wanted / strongest
+        )
 
     @property
     def capped(self) -> bool:

@@ -99,9 +99,7 @@ def _coordinates(problem: LiftedTaps, search: TapSearch, unit: float) -> tuple[A
         else np.eye(search.problem.form.length)
     )
     shares = problem.limits.shares(len(free))
-    R = np.linalg.qr(
-        np.vstack([problem.space.matrix @ free / unit, shares[:, None] * free]), "r"
-    )
+    R = np.linalg.qr(np.vstack([problem.space.matrix @ free / unit, shares[:, None] * free]), "r")
     return search.best.x, linalg.solve_triangular(R, free.T, trans="T").T if free.size else free
 
 

@@ -73,7 +73,9 @@ class TapSpace:
         R = np.asfortranarray(RIDGE * np.eye(n + L))
         for part in np.array_split(np.arange(len(S)), min(1 + len(S) * p // ROWS, len(S))):
             powers = np.exp(-1j * np.outer(theta[part], np.arange(lags)))
-            past = (powers[:, None, :, None] * S[part].mT[:, :, None]).reshape(len(part), -1, lags * p)
+            past = (powers[:, None, :, None] * S[part].mT[:, :, None]).reshape(
+                len(part), -1, lags * p
+            )
             rows = np.concatenate([past[..., :n], wanted[part].mT], 2) * factors[part, None, None]
             rows = np.vstack([*rows.real, *rows.imag])  # in short steps, which Ctrl-C can end
             R = linalg.lapack.dtpqrt(0, min(32, n), R, rows, overwrite_a=True)[0]
