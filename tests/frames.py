@@ -208,3 +208,31 @@ def faults_of(problem, taps):
     if "IIR" in designs and designs["IIR"].cost > designs["FIR"].cost * (1 + 1e-3):
         faults.append("IIR over FIR")
     return faults
+
+
+def careless(seed):
+    """As `seeded`, but F, the skews and the channels are drawn with no regard to one another.
+
+    So samplers may be nearly alike, and the input may be far narrower than they could take.
+    """
+    rng = np.random.default_rng([seed, 1])
+    L, M, count = (int(n) for n in rng.integers(1, 9, 3))
+    L, M, count = [(1, M, 1), (L, M, 1), (L, 1, count), (L, M, count)][seed % 4]
+    L, M = L // math.gcd(L, M), M // math.gcd(L, M)
+    rest = {"hold": None} if rng.random() < 0.5 else {}
+    style = rng.integers(3) if count > 1 else None
+    if style in (0, 1):
+        rest["skews"] = rng.uniform(0, 1.5, count)
+    if style in (1, 2):
+        rest["channels"] = [butter(rng.integers(1, 3), rng.uniform(1, 20)) for _ in range(count)]
+    if rng.random() < 0.4:
+        rest["noise"] = 10 ** rng.uniform(-4, -1)
+    if rng.random() < 0.3:
+        rest["prefilter"] = butter(rng.integers(1, 3), rng.uniform(1, 6))
+    if "hold" not in rest and rng.random() < 0.3:
+        rest["postfilter"] = butter(rng.integers(1, 3), rng.uniform(1, 6))
+    G = [1, butter(rng.integers(1, 5), rng.uniform(0.2, 2))][rng.integers(2)]
+    F = butter(rng.integers(2, 7), 10 ** rng.uniform(-0.6, 0.5))
+    delay = int(rng.integers(0, 8))
+    problem = lmidisc.Problem(G, 1, F=F, delay=delay, upsample=L, downsample=M, **rest)
+    return problem, int(rng.integers(2, 7)) * max(L, M)
