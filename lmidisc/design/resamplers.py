@@ -51,7 +51,8 @@ def _windowed(problem: Problem, window: object, name: str) -> list[Recipe]:
 
     L, M, _ = problem.frame
     usual = HALF_LENGTH * max(L, M)
-    delays = problem.delay, problem.delay + _lag(problem.G, problem.h)
+    left = problem.delay - (M / L / 2 if problem.hold else 0)  # a hold lags by half its time
+    delays = problem.delay, left, left + _lag(problem.G, problem.h)
     allowed = {min(max(math.floor(delay * L), 1), usual) for delay in delays}
     found = []
     for half in sorted({usual, *allowed}, reverse=True):

@@ -124,4 +124,4 @@ def posed_on(
         Exchange(search).start()
     unit = typical_level(search) if balanced else 1.0
     lmi = FirLmi(lifted, search, model, unit, balanced)
-    return Sdp(lmi, float(unit * model.cost_scale), model.filter_scale * lmi.taps)
+    return Sdp(lmi, float(unit * model.cost_scale), lmi.users_taps)

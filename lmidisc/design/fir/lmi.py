@@ -150,6 +150,14 @@ class FirLmi(LevelLmi):
         self._step = cp.Variable(self._steps.shape[1], name="whitened step")
         self.taps = self._start + self._steps @ self._step  # normalized
 
+    @property
+    def users_taps(self) -> Any:
+        """In the units and the shape of ``filter.taps``."""
+        model = self._problem.model
+        taps = cp.multiply(model.tap_scales(self.taps.size), self.taps)
+        channels = model.frame.channels
+        return cp.reshape(taps, (channels, self._problem.length), order="F") if channels else taps
+
     def _over_ceiling(self, taps: Any, channel: int) -> Any:
         """The rows of one channel, as shares of its ceiling."""
         limits = self._problem.limits
