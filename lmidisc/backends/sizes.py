@@ -1,6 +1,7 @@
 """How large an LMI a general solver can take."""
 
 from lmidisc.base.errors import InputError
+from lmidisc.conic.problem import Cone, Conic
 
 KYP = "KYP"  # the name of our own SDP solver, which has no such limit
 UNCHECKED = "kyp, unchecked"  # its method, without the check of the blocks
@@ -17,3 +18,9 @@ def require_room(side: int, cure: str) -> None:
             f"this LMI is too large: a matrix of size {side} needs about {gigabytes:,.0f} GB of "
             f"memory, and the limit is size {MAX_SIDE}. {cure}"
         )
+
+
+def has_room_for(conic: Conic) -> bool:
+    """Whether all its semidefinite cones together need no more than the largest LMI."""
+    parts = [part for part in conic.parts if part.cone is Cone.SEMIDEFINITE and not part.is_dense]
+    return sum(len(part.h) * part.width for part in parts) <= (MAX_SIDE * (MAX_SIDE + 1) / 2) ** 2

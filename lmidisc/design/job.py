@@ -60,4 +60,5 @@ class Job(NamedTuple):
 
     def of_taps(self, length: int, lower: float) -> LiftedTaps:
         """The FIR problem, with a proven bound on its optimum."""
-        return LiftedTaps(self.model, length, self.limits, lower)
+        demands = replace(self.demands, taps=length)
+        return LiftedTaps(self.problem, self.model, demands, self.limits, lower)

@@ -1,5 +1,6 @@
 """The one place that chooses how a filter is designed, and runs that choice."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from lmidisc.base.arguments import choice
 from lmidisc.base.errors import InputError, warn
 from lmidisc.design.fir.search import ByLmi, found_by
 from lmidisc.design.found import Found
+from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.postfilter import iir_by_feedback
 from lmidisc.design.iir.rms import iir_of_least_rms
 from lmidisc.design.iir.search import iir_by_lmi, iir_by_riccati
@@ -17,12 +19,14 @@ from lmidisc.filters.classic import CLASSIC
 from lmidisc.filters.frame import Frame
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.plant import Estimation
+from lmidisc.results.status import Verdict
 from lmidisc.search.driver import Driver
 from lmidisc.search.settings import TIGHTEST_TOL, Settings
 from lmidisc.taps.length import TapDesign
 
 KYP_SIDE = 32  # from here on, the solver kyp is clearly quicker on an FIR filter's LMI
 MAX_STRUCTURED_SIDE = 1200  # for that solver, whose memory grows with its square
+TIME_FOR_BOUND = 1 / 3  # of the time limit: what the frames of a staggered one may take
 NAMES = ("auto", "lmi", "riccati", "exchange")
 
 
@@ -113,10 +117,10 @@ def choose_route(name: str, job: Job) -> Route:
 
 
 class IirOptimum(NamedTuple):
-    """A proven bound on the norm of every filter, and a norm that an IIR filter reaches."""
+    """A proven bound on the norm of every filter, and if known, a norm that an IIR one reaches."""
 
     lower: float
-    norm: float
+    norm: float | None
 
 
 def best_iir(job: Job, tol: float | None = None) -> IirOptimum | None:
@@ -126,18 +130,25 @@ def best_iir(job: Job, tol: float | None = None) -> IirOptimum | None:
 
     In a staggered frame, the Riccati equations let each output use all the samples of its frame.
     Only the last output is then causal. By Arveson's distance formula, the causal optimum is the
-    largest of these optima, over the L phases with which a frame can start.
+    largest of these optima, over the frames that start with the first output after a sample.
     """
     if job.model.post is not None:
         return None
     tol = tol or max(job.driver.tol / 10, TIGHTEST_TOL)  # which uses little of the FIR design's
-    best = IirOptimum(max(job.floor), 0.0)
-    for phase in range(job.model.phases if job.model.frame.is_staggered else 1):
+    L, M, _ = job.model.frame
+    lower = max(job.floor)
+    norm = 0.0
+    least_time = (1 - TIME_FOR_BOUND) * job.driver.remaining
+    for phase in sorted({math.ceil(sample * L / M) % L for sample in range(M)}):
+        if phase and job.driver.remaining < least_time:
+            return IirOptimum(lower, None)
         model = lift(job.problem, job.N, first_phase=phase) if phase else job.model
-        driver = Driver.of(Settings(tol=tol))
-        found = iir_by_riccati(model.with_informative_channels(), best.lower, driver)
-        best = IirOptimum(found.lower, max(found.norm, best.norm))
-    return best
+        model = model.with_informative_channels()
+        if not (norm and CentralFilters(model).probe(norm).verdict is Verdict.FEASIBLE):
+            found = iir_by_riccati(model, lower, Driver.of(Settings(tol=tol)))
+            lower = found.lower
+            norm = max(found.norm, norm)
+    return IirOptimum(lower, norm)
 
 
 def _iir_of(job: Job, model: Estimation, lower: float, coarse: Estimation | None) -> Found:

@@ -118,7 +118,7 @@ def posed_on(
     if taps is None:
         unit = max(floor, CentralFilters(model).typical_level()) if balanced else 1.0
         return Sdp(IirLmi(model, unit, balanced), float(unit * model.cost_scale))
-    lifted = LiftedTaps(model, taps, Limits.of(problem, model, demands, 1e-5), floor)
+    lifted = LiftedTaps(problem, model, demands, Limits.of(problem, model, demands, 1e-5), floor)
     with driving(Settings(solver=KYP if structured else None), "posing") as driver:
         search = TapSearch(lifted, driver)
         Exchange(search).start()

@@ -39,9 +39,11 @@ def _unlimited(job: Job) -> Unlimited:
     problem = job.problem
     scale = job.model.cost_scale
     if problem.frame.is_staggered:  # we have the IIR optimum, but not its filter
-        optimum = best_iir(job, IIR_TOL)
-        lower = optimum.lower if optimum else max(job.floor)
-        return Unlimited(optimum.norm * scale if optimum else None, lower * scale)
+        if not (optimum := best_iir(job, IIR_TOL)):
+            return Unlimited(None, max(job.floor) * scale)
+        if optimum.norm is None:
+            raise OutOfTime
+        return Unlimited(optimum.norm * scale, optimum.lower * scale)
     with withholding():
         iir = solve(problem, method="riccati", tol=IIR_TOL)
     if job.driver.remaining <= 0 and iir.status is not Status.OPTIMAL:

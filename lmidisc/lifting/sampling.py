@@ -8,6 +8,8 @@ is to match. Counted from there, the sample of the age s in the channel j is tak
 So it is a sample of the lifted frame that comes q frames later.
 """
 
+from collections.abc import Iterable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +47,7 @@ class Schedule(NamedTuple):
         return cls(channels, np.maximum(times - ahead * M, 0), delay - ahead, delay)
 
 
-def informative_channels(problem: Problem) -> tuple[int, ...]:
+def informative_channels(problem: Problem, among: Iterable[int] | None = None) -> tuple[int, ...]:
     """All but those whose samples are a sum of samples that other channels have already given.
 
     That takes exact samples, skews that differ by whole periods, and linearly dependent filters.
@@ -56,13 +58,28 @@ def informative_channels(problem: Problem) -> tuple[int, ...]:
     responses = np.array([sampler.filter.at(points) for sampler in samplers])
     responses /= abs(responses).max(1, keepdims=True)
     kept: list[int] = []
-    for j in sorted(range(len(samplers)), key=lambda j: samplers[j].skew):
+    for j in sorted(among or range(len(samplers)), key=lambda j: samplers[j].skew):
         apart = np.array([samplers[j].skew - samplers[i].skew for i in kept])
         in_step = np.array(kept, int)[abs(apart - apart.round()) < SAME_INSTANT]
         exact = [i for i in in_step if not samplers[i].noise]
         if samplers[j].noise or not _is_sum_of(responses[j], responses[exact]):
             kept.append(j)
     return tuple(sorted(kept))
+
+
+def spare_taps(problem: Problem, length: int) -> Array:
+    """For so many taps a channel, interleaved: whether other channels' taps can do its work.
+
+    A channel that is k periods earlier reads the same instant with the tap kL places sooner.
+    """
+    skews = np.array([sampler.skew for sampler in problem.samplers])
+    spare = np.zeros((length, len(skews)), bool)
+    informative = cache(partial(informative_channels, problem))
+    for j in set(range(len(skews))) - set(informative()):
+        places = np.arange(length)[:, None] + np.round(skews[j] - skews) * problem.upsample
+        for tap, has_one in enumerate((places >= 0) & (places < length)):
+            spare[tap, j] = j not in informative(tuple(np.flatnonzero(has_one)))
+    return spare.ravel()
 
 
 def _is_sum_of(response: Array, others: Array) -> bool:

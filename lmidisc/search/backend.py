@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from lmidisc.backends.sizes import KYP
+from lmidisc.backends.sizes import KYP, has_room_for
 from lmidisc.base.arguments import Array
 from lmidisc.base.blas_threads import in_one_pool
 from lmidisc.base.child_process import Worker
 from lmidisc.base.clock import FINAL_GRACE, FLOPS, Clock, spend
+from lmidisc.base.errors import InputError
 from lmidisc.conic.presolve import Orthogonalization
 from lmidisc.conic.problem import Cone, Conic, Ending, Part, Solution
 from lmidisc.conic.simplex import simplex
@@ -110,8 +111,15 @@ class Backend:
         A named solver of cvxpy's always does it, and so does a cone that ours does not take.
         """
         ours = not (self._settings.through_cvxpy or conic.foreign_cones)
+        fits = has_room_for(conic)
+        if not (ours or fits):
+            raise InputError(
+                "this frame's matrix bounds are too large for a general solver; leave solver out, "
+                "and use no exponential or power cones in your terms"
+            )
         solution = self._by_own_method(conic, accuracy) if ours else None
-        if solution is None and (self._falls_back or not ours) and self._clock.remaining > 0:
+        tries_cvxpy = fits and (self._falls_back or not ours)
+        if solution is None and tries_cvxpy and self._clock.remaining > 0:
             solution = self._by_cvxpy(conic, accuracy)
         self._answered |= solution is not None
         return solution
@@ -123,7 +131,7 @@ class Backend:
             solution = _if_solved(solve_scaled(conic, clock.remaining, accuracy, dense=False))
             if solution:
                 return solution
-        if clock.remaining <= 0:
+        if clock.remaining <= 0 or not has_room_for(conic):
             return None
         flops = conic.qr_flops
         if len(conic.parts) == 1:

@@ -95,10 +95,13 @@ class Exchange:
         E, f = self.search.pins
         pins = E, f - E @ x
         region = region and region.around(x)
+        leash = problem.leash(x, level)
         if isinstance(error, Balls):
-            return BallProgram(error, len(x), ceiling, pins, region)
+            return BallProgram(error, len(x), ceiling, pins, region, leash)
         real = bool(problem.form.symmetry)
-        return TapProgram(error, len(x), ceiling=ceiling, pins=pins, real=real, region=region)
+        return TapProgram(
+            error, len(x), ceiling=ceiling, pins=pins, real=real, region=region, leash=leash
+        )
 
     def failed(self, level: float) -> Trial:
         """After a program that was not solved. The next gets other angles."""

@@ -128,6 +128,10 @@ class TapProblem(ABC):
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
         """That the gain is under its ceiling, after a step from x."""
 
+    def leash(self, x: Array, level: float) -> Array | None:
+        """That of a `Program`, if the rows may be blind to some steps from x."""
+        return None
+
     @abstractmethod
     def check(self, x: Array, above: float) -> Candidate:
         """The true cost and gain. Each peak of the error over `above` is located."""

@@ -2,19 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import OutOfTime, spend
-from lmidisc.conic.interior.normal import (
-    bordered,
-    cholesky_factor,
-    reciprocal_condition,
-    substituted,
-)
+from lmidisc.conic.interior.normal import bordered, cholesky_factor, sound_factor, substituted
 from lmidisc.conic.interior.second_order import Scaling
 from lmidisc.conic.interior.trigonometric import TrigonometricRows
 from lmidisc.conic.problem import Conic, Part
@@ -41,27 +36,23 @@ class Answer(NamedTuple):
     bounds: "TapProgram"
 
 
-def _sound_factor(N: Array, least: float) -> Array | None:
-    """The Cholesky factor, unless rounding, or a reciprocal condition under `least`, blurs it."""
-    diagonal = np.diag(N).copy()
-    try:
-        factor, shift = cholesky_factor(N)
-    except np.linalg.LinAlgError:
-        return None
-    blurred = reciprocal_condition(factor, diagonal) < max(100 * shift * len(N) ** 0.5, least)
-    return None if blurred else factor
-
-
 class Program(ABC):
     """Bounds on the error and on the gain, for a step of `count` unknowns with E step = f.
 
     The bounds on the error are *soft*: they are the ones to be made small. `region` is the user's
-    set, for the step. The programs' unknowns are z = (step / `unit`, t).
+    set, for the step. |`leash` step| ≤ 1 holds steps that nothing else sees, and is no part of any
+    proof. The programs' unknowns are z = (step / `unit`, t).
     """
 
     def __init__(
-        self, count: int, unit: float, pins: Equalities | None, region: "Region | None"
+        self,
+        count: int,
+        unit: float,
+        pins: Equalities | None,
+        region: "Region | None",
+        leash: Array | None,
     ) -> None:
+        self._leash = leash
         self.count = count
         self.region = region
         self.pins = pins or (np.zeros((0, count)), np.zeros(0))
@@ -83,6 +74,9 @@ class Program(ABC):
 
     def _solved(self, conic: Conic, driver: Driver, accuracy: float) -> tuple[Answer, float] | None:
         """The answer and t, with the user's cones. Their objective is added at unit size."""
+        if self._leash is not None:
+            G = np.pad(self._leash * self._unit, ((1, 0), (0, 1)))
+            conic = conic._replace(parts=[*conic.parts, Part.second_order(G, np.eye(1, len(G)))])
         if self.region:
             own = self.region.for_program(self._unit)
             conic = conic.widened(self.region.spare)
@@ -147,15 +141,20 @@ class TapProgram(Program):
         pins: Equalities | None = None,
         real: bool = False,
         region: "Region | None" = None,
+        leash: Array | None = None,
     ) -> None:
         unit = 1 / (np.median(np.linalg.norm(error.R, axis=(1, 2))) or 1.0)
-        super().__init__(count, unit, pins, region)
+        super().__init__(count, unit, pins, region, leash)
         self.error = error
         theta, R, centres, _ = _stacked(error, ceiling) if ceiling and len(ceiling.theta) else error
         self.soft = np.arange(len(theta)) < len(error.theta)
         slopes = np.where(self.soft, 1.0, 0.0)
         self._rows = TrigonometricRows(theta, R * unit, slopes, count, real)
         self._centres = self._rows.in_real_form(centres)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A child process needs only the numbers, and could not be sent the functions."""
+        return vars(self) | {"error": None}
 
     def _offsets(self, z: Array) -> Array:
         return np.asarray(self._rows.forward(z)[:, 1:] - self._centres)
@@ -207,7 +206,7 @@ class TapProgram(Program):
         count = self.count
         if self._rows.structured:
             N = self._normal(weights)[:count, :count].copy()
-            factor = cholesky_factor(N)[0] if is_rough else _sound_factor(N, SOUND)
+            factor = cholesky_factor(N)[0] if is_rough else sound_factor(N, SOUND)
             if factor is not None:
                 weighted = np.pad(weights[:, None] * self._centres, ((0, 0), (1, 0)))
                 right_side = self._rows.adjoint(weighted)[:count]
@@ -221,7 +220,7 @@ class TapProgram(Program):
     def _by_normal_equations(self, weights: Array) -> Array | None:
         """Quick, but it squares the condition number; None unless refinement settles."""
         z = np.zeros(self.count + 1)
-        if (factor := _sound_factor(self._normal(weights), 0.0)) is None:
+        if (factor := sound_factor(self._normal(weights), 0.0)) is None:
             return None
         solve = bordered(factor, self._E)
         for attempt in range(5):

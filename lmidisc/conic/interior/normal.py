@@ -36,6 +36,17 @@ def reciprocal_condition(factor: Array, diagonal: Array) -> float:
     return float(linalg.lapack.dpocon(scaled, 1.0, uplo="L")[0])
 
 
+def sound_factor(N: Array, least: float) -> Array | None:
+    """The Cholesky factor, unless rounding, or a reciprocal condition under `least`, blurs it."""
+    diagonal = np.diag(N).copy()
+    try:
+        factor, shift = cholesky_factor(N)
+    except np.linalg.LinAlgError:
+        return None
+    blurred = reciprocal_condition(factor, diagonal) < max(100 * shift * len(N) ** 0.5, least)
+    return None if blurred else factor
+
+
 def substituted(factor: Array, r: Array, transposed: bool = False) -> Array:
     """L⁻¹ r, or L⁻ᵀ r, for a lower triangular factor L."""
     return np.asarray(linalg.lapack.dtrtrs(factor, r, lower=1, trans=int(transposed))[0])

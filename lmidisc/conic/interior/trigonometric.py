@@ -114,7 +114,8 @@ class TrigonometricRows:
         """G as an array (cones, width, unknowns)."""
         spend(ENTRY * self.R.size * self._phases.lags)
         powers = np.exp(-1j * np.outer(self._theta, np.arange(self._phases.lags)))
-        rows = (powers[:, None, :, None] * self.R[:, :, None]).reshape(*self.R.shape[:2], -1)
+        rows = powers[:, None, :, None] * self.R[:, :, None]
+        rows = rows.reshape(*self.R.shape[:2], self._phases.lags * self.R.shape[2])
         G = np.pad(self.in_real_form(rows[..., : self._count]), ((0, 0), (1, 0), (0, 1)))
         G[:, 0, -1] = self._slopes
         return G

@@ -8,14 +8,18 @@ from scipy import linalg
 
 from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.trigonometric import is_structured
+from lmidisc.conic.presolve import independent
 from lmidisc.design.fir.limits import Limits
 from lmidisc.design.fir.space import TapSpace, squared_error
+from lmidisc.judging.demands import Demands
 from lmidisc.lifting.ellipsoids import Ellipsoids, by_entry
 from lmidisc.lifting.error import error_curve, error_power
 from lmidisc.lifting.floor import RESOLUTION, ZERO
 from lmidisc.lifting.plant import Estimation
+from lmidisc.lifting.problem import Problem
+from lmidisc.lifting.sampling import spare_taps
 from lmidisc.systems.peak import Curve
-from lmidisc.taps.ellipsoid import least_on_pins
+from lmidisc.taps.ellipsoid import DISTRUST, least_on_pins
 from lmidisc.taps.form import Equalities, TapForm, pin_rows
 from lmidisc.taps.length import FilterProblem
 from lmidisc.taps.problem import Angles, Balls, Candidate, Rows
@@ -27,6 +31,7 @@ ABOVE_CEILING = 0.05  # how far under the bound a filter in the slack above the 
 # rows are cheap, and more of them save rounds.
 SPARSE = 0.625
 DENSE = 1.5
+CELLS = 4  # for each lag; a round adds a ball only at the highest peak in each
 
 
 class Curves(NamedTuple):
@@ -39,7 +44,8 @@ class Curves(NamedTuple):
 class LiftedTaps(FilterProblem):
     """The unknowns are `length` normalized taps of each channel, interleaved.
 
-    No filter costs less than `known_bound`.
+    No filter costs less than `bound`. A channel that repeats others has spare taps. Those
+    are zero, unless a ceiling or the user's terms give them a use.
     """
 
     ceiling_name = "max_gain"
@@ -47,17 +53,27 @@ class LiftedTaps(FilterProblem):
     resolution = ZERO
     floor = RESOLUTION
 
-    def __init__(self, model: Estimation, length: int, limits: Limits, known_bound: float) -> None:
-        count = length * model.frame.width
+    def __init__(
+        self, problem: Problem, model: Estimation, demands: Demands, limits: Limits, bound: float
+    ) -> None:
+        length = demands.taps or 0
+        spare = spare_taps(problem, length)
         self.model = model
         self.length = length
         self.size = f"{length} taps"
         self.cost_unit = model.cost_scale
         self.limits = limits
-        self.known_bound = known_bound
-        self.form = TapForm(count)
+        self.known_bound = bound
+        self.form = TapForm(len(spare))
         self.pins = pin_rows(limits.angles, limits.values, length, limits.paths)
-        self.space = TapSpace(model, count)
+        self.space = TapSpace(model, spare)
+        self._may_drift = demands.has_functions and (spare.any() or self._has_balls)
+        self._spare = spare
+        self._zeros = None
+        if spare.any() and not (limits.capped or demands.has_functions):
+            self._zeros = np.eye(len(spare))[spare]
+            E, f = self.pins
+            self.pins = independent(np.vstack([E, self._zeros]), np.pad(f, (0, spare.sum())))
 
     def basis(self) -> Array:
         return self.model.frame.by_channel(np.diag(self.model.tap_scales(self.form.length)))
@@ -103,13 +119,25 @@ class LiftedTaps(FilterProblem):
     def ceiling_rows(self, x: Array, theta: Array) -> Rows:
         return self.limits.rows(theta, x)
 
+    def leash(self, x: Array, level: float) -> Array | None:
+        """A bound under the user's terms speaks of steps up to `DISTRUST`. Spare taps need less."""
+        if self._may_drift:
+            reach = np.where(self._spare, 1, DISTRUST) * (np.linalg.norm(x) or 1.0)
+            return np.diag(1 / reach)
+        return None if self._zeros is None else self._zeros / level
+
     def check(self, x: Array, above: float) -> Candidate:
         curves = Curves(error_curve(self.model, self.space.filter(x), above), self.limits.gain(x))
         return Candidate(x, curves.error.peak, curves.gain.peak / self.limits.allowed, curves)
 
     def peaks(self, candidate: Candidate, above: float) -> Angles:
         error, gain = candidate.detail
-        return Angles(error.summits(above), gain.summits(self.limits.ceiling))
+        theta = error.summits(above)
+        if self._has_balls:  # each is a large cone, and rounding gives a flat curve hundreds
+            theta = theta[np.argsort(-np.interp(theta, error.frequencies, error.gains))]
+            cells = np.floor(theta / np.pi * CELLS * (self.space.lags + 1))
+            theta = theta[np.unique(cells, return_index=True)[1]]
+        return Angles(theta, gain.summits(self.limits.ceiling))
 
     def undercut(self, candidate: Candidate) -> float:
         return ABOVE_CEILING if candidate.detail.gain.peak > self.limits.ceiling else 0.0

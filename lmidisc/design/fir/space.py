@@ -10,24 +10,26 @@ from lmidisc.lifting.plant import Estimation
 from lmidisc.systems.balancing import triangle
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.statespace import CHUNK
+from lmidisc.taps.ellipsoid import joined
 from lmidisc.taps.problem import Balls
 from lmidisc.taps.program import TapProgram
 
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
+SPARE = 1e-7  # the same for taps that only repeat others, which rounding would make huge
 ROWS = 256  # that are taken at once; with more unknowns than that, normal equations pay
 SOUND = 1e-5  # the range of the samples' gains down to which those can stand in for QR
 
 
 class TapSpace:
-    """Filters of `count` interleaved taps, as offsets `matrix` taps − `centre` from least squares.
+    """Filters of interleaved taps, as offsets `matrix` taps − `centre` from least squares.
 
     The squared H₂ norm of the error is its minimum plus that of the offset. `matrix` is upper
-    triangular.
+    triangular. `spare` says of each tap whether it repeats others.
     """
 
-    def __init__(self, model: Estimation, count: int) -> None:
+    def __init__(self, model: Estimation, spare: Array) -> None:
         self.model = model
-        self.count = count
+        self.count = count = len(spare)
         self.lags = model.frame.lags(count)
         theta, weights = model.axis(self.lags).quadrature(4.0, 5)
         if model.post is None:
@@ -35,6 +37,9 @@ class TapSpace:
         else:
             program = squared_error(model, np.zeros(count), theta)
             self.matrix, self.centre = program.triangular_form(weights)
+        if spare.any():
+            held_down = SPARE * np.eye(count)[spare], np.zeros(spare.sum())
+            self.matrix, self.centre = joined((self.matrix, self.centre), held_down)
 
     def _phase_by_phase(self, theta: Array, factors: Array) -> tuple[Array, Array]:
         """The phases do not mix. Each is a regression on some of the same samples."""
