@@ -56,6 +56,11 @@ DIGITAL_OUTPUT = (
     "J counts the hold's images too, so the gain droops; for a flat response after a D/A "
     'converter use fit(hold="zoh"), and to filter samples use fit, or else hold=None'
 )
+ALIASED = (
+    "with hold=None the target is G F w at the outputs' instants, aliases included; to stop "
+    "those, make G your anti-aliasing low-pass"
+)
+NOTABLE_ALIAS = 0.25  # of F's peak, at the output's Nyquist frequency
 LOST_ALONE = 0.95  # of the cost: the gain of G F at a blocked frequency that explains it
 
 
@@ -252,6 +257,15 @@ class Design(Result, HasProblem):
                 )
         return advice_on(self.limit, problem)
 
+    @property
+    def _keeps_aliases(self) -> bool:
+        """Whether it lowers the rate with a flat G, and so was not asked to stop anything."""
+        problem = self.problem
+        if problem.downsample <= problem.upsample or problem.hold or problem.G.poles:
+            return False
+        folded = abs(problem.F.at(1j * problem.nyquist)) / analog_peak(problem.F)
+        return bool(self.limit == "nothing" or folded > NOTABLE_ALIAS)
+
     def cells(self) -> list[tuple[str, str]]:
         problem = self.problem
         K = self.filter
@@ -284,4 +298,6 @@ class Design(Result, HasProblem):
             )
         if problem.frame == ONE_RATE and not problem.chain and off and off.decibels > NOTABLE_DB:
             cells.append(("note", DIGITAL_OUTPUT if problem.hold else IN_DECIBELS))
+        if self._keeps_aliases:
+            cells.append(("note", ALIASED))
         return [row for row in cells if row[1]]

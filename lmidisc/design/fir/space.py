@@ -15,7 +15,7 @@ from lmidisc.taps.problem import Balls
 from lmidisc.taps.program import TapProgram
 
 RIDGE = 1e-12  # keeps the taps finite at frequencies where the input has no energy
-SPARE = 1e-7  # the same for taps that only repeat others, which rounding would make huge
+SPARE = 1e-6  # the same for taps that only repeat others, which rounding would make huge
 ROWS = 256  # that are taken at once; with more unknowns than that, normal equations pay
 SOUND = 1e-5  # the range of the samples' gains down to which those can stand in for QR
 
