@@ -114,6 +114,16 @@ CALLS = {
     "solve, a block by LMI": lambda **k: solve(
         notch(), taps=128, subject_to=quiet, method="lmi", **k
     ),
+    "solve, M = 64": lambda **k: solve(notch(downsample=64, delay=1000), **k),
+    "solve, M = 64, 4096 taps": lambda **k: solve(notch(downsample=64), taps=4096, **k),
+    "solve, 32/31": lambda **k: solve(notch(upsample=32, downsample=31), taps=4096, **k),
+    "solve, 256/3": lambda **k: solve(notch(upsample=256, downsample=3), taps=1024, **k),
+    "solve, 32 channels": lambda **k: solve(
+        notch(upsample=32, skews=np.arange(32) / 33), taps=128, **k
+    ),
+    "solve, 64 channels, skews to 100": lambda **k: solve(
+        notch(skews=np.linspace(0, 100, 64)), **k
+    ),
     "solve, four corners": corners,
     "discretize": lambda **k: lmidisc.discretize(LAG, 1e-3, delay=1000, taps=4096, **k),
     "fewest_taps": lambda **k: fewest_taps(

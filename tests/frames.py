@@ -7,6 +7,7 @@ tones ω_k = (θ + 2πk)/M. The samples of the tone ω in the channel j are b_j 
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import optimize, signal
@@ -14,6 +15,7 @@ from scipy import optimize, signal
 import lmidisc
 from tests.oracle import analog
 
+ZERO = 1e-10  # a cost that is only rounding; G F is about one
 FAR = 400  # aliases on each side, for each of the M, over which the tails are summed
 
 
@@ -44,6 +46,107 @@ def known(index):
     """The problem, its taps and its J."""
     G, F, delay, rest, taps, J = KNOWN[index]
     return lmidisc.Problem(G, 1, F=F, delay=delay, **rest), taps, J
+
+
+SMALL = {
+    "decimator": (
+        lmidisc.Problem(butter(3, 0.5), 1, F=butter(3, 0.6), delay=2.5, downsample=3, **DIGITAL),
+        12,
+    ),
+    "converter": (
+        lmidisc.Problem(butter(2, 0.5), 1, F=butter(4, 1), delay=2, upsample=3, downsample=2),
+        14,
+    ),
+    "bank": (
+        lmidisc.Problem(
+            1,
+            1,
+            F=butter(4, 3),
+            delay=2,
+            upsample=2,
+            skews=[0, 0.625],
+            channels=[1, ([20], [1, 18])],
+            noise=[0.001, 0.003],
+            **DIGITAL,
+        ),
+        6,
+    ),
+    "everything": (
+        lmidisc.Problem(
+            butter(2, 1e3),
+            1e-3,
+            F=butter(2, 2e3),
+            delay=2,
+            upsample=2,
+            downsample=3,
+            skews=[0.25, 1.5],
+            channels=[3, butter(1, 5e3)],
+            prefilter=butter(1, 4e3),
+            postfilter=butter(1, 4e3),
+            noise=0.01,
+        ),
+        5,
+    ),
+}
+SMALL_DESIGNS = [(name, "FIR") for name in SMALL] + [("decimator", "IIR"), ("bank", "IIR")]
+
+
+@cache
+def small(name, kind="FIR"):
+    problem, taps = SMALL[name]
+    if kind == "FIR":
+        return lmidisc.solve(problem, taps=taps, method="exchange")
+    return lmidisc.solve(problem, method="riccati")
+
+
+def by_scipy(K, x):
+    """The outputs for x, which has one row for each channel."""
+    L, M = K.upsample, K.downsample
+    count = -(-x.shape[1] * L // M)
+    x = np.pad(x, ((0, 0), (0, M)))
+    if K.taps is not None:
+        return sum(signal.upfirdn(k.taps, row, L, M)[:count] for k, row in zip(K.channels, x))
+    fast = (signal.sosfilt(k.sos, signal.upfirdn([1], row, L)) for k, row in zip(K.channels, x))
+    return sum(fast)[::M][:count]
+
+
+def share_of_worst_input(design):
+    """The energy of its simulated error, over J."""
+    worst = lmidisc.worst_case_input(design)
+    run = lmidisc.simulate(design, worst.u, worst.t, n=worst.n)
+    given = worst.w @ worst.w * worst.t[1] + design.h * (
+        0 if worst.n is None else np.sum(worst.n**2)
+    )
+    return math.sqrt(run.error @ run.error * run.t[1] / given) / design.cost
+
+
+def even_and_quick(seed):
+    """Evenly skewed samplers that are alike, and one quicker sampler; each with its taps."""
+    rng = np.random.default_rng(seed)
+    count, M, delay, taps = (int(n) for n in rng.integers([2, 1, 0, 2], [6, 4, 4, 7]))
+    H, noise = butter(1, rng.uniform(2, 9)), rng.choice([0, 0.01])
+    both = {"F": butter(3, rng.uniform(0.5, 3)), "hold": [None, "zoh"][seed % 2]}
+    G = butter(2, rng.uniform(0.3, 2))
+    even = lmidisc.Problem(
+        G,
+        1,
+        delay=delay,
+        downsample=M,
+        channels=[H] * count,
+        skews=np.arange(count) / count,
+        noise=noise,
+        **both,
+    )
+    quick = lmidisc.Problem(
+        G,
+        1 / count,
+        delay=delay * count,
+        downsample=M * count,
+        prefilter=H,
+        noise=noise / math.sqrt(count),
+        **both,
+    )
+    return (even, taps), (quick, taps * count)
 
 
 def taps_of(K):
@@ -199,15 +302,19 @@ def faults_of(problem, taps):
     designs = {"FIR": lmidisc.solve(problem, taps=taps)}
     if 1 in (problem.upsample, problem.downsample):
         designs["IIR"] = lmidisc.solve(problem)
+    x = np.random.default_rng(0).normal(size=(len(problem.skews or [0]), 200))
     faults = []
     for name, design in designs.items():
         if design.status != "optimal":
-            faults.append(f"{name} not optimal")
-        if abs(cost(problem, design.filter) / design.cost - 1) > 1e-3:
+            faults.append("not optimal")
+        if abs(cost(problem, design.filter) - design.cost) > 1e-3 * design.cost + ZERO:
             faults.append(f"{name} cost wrong")
-    if "IIR" in designs and designs["IIR"].cost > designs["FIR"].cost * (1 + 1e-3):
+    K = designs["FIR"].filter
+    if abs(K.apply(x).ravel() - by_scipy(K, x)).max() > 1e-12 * abs(K.taps).sum():
+        faults.append("apply is not upfirdn")
+    if "IIR" in designs and designs["IIR"].cost > designs["FIR"].cost * (1 + 1e-3) + ZERO:
         faults.append("IIR over FIR")
-    return faults
+    return sorted(set(faults))
 
 
 def careless(seed):
