@@ -121,9 +121,7 @@ CALLS = {
     "solve, 32 channels": lambda **k: solve(
         notch(upsample=32, skews=np.arange(32) / 33), taps=128, **k
     ),
-    "solve, 64 channels, skews to 100": lambda **k: solve(
-        notch(skews=np.linspace(0, 100, 64)), **k
-    ),
+    "solve, 64 channels": lambda **k: solve(notch(skews=np.linspace(0, 6, 64)), **k),
     "solve, four corners": corners,
     "discretize": lambda **k: lmidisc.discretize(LAG, 1e-3, delay=1000, taps=4096, **k),
     "fewest_taps": lambda **k: fewest_taps(

@@ -16,7 +16,7 @@ MAX_DELAY = 1000
 MAX_UPSAMPLE = 256
 MAX_SAMPLES = 64  # in a frame: M times the channels
 MAX_ENTRIES = 1024  # of the polyphase matrix: L times those samples
-MAX_SKEW = 100  # periods; an IIR design has a state for each
+MAX_SKEWS = 200  # periods, of all channels together; an IIR design has a state for each
 SLOWEST_DECAY = 1e-10  # per period; a slower pole is on the unit circle in double precision
 
 
@@ -98,11 +98,6 @@ def _checked_skew(value: Any) -> float:
             f"skews must not be negative, but one is {skew:g}: a skew is how long before the "
             f"instant nh a sampler reads. Add {-skew:g} to every skew, and to the delay"
         )
-    if skew > MAX_SKEW:
-        raise InputError(
-            f"a skew of {skew:g} is beyond the limit of {MAX_SKEW}; skews count periods of h. "
-            "Take whole periods out of it, by shifting that channel's samples"
-        )
     return skew
 
 
@@ -132,7 +127,13 @@ def checked_samplers(
             "must be the same; give one of each for every sampler"
         )
     models = tuple(_checked_channel(model, index, h) for index, model in enumerate(channels))
-    return models, tuple(map(_checked_skew, skews))
+    skews = tuple(map(_checked_skew, skews))
+    if sum(skews) > MAX_SKEWS:
+        raise InputError(
+            f"the skews add up to {sum(skews):g}, beyond the limit of {MAX_SKEWS}; they count "
+            "periods of h. Take whole periods out of them, by shifting a channel's samples"
+        )
+    return models, skews
 
 
 def checked_frame(upsample: Any, downsample: Any, channels: int | None) -> Frame:

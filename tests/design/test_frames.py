@@ -149,7 +149,7 @@ def test_a_sweep_has_the_downsampling_ratio():
         ({"upsample": 4, "downsample": 6}, "give upsample = 2 and downsample = 3"),
         ({"channels": [1, 1], "skews": [0]}, "one of each"),
         ({"skews": [0, -0.1]}, "Add 0.1 to every skew"),
-        ({"skews": [0, 101]}, "limit of 100"),
+        ({"skews": [100, 101]}, "limit of 200"),
         ({"skews": 0.5}, "must be a list"),
         ({"skews": [0, 0.5], "noise": [1, 2, 3]}, "same length"),
         ({"channels": ([1], [1, 1])}, "in a list too"),
