@@ -197,6 +197,8 @@ def compare(
         name: (d.filter, d.cost, None, "" if d.status == "optimal" else f"status {d.status}")
         for name, d in designs.items()
     }
+    if first == "optimal FIR" and not found[first][3]:  # longer filters may beat it
+        found[first] = (*found[first][:3], f"of {taps} taps")
     for name, best in rivals(problem, model, taps):
         found[name] = DigitalFilter(best.K, dt, best.taps), best.cost, best.delay, best.note
     for name, K in given.items():

@@ -247,6 +247,9 @@ class Solver:
         else:
             outcome = self._solve_apart(problem, options, seconds)
         self.answered |= outcome.values is not None
+        is_our_limit = self.name == KYP and options.get("time_limit") == seconds
+        if is_our_limit and outcome.note == cp.USER_LIMIT:  # it has refused a step ahead of time
+            self._clock.run_out()
         if outcome.claim is not Claim.SOLVED and self._clock.remaining <= 0:
             return outcome._replace(claim=Claim.TIME_LIMIT, note="time limit")
         return outcome

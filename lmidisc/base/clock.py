@@ -57,8 +57,12 @@ class Clock:
     def require(self, seconds: float, grace: tuple[float, float]) -> None:
         """Refuse a step that would end too late. The search is then over."""
         if seconds > self.left_with(grace):
-            self._has_refused = True
+            self.run_out()
             raise OutOfTime
+
+    def run_out(self) -> None:
+        """Leave no time for the search."""
+        self._has_refused = True
 
     @contextlib.contextmanager
     def stopped(self) -> Iterator[None]:

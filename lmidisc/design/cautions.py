@@ -1,5 +1,7 @@
 """Warnings about a filter that is optimal in J and still not what its user wants."""
 
+import math
+
 import numpy as np
 
 from lmidisc.design.decibels import analog_peak, deviation, filter_peak, gain_bound, signal_points
@@ -56,6 +58,21 @@ def _excess_gain(problem: Problem, K: DigitalFilter, channel: Zpk) -> str | None
     )
 
 
+def _short_of_delay(design: Design) -> str | None:
+    problem = design.problem
+    taps = design.demands.taps
+    if problem.frame.is_plain or not taps or design.limit not in ("taps", "taps or delay"):
+        return None
+    needed = math.ceil((problem.delay - max(problem.skews or [0])) * problem.upsample)
+    if taps >= needed:
+        return None
+    return (
+        f"{taps} taps at the period h/L end before the delay of {problem.delay:g} periods, which "
+        f"takes {needed}, so the filter can hardly follow G; give about {2 * needed}, or shorten "
+        "the delay"
+    )
+
+
 def no_better_than_none(design: Design, order: int | None) -> str:
     """The warning for a reduced filter that costs as much as a filter of zeros."""
     delay = design.problem.delay
@@ -69,7 +86,8 @@ def no_better_than_none(design: Design, order: int | None) -> str:
 def caution(design: Design, reduced_to: int | None, full: DigitalFilter) -> str | None:
     """The one thing to warn of, if any. `reduced_to` is the order, if that cut `full`."""
     problem = design.problem
-    if (message := _lost_shape(design, reduced_to, full)) or design.max_gain:
+    message = _lost_shape(design, reduced_to, full) or _short_of_delay(design)
+    if message or design.max_gain:
         return message
     for K, sampler in zip(design.filter.channels, problem.samplers):
         if message := _excess_gain(problem, K, sampler.filter):

@@ -26,9 +26,7 @@ class Deviation(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        hertz = (
-            f"{w / (2 * np.pi):.4g}" if w < 6e4 else f"{w / (2 * np.pi):.0f}" for w in self[2:]
-        )
+        hertz = (f"{w / (2 * np.pi):{'.0f' if 6e4 <= w < 6e6 else '.4g'}}" for w in self[2:])
         return f"up to {self.decibels:.3g} dB and {self.degrees:.3g} degrees, from " + (
             "{} to {} Hz".format(*hertz)
         )

@@ -57,8 +57,8 @@ DIGITAL_OUTPUT = (
     'converter use fit(hold="zoh"), and to filter samples use fit, or else hold=None'
 )
 ALIASED = (
-    "with hold=None the target is G F w at the outputs' instants, aliases included; to stop "
-    "those, make G your anti-aliasing low-pass"
+    "G is flat, so nothing asks the filter to stop what the lower rate cannot hold; for that, make "
+    "G your anti-aliasing low-pass"
 )
 NOTABLE_ALIAS = 0.25  # of F's peak, at the output's Nyquist frequency
 LOST_ALONE = 0.95  # of the cost: the gain of G F at a blocked frequency that explains it
@@ -68,6 +68,9 @@ def advice_on(limit: str, problem: Problem) -> str:
     """What limits the cost, and what would help."""
     if limit == "hold" and problem.downsample > 1:
         return "the hold: only a higher output rate or a narrower G F can lower the cost"
+    if limit == "sampler" and problem.noise:
+        more = "more samplers" if problem.channels else "a shorter h"
+        return f"the samples and their noise: less noise, {more} or a narrower F may lower the cost"
     if limit == "sampler" and problem.channels:
         return "the samplers: only more of them, other skews or a narrower F can lower the cost"
     return ADVICE[limit]
@@ -261,7 +264,7 @@ class Design(Result, HasProblem):
     def _keeps_aliases(self) -> bool:
         """Whether it lowers the rate with a flat G, and so was not asked to stop anything."""
         problem = self.problem
-        if problem.downsample <= problem.upsample or problem.hold or problem.G.poles:
+        if problem.downsample <= problem.upsample or problem.G.poles:
             return False
         folded = abs(problem.F.at(1j * problem.nyquist)) / analog_peak(problem.F)
         return bool(self.limit == "nothing" or folded > NOTABLE_ALIAS)

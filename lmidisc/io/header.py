@@ -18,7 +18,7 @@ from lmidisc.judging.misses import LOST_TERMS
 from lmidisc.results.status import Status
 
 SECTION_EQUATION = "y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2]"
-TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[M-1] x[n-M+1]"
+TAPS_EQUATION = "y[n] = b[0] x[n] + b[1] x[n-1] + ... + b[N-1] x[n-N+1]"
 
 MATRIX_EQUATION = "[next state; output] = [A, B; C, D] [state; input]"
 FARROW_EQUATION = "y(n + fraction) = sum over p and k of fraction^p c[p][k] x[n-k]"
@@ -77,7 +77,7 @@ def _array(
         user = f"arm_fir_interpolate_{word}, which does the upsampling"
     elif M > 1:
         user = f"arm_fir_decimate_{word}, which drops the other outputs"
-    notes.append(f"CMSIS-DSP layout, time-reversed: b[M-1], ..., b[0]. For {user}.")
+    notes.append(f"CMSIS-DSP layout, time-reversed: b[N-1], ..., b[0]. For {user}.")
     spare = -len(flat) % (8 if word == "q15" else 4) if L == 1 else 0
     size = "${NAME}_NUM_TAPS"
     if spare:

@@ -96,6 +96,7 @@ def quantity(value: Any, name: str, kind: str = PLAIN) -> Any:
     scale = found and _scale(found[4], kind)
     if not found or not scale or float(found[2] or 1) == 0:
         cure = "; for a rate, use fs" if kind == "seconds" and "hz" in value.lower() else ""
+        cure = "; they count periods of h" if name == "skews" else cure
         wanted = "a real number" + ("" if kind == PLAIN else f", in {kind}")
         raise InputError(f"{name} must be {wanted}, not {value!r:.40}{cure}")
     number = float(found[1]) / (float(found[2] or 1) * PREFIXES[found[3] or ""])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmidisc.base.arguments import nonnegative_number, real_number, whole_number
-from lmidisc.base.errors import InputError, InputTypeError
+from lmidisc.base.errors import InputError, InputTypeError, warn
 from lmidisc.filters.frame import Frame
 from lmidisc.models.fractions import MAX_ORDER
 from lmidisc.models.reading import analog_model, lasting_poles
@@ -17,7 +17,9 @@ MAX_UPSAMPLE = 256
 MAX_SAMPLES = 64  # in a frame: M times the channels
 MAX_ENTRIES = 1024  # of the polyphase matrix: L times those samples
 MAX_SKEWS = 200  # periods, of all channels together; an IIR design has a state for each
+TINY_SKEW = 1e-3  # periods; skews that are all smaller were probably meant in seconds
 SLOWEST_DECAY = 1e-10  # per period; a slower pole is on the unit circle in double precision
+IN_STAGES = "change the rate in stages, or by a Farrow filter from fir(degree=)"
 
 
 def stable_model(system: Any, name: str, h: float, cure: str) -> Zpk:
@@ -91,14 +93,24 @@ def _each(values: Any, name: str, example: str) -> list[Any]:
     return list(values)
 
 
-def _checked_skew(value: Any) -> float:
-    skew = real_number(value, "each of the skews")
-    if skew < 0:
+def _checked_skews(values: list[Any], h: float) -> tuple[float, ...]:
+    skews = tuple(real_number(value, "each of the skews") for value in values)
+    if (least := min(skews)) < 0:
         raise InputError(
-            f"skews must not be negative, but one is {skew:g}: a skew is how long before the "
-            f"instant nh a sampler reads. Add {-skew:g} to every skew, and to the delay"
+            f"skews must not be negative, but one is {least:g}: a skew is how long before the "
+            f"instant nh a sampler reads. Add {math.ceil(-least)} to every skew, and to the delay"
         )
-    return skew
+    if sum(skews) > MAX_SKEWS:
+        raise InputError(
+            f"the skews add up to {sum(skews):g}, beyond the limit of {MAX_SKEWS}; they count "
+            "periods of h. Take whole periods out of them, by shifting a channel's samples"
+        )
+    if TINY_SKEW * h < max(skews) < min(TINY_SKEW, MAX_SKEWS * h) and h < 10 * TINY_SKEW:
+        warn(
+            f"the largest skew is {max(skews):g} of a period. Skews count periods of h: if these "
+            f"are in seconds, divide them by h = {h:g}"
+        )
+    return skews
 
 
 def _checked_channel(model: Any, index: int, h: float) -> Zpk:
@@ -127,26 +139,21 @@ def checked_samplers(
             "must be the same; give one of each for every sampler"
         )
     models = tuple(_checked_channel(model, index, h) for index, model in enumerate(channels))
-    skews = tuple(map(_checked_skew, skews))
-    if sum(skews) > MAX_SKEWS:
-        raise InputError(
-            f"the skews add up to {sum(skews):g}, beyond the limit of {MAX_SKEWS}; they count "
-            "periods of h. Take whole periods out of them, by shifting a channel's samples"
-        )
-    return models, skews
+    return models, _checked_skews(skews, h)
 
 
 def checked_frame(upsample: Any, downsample: Any, channels: int | None) -> Frame:
     """L and M, for that many channels."""
     L = whole_number(upsample, "upsample", 1, MAX_UPSAMPLE, "upsample in stages")
-    M = whole_number(downsample, "downsample", 1, MAX_SAMPLES, "decimate in stages")
+    M = whole_number(downsample, "downsample", 1, MAX_SAMPLES, IN_STAGES)
     if (common := math.gcd(L, M)) > 1:
         raise InputError(
             f"upsample = {L} and downsample = {M} have the common factor {common}; divide it out, "
             f"and give upsample = {L // common} and downsample = {M // common}"
         )
     frame = Frame(L, M, channels)
-    cure = "Change the rate in stages, or use fewer channels"
+    cure = "Use fewer channels, or " if channels else "Instead, "
+    cure += IN_STAGES
     if frame.samples > MAX_SAMPLES:
         raise InputError(
             f"a frame has downsample · channels = {frame.samples} samples, beyond the limit of "

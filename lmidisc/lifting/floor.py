@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.lifting.plant import Estimation
-from lmidisc.systems.peak import COARSE, Axis, gains_of, search_peak
+from lmidisc.systems.peak import COARSE, FINE, Axis, gains_of, search_peak
 
 RESOLUTION = 1e-11  # the lowest level that is searched, relative to ‖G F‖
 ZERO = 10 * RESOLUTION  # an error this small counts as none
@@ -40,13 +40,16 @@ def floor_gains(model: Estimation) -> list[Callable[[Array], Array]]:
 
 
 def floor_of(model: Estimation) -> Floor:
-    """The peaks of the two floors, in normalized units. One that is plainly lower is left rough."""
+    """The peaks of the two floors, in normalized units. One that is plainly lower is left rough.
+
+    A floor that is a little low is still a bound, so a flat top is not searched to the last digit.
+    """
     axis = Axis(model.poles, 2)
     mesh = axis.mesh(COARSE)
     curves = [(gains, gains(mesh)) for gains in floor_gains(model)]
     rival = np.cos(COARSE / 4) * max(values.max() for _, values in curves)
     hold, sampler = (
-        search_peak(gains, axis, start=(mesh, values)).peak
+        search_peak(gains, axis, start=(mesh, values), kinks=FINE).peak
         if values.max() >= rival
         else float(values.max())
         for gains, values in curves

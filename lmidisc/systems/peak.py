@@ -152,7 +152,7 @@ def _local_maxima(values: Array) -> Array:
 
 
 def _cells_to_split(
-    w: Array, phase: Array, gains: Array, above: float | None, accuracy: float
+    w: Array, phase: Array, gains: Array, above: float | None, accuracy: float, kinks: float
 ) -> Array:
     first, second = gains.T
     best = first.max()
@@ -160,7 +160,7 @@ def _cells_to_split(
     # A peak inside a cell is at most step/2 from an end, which then has cos(step/4) of it.
     reach = best * (1 + accuracy) * np.cos(step / 4)
     may_hold_peak = np.maximum(first[:-1], first[1:]) > reach
-    may_cross = np.maximum(second[:-1], second[1:]) > reach  # then the gain has kinks
+    may_cross = (np.maximum(second[:-1], second[1:]) > reach) & (step > kinks)
 
     # Around a local maximum, the steepest slope bounds what a concave gain can still add.
     width = w[1:] - w[:-1]
@@ -181,16 +181,18 @@ def search_peak(
     above: float | None = None,
     start: tuple[Array, Array] | None = None,
     accuracy: float = ACCURACY,
+    kinks: float = 0.0,
 ) -> Curve:
     """Find the largest gain; `gains` gives the two leading singular values at frequencies.
 
     With `above`, every local maximum over that level is located as well. `start` is the first
-    mesh with its gains, if they are known.
+    mesh with its gains, if they are known. Where the two may cross, the gain has kinks that can
+    hide a peak. Those are sought down to the phase step `kinks`.
     """
     w, values = start or (w := axis.mesh(COARSE), gains(w))
     phase = axis.phase(w)
     for _ in range(ROUNDS):
-        split = _cells_to_split(w, phase, values, above, accuracy)
+        split = _cells_to_split(w, phase, values, above, accuracy, kinks)
         if not split.any():
             break
         new = _interior(w, np.where(split, PARTS, 1))

@@ -113,7 +113,14 @@ def test_a_channel_that_is_a_period_older_lengthens_the_filter():
 def test_nearly_dependent_channels_are_solved_and_warned_of():
     problem, taps = frames.careless(150)
     with pytest.warns(LmidiscWarning, match="noise="):
-        assert solve(problem, taps=taps).status == "optimal"
+        assert solve(replace(problem, delay=5), taps=taps).status == "optimal"
+
+
+def test_an_lmi_too_large_for_the_time_limit_gives_the_first_filter():
+    channels = [([a], [1, a]) for a in (3, 6, 12, 18)]
+    bank = {"channels": channels, "downsample": 8, "delay": 1, "hold": None, "noise": 1e-5}
+    design = discretize(1, 1, F=butter(4, 5), taps=3, method="lmi", time_limit=8, **bank)
+    assert design.status == "time_limit"
 
 
 def test_compare_has_scipys_own_filters():
@@ -137,6 +144,14 @@ def test_a_decimator_that_stops_nothing_says_so():
     assert "anti-aliasing" not in str(small("decimator"))
 
 
+def test_likely_mistakes_are_warned_of():
+    with pytest.warns(LmidiscWarning, match="in seconds"):
+        Problem(1, fs=1e9, skews=[0, 5e-10])
+    with pytest.warns(LmidiscWarning, match="end before the delay"):
+        solve(replace(SMALL["bank"][0], delay=8), taps=8)
+    assert "less noise" in str(small("bank", "IIR"))
+
+
 def test_a_sweep_has_the_downsampling_ratio():
     table = lmidisc.sweep({"downsample": [1, 2]}, G=1, h=1, F=butter(2, 0.3), method="riccati")
     assert [row.downsample for row in table] == [None, 2]
@@ -148,7 +163,7 @@ def test_a_sweep_has_the_downsampling_ratio():
     [
         ({"upsample": 4, "downsample": 6}, "give upsample = 2 and downsample = 3"),
         ({"channels": [1, 1], "skews": [0]}, "one of each"),
-        ({"skews": [0, -0.1]}, "Add 0.1 to every skew"),
+        ({"skews": [0, -0.1]}, "Add 1 to every skew"),
         ({"skews": [100, 101]}, "limit of 200"),
         ({"skews": 0.5}, "must be a list"),
         ({"skews": [0, 0.5], "noise": [1, 2, 3]}, "same length"),

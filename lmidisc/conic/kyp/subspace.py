@@ -25,6 +25,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import SVD, spend
 from lmidisc.conic.interior.normal import cholesky_factor, qr_factor, substituted
 from lmidisc.conic.interior.semidefinite import MatrixBlock, symmetric
 from lmidisc.results.bracket import Bracket
@@ -174,6 +175,7 @@ def _redundant(inputs: Array, mixing: Array, spare: Array) -> Array:
     a, b = np.triu_indices(inputs.shape[1], 1)
     if not a.size:
         return a
+    spend(SVD * len(a) ** 2 * len(spare))
     c = mixing[:, :, b] * inputs[:, None, a] - mixing[:, :, a] * inputs[:, None, b]
     relations = np.stack([c.real, -c.imag]).transpose(3, 2, 0, 1).reshape(len(a), -1) * ~spare
     return np.asarray(linalg.qr(relations, mode="r", pivoting=True)[1][: len(a)])
