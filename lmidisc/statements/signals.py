@@ -115,7 +115,7 @@ class Signals(States):
                     yield w
 
     def sensitivity_to_poles(self, w: Array) -> Array:
-        """The same, for the rounding of the poles. One on the axis makes terms large by itself."""
+        """How much their rounding is magnified. One on the axis makes terms large by itself."""
         if self._centres.size:
             return np.ones(len(w))
         return self._magnified(abs(self.points(w)), w)

@@ -61,7 +61,7 @@ class BallProgram(Program):
         self._gain_centres = gain.in_real_form(ceiling.centres)
         self._spread: Array | None = None
         identity = np.tile(np.eye(self._rows.side), (len(error.theta), 1, 1))
-        if sound_factor(self._rows.normal(identity), SOUND) is not None:
+        if len(pins[0]) == count or sound_factor(self._rows.normal(identity), SOUND) is not None:
             super().__init__(count, unit, pins, region, leash)
             return
         spread = self._spread = self._whitened(gain.dense() / unit, pins[0], leash)

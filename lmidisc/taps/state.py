@@ -105,8 +105,9 @@ class TapSearch:
     def check_under_ceiling(self, outer: Candidate) -> None:
         """Check the better of its blends: with the best filter, and with none."""
         inside = [self.best] if self.best else []
-        if not (self.pins[1].any() or self.constrained):
-            inside.append(Candidate(0 * outer.x, self.problem.natural_cost, 0.0))
+        none = Candidate(0 * outer.x, self.problem.natural_cost, 0.0)
+        if not self.pins[1].any() and self.obeys(none):
+            inside.append(none)
         blends = [blend(inner, outer) for inner in inside if math.isfinite(outer.gain)]
         if blends:
             self.check(min(blends, key=lambda mix: mix.cost).x)

@@ -78,6 +78,13 @@ def test_pins_ceilings_and_terms_hold_for_each_channel():
     assert k[1, 0] == pytest.approx(0.01, abs=1e-9)
 
 
+def test_a_ceiling_is_reached_under_a_constraint_that_zeros_obey():
+    problem, taps = frames.seeded(1235, most=3)
+    limits = {"max_gain": 0.4943, "subject_to": lambda k: [cp.abs(k) <= 0.38]}
+    design = solve(problem, taps=taps, method="exchange", **limits)
+    assert (design.status, design.cost) == ("optimal", pytest.approx(0.38886, rel=1e-3))
+
+
 def test_the_blocks_and_the_sdp_take_a_matrix_of_taps():
     design = small("bank")
     taps, gamma = cp.Variable(design.filter.taps.shape), cp.Variable()
