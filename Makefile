@@ -45,6 +45,8 @@ $(VENV)/.core: pyproject.toml | $(VENV)/bin/python
 	$(RUN) pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+# Most of what the extras bring is never imported, so it is not compiled ahead. cmsisdsp is built.
 $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
-	$(RUN) pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	CMAKE_BUILD_PARALLEL_LEVEL=4 $(RUN) pip install --quiet --disable-pip-version-check \
+		--no-compile --editable ".[$*]"
 	@touch $@

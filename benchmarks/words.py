@@ -21,10 +21,10 @@ def _results():
         yield fit(([1, 3], [1, 1, 1 + k]), 0.5, taps=16 + 4 * k)
 
 
-def gains():
-    """The cost of plain rounding over that of the chosen one, for 20 designs at 8 to 12 bits."""
+def gains(count=20):
+    """The cost of plain rounding over that of the chosen one, for designs at 8 to 12 bits."""
     ratios = []
-    for index, result in enumerate(_results()):
+    for index, result in zip(range(count), _results()):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LmidiscWarning)
             chosen, K = quantize(result, 8 + index % 5), result.filter

@@ -102,7 +102,7 @@ def test_a_short_word_is_warned_of():
 
 
 def test_the_chosen_rounding_is_never_worse_and_mostly_better():
-    assert min(ratios := gains()) >= 1 - 1e-9 and np.median(ratios) > 1
+    assert min(ratios := gains(8)) >= 1 - 1e-9 and np.median(ratios) > 1
 
 
 @pytest.mark.filterwarnings("ignore:rounded to")

@@ -7,7 +7,9 @@ from nbclient import NotebookClient
 
 ALL = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
 # These take over ten seconds.
-LONG = {"2-fir", "4-controller", "5-solvers", "8-multipliers", "11-resampling", "12-mu"}
+LONG = set(
+    "2-fir 3-audio 4-controller 5-solvers 6-toolkit 8-multipliers 11-resampling 12-mu".split()
+)
 
 
 def runs_and_draws(path, folder):

@@ -12,7 +12,6 @@ import numpy as np
 from lmidisc import lmi
 from tests.lmi.delicate import LONG, Plant, modal, random_plant
 
-KINDS = ("mu", "zames-falb", "worst-case gain")
 LARGEST = 1e8  # of an unknown, where the data and the normalization are near one
 
 
