@@ -86,7 +86,10 @@ def seeds(count):
         yield Target("with any other fault", "", faults.total(), 0)
     shares = list(over_seeds(worst_share, count))
     yield Target(
-        "what the worst input lacks of J", f"at most {max(shares):.3f} J", 1 - min(shares), 0.1
+        "what the worst input lacks of J",
+        f"{sum(share > 1.1 for share in shares)} exceed J",
+        1 - min(shares),
+        0.1,
     )
     difference = max(over_seeds(even_difference, count // 4))
     yield Target("even samplers against one quicker sampler", "", difference, 1e-4)

@@ -217,4 +217,9 @@ def worst_case_input(design: Design) -> WorstCase:
             f"narrowly, at {hertz:.4g} Hz, for a signal "
             "of under a million points"
         )
+    if energy * USEFUL > design.cost and curve.peak > ZERO and design.problem.channels:
+        warn(
+            f"a simulation of this input gives {energy / design.cost:.3g} times J, since the "
+            "bank's large gains amplify the straight lines between its points; design with noise="
+        )
     return case

@@ -80,9 +80,9 @@ def test_pins_ceilings_and_terms_hold_for_each_channel():
 
 def test_a_ceiling_is_reached_under_a_constraint_that_zeros_obey():
     problem, taps = frames.seeded(1235, most=3)
-    limits = {"max_gain": 0.4943, "subject_to": lambda k: [cp.abs(k) <= 0.38]}
+    limits = {"max_gain": 0.45, "subject_to": lambda k: [k >= -1]}
     design = solve(problem, taps=taps, method="exchange", **limits)
-    assert (design.status, design.cost) == ("optimal", pytest.approx(0.38886, rel=1e-3))
+    assert (design.status, design.cost) == ("optimal", pytest.approx(0.4207, rel=1e-3))
 
 
 def test_the_blocks_and_the_sdp_take_a_matrix_of_taps():
@@ -121,6 +121,10 @@ def test_nearly_dependent_channels_are_solved_and_warned_of():
     problem, taps = frames.careless(150)
     with pytest.warns(LmidiscWarning, match="noise="):
         assert solve(replace(problem, delay=5), taps=taps).status == "optimal"
+    with pytest.warns(LmidiscWarning, match="noise="):
+        design = solve(frames.seeded(123)[0], taps=frames.seeded(123)[1])
+    with pytest.warns(LmidiscWarning, match="straight lines"):
+        lmidisc.worst_case_input(design)
 
 
 def test_an_lmi_too_large_for_the_time_limit_gives_the_first_filter():
