@@ -59,7 +59,7 @@ def hinfnorm(system: Any) -> tuple[float, float]:
     5.02519 at 0.990 rad/s
     """
     taps = getattr(system, "taps", None)
-    if taps is not None:
+    if taps is not None and np.ndim(taps) == 1:  # a bank is refused as it is read
         model = Model(Fraction(taps, np.ones(1)), system.dt)
     else:
         model = _read_either(system)

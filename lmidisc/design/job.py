@@ -10,12 +10,23 @@ from lmidisc.base.errors import InputError
 from lmidisc.base.frequencies import checked_pins
 from lmidisc.design.fir.lifted_taps import LiftedTaps
 from lmidisc.design.fir.limits import Limits
+from lmidisc.filters.frame import Frame
 from lmidisc.judging.demands import NO_DEMANDS, Demands
 from lmidisc.lifting.floor import Floor, floor_of
 from lmidisc.lifting.lift import lift
 from lmidisc.lifting.plant import Estimation
 from lmidisc.lifting.problem import Problem
 from lmidisc.search.driver import Driver
+
+
+def require_taps_for(frame: Frame, taps: int | None) -> None:
+    """Refuse an IIR design where causality binds inside the frame."""
+    if taps is None and frame.is_staggered:
+        raise InputError(
+            f"with upsample = {frame.upsample} and downsample = {frame.downsample} both over 1, "
+            "only an FIR filter can be designed, since each output of a frame may use other "
+            "samples; give taps"
+        )
 
 
 def tap_demands(

@@ -13,7 +13,7 @@ from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.postfilter import iir_by_feedback
 from lmidisc.design.iir.rms import iir_of_least_rms
 from lmidisc.design.iir.search import iir_by_lmi, iir_by_riccati
-from lmidisc.design.job import Job
+from lmidisc.design.job import Job, require_taps_for
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.filters.classic import CLASSIC
 from lmidisc.filters.frame import Frame
@@ -61,12 +61,7 @@ def checked_name(name: str, taps: int | None, order: int | None, frame: Frame) -
     name = choice(name, "method", NAMES)
     if taps is not None and order is not None:
         raise InputError("give taps for an FIR filter or order for an IIR filter, not both")
-    if taps is None and frame.is_staggered:
-        raise InputError(
-            f"with upsample = {frame.upsample} and downsample = {frame.downsample} both over 1, "
-            "only an FIR filter can be designed, since each output of a frame may use other "
-            "samples; give taps"
-        )
+    require_taps_for(frame, taps)
     if name == "riccati" and taps is not None:
         raise InputError("method='riccati' designs IIR filters; with taps use 'exchange' or 'lmi'")
     if name == "exchange" and taps is None:

@@ -9,7 +9,7 @@ from lmidisc.design.fir.lifted_taps import LiftedTaps
 from lmidisc.design.fir.limits import Limits
 from lmidisc.design.iir.central import CentralFilters
 from lmidisc.design.iir.postfilter import plant_of
-from lmidisc.design.job import tap_demands
+from lmidisc.design.job import require_taps_for, tap_demands
 from lmidisc.design.size import lmi_model, lmi_side
 from lmidisc.feedback.state import FeedbackSearch
 from lmidisc.judging.demands import Demands
@@ -107,6 +107,8 @@ def posed_on(
     from lmidisc.feedback.lmi import FeedbackLmi
 
     taps = demands.taps
+    require_taps_for(problem.frame, taps)
+    model = model if taps else model.with_informative_channels()
     floor = max(*floor_of(model), RESOLUTION)
     if taps is None and model.post is not None:
         feedback = FeedbackSearch(plant_of(model))

@@ -67,7 +67,8 @@ def solve(
     ----------
     problem : Problem or Design
     taps : int, optional
-        Design an FIR filter with this many coefficients at the period h/L.
+        Design an FIR filter with this many coefficients at the period h/L, for each channel.
+        It is needed if `upsample` and `downsample` are both over 1.
     order : int, optional
         Reduce the IIR filter to at most this many states, those of the delay included.
     N : int, optional
@@ -87,14 +88,14 @@ def solve(
     time_limit : float, optional
         Seconds for the search. The best filter so far is then checked and returned.
     max_gain : float, optional
-        With `taps`: a ceiling on |K|/L at all frequencies, held to 0.04%.
+        With `taps`: a ceiling on |K|/L at all frequencies and in each channel, held to 0.04%.
     pin, pin_hz : optional
         With `taps`: frequencies, in rad/s or in Hz, where the filter's `analog_response` equals
         the delayed G exactly. Any prefilter and postfilter count in that response.
     subject_to : function, optional
-        With `taps`: from a cvxpy vector in the units of ``filter.taps`` to convex constraints.
+        With `taps`: from a cvxpy variable like ``filter.taps`` to convex constraints.
     minimize : "peak", "rms" or function
-        J; the rms error for white w; or, with `taps`, a convex expression of that vector.
+        J; the rms error for white w; or, with `taps`, a convex expression of that variable.
     max_cost : float, optional
         With `taps`: a ceiling on J, while something else is minimized.
 

@@ -157,8 +157,8 @@ def fit(
     optimal 0.22 dB
     """
     if isinstance(G, Problem):
-        if G.chain:
-            warn(f"fit takes only G and h of a problem, not its {' or '.join(G.chain)}; use solve")
+        if ignored := [*G.chain, *G.sampling]:
+            warn(f"fit takes only G and h of a problem, not its {' or '.join(ignored)}; use solve")
         h = G.h if h is None and fs is None else h
         G = G.G
     if isinstance(G, complex | np.complexfloating) and G.imag:  # its phase is all that it has

@@ -231,6 +231,11 @@ class Problem:
         """Those of `prefilter`, `postfilter` and `noise` that are set."""
         return {name: value for name in CHAIN if (value := getattr(self, name))}
 
+    @property
+    def sampling(self) -> list[str]:
+        """The names of those of `downsample`, `channels` and `skews` that are set."""
+        return [name for name in FRAME if getattr(self, name) not in (1, None)]
+
     def __repr__(self) -> str:
         # The keys of benchmark journals are digests of this text, so it must not change.
         plain = {name: getattr(self, name) for name in ("G", "h", "F", "delay", "upsample", "hold")}

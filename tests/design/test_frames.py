@@ -111,6 +111,22 @@ def test_a_repeated_channel_adds_nothing(samplers, rates):
     assert "channel 1 only repeats" in str(design)
 
 
+def test_the_iir_sdp_is_the_true_problem_or_is_refused():
+    design = small("decimator", "IIR")
+    posed = lmidisc.sdp(replace(design.problem, skews=[0, 0]))
+    value = posed.problem.solve(solver="CLARABEL", equilibrate_enable=False)
+    assert posed.gamma(value) == pytest.approx(design.cost, rel=1e-3)
+    with pytest.raises(InputError, match="give taps"):
+        lmidisc.sdp(SMALL["converter"][0])
+
+
+def test_calls_for_one_rate_say_what_they_leave_out():
+    with pytest.warns(LmidiscWarning, match="not its downsample"):
+        lmidisc.fit(SMALL["decimator"][0])
+    with pytest.raises(InputError, match="filter.channels"):
+        lmidisc.hinfnorm(small("bank").filter)
+
+
 def test_a_channel_that_is_a_period_older_lengthens_the_filter():
     one = Problem(butter(2, 0.7), 1, F=butter(3, 0.8), delay=2, hold=None, upsample=2)
     design = solve(replace(one, skews=[0, 1]), taps=8, method="exchange")
