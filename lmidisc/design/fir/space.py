@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.clock import spend
 from lmidisc.filters.polyphase import Polyphase
 from lmidisc.lifting.ellipsoids import by_entry
 from lmidisc.lifting.plant import Estimation
@@ -68,6 +69,7 @@ class TapSpace:
         gains = np.linalg.svd(S, compute_uv=False) if n > ROWS and S.shape[2] == p else np.zeros(1)
         if gains.min() > SOUND * gains.max():
             # The normal equations are block Toeplitz and quick, but square the condition number.
+            spend(n**3 / 3)
             spectra = S.conj() @ np.hstack([S, wanted]).mT * factors[:, None, None] ** 2
             sums = Fourier(-theta, lags).sums(spectra.reshape(len(S), -1), lags).real
             own, cross = np.split(sums.reshape(lags, p, p + L), [p], 2)
@@ -83,6 +85,7 @@ class TapSpace:
             )
             rows = np.concatenate([past[..., :n], wanted[part].mT], 2) * factors[part, None, None]
             rows = np.vstack([*rows.real, *rows.imag])  # in short steps, which Ctrl-C can end
+            spend(2.0 * rows.size * n)
             R = linalg.lapack.dtpqrt(0, min(32, n), R, rows, overwrite_a=True)[0]
         return np.triu(R[:n])
 
