@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
+# The tests start many processes, and each would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint site docs pictures installs benchmarks weightings
 
@@ -45,8 +47,7 @@ $(VENV)/.core: pyproject.toml | $(VENV)/bin/python
 	$(RUN) pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-# Most of what the extras bring is never imported, so it is not compiled ahead. cmsisdsp is built.
+# cmsisdsp is built from its source, by CMake.
 $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
-	CMAKE_BUILD_PARALLEL_LEVEL=4 $(RUN) pip install --quiet --disable-pip-version-check \
-		--no-compile --editable ".[$*]"
+	CMAKE_BUILD_PARALLEL_LEVEL=4 $(RUN) pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@
