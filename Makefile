@@ -47,7 +47,8 @@ $(VENV)/.core: pyproject.toml | $(VENV)/bin/python
 	$(RUN) pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-# cmsisdsp is built from its source, by CMake.
+# Most of what the extras bring is never imported, so it is not compiled ahead. CMake builds cmsisdsp.
 $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
-	CMAKE_BUILD_PARALLEL_LEVEL=4 $(RUN) pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	CMAKE_BUILD_PARALLEL_LEVEL=4 $(RUN) pip install --quiet --disable-pip-version-check \
+		--no-compile --editable ".[$*]"
 	@touch $@

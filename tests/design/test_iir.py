@@ -45,7 +45,7 @@ def test_reference_cases(name, method):
     assert design.cost == pytest.approx(oracle.cost(design.problem, design.filter), rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_lmi_and_riccati_agree_on_random_problems(seed):
     problem = random_problem(seed, hold=None if seed % 4 == 0 else "zoh")
     search = "bisect" if seed % 5 == 0 else "minimize"

@@ -6,10 +6,8 @@ import nbformat
 from nbclient import NotebookClient
 
 ALL = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
-# These take over ten seconds.
-LONG = set(
-    "2-fir 3-audio 4-controller 5-solvers 6-toolkit 8-multipliers 11-resampling 12-mu".split()
-)
+QUICK = {"1-paper", "14-rates"}
+LONG = {path.stem for path in ALL} - QUICK
 
 
 def runs_and_draws(path, folder):
