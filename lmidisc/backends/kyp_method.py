@@ -14,14 +14,13 @@ from lmidisc.backends.sizes import KYP, UNCHECKED
 from lmidisc.backends.storage import defer_storage
 from lmidisc.backends.structured import Answer, StructuredSolve, largest_side
 from lmidisc.base.arguments import positive_number, require_known
-from lmidisc.base.blas_threads import one_pool
+from lmidisc.base.blas_threads import ONE_THREAD_SIDE, one_pool
 from lmidisc.base.clock import Clock, OutOfTime, timed_by
 from lmidisc.base.errors import SolverError, advise
 from lmidisc.conic.problem import Ending, Solution
 from lmidisc.conic.solve import ACCURACY, Options
 from lmidisc.statements.statement import HOLDS, Statement, warn_of_caveats
 
-ONE_THREAD_SIDE = 128  # up to which threads gain little, and lose much on a busy machine
 BETTER_TERMS = (
     "Use a better realization than a companion form, or a block that takes the system itself, such "
     "as bounded_real; or leave that block some room"

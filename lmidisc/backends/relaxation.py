@@ -6,6 +6,7 @@ they can be too tight as well as too loose, and they make the solver break down.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -198,7 +199,7 @@ class Relaxation:
                 return
             self._doubted = None
             blocks = list(zip(self.cuts, self._values(solution.z)))
-            checked = [cuts.statement.lows(values, cuts.latest) for cuts, values in blocks]
+            checked = [cuts.check(values) for cuts, values in blocks]
             latest = Round(solved, checked)
             yield latest
             for (cuts, values), lows in zip(blocks, checked):
@@ -209,11 +210,15 @@ class Relaxation:
         """Give the user's variables, and the constraints that were kept, their values."""
         self.compiled.unpack(solution, status)
 
+    @property
+    def places(self) -> Array:
+        """Where each block's parts began in the last solve, and where the last ended."""
+        return np.cumsum([len(self.compiled.conic.parts), *self._counts])
+
     def _multipliers(self, solution: Solution) -> dict[Statement, Iterator[tuple[Array, Array]]]:
-        ends = np.cumsum([len(self.compiled.conic.parts), *self._counts])
         return {
             cuts.statement: cuts.multipliers(solution.us[start:end])
-            for cuts, start, end in zip(self.cuts, ends, ends[1:])
+            for cuts, (start, end) in zip(self.cuts, pairwise(self.places))
         }
 
     def blur(self, solution: Solution) -> float:

@@ -11,7 +11,7 @@ from lmidisc.backends.relaxation import Relaxation, Round, Solved, cuts_for
 from lmidisc.base.arguments import Array
 from lmidisc.base.clock import Clock
 from lmidisc.conic.kyp.inequality import Inequality
-from lmidisc.conic.problem import Ending, Solution
+from lmidisc.conic.problem import Conic, Ending, Solution
 from lmidisc.conic.solve import Options, solve_conic
 from lmidisc.statements.gain_bound import GainBound
 from lmidisc.statements.statement import HOLDS, Lows, Statement
@@ -48,6 +48,13 @@ def is_faithful(inequality: Inequality, lows: Lows) -> bool:
     return bool(np.all(abs(moved[lows.margins < 0.1]) <= FAITHFUL))
 
 
+def has_relative_gap(conic: Conic, solution: Solution, most: float = HOLDS) -> bool:
+    """Whether the objective is known to its own precision, and not only to that of the data."""
+    primal = conic.q @ solution.z
+    dual = -sum(u @ part.h for u, part in zip(solution.us, conic.parts)) - solution.nu @ conic.f
+    return bool(abs(primal - dual) <= most * abs(primal + conic.offset))
+
+
 def others_hold(constraints: list[Any], tolerance: float) -> bool:
     """Whether the constraints that are no KYP inequalities do."""
     ordinary = [c for c in constraints if not hasattr(c, "kyp") and not hasattr(c, "statement")]
@@ -61,6 +68,20 @@ class Repaired(NamedTuple):
     covariances: dict[Inequality, Array]
     miss: float
     blur: float
+
+    @classmethod
+    def of(cls, relaxation: Relaxation, latest: Round) -> "Repaired":
+        """From a round, before the cuts change."""
+        solution = latest.solved.solution
+        covariances = relaxation.covariances(solution)
+        return cls(solution, covariances, latest.miss, relaxation.blur(solution))
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is the true answer. A relaxation cannot show that there is no bound."""
+        ending = self.solution.ending
+        holds = ending is Ending.SOLVED and self.miss <= HOLDS
+        return self.solution.accurate and (holds or ending is Ending.INFEASIBLE)
 
 
 class Repair:
@@ -83,11 +104,6 @@ class Repair:
         solution = solve_conic(conic, self._clock.remaining, options)
         self.iterations += solution.iterations
         return solution
-
-    def _answer(self, latest: Round) -> Repaired:
-        solution = latest.solved.solution
-        covariances = self.relaxation.covariances(solution)
-        return Repaired(solution, covariances, latest.miss, self.relaxation.blur(solution))
 
     def _step(self) -> Solved:
         """An optimum is accurate only on the scales that an earlier one has shown."""
@@ -116,14 +132,14 @@ class Repair:
         for latest in self.relaxation.rounds(self._step, self._clock, MAX_ROUNDS):
             if latest.checked is None:
                 holds = best and best.miss <= HOLDS  # a problem with no interior can look so
-                return best if holds else self._answer(latest)
+                return best if holds else Repaired.of(self.relaxation, latest)
             miss = latest.miss
             value = latest.solved.value
             is_sure = latest.solved.solution.accurate
             if self._options.report:
                 self._options.report(f"cuts  {value:+.8e}{miss:10.1e}")
             if not best or (miss <= max(best.miss, HOLDS) and (is_sure or best.miss > HOLDS)):
-                best = self._answer(latest)
+                best = Repaired.of(self.relaxation, latest)
             change = abs(value - last_value)
             settled = change <= SETTLED * abs(value)
             # A solve is accurate, and is drawn in, on the scales of the last. Those may be coarse.

@@ -1,5 +1,10 @@
-"""One solve by the method "kyp": the LMI first, then its check, and cuts unless it is trusted."""
+"""One solve by the method "kyp".
 
+Where cuts are the quicker, they come first. Otherwise, or if they settle nothing, the LMI is solved
+and checked, and cuts follow unless it is trusted.
+"""
+
+import contextlib
 import math
 import time
 from typing import NamedTuple
@@ -7,13 +12,22 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from lmidisc.backends.cuts_first import CutsFirst, cuts_are_quicker
 from lmidisc.backends.from_cvxpy import Compiled
-from lmidisc.backends.repair import Repair, Repaired, is_faithful, is_tight, others_hold
-from lmidisc.base.clock import Clock
+from lmidisc.backends.relaxation import Relaxation
+from lmidisc.backends.repair import (
+    Repair,
+    Repaired,
+    has_relative_gap,
+    is_faithful,
+    is_tight,
+    others_hold,
+)
+from lmidisc.base.clock import Clock, OutOfTime
 from lmidisc.base.errors import InputError
 from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.conic.kyp.inequality import Inequality
-from lmidisc.conic.problem import Conic, Ending, Solution
+from lmidisc.conic.problem import Ending, Solution
 from lmidisc.conic.solve import Options, solve_conic
 from lmidisc.statements.statement import HOLDS, Lows, statements_of
 
@@ -21,6 +35,7 @@ VIOLATION = 1e-6  # of the size of a KYP inequality's terms, up to which a solut
 CANCELLED = 1e-10  # and of its constant term, which the variables may all but cancel
 BLURRED = 1e-5  # of the objective: the most that the rounding of a block's M may move it
 HEADING = "iter  objective         primal      dual       gap   kappa/tau"
+HEADING_OF_CUTS = "      objective            miss"
 AS_CLARABEL = {Ending.INFEASIBLE: "PrimalInfeasible", Ending.UNBOUNDED: "DualInfeasible"}
 TRIAL_SIDE = 150  # of the matrix whose eigenvalues are timed
 
@@ -50,13 +65,6 @@ def _setup_seconds(side: int) -> float:
     start = time.perf_counter()
     np.linalg.eig(np.cos(np.arange(TRIAL_SIDE**2).reshape(TRIAL_SIDE, -1) ** 2))
     return (time.perf_counter() - start) * (side / TRIAL_SIDE) ** 3
-
-
-def _has_relative_gap(conic: Conic, solution: Solution) -> bool:
-    """Whether the objective is known to its own precision, and not only to that of the data."""
-    primal = conic.q @ solution.z
-    dual = -sum(u @ part.h for u, part in zip(solution.us, conic.parts)) - solution.nu @ conic.f
-    return bool(abs(primal - dual) <= HOLDS * abs(primal + conic.offset))
 
 
 class Answer(NamedTuple):
@@ -115,7 +123,7 @@ class StructuredSolve:
             and solution.accurate
             and not self._is_delicate
             and is_tight(self.statements, answer.checked)
-            and _has_relative_gap(compiled.conic, solution)
+            and has_relative_gap(compiled.conic, solution)
             and others_hold(self.problem.constraints, HOLDS)
             and self._is_faithful(compiled, answer)
         )
@@ -124,12 +132,12 @@ class StructuredSolve:
     def _is_delicate(self) -> bool:
         return any(statement.signals.is_delicate for statement in self.statements)
 
-    def _by_cuts(self, repair: Repair, repaired: Repaired) -> Answer:
+    def _by_cuts(self, relaxation: Relaxation, repaired: Repaired) -> Answer:
         solution = repaired.solution
-        repair.relaxation.unpack(solution, AS_CLARABEL.get(solution.ending, "Solved"))
-        for inequality in repair.relaxation.replaced:
+        relaxation.unpack(solution, AS_CLARABEL.get(solution.ending, "Solved"))
+        for inequality in relaxation.replaced:
             inequality.set_multiplier(repaired.covariances[inequality])
-        answer = self._checked(solution, repair.relaxation.replaced)
+        answer = self._checked(solution, relaxation.replaced)
         objective = self.problem.objective.expr
         if solution.ending is not Ending.SOLVED or objective.is_constant():
             return answer
@@ -148,18 +156,51 @@ class StructuredSolve:
         iterations = first.iterations + repair.iterations
         if repaired and repaired.solution.ending is not Ending.BREAKDOWN:
             solution = repaired.solution._replace(iterations=iterations)
-            settled = solution.accurate and (
-                solution.ending is Ending.INFEASIBLE or repaired.miss <= HOLDS
-            )
-            if solution.ending is Ending.UNBOUNDED:  # which a relaxation alone does not show
-                settled = False
             nearer = repaired.miss < (answer.miss if answer and answer.checked else math.inf)
-            if settled or (nearer and not (sound and first.accurate)):
-                return self._by_cuts(repair, repaired._replace(solution=solution))
+            if repaired.is_settled or (nearer and not (sound and first.accurate)):
+                return self._by_cuts(repair.relaxation, repaired._replace(solution=solution))
         if not answer:
             late = self.clock.remaining <= 0
             return Answer(first._replace(ending=Ending.TIME_LIMIT) if late else first, [], [])
         return self._by_lmi(compiled, first._replace(accurate=first.accurate and sound))
+
+    def _by_quick_rounds(self, quick: CutsFirst) -> Answer | None:
+        """If their answer passes the full check, or is the last that there is time for."""
+        with contextlib.suppress(OutOfTime):
+            if found := quick.run():
+                answer = self._by_cuts(quick, found)
+                holds = others_hold(self.problem.constraints, HOLDS)
+                if holds and is_tight(self.statements, answer.checked):
+                    return answer
+            if self.clock.remaining > 0:
+                return None
+        if quick.last is None:
+            raise TimeoutError
+        quick.unpack(quick.last, "Solved")
+        return Answer(quick.last._replace(ending=Ending.TIME_LIMIT), quick.replaced, [])
+
+    def _by_cuts_first(self, start: float) -> Answer | None:
+        """By quick rounds, or else by the careful ones of a repair; None if neither settles it."""
+        quick = CutsFirst(self.problem, self.clock, self.options)
+        _refuse_foreign(quick.compiled)
+        if not quick.has_few_unknowns:
+            return None
+        self.setup = time.perf_counter() - start
+        if report := self.options.report:
+            report(
+                f"kyp: cuts for {len(quick.cuts)} blocks, {len(quick.compiled.conic.q)} unknowns"
+            )
+            report(HEADING_OF_CUTS)
+        if answer := self._by_quick_rounds(quick):
+            return answer
+        repair = Repair(
+            self.problem, [each.latest for each in quick.cuts], self.clock, self.options
+        )
+        repaired = repair.run()
+        if not (repaired and repaired.is_settled):
+            return None
+        solution = repaired.solution._replace(iterations=quick.iterations + repair.iterations)
+        return self._by_cuts(repair.relaxation, repaired._replace(solution=solution))
 
     def run(self) -> Answer:
         """It raises `TimeoutError` if time runs out before the first iteration."""
@@ -167,6 +208,12 @@ class StructuredSolve:
         start = time.perf_counter()
         if _setup_seconds(largest_side(problem)) > max(self.clock.remaining, 0.0):
             raise TimeoutError
+        if self.statements and cuts_are_quicker(problem):
+            with contextlib.ExitStack() as stack:
+                for statement in self.statements:
+                    stack.enter_context(statement.signals.remembering())
+                if answer := self._by_cuts_first(start):
+                    return answer
         compiled = Compiled(problem.objective, problem.constraints, clock=self.clock)
         _refuse_foreign(compiled)
         self.setup = time.perf_counter() - start

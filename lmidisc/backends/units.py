@@ -29,6 +29,17 @@ def units_at(conic: Conic, z: Array, finest: float) -> Array:
     return np.asarray(np.maximum(slack, finest * terms))
 
 
+def cone_sizes(conic: Conic, z: Array) -> list[Array]:
+    """For each part: its cones' slacks at z. That of a linear inequality may vanish: its terms."""
+    sizes = []
+    for part in conic.parts:
+        terms = (abs(part.h) + abs(part.G) @ abs(z)).reshape(-1, part.width).max(1)
+        slacks = abs(part.h + part.G @ z).reshape(-1, part.width).max(1)
+        size = terms if part.width == 1 else np.maximum(slacks, CANCELS * terms)
+        sizes.append(np.where(size > 0, size, 1.0))
+    return sizes
+
+
 def scales_for(conic: Conic, units: Array) -> tuple[list[Array], Array]:
     """Each cone in its unit, and each unknown in the least unit at which it fills some cone."""
     columns = (conic.sizes()[:, :-1] / units[:, None]).max(0, initial=0.0)

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import scipy.linalg
 from threadpoolctl import ThreadpoolController
 
+ONE_THREAD_SIDE = 128  # of a matrix: up to it, threads gain little, and lose much on a busy machine
 T = TypeVar("T")
 _lock = threading.Lock()
 # For each set of pools, one for each running design. The first remembers the user's own counts.

@@ -25,6 +25,10 @@ NEARLY_PROVEN = 1e-6
 LEAST_OBJECTIVE = 1e-2  # of the data's size: a gap is relative to no less than this
 DUAL_WEIGHT = 1e-3  # of the dual residual of scaled data: only its product with z moves the cost
 AFFORDABLE_QR = 4e10  # operations up to which QR replaces a Cholesky factorization after a stall
+DUAL_FIRST = 100.0  # times under the gap: a dual residual that leaves the bound sound far away
+# A program that should have a solution probably has none, after so many steps or so wide a gap.
+FEASIBLE_ITERATIONS = 40
+DIVERGED = 1e4  # times the gap at the start
 
 
 class Options(NamedTuple):
@@ -160,6 +164,33 @@ def solve_conic(conic: Conic, seconds: float = math.inf, options: Options = USUA
         start = _self_dual(feasibility, deadline, options._replace(report=None), 1.0)
         found = found if start.ending is Ending.SOLVED else start
     return presolve.invert(found)
+
+
+def _plain_judge(path: CentralPath) -> tuple[float, Solution]:
+    """The largest of the gap and the residuals. With no objective, any feasible point will do."""
+    has_objective = bool(path.q.any())
+    dual_error = max(path.gap, DUAL_FIRST * abs(path.dual_residual).max(initial=0.0))
+    error = max(path.primal_error, dual_error * has_objective)
+    if path.gap > DIVERGED * sum(block.degree for block in path.blocks):
+        error = math.inf
+    us = [block.u.ravel() * has_objective for block in path.blocks]
+    return error, Solution(Ending.SOLVED, False, path.z, us, path.nu, [[] for _ in us])
+
+
+def solve_feasible(conic: Conic, seconds: float, accuracy: float) -> Solution:
+    """Solve a program of any scale that should have a solution, or else break down soon.
+
+    The accuracy is relative to the data as they are after the presolve. A step takes a third of
+    the time of `solve_conic`, and no ending but `SOLVED` means anything.
+    """
+    presolve = full_presolve(conic)
+    normal = presolve.conic
+    if not presolve.verdict and normal.parts:
+        path = CentralPath(normal.q, [part.block(True) for part in normal.parts])
+        best = path.follow(_plain_judge, accuracy, seconds, FEASIBLE_ITERATIONS)
+        if best.upper <= accuracy:
+            return presolve.invert(best.solution)._replace(iterations=path.iterations)
+    return Solution.without_values(Ending.BREAKDOWN, conic)
 
 
 def solve_scaled(conic: Conic, seconds: float, accuracy: float, dense: bool) -> Solution:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lmidisc.base.arguments import Array, nonnegative_number, true_or_false
+from lmidisc.base.blas_threads import ONE_THREAD_SIDE, one_pool
 from lmidisc.base.errors import InputError
 from lmidisc.conic.kyp.inequality import Inequality, cleaned, mirrored
 from lmidisc.lmi.affine import (
@@ -44,6 +45,10 @@ def _signals(system: System, band: Any) -> Signals:
     return signals_on(band, system.A, system.B, system.dt, system.is_complex)
 
 
+def _few_threads(signals: Signals) -> Any:
+    return one_pool(only_one_thread=len(signals.A) <= ONE_THREAD_SIDE)
+
+
 def _form(signals: Signals, keeps_sparse: bool = True) -> tuple[NormalForm, bool]:
     """The coordinates of the matrix inequality, and whether they are the sparse ones."""
     A = signals.A
@@ -52,7 +57,8 @@ def _form(signals: Signals, keeps_sparse: bool = True) -> tuple[NormalForm, bool
     is_long = states > FEW_TAPS or signals.band is None
     if signals.is_fir and is_long and keeps_sparse:
         return sparse_form(A, B, signals.band, signals.is_two_sided), True
-    return normal_form(A, B, signals.band, signals.discrete, signals.is_two_sided), False
+    with _few_threads(signals):
+        return normal_form(A, B, signals.band, signals.discrete, signals.is_two_sided), False
 
 
 def _tidied(T: Array) -> Array:
@@ -189,7 +195,8 @@ def gain_inequality(
     """That of `bounded_real`."""
     signals = _signals(system, band)
     if stable:
-        require_stable(signals, "bounded_real", band is not None, ON_THE_AXIS_ALONE)
+        with _few_threads(signals):
+            require_stable(signals, "bounded_real", band is not None, ON_THE_AXIS_ALONE)
     require_clear_band(signals, "bounded_real")
     gamma = _level(gamma)
     if not is_expression(gamma) and gamma:  # as one, a solver's tolerance is relative to it

@@ -70,7 +70,11 @@ class Cuts:
     """
 
     def __init__(
-        self, statement: Statement, known: Array | None = None, lean: bool = False
+        self,
+        statement: Statement,
+        known: Array | None = None,
+        lean: bool = False,
+        mesh: Array | None = None,
     ) -> None:
         self.statement = statement
         self._is_lean = (
@@ -84,7 +88,8 @@ class Cuts:
         self.policy = FOR_AN_OPTIMUM
         self.additions = 0  # how often the cuts have changed
         self._step = FIRST_STEP
-        mesh = statement.signals.amid_poles(statement.signals.mesh(FIRST_STEP))
+        mesh = statement.signals.mesh(FIRST_STEP) if mesh is None else mesh
+        mesh = statement.signals.amid_poles(mesh)
         known = self._sound(np.zeros(0) if known is None else statement.signals.allowed(known))
         self.latest = known  # the low points so far: the latest first, and of those the worst
         self._cover(mesh if self._has_whole else np.union1d(mesh, known))
@@ -139,6 +144,16 @@ class Cuts:
         self._step /= 3
         self._cover(np.setdiff1d(self.statement.signals.mesh(self._step), self._w))
 
+    def check(self, values: list[Array]) -> Lows:
+        """The statement's own, which also looks where it was lowest before."""
+        return self.statement.lows(values, self.latest)
+
+    def _beside(self, lows: Lows) -> Array:
+        """Further frequencies for cuts, on both sides of each miss."""
+        missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
+        reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1, initial=np.inf)
+        return np.r_[missed - reach, missed + reach]
+
     def add(self, values: list[Array], lows: Lows) -> None:
         """At the low points of a check."""
         signals = self.statement.signals
@@ -149,9 +164,7 @@ class Cuts:
         is_low = lows.margins < self.policy.margin
         w = self._sound(lows.frequencies[is_low], lows.margins[is_low] < 0)
         self.latest = np.r_[w, self.latest[~np.isin(self.latest, w)]]
-        missed = lows.frequencies[(lows.margins < 0) & np.isfinite(lows.frequencies)]
-        reach = BESIDE * abs(missed[:, None] - np.unique(self._w)).min(1, initial=np.inf)
-        beside = np.clip(np.r_[missed - reach, missed + reach], signals.low, signals.high)
+        beside = np.clip(self._beside(lows), signals.low, signals.high)
         w = np.union1d(w, self._sound(beside))
         w = np.setdiff1d(w, self._w) if self._inputs == 1 else w
         v = signals.at(w)

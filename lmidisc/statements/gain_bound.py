@@ -1,5 +1,6 @@
 """The statement of `bounded_real`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from lmidisc.statements.statement import Lows, Margin, Statement
 from lmidisc.systems.zpk import EPS
 
 NEAR_PEAK = 0.9  # of the largest gain on the mesh: a lower local peak cannot be the true one
+FULL = 0.1  # the share of a table's entries from which dense products are the quicker
 
 
 def _rounding(outputs: Array, v: Array) -> Array:
@@ -72,5 +74,8 @@ class GainBound(Statement):
         """The table of [C D] v, as (frequencies, outputs, columns of v, unknowns and 1)."""
         count = self.expressions[0].shape[0]
         columns = v.swapaxes(1, 2).reshape(-1, v.shape[1])
-        rows = [(tables[0][i::count].T @ columns.T).T for i in range(count)]
+        table = tables[0]
+        if table.nnz > FULL * math.prod(table.shape):
+            table = table.toarray()
+        rows = [(table[i::count].T @ columns.T).T for i in range(count)]
         return np.stack([row.reshape(len(v), v.shape[2], -1) for row in rows], 1)

@@ -136,7 +136,7 @@ class Statement(ABC):
         curves = np.hstack(parts)
         return np.where(np.isnan(curves), np.inf, curves)  # on a pole
 
-    def _local_minima(self, margin: Margin, w: Array) -> Array:
+    def _local_minima(self, margin: Margin, w: Array, passes: int) -> Array:
         """Those on the mesh w, each closed in on."""
         curves = self._curves_at(margin, w)
         padded = np.pad(curves, ((0, 0), (1, 1)), constant_values=np.inf)
@@ -151,7 +151,7 @@ class Statement(ABC):
         def depths(at: Array) -> Array:
             return -self._curves_at(margin, at)[np.tile(kinds, 3), np.arange(len(at))]
 
-        found = polished(depths, w[around], -curves[kinds, around], PASSES)[0]
+        found = polished(depths, w[around], -curves[kinds, around], passes)[0]
         return np.where(np.isin(found, self.signals.allowed(found)), found, w[around[1]])
 
     def lows(
@@ -160,12 +160,13 @@ class Statement(ABC):
         more: Iterable[float] = (),
         strict: bool = True,
         step: float = STEP,
+        passes: int = PASSES,
     ) -> Lows:
         """Over the whole band. `more` are frequencies to look at as well."""
         w = self.signals.usable(np.r_[self.signals.mesh(step), list(more)])
         with np.errstate(all="ignore"):
             margin = self.margin(values, strict)
-            found = np.union1d(self._local_minima(margin, w), w[[0, -1]])
+            found = np.union1d(self._local_minima(margin, w, passes), w[[0, -1]])
             lows = margin.at(found, self.signals.at(found))
             for centre in margin.endless_misses():
                 lows = Lows(*map(np.append, lows, (centre, -1.0, -1.0)))

@@ -3,6 +3,7 @@
 Frequencies are in radians a sample, or in rad/s for continuous time, where they may be infinite.
 """
 
+import contextlib
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from lmidisc.systems.resolvent import Resolvent
 from lmidisc.systems.statespace import CHUNK, is_shift_register
 
 DELICATE = 1e-4  # a pole this near to the circle can hide from an LMI's solver
+MOST_REMEMBERED = 2**23  # entries of v
 
 
 class States:
@@ -23,6 +25,7 @@ class States:
         self.B = B
         self.discrete = discrete
         self.is_fir = discrete and is_shift_register(A, B)
+        self._remembered: dict[float, Array] | None = None
 
     @cached_property
     def _resolvent(self) -> Resolvent:
@@ -75,8 +78,29 @@ class States:
         """(points, states, inputs), at values of s or of z − 1."""
         return self._resolvent.at(shifted)
 
+    @contextlib.contextmanager
+    def remembering(self) -> Iterator[None]:
+        """Meanwhile v is computed only once at a frequency, as far as memory allows."""
+        self._remembered = {}
+        try:
+            yield
+        finally:
+            self._remembered = None
+
     def at(self, w: Array) -> Array:
         """v, as (frequencies, states plus inputs, inputs)."""
+        known = self._remembered
+        if known is None or not len(w):
+            return self._computed(w)
+        frequencies = w.tolist()
+        missing = [each for each in dict.fromkeys(frequencies) if each not in known]
+        new = dict(zip(missing, self._computed(np.array(missing))))
+        v = np.array([new[each] if each in new else known[each] for each in frequencies])
+        if (len(known) + len(new)) * v[0].size <= MOST_REMEMBERED:
+            known |= new
+        return v
+
+    def _computed(self, w: Array) -> Array:
         n, m = self.B.shape
         v = np.zeros((len(w), n + m, m), complex)
         v[:, n:] = np.eye(m)

@@ -218,13 +218,14 @@ class Triangular:
                 X[:] = _weighted_groups(self.B, inputs[part]).swapaxes(0, 1)
                 result[part] = _weighted_groups(self.D, inputs[part])
             flat = X.reshape(n, len(z) * width)
+            reciprocals = (1 / (z - self.poles[:, None]))[..., None]
             for end in range(n, 0, -PANEL):  # back substitution, in panels for the matrix product
                 first = max(end - PANEL, 0)
                 if end < n:
                     flat[first:end] += self.T[first:end, end:] @ flat[end:]
                 for i in reversed(range(first, end)):
                     flat[i] += self.T[i, i + 1 : end] @ flat[i + 1 : end]
-                    X[i] *= (1 / (z - self.poles[i]))[:, None]
+                    X[i] *= reciprocals[i]
             result[part] += (self.C @ flat).reshape(len(self.D), len(z), width).swapaxes(0, 1)
         return result
 

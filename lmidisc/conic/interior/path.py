@@ -218,7 +218,11 @@ class CentralPath:
         self.kappa += length * step.dkappa
 
     def follow(
-        self, judge: Callable[["CentralPath"], tuple[float, Any]], accuracy: float, seconds: float
+        self,
+        judge: Callable[["CentralPath"], tuple[float, Any]],
+        accuracy: float,
+        seconds: float,
+        most: int = MAX_ITERATIONS,
     ) -> Bracket:
         """Iterate until the error that `judge` gives is under `accuracy`, or stops falling.
 
@@ -228,7 +232,7 @@ class CentralPath:
         best = Bracket(0.0)
         stall = Stall(PATIENCE, gain=0.0)
         with np.errstate(all="ignore"):
-            for count in range(MAX_ITERATIONS):
+            for count in range(most):
                 self.iterations = count
                 self._measure()
                 error, kept = judge(self)

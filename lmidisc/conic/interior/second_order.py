@@ -1,5 +1,7 @@
 """Second-order cones s₀ ≥ |s₁|, many of one width at once. Width one is a linear inequality."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,28 +10,49 @@ from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.block import Block
 
 
-class Scaling(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scaling:
     """Wᵢ = ηᵢ H(wᵢ), where H(w) is the hyperbolic rotation that takes (1, 0) to w.
 
-    W⁻² = (2 v vᵀ − J) / η², with v = J w and J = diag(1, −I).
+    With J = diag(1, −I) and a = w + (1, 0), H(w) = a aᵀ / a₀ − J, and its inverse is H(J w).
+    W⁻² = (2 v vᵀ − J) / η², with v = J w.
     """
 
     eta: Array
     w: Array
+
+    @classmethod
+    def to(cls, points: Array) -> "Scaling":
+        """The one that takes (1, 0) to these points, each inside its cone."""
+        sizes = _size(points)
+        return cls(sizes, points / sizes[:, None])
+
+    def _factors(self, power: int) -> tuple[Array, Array, Array]:
+        """a, and the b and d with which W or its inverse is b aᵀ + diag(d)."""
+        gain = (self.eta**power)[:, None]
+        a = power * self.w
+        a[:, 0] = self.w[:, 0] + 1
+        diagonal = np.repeat(gain, a.shape[1], 1)
+        diagonal[:, 0] *= -1
+        return a, a * (gain / a[:, :1]), diagonal
+
+    @cached_property
+    def _forward(self) -> tuple[Array, Array, Array]:
+        return self._factors(1)
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array, Array]:
+        return self._factors(-1)
 
     def applied(self, u: Array, power: int) -> Array:
         """W u if `power` is 1, and W⁻¹ u if it is −1. u is (cones, width), or has a third axis."""
         extra = (..., None) if u.ndim == 3 else ...
         if u.shape[1] == 1:  # linear inequalities have no rotation
             return np.asarray(u * (self.eta**power)[:, None][extra])
-        first = self.w[:, :1][extra]
-        rest = (power * self.w[:, 1:])[extra]
-        inner = np.einsum("ij,ij...->i...", power * self.w[:, 1:], u[:, 1:])[:, None]
-        result = np.empty_like(u)
-        result[:, :1] = first * u[:, :1] + inner
-        result[:, 1:] = u[:, 1:] + rest * (u[:, :1] + inner / (1 + first))
-        result *= (self.eta**power)[:, None][extra]
-        return result
+        a, b, diagonal = self._forward if power == 1 else self._inverse
+        result = b[extra] * (a[:, None] @ u if u.ndim == 3 else _dot(a, u)[:, None])
+        result += diagonal[extra] * u
+        return np.asarray(result)
 
 
 class Rows(Protocol):
@@ -160,7 +183,7 @@ class SecondOrderBlock(Block):
     def scale(self) -> None:
         self._W = _scaling(self.s, self.u)
         self.scaled_point = self._W.applied(self.u, 1)
-        self._size = _size(self.scaled_point)
+        self._to_point = Scaling.to(self.scaled_point)
 
     def normal(self) -> Array:
         return self.rows.normal(self._W)
@@ -183,10 +206,10 @@ class SecondOrderBlock(Block):
     def centring(self, ds: Array, dy: Array, mu: float) -> Array:
         wanted = -_product(ds, dy)
         wanted[:, 0] += mu
-        return _quotient(wanted, self.scaled_point, self._size)
+        return _quotient(wanted, self.scaled_point, self._to_point.eta)
 
     def max_step(self, ds: Array, dy: Array) -> float:
-        return _max_step(Scaling(self._size, self.scaled_point / self._size[:, None]), ds, dy)
+        return _max_step(self._to_point, ds, dy)
 
     def move(self, ds: Array, dy: Array, du: Array) -> None:
         self.s = self.s + self._W.applied(ds, 1)
