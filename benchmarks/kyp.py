@@ -9,12 +9,20 @@ import numpy as np
 
 from benchmarks.speed import apart, resonator
 from benchmarks.timing import Target, in_child, report, timed, yardstick
-from lmidisc import lmi
-from lmidisc.backends.sizes import UNCHECKED
+from lmidisc import bench, lmi
+from lmidisc.backends.cuts_first import cuts_are_quicker
 from lmidisc.base.child_process import peak_memory
 from tests.cases import reference
 from tests.lmi.multipliers import Basis, worst_case_gain
-from tests.lmi.problems import agree, both_ways, dense_matching, many_rows, peak, two_bands
+from tests.lmi.problems import (
+    agree,
+    both_ways,
+    dense_matching,
+    many_rows,
+    peak,
+    two_bands,
+    without_cuts_first,
+)
 from tests.lmi.published import (
     ZAMES_FALB,
     distillation_mu,
@@ -125,27 +133,37 @@ def dense_on_a_grid(states, density):
 
 
 def grids():
-    for states, repeats in ((60, 5), (300, 1)):
-        ours = np.median([dense(states, method="kyp")[0] for _ in range(repeats)])
-        seconds, excess = dense_on_a_grid(states, GRID_DENSITY)
-        raw = f"{ours:.2f} s / {seconds:.2f} s; the grid's peak is {excess:.2%} over"
-        yield Target(f"{states} states / a grid by Clarabel", raw, ours / seconds, 2)
-
-
-def cost_of_the_check():
-    problems = {
-        "60 states": (lambda: dense_matching(60)[0], 9),
-        "300 states": (lambda: dense_matching(300)[0], 3),
-        "two bands": (lambda: two_bands(*BANDS)[0], 3),
-    }
-    for name, (posed, repeats) in problems.items():
+    for states, repeats, most in ((60, 9, 1 / 2), (300, 3, 1 / 6)):
         turns = [
-            [timed(lambda p=posed, w=way: p().solve(method=w))[0] for way in ("kyp", UNCHECKED)]
+            (dense(states, method="kyp")[0], *dense_on_a_grid(states, GRID_DENSITY))
             for _ in range(repeats)
         ]
-        checked, unchecked = np.median(turns, 0)
-        raw = f"{checked:.2f} s / {unchecked:.2f} s"
-        yield Target(f"{name}: with the check / without", raw, checked / unchecked, 1.25)
+        ours, seconds, excess = np.median(turns, 0)
+        raw = f"{ours:.2f} s / {seconds:.2f} s; the grid's peak is {excess:.2%} over"
+        yield Target(f"{states} states / a grid by Clarabel", raw, ours / seconds, most)
+
+
+def _solve_seconds(posed):
+    return timed(partial(posed().solve, method="kyp"))[0]
+
+
+def cuts_first():
+    """Each problem that starts with cuts, against a start with its LMI."""
+    matching = [item for item in bench.suite("kyp") if hasattr(item, "family")]
+    problems = {item.name: lambda item=item: item.posed().problem for item in matching}
+    problems["300 states"] = lambda: dense_matching(300)[0]
+    problems["two bands, 100 taps"] = lambda: two_bands(*BANDS)[0]
+    for name, posed in problems.items():
+        if not cuts_are_quicker(posed()):
+            continue
+        turns = []
+        for _ in range(5):
+            with without_cuts_first():
+                by_lmi = _solve_seconds(posed)
+            turns.append((_solve_seconds(posed), by_lmi))
+        by_cuts, by_lmi = np.median(turns, 0)
+        raw = f"{by_cuts:.2f} s / {by_lmi:.2f} s"
+        yield Target(f"{name}: cuts first / the LMI first", raw, by_cuts / by_lmi, 1.15)
 
 
 def block_diagrams():
@@ -197,6 +215,6 @@ def agreement(count=300):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    every = speed, grids, cost_of_the_check, block_diagrams, known_values, small_problems, agreement
+    every = speed, grids, cuts_first, block_diagrams, known_values, small_problems, agreement
     parts = [part for part in every if part.__name__ in sys.argv or not sys.argv[1:]]
     raise SystemExit(not report(target for part in parts for target in part()))

@@ -9,6 +9,7 @@ from benchmarks.seeded import count_faults
 from benchmarks.timing import Target, report
 from tests.lmi.delicate import bisect_faults, check_faults, kyp_faults
 from tests.lmi.multipliers import multiplier_faults, zero_form_faults
+from tests.lmi.problems import cuts_first_faults
 from tests.lmi.two_sided import complex_faults
 from tests.models.matrices import matrix_faults, tiny_entry_faults
 
@@ -17,6 +18,11 @@ def solves():
     counts = count_faults(kyp_faults, 2000)
     yield Target("by kyp, of 2,000: not settled", "", counts.pop("not settled", 0), 40)
     yield Target("the same, wrong or with any other fault", "", counts.total(), 0)
+
+
+def cuts_first():
+    counts = count_faults(cuts_first_faults, 300)
+    yield Target("cuts first, of 300: not as from the LMI", "", counts.total(), 0)
 
 
 def checks():
@@ -53,7 +59,7 @@ def complex_data():
     yield Target("complex problems, of 300: not as on a grid", "", counts.total(), 0)
 
 
-PARTS = solves, checks, searches, multipliers, zero_forms, models, complex_data
+PARTS = solves, cuts_first, checks, searches, multipliers, zero_forms, models, complex_data
 
 if __name__ == "__main__":
     parts = [globals()[name] for name in sys.argv[1:]] or PARTS

@@ -81,7 +81,7 @@ class CutsFirst(Relaxation):
 
     def __init__(self, problem: Any, clock: Clock, options: Options) -> None:
         spared = max(int(SPARED * _unknowns(problem)), LEAST_SPARED)
-        cuts = [MovingCuts(each, spared) for each in statements_of(problem.constraints)]
+        cuts: list[Any] = [MovingCuts(each, spared) for each in statements_of(problem.constraints)]
         super().__init__(problem.objective, problem.constraints, self._solve_step, cuts)
         self._clock = clock
         self._report = options.report

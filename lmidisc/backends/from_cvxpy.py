@@ -7,6 +7,7 @@ along as equalities with a marker variable, whose coefficients number their rows
 import math
 import os
 from collections.abc import Sequence
+from itertools import pairwise
 from types import GeneratorType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ class Affine(NamedTuple):
         )
 
 
-def _real_entries(expression: Any) -> Any:
+def real_entries(expression: Any) -> Any:
     """A complex expression as its real part, and then its imaginary part."""
     if not expression.is_complex():
         return expression
@@ -49,8 +50,8 @@ def _real_entries(expression: Any) -> Any:
     return cp.hstack([cp.real(entries), cp.imag(entries)])
 
 
-def _joined(affine: Affine, expression: Any) -> Affine:
-    """The way back from `_real_entries`."""
+def complex_map(affine: Affine, expression: Any) -> Affine:
+    """The way back from `real_entries`."""
     if not expression.is_complex():
         return affine
     return Affine(*(M[: expression.size] + 1j * M[expression.size :] for M in affine))
@@ -153,6 +154,69 @@ def _ordinary_parts(dims: Any, G: Array, h: Array) -> tuple[list[Part], list[Arr
     return parts, [np.array(rows) for rows in groups.values()]
 
 
+class SparseData:
+    """Clarabel's data: minimize costᵀ z + offset, with b − A z in the cones of `dims`.
+
+    Some rows of its equalities are no constraints. They hold the `expressions`, which must be real.
+    """
+
+    def __init__(self, objective: Any, constraints: list[Any], expressions: Sequence[Any]) -> None:
+        self._ends = np.cumsum([0, *(expression.size for expression in expressions)])
+        self._marker = marker = cp.Variable()
+        marked = [
+            cp.vec(expression, order="F") + marker * np.arange(start + 1, end + 1) == 0
+            for expression, (start, end) in zip(expressions, pairwise(self._ends))
+        ]
+        last = marker * (self._ends[-1] + 1) == 0
+        self.problem = cp.Problem(objective, [*constraints, *marked, last])
+        if self.problem.is_mixed_integer():
+            raise InputError(
+                "integer variables are not convex; leave them out, or round with quantize"
+            )
+
+    def compile(self) -> None:
+        """This is the slow part."""
+        data, self._chain, self._inverse = self.problem.get_problem_data(
+            "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
+        )
+        A = sparse.csr_array(data["A"])
+        self.b = data["b"]
+        self.dims = data["dims"]
+        finite = A.data, self.b[: self.dims.zero], data["c"]
+        if not all(np.isfinite(values).all() for values in finite) or np.isnan(self.b).any():
+            raise InputError(
+                "the problem's data contain NaN or infinity; every entry must be finite"
+            )
+        column = data[cp.settings.PARAM_PROB].var_id_to_col[self._marker.id]
+        self._is_unknown = np.arange(A.shape[1]) != column
+        self._numbers = A[:, [column]].toarray().ravel()
+        self.A = A[:, self._is_unknown]
+        self.cost = data["c"][self._is_unknown]
+        self.offset = float(self._inverse[-1][cp.settings.OFFSET])
+        self.equalities = np.flatnonzero(self._numbers[: self.dims.zero] == 0)  # the true ones
+
+    def maps(self, A: Any, b: Array) -> list[Affine]:
+        """The expressions, from A and b or from others with the same rows."""
+        rows = np.flatnonzero(self._numbers)
+        rows = rows[np.argsort(abs(self._numbers[rows]))]
+        sign = np.sign(self._numbers[rows[0]])
+        return [Affine(-sign * b[rows[i:j]], sign * A[rows[i:j]]) for i, j in pairwise(self._ends)]
+
+    def unpack(self, z: Array, duals: Array, value: float, status: str) -> None:
+        """Give the variables and the constraints their values, for one of Clarabel's statuses."""
+        x = np.zeros(len(self._is_unknown))
+        x[self._is_unknown] = z
+        raw = clarabel_result(status, x, duals, value)
+        self.problem.unpack(self._chain.invert(raw, self._inverse))
+
+
+def clarabel_result(status: str, x: Any, z: Any, value: float, seconds: float = 0.0) -> Any:
+    """What cvxpy expects of that solver."""
+    return SimpleNamespace(
+        status=status, x=x, z=z, obj_val=value, solve_time=seconds, iterations=None
+    )
+
+
 class Compiled:
     """`conic` is the data, and `watched` gives the expressions of that name in its unknowns."""
 
@@ -168,50 +232,20 @@ class Compiled:
         self.others = [c for c in constraints if getattr(c, "kyp", None) not in self.inequalities]
         _require_memory(self.inequalities, self.others, 0)
         conditioned = [item.conditioned(clock) for item in self.inequalities]
-        expressions = [*map(_real_entries, watched), *(item.supply for item in conditioned)]
-        ends = np.cumsum([0, *(expression.size for expression in expressions)])
-        marker = cp.Variable()
-        marked = [
-            cp.vec(expression, order="F") + marker * np.arange(start + 1, end + 1) == 0
-            for expression, start, end in zip(expressions, ends, ends[1:])
-        ]
-        self.problem = cp.Problem(objective, [*self.others, *marked, marker * (ends[-1] + 1) == 0])
-        if self.problem.is_mixed_integer():
-            raise InputError(
-                "integer variables are not convex; leave them out, or round with quantize"
-            )
-        _require_memory(
-            self.inequalities, self.others, sum(v.size for v in self.problem.variables())
-        )
-        data, self._chain, self._inverse = self.problem.get_problem_data(
-            "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
-        )
-        A = sparse.csr_array(data["A"])
-        b = data["b"]
-        dims = data["dims"]
-        if A.shape[0] * A.shape[1] > most_entries:
-            raise too_large(A.shape[0], A.shape[1], most_entries)
-        if (
-            not all(np.isfinite(values).all() for values in (A.data, b[: dims.zero], data["c"]))
-            or np.isnan(b).any()
-        ):
-            raise InputError(
-                "the problem's data contain NaN or infinity; every entry must be finite"
-            )
-        column = data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
-        self._unknowns = np.arange(A.shape[1]) != column
-        numbers = A[:, [column]].toarray().ravel()
-        cost = data["c"][self._unknowns]
-        self._epigraphs = Epigraphs(A[:, self._unknowns], b, cost, dims)
+        expressions = [*map(real_entries, watched), *(item.supply for item in conditioned)]
+        self._data = data = SparseData(objective, self.others, expressions)
+        unknowns = sum(variable.size for variable in data.problem.variables())
+        _require_memory(self.inequalities, self.others, unknowns)
+        data.compile()
+        dims = data.dims
+        if math.prod(data.A.shape) > most_entries:
+            raise too_large(data.A.shape[0], data.A.shape[1], most_entries)
+        self._epigraphs = Epigraphs(data.A, data.b, data.cost, dims)
         A = self._epigraphs.A
         b = self._epigraphs.b
         spend(ENTRY * A.shape[0] * A.shape[1])
-        rows = np.flatnonzero(numbers)
-        rows = rows[np.argsort(abs(numbers[rows]))]
-        sign = np.sign(numbers[rows[0]])
-        maps = [Affine(-sign * b[rows[i:j]], sign * A[rows[i:j]]) for i, j in zip(ends, ends[1:])]
-        self.watched = [_joined(*pair) for pair in zip(maps, watched)]
-        self._equal = np.flatnonzero(numbers[: dims.zero] == 0)
+        maps = data.maps(A, b)
+        self.watched = [complex_map(*pair) for pair in zip(maps, watched)]
         G = -A[dims.zero :].toarray()
         h = b[dims.zero :].copy()
         endless = h == np.inf  # a bound at infinity is none
@@ -222,28 +256,22 @@ class Compiled:
         self._rows = len(b)
         parts += [_kyp_part(*pair) for pair in zip(conditioned, maps[len(watched) :])]
         self.data_sizes = [float(abs(supply.offset).max()) for supply in maps[len(watched) :]]
-        offset = float(self._inverse[-1][cp.settings.OFFSET])
-        E = A[self._equal].toarray()
-        f = b[self._equal]
-        self.conic = Conic(cost[self._epigraphs.kept], parts, E, f, offset)
+        E = A[data.equalities].toarray()
+        f = b[data.equalities]
+        self.conic = Conic(data.cost[self._epigraphs.kept], parts, E, f, data.offset)
 
     def unpack(self, solution: Solution, status: str) -> None:
         """Give the variables and the constraints their values, for one of Clarabel's statuses.
 
         The P and Q of an inequality that was conditioned are left without.
         """
-        x = np.zeros(len(self._unknowns))
         duals = np.zeros(self._rows)
-        x[self._unknowns] = self._epigraphs.unknowns(solution.z)
-        duals[self._equal] = solution.nu
+        duals[self._data.equalities] = solution.nu
         for place, u in zip(self._places, solution.us):
             duals[place] = u
-        duals = self._epigraphs.multipliers(duals)
+        z = self._epigraphs.unknowns(solution.z)
         value = float(self.conic.q @ solution.z)
-        raw = SimpleNamespace(
-            status=status, x=x, z=duals, obj_val=value, solve_time=0.0, iterations=0
-        )
-        self.problem.unpack(self._chain.invert(raw, self._inverse))
+        self._data.unpack(z, self._epigraphs.multipliers(duals), value, status)
         for inequality, pairs in zip(self.inequalities, solution.matrices[len(self._places) :]):
             if (conditioned := inequality.conditioned()) is not inequality:
                 [T] = conditioned.congruences or []

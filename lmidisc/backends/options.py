@@ -22,6 +22,21 @@ TIME_OPTIONS = {
     "COPT": "TimeLimit",
     KYP: "time_limit",
 }
+SPLIT_FROM = 40  # the side of a matrix from which Clarabel may split it into cliques
+
+
+def suited_to(problem: Any, name: str) -> dict[str, Any]:
+    """Options for a user's problem, under the user's own.
+
+    To split a small matrix saves Clarabel little, and can end at a wrong optimum: 0.11 then calls
+    SDPLIB's control1 solved at 1.5% over its value. CVXOPT's QR fails if an equality is repeated.
+    """
+    kinds = [(type(each).__name__, each.shape) for each in problem.constraints]
+    if name == "CLARABEL":
+        side = max((shape[0] for kind, shape in kinds if kind == "PSD"), default=0)
+        return {"chordal_decomposition_enable": side >= SPLIT_FROM}
+    has_equalities = any(kind == "Zero" for kind, _ in kinds)
+    return {"kktsolver": "chol"} if name == "CVXOPT" and has_equalities else {}
 
 
 def translated(name: str, tol: float, seconds: float) -> dict[str, Any]:

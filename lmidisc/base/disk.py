@@ -2,15 +2,18 @@
 
 import codecs
 import contextlib
+import gzip
 import os
 import re
 import secrets
 import shutil
+import zlib
 from pathlib import Path
 
 from lmidisc.base.errors import FileError, InputError, InputTypeError
 
 PathLike = str | os.PathLike[str]
+GZIP = b"\x1f\x8b"  # how such a file starts
 # What word processors and web pages put for a minus, a space and quotes, and what they hide.
 TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f“”‘’", "--  \"\"''", "\u200b\ufeff\x1a")
 
@@ -46,11 +49,17 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """A UTF-8, UTF-16, UTF-32 or Windows-1252 file of at most `limit` bytes, with \\n line ends."""
+def read_text(path: PathLike, limit: int, unzips: bool = False) -> str:
+    """A UTF-8, UTF-16, UTF-32 or Windows-1252 file of at most `limit` bytes, with \\n line ends.
+
+    If it `unzips`, the file may be gzipped, and the limit is on what it holds.
+    """
     try:
         with open(as_path(path), "rb") as file:
-            data = file.read(limit + 1)
+            is_zipped = unzips and file.peek(len(GZIP)).startswith(GZIP)
+            data = (gzip.GzipFile(fileobj=file) if is_zipped else file).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}); fetch it again") from None
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > limit:

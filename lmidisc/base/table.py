@@ -1,8 +1,9 @@
-"""Rows of results, as text, HTML, Markdown, CSV or a pandas table."""
+"""Rows of results, as text, HTML, Markdown, LaTeX, CSV or a pandas table."""
 
 import csv
 import html
 import io
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -14,6 +15,18 @@ from lmidisc.base.extras import require
 
 Row = TypeVar("Row")
 Cells = Sequence[Sequence[str]]
+LATEX_NAMES = {
+    "\\": "textbackslash",
+    "^": "textasciicircum",
+    "~": "textasciitilde",
+    "<": "textless",
+    ">": "textgreater",
+    "|": "textbar",
+    "`": "textasciigrave",
+}
+LATEX_ESCAPES = {ord(mark): "\\" + mark for mark in "&%$#_{}"} | {
+    ord(mark): f"\\{name}{{}}" for mark, name in LATEX_NAMES.items()
+}
 
 
 def cell(value: Any) -> str:
@@ -40,10 +53,24 @@ def html_table(cells: Cells, header: bool) -> str:
 
 def markdown_table(cells: Cells) -> str:
     """A Markdown table whose cells stay plain text."""
-    escapes = {ord(mark): "\\" + mark for mark in "\\|*`[]<>"} | {10: " ", 13: " "}
+    escapes = {ord(mark): "\\" + mark for mark in "\\|*`[]<>_&~$"} | {10: " ", 13: " "}
     rows = [[text.translate(escapes) for text in row] for row in cells]
     rows.insert(1, ["---"] * len(rows[0]))
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
+
+
+def _latex_text(text: str) -> str:
+    """The first braces keep a leading [ or * from the line break before it."""
+    escaped = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split()).translate(LATEX_ESCAPES)
+    return re.sub(r"^(?=[\[*])|(?<=[-',])(?=[-',])", "{}", escaped)  # the others undo ligatures
+
+
+def latex_table(*sections: Cells) -> str:
+    """A tabular whose cells stay plain text, with rules around each section."""
+    lines = [f"\\begin{{tabular}}{{l{'r' * (len(sections[0][0]) - 1)}}}", "\\hline"]
+    for section in sections:
+        lines += [" & ".join(map(_latex_text, row)) + " \\\\" for row in section] + ["\\hline"]
+    return "\n".join([*lines, "\\end{tabular}"]) + "\n"
 
 
 def _inert(value: Any) -> Any:

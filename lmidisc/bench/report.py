@@ -16,6 +16,11 @@ from lmidisc.plot.axes import finish, new_axes, save_figure, style
 FACTORS = (1, 2, 4, 10, 100)
 
 
+def _label(solver: str) -> str:
+    """matplotlib leaves a label out of the legend if it starts with an underscore."""
+    return f" {solver}" if solver.startswith("_") else solver
+
+
 def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) -> Any:
     """Dolan–Moré profiles: the share of instances solved within a factor of the best.
 
@@ -34,7 +39,7 @@ def plot_profiles(results: Results, search: str = "minimize", ax: Any = None) ->
     for index, (solver, each) in enumerate(ratios.items()):
         factors = np.r_[1, np.sort(each[np.isfinite(each)]), top]
         shares = (each <= factors[:, None]).sum(1) / max(len(each), 1)
-        ax.step(factors, shares, where="post", label=solver, **style(index))
+        ax.step(factors, shares, where="post", label=_label(solver), **style(index))
     ax.set(xscale="log", xlim=(1, top), ylim=(0, 1.03))
     return finish(ax, "time over the best solver's time", "share of instances solved")
 
@@ -62,7 +67,7 @@ def plot_times(results: Results, search: str = "minimize", ax: Any = None) -> An
     for index, (solver, rows) in enumerate(results.by_solver(search).items()):
         points = [(row.variables, row.charged) for row in rows if row.outcome == "solved"]
         look = style(index, marked=True) | {"linestyle": "none"}
-        ax.loglog(*np.array(points).reshape(-1, 2).T, label=solver, **look)
+        ax.loglog(*np.array(points).reshape(-1, 2).T, label=_label(solver), **look)
     _label_sizes(ax)
     return finish(ax, "scalar variables", "time in cvxpy and solver (s)")
 
@@ -73,7 +78,7 @@ def _family(row: Row) -> str:
 
 def _plot_growth(results: Results, search: str) -> Any:
     """For the tier "kyp": time against the size of the matrix, with a panel for each family."""
-    families = list(dict.fromkeys(_family(r) for r in results.rows if r.reference < np.inf))
+    families = list(dict.fromkeys(_family(r) for r in results.rows if r.reference != np.inf))
     figure = new_axes(None).figure
     figure.clear()
     figure.set_size_inches(3.4 * len(families), 3.6)
@@ -83,7 +88,9 @@ def _plot_growth(results: Results, search: str) -> Any:
         for index, (solver, rows) in enumerate(results.by_solver(search).items()):
             solved = [row for row in rows if row.outcome == "solved" and _family(row) == family]
             sizes = [row.side for row in solved]
-            ax.loglog(sizes, [row.charged for row in solved], label=solver, **style(index, True))
+            ax.loglog(
+                sizes, [row.charged for row in solved], label=_label(solver), **style(index, True)
+            )
         _label_sizes(ax)
         finish(
             ax, "matrix size", "time (s)" if family == families[0] else "", family == families[-1]
@@ -102,16 +109,6 @@ def _dimacs_table(results: Results, search: str) -> str:
     return markdown_table(cells)
 
 
-def _verdict(row: Row | None) -> str:
-    if row is None or row.outcome == "solved":
-        return f"{row.charged:.2f}" if row else ""
-    if row.outcome != "wrong":
-        return row.outcome
-    if row.error is None:
-        return "wrong (infeasible)"
-    return f"wrong ({row.error:+.1%})" if abs(row.error) >= 5e-4 else "wrong (violated)"
-
-
 def _tables(results: Results, search: str) -> list[str]:
     groups = results.by_solver(search)
     profile = [["solver", *(f"within {factor}×" for factor in FACTORS)]]
@@ -126,15 +123,15 @@ def _tables(results: Results, search: str) -> list[str]:
     sizes = {row.instance: row for row in sorted(found.values(), key=lambda r: r.variables or 0)}
     times = [["instance", "matrix size", "variables", *groups]]
     for name, row in sizes.items():
-        verdicts = (_verdict(found.get((name, solver))) for solver in groups)
+        verdicts = (found[name, each].verdict if (name, each) in found else "" for each in groups)
         times.append([name, str(row.side or ""), str(row.variables or ""), *verdicts])
     return [markdown_table(profile), markdown_table(times)]
 
 
 def _figures(results: Results, search: str, place: Path) -> dict[str, str]:
     """Draw the figures and return the Markdown of each; none without matplotlib."""
-    growing = all(row.instance.startswith("kyp-") for row in results.rows)
-    growing &= any(row.reference < np.inf for row in results.rows)
+    growing = all(row.balanced and row.instance.startswith("kyp-") for row in results.rows)
+    growing &= any(row.reference != np.inf for row in results.rows)
     plots: dict[str, Any] = {
         "profiles": plot_profiles,
         "times": _plot_growth if growing else plot_times,
@@ -166,7 +163,8 @@ def write_report(results: Results, folder: PathLike) -> None:
         *results.notes,
         "## Success rates and times",
         "An instance is solved if γ and the recomputed constraint violation are within tolerance, "
-        "whatever the solver claims. The mean is the geometric mean of the time in cvxpy and the "
+        "whatever the solver claims. With no reference, the DIMACS errors must be, or a proof of "
+        "infeasibility must check out. The mean is the geometric mean of the time in cvxpy and the "
         f"solver, shifted by 1 s, with every failure charged the time limit of {limits}. "
         "[results.csv](results.csv) has every row.",
         markdown_table(results.cells()),

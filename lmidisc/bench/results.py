@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import platform
+import re
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -13,10 +14,13 @@ import numpy as np
 from lmidisc.base.arguments import Array
 from lmidisc.base.disk import read_text
 from lmidisc.base.errors import FileError, InputError
-from lmidisc.base.table import Cells, Table
+from lmidisc.base.table import Cells, Table, latex_table
 
-JOURNAL_VERSION = 2  # the rows of version 1 have no DIMACS errors
+# The rows of version 1 have no DIMACS errors. Before 3, each has a reference, and another key.
+JOURNAL_VERSIONS = (1, 2, 3)
 DIMACS = tuple(f"dimacs{k}" for k in range(1, 7))
+FORMS = {True: "balanced", False: "raw", None: "given"}
+NOTABLE = 5e-4  # an error that shows as a tenth of a percent
 SHIFT = 1.0  # seconds, in the geometric mean
 PACKAGES = (
     "lmidisc",
@@ -39,14 +43,17 @@ class Row:
     "memory" or "crashed". `error` is relative to the reference, and `violation` to the level.
     The reference of an infeasible instance is infinite, and to say so is to solve it.
     `dimacs1` to `dimacs6` are the DIMACS errors of the row's last solve, if that gave an answer.
+
+    For an SDP of your own, `gamma` is the objective, `violation` the fourth DIMACS error or the
+    miss of a block, and `balanced` is None. `note` says why an answer is wrong.
     """
 
     instance: str
     solver: str
     search: str
-    balanced: bool
+    balanced: bool | None
     outcome: str
-    reference: float
+    reference: float | None
     time_limit: float
     side: int | None = None
     variables: int | None = None
@@ -73,6 +80,19 @@ class Row:
         if self.outcome != "solved":
             return self.time_limit
         return (self.cvxpy_seconds or 0.0) + (self.solver_seconds or 0.0)
+
+    @property
+    def verdict(self) -> str:
+        """For a table: the seconds if it is solved, and else what went wrong."""
+        if self.outcome == "solved":
+            return f"{self.charged:.2f}" if self.charged >= 0.1 else f"{self.charged:.2g}"
+        if self.outcome != "wrong":
+            return self.outcome
+        if self.error is not None:
+            return (
+                f"wrong ({self.error:+.1%})" if abs(self.error) >= NOTABLE else "wrong (violated)"
+            )
+        return "wrong (infeasible)" if self.reference == np.inf else "wrong"
 
 
 def shifted_geometric_mean(rows: list[Row]) -> float:
@@ -118,14 +138,39 @@ class Results(Table[Row]):
     def cells(self) -> Cells:
         cells = [["solver", "search", "form", "solved", "wrong", "timeout", "other", "mean s"]]
         for search in dict.fromkeys(row.search for row in self.rows):
-            for form in ("balanced", "raw"):
-                for solver, rows in self.by_solver(search, form == "balanced").items():
+            for balanced, form in FORMS.items():
+                for solver, all_rows in self.by_solver(search).items():
+                    if not (rows := [row for row in all_rows if row.balanced == balanced]):
+                        continue
                     solved, *rest = (sum(r.outcome == k for r in rows) for k in cells[0][3:6])
                     rate = f"{solved}/{len(rows)} ({solved / len(rows):.0%})"
                     counts = map(str, [*rest, len(rows) - solved - sum(rest)])
                     mean = f"{shifted_geometric_mean(rows):.2f}"
                     cells.append([solver, search, form, rate, *counts, mean])
         return cells
+
+    def to_latex(self) -> str:
+        """A LaTeX tabular with a row for each instance, and a column for each solver.
+
+        A cell has the seconds, or what went wrong. The last rows count the instances that were
+        solved, and give the shifted geometric mean of the times.
+        """
+        columns: dict[str, list[Row]] = {}
+        lines: dict[str, dict[str, str]] = {}
+        has_searches = len({row.search for row in self.rows}) > 1
+        for row in self.rows:
+            columns.setdefault(row.solver, []).append(row)
+            name = f"{row.instance} ({row.search})" if has_searches else row.instance
+            lines.setdefault(name, {})[row.solver] = row.verdict
+        body = [
+            [name, *(line.get(solver, "") for solver in columns)] for name, line in lines.items()
+        ]
+        groups = columns.values()
+        counts = [f"{sum(row.outcome == 'solved' for row in rows)}/{len(rows)}" for rows in groups]
+        means = [f"{shifted_geometric_mean(rows):.2f}" for rows in groups]
+        return latex_table(
+            [["instance", *columns]], body, [["solved", *counts], ["mean s", *means]]
+        )
 
 
 def machine() -> str:
@@ -141,6 +186,13 @@ def machine() -> str:
     return f"{processor}, {os.cpu_count()} cores, {system}; {', '.join(versions)}"
 
 
+def has_other_version(row: Row) -> bool:
+    """Whether it was measured with another version of a third party's solver than is here now."""
+    package = {"SDPA": "sdpa-python"}.get(row.solver, row.solver.lower())
+    recorded = re.search(rf"[;,] {re.escape(package)} ([^,]+)", row.machine)
+    return bool(recorded and recorded[1] != metadata.version(package))
+
+
 class Journal:
     """Rows by the key of their job, one JSON line each. With no path they stay in memory."""
 
@@ -149,15 +201,15 @@ class Journal:
         self.rows = dict[str, Row]()
         if path is None:
             return
-        for line in read_text(path, 2**28).splitlines() if path.exists() else ():
+        for line in read_text(path, 2**28).split("\n") if path.exists() else ():
             try:
                 record = json.loads(line)
                 version = record["version"]
-                if version in (1, JOURNAL_VERSION):
+                if version in JOURNAL_VERSIONS:
                     self.rows[record["key"]] = Row(**record["row"])
             except (ValueError, KeyError, TypeError):  # cut off by an interruption
                 continue
-            if version not in (1, JOURNAL_VERSION):
+            if version not in JOURNAL_VERSIONS:
                 raise InputError(f"{path} is from a newer lmidisc; upgrade, or use another folder")
         self._append("")
 
@@ -174,6 +226,5 @@ class Journal:
     def add(self, key: str, row: Row) -> None:
         """Keep a row. Its line starts with the line break, so a torn line cannot swallow it."""
         self.rows[key] = row
-        self._append(
-            "\n" + json.dumps({"version": JOURNAL_VERSION, "key": key, "row": asdict(row)})
-        )
+        record = {"version": JOURNAL_VERSIONS[-1], "key": key, "row": asdict(row)}
+        self._append("\n" + json.dumps(record))

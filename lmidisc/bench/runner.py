@@ -1,121 +1,52 @@
 """Run solvers on instances, each solve in a process of its own."""
 
-import contextlib
 import functools
-import hashlib
 import itertools
-import pickle
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from lmidisc.backends.sizes import KYP
-from lmidisc.base.arguments import choice, instance, positive_number, require_known
-from lmidisc.base.child_process import STARTUP_SECONDS, Worker, peak_memory
+from lmidisc.base.arguments import choice, positive_number, whole_number
+from lmidisc.base.child_process import peak_memory
 from lmidisc.base.disk import PathLike, as_path
-from lmidisc.base.errors import InputError, SolverError, warn
+from lmidisc.base.errors import InputError, warn
 from lmidisc.base.extras import progress
-from lmidisc.bench.matching import MatchingInstance
-from lmidisc.bench.measure import audit, measure, prepare
-from lmidisc.bench.results import Journal, Results, Row, machine
-from lmidisc.bench.suite import AnyInstance, FeedbackInstance, Instance, has_structure, suite
-from lmidisc.search.driver import Driver
+from lmidisc.base.fingerprint import Package, fingerprint
+from lmidisc.bench.instance import GivenInstance
+from lmidisc.bench.job import Job, Limits
+from lmidisc.bench.results import Journal, Results
+from lmidisc.bench.solvers import Entrant, chosen_solvers
+from lmidisc.bench.suite import AnyInstance, chosen_instances, has_structure
 from lmidisc.search.settings import SEARCHES, Settings
-
-AUDIT_SECONDS = 120.0
-
-
-class Job(NamedTuple):
-    """One row to be measured."""
-
-    instance: AnyInstance
-    name: str
-    solver: Any
-    options: dict[str, Any]
-    search: str
-    tol: float
-    seconds: float
-    memory: float
-
-    def key(self) -> str:
-        """A digest of everything that defines the job."""
-        options = sorted(self.options.items())
-        facts = (
-            self.instance.facts(),
-            self.name,
-            options,
-            self.search,
-            self.tol,
-            self.seconds,
-            self.memory,
-        )
-        return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
-
-    def run(self, reference: float) -> Row:
-        """Measure. A hang, a crash or too much memory is an outcome like any other."""
-        worker = Worker(quiet=True)
-        fields = {"solver": self.name}
-        try:
-            setup = (self.instance, self.solver, self.options, self.tol)
-            fields |= worker.call(prepare, setup, STARTUP_SECONDS, self.memory)
-            fields |= worker.call(measure, (self.search, reference), self.seconds, self.memory)
-            with contextlib.suppress(TimeoutError, MemoryError, SolverError):  # not the solver's
-                fields |= worker.call(audit, (), AUDIT_SECONDS, self.memory)
-        except (TimeoutError, MemoryError, SolverError) as error:
-            kinds: dict[type, str] = {TimeoutError: "timeout", MemoryError: "memory"}
-            fields |= {"outcome": kinds.get(type(error), "crashed"), "note": str(error)}
-        finally:
-            worker.close()
-        known: dict[str, Any] = {"search": self.search, "time_limit": self.seconds, **fields}
-        name = self.instance.name
-        balanced = self.instance.balanced
-        return Row(name, balanced=balanced, reference=reference, machine=machine(), **known)
 
 
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def chosen_instances(tier: str, instances: Any) -> list[AnyInstance]:
-    """The tier's instances, unless some are given as names or `Instance` objects."""
-    chosen = suite(tier)
-    if instances is not None:
-        named = {item.name: item for item in suite("full") + suite("large") + suite("kyp")}
-        chosen = [
-            named[choice(item, "instance", named)] if isinstance(item, str) else item
-            for item in _listed(instances)
-        ]
-    for item in chosen:
-        if not isinstance(item, FeedbackInstance | MatchingInstance):
-            instance(item, "an instance", Instance)
-        item.require_room()
-    if not chosen or len({item.name for item in chosen}) < len(chosen):
-        raise InputError("give at least one instance, and each a name of its own")
-    return chosen
+def _searches_of(item: AnyInstance, searches: list[str]) -> list[str]:
+    if isinstance(item, GivenInstance):
+        return ["minimize"]
+    return [each for each in searches if each == "minimize" or getattr(item, "feasible", True)]
 
 
-def _chosen_solvers(solvers: Any, options: Any) -> tuple[dict[str, tuple[Any, Any]], list[str]]:
-    """The usable solvers with their options, by name, and a note on each that is skipped."""
-    from lmidisc.backends import solver as solvers_of_cvxpy  # imports cvxpy
-
-    wanted = solvers_of_cvxpy.installed_solvers() if solvers is None else _listed(solvers)
-    named = {solvers_of_cvxpy.solver_name(solver): solver for solver in wanted}
-    given = {str(name).upper(): value for name, value in dict(options or {}).items()}
-    require_known(given, map(str.upper, named), "solver in options")
-    chosen = {}
-    notes = []
-    for name, solver in named.items():
-        reason = solvers_of_cvxpy.why_unavailable(name) if isinstance(solver, str) else None
-        if reason and (solvers is None or name == "MOSEK"):
-            notes.append(f"{name} was skipped: it {reason.split(' (')[0]}.")
-            continue
-        settings = Settings(solver=solver, solver_options=given.get(name.upper()))
-        checked = Driver.of(settings).backend.solver
-        chosen[name] = solver, checked.options
-        try:
-            pickle.dumps(chosen[name])
-        except Exception as error:
-            raise InputError(f"{name} and its options must be picklable: {error}") from error
-    return chosen, notes
+def _jobs(
+    instances: list[AnyInstance], entrants: list[Entrant], searches: list[str], limits: Limits
+) -> list[Job]:
+    """lmidisc poses and judges each instance, so its own version is among the data."""
+    ours = fingerprint(Package("lmidisc"))
+    jobs = []
+    for item in instances:
+        data = fingerprint((item.facts(), ours))
+        for entrant, search in itertools.product(entrants, _searches_of(item, searches)):
+            if entrant.name != KYP or has_structure(item):
+                jobs.append(Job(item, data, entrant, search, limits))
+    if entrants and not jobs:
+        raise InputError(
+            "there is nothing to run: kyp takes only FIR and model-matching instances, and an "
+            "infeasible instance only the search 'minimize'. Try tier='kyp'"
+        )
+    return jobs
 
 
 def run(
@@ -129,58 +60,65 @@ def run(
     time_limit: float = 20.0,
     memory_gb: float = 4.0,
     out: PathLike | None = None,
+    repeats: int = 1,
 ) -> Results:
-    """Run each solver on each instance, and judge each answer against the reference optimum.
+    """Run each solver on each instance, and judge each answer apart from the solver's status.
 
     Parameters
     ----------
     solvers : optional
-        Names, or custom cvxpy solver objects. By default, every installed SDP solver.
+        A list, or a dict from labels. A solver is a name, a custom cvxpy solver object, or a
+        function ``(c, F) -> (x, Z)``; or a pair of one of those and a dict of its options. By
+        default, every installed SDP solver.
     tier : {"quick", "full", "large", "kyp"}
     instances : optional
-        Instead of the tier: names from the suite, or your own `Instance` objects.
+        Instead of the tier: names from the suite, `Instance` objects, SDPA files, and folders.
     searches
-        "minimize", "bisect" or both.
+        "minimize", "bisect" or both. An SDP of your own is only minimized.
     options : dict, optional
-        Solver options, by solver name.
+        Solver options, by label or by solver name.
     tol : float
-        An answer is right if its relative error and its violation are both at most this.
+        An answer is right if its relative error and its violation are both at most this. With no
+        reference, all its DIMACS errors must be.
     time_limit, memory_gb : float
-        For each row, in seconds and gigabytes.
+        For each solve, in seconds and gigabytes.
     out : path, optional
-        A folder. Rows go to its journal.jsonl as they come, and those found there are not rerun.
+        A folder. Rows go to its journal.jsonl as they come. One that is found there is not rerun,
+        unless its instance, its solver or any of the settings has changed.
+    repeats : int
+        How often each row is solved. Its times are the medians, and every answer must be right.
+
+    Returns
+    -------
+    Results
+        A `Row` for each instance, solver and search.
     """
-    limits = (
+    limits = Limits(
+        Settings(tol=tol).tol,
         positive_number(time_limit, "time_limit"),
         positive_number(memory_gb, "memory_gb") * 1e9,
+        whole_number(repeats, "repeats"),
     )
     if not peak_memory():
         warn("this system does not tell a process's memory, so memory_gb has no effect")
     kinds = dict.fromkeys(choice(search, "search", SEARCHES) for search in _listed(searches))
-    chosen = chosen_instances(tier, instances)
-    tol = Settings(tol=tol).tol
-    usable, notes = _chosen_solvers(solvers, options)
-    jobs = [
-        Job(item, name, *usable[name], search, tol, *limits)
-        for item, name, search in itertools.product(chosen, usable, kinds)
-        if (name != KYP or has_structure(item))
-        and (search == "minimize" or getattr(item, "feasible", True))
-    ]
-    if KYP in usable and not all(map(has_structure, chosen)):
+    chosen = chosen_instances(tier, None if instances is None else _listed(instances))
+    entrants, notes = chosen_solvers(solvers, options)
+    jobs = _jobs(chosen, entrants, list(kinds), limits)
+    if any(each.name == KYP for each in entrants) and not all(map(has_structure, chosen)):
         notes.append(
-            "KYP ran on the FIR and model-matching instances alone, since the others lack its "
-            "structure; its rates and means are over those."
-        )
-    if usable and not jobs:
-        raise InputError(
-            "there is nothing to run: kyp takes only FIR and model-matching instances, and an "
-            "infeasible instance only the search 'minimize'. Try tier='kyp'"
+            "KYP left out the IIR and output-feedback instances, since they lack its structure; "
+            "its rates and means are over the others."
         )
     journal = Journal(None if out is None else as_path(out) / "journal.jsonl")
     reference = functools.cache(lambda item: item.reference())
+    rows = []
     with progress("benchmark", len(jobs)) as advance:
         for job in jobs:
-            if job.key() not in journal.rows:
-                journal.add(job.key(), job.run(reference(job.instance)))
-            advance(f"{job.instance.name}, {job.name}")
-    return Results(tuple(journal.rows[job.key()] for job in jobs), tuple(notes))
+            row = journal.rows.get(job.key()) or job.old_row(journal)
+            if row is None:
+                row = job.run(reference(job.instance))
+                journal.add(job.key(), row)
+            rows.append(row)
+            advance(f"{job.instance.name}, {job.entrant.label}")
+    return Results(tuple(rows), tuple(notes))

@@ -1,88 +1,33 @@
 """The named instances: real designs that grow in order, taps, delay, L and N."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lmidisc.backends.sizes import require_room
-from lmidisc.base.arguments import checked_taps, choice, instance
-from lmidisc.base.disk import PathLike
-from lmidisc.base.errors import SolverError, withholding
+from lmidisc.base.arguments import choice, instance
+from lmidisc.base.disk import PathLike, as_path
+from lmidisc.base.errors import InputError, InputTypeError, SolverError
+from lmidisc.bench.instance import GivenInstance, Instance
 from lmidisc.bench.matching import MatchingInstance
 from lmidisc.control.synthesis.hinfsyn import hinfsyn
-from lmidisc.design.job import tap_demands
-from lmidisc.design.sdp import SDP_TOL, Sdp, posed_on, sdp_model
-from lmidisc.design.size import lmi_model
-from lmidisc.design.solve import solve
+from lmidisc.design.sdp import Sdp
 from lmidisc.examples import example
 from lmidisc.feedback.state import FeedbackSearch
-from lmidisc.io.sdpa import write_posed
-from lmidisc.judging.demands import Demands
-from lmidisc.lifting.lift import checked_N
+from lmidisc.io.sdpa import is_cvxpy_problem, write_posed
 from lmidisc.lifting.plant import Plant
 from lmidisc.lifting.problem import Problem, bandlimit
 from lmidisc.systems.statespace import StateSpace, step_matrices
 
 TIERS = ("quick", "full", "large", "kyp")
+SDPA_SUFFIXES = (".dat-s", ".dat-s.gz")
 QUICK = ("iir-order2", "iir-L4", "fir-taps4")
-
-
-@dataclass(frozen=True)
-class Instance:
-    """One SDP: the LMI of a design, on the balanced plant or the raw one."""
-
-    name: str
-    problem: Problem
-    taps: int | None = None
-    N: int | None = None
-    balanced: bool = True
-    # Not in the repr, from which the keys of a journal come; `facts` adds them if they are set.
-    max_gain: float | None = field(default=None, repr=False)
-    pin: tuple[float, ...] = field(default=(), repr=False)
-
-    def __post_init__(self) -> None:
-        instance(self.name, "name", str)
-        checked_N(self.problem, self.N)
-        if self.taps is not None:
-            checked_taps(self.taps)
-        object.__setattr__(
-            self, "pin", tap_demands(self.problem, self.taps, self.max_gain, self.pin).pins
-        )
-
-    @property
-    def _keywords(self) -> dict[str, Any]:
-        return {"taps": self.taps, "N": self.N, "max_gain": self.max_gain, "pin": self.pin}
-
-    def facts(self) -> Any:
-        """Everything that defines it."""
-        return (self, self.max_gain, self.pin) if self.max_gain or self.pin else self
-
-    def require_room(self) -> None:
-        """Refuse it if its LMI would not fit in memory."""
-        cure = f"Make the instance {self.name!r} smaller"
-        sdp_model(self.problem, self.taps, self.N, cure, bool(self.max_gain))
-
-    def posed(self, structured: bool = False) -> Sdp:
-        """The SDP; if `structured`, in the coordinates that the solver kyp takes."""
-        model = lmi_model(self.problem, self.N, SDP_TOL)
-        demands = Demands(max_gain=self.max_gain, pins=self.pin, taps=self.taps)
-        return posed_on(self.problem, model, demands, self.balanced, structured)
-
-    def reference(self) -> float:
-        """The optimal γ to 1e-5, by the Riccati or the exchange method."""
-        method = "riccati" if self.taps is None else "exchange"
-        with withholding():
-            design = solve(self.problem, method=method, tol=1e-5, **self._keywords)
-        if design.status != "optimal":
-            raise SolverError(f"no reference optimum could be proven for {self.name!r}")
-        return design.gamma
-
-    def write_sdpa(self, path: PathLike) -> None:
-        """Write the SDP in SDPA sparse format."""
-        kind = "IIR" if self.taps is None else "FIR"
-        write_posed(self.posed(), path, f"an {kind} filter design")
 
 
 class LongFir(Instance):
@@ -143,7 +88,8 @@ AnyInstance = Instance | FeedbackInstance | MatchingInstance
 
 def has_structure(item: AnyInstance) -> bool:
     """Whether the solver kyp can take it."""
-    return isinstance(item, MatchingInstance) or getattr(item, "taps", None) is not None
+    is_fir = getattr(item, "taps", None) is not None
+    return is_fir or isinstance(item, MatchingInstance | GivenInstance)
 
 
 def _designs() -> Iterator[Instance]:
@@ -217,3 +163,46 @@ def suite(tier: str = "full") -> list[Any]:
         if design.name in QUICK or tier == "full"
         for form in ("balanced", "raw")
     ]
+
+
+def _sdpa_files(folder: Path) -> list[Path]:
+    """Those in a folder, by name."""
+    files = sorted(path for path in folder.iterdir() if path.name.lower().endswith(SDPA_SUFFIXES))
+    if not files:
+        raise InputError(
+            f"the folder {folder} has no file that ends in {' or '.join(SDPA_SUFFIXES)}"
+        )
+    return files
+
+
+def _resolved(item: Any, named: dict[str, AnyInstance]) -> list[AnyInstance]:
+    """The instances that a name, a path or an object stands for."""
+    if isinstance(item, Instance | FeedbackInstance | MatchingInstance):
+        return [item]
+    if is_cvxpy_problem(item):
+        raise InputTypeError(
+            "a cvxpy problem needs a name: give Instance.from_cvxpy(name, problem)"
+        )
+    if not isinstance(item, str | os.PathLike):
+        return [instance(item, "an instance", Instance)]
+    path = as_path(item)
+    is_word = isinstance(item, str) and not re.search(r"[./\\]", item)
+    if is_word and (item in named or not item or not os.path.exists(path)):
+        return [named[choice(item, "instance", named)]]
+    return list(map(Instance.from_sdpa, _sdpa_files(path) if os.path.isdir(path) else [path]))
+
+
+def chosen_instances(tier: str, instances: Iterable[Any] | None) -> list[AnyInstance]:
+    """The tier's instances, unless some are given: as names, files, folders or objects."""
+    chosen = suite(tier)
+    if instances is not None:
+        named = {item.name: item for item in suite("full") + suite("large") + suite("kyp")}
+        chosen = [each for item in instances for each in _resolved(item, named)]
+    if not chosen:
+        raise InputError("give at least one instance")
+    for name, count in Counter(item.name for item in chosen).items():
+        if count > 1:
+            raise InputError(f"{count} instances are named {name!r}; give each a name of its own")
+    for item in chosen:
+        item.require_room()
+    return chosen

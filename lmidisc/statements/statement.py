@@ -4,6 +4,7 @@ A small miss of a matrix inequality can hide a large one in frequency, beside a 
 check never looks at the matrix inequality, nor at P and Q.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -98,6 +99,12 @@ class Statement(ABC):
         """cvxpy numbers its objects afresh in each process, and confuses two of one number."""
         self.__dict__.update(state[0])
         ID_COUNTER.count = max(ID_COUNTER.count, state[1])
+
+    def about(self, expressions: list[Any]) -> "Statement":
+        """The same statement about other expressions."""
+        other = copy.copy(self)
+        other.expressions = expressions
+        return other
 
     @property
     def values(self) -> list[Array] | None:

@@ -5,9 +5,19 @@ import numpy as np
 import pytest
 
 from lmidisc import InputError, lmi, solve
+from lmidisc.backends.cuts_first import CutsFirst
 from lmidisc.backends.from_cvxpy import Compiled
 from tests.cases import reference
-from tests.lmi.problems import KINDS, agree, both_ways, dense_matching, peak, two_bands
+from tests.lmi.problems import (
+    KINDS,
+    agree,
+    both_ways,
+    cuts_first_faults,
+    dense_matching,
+    peak,
+    two_bands,
+    without_cuts_first,
+)
 
 
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
@@ -33,6 +43,36 @@ def test_its_values_and_duals_are_clarabels():
 def test_its_level_is_the_true_norm_at_sixty_states():
     problem, system = dense_matching(60)
     assert problem.solve(method="kyp") == pytest.approx(peak(system.value, count=20_000), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 13])
+def test_cuts_first_give_what_the_lmi_does(seed):
+    assert not cuts_first_faults(seed)
+
+
+def test_cuts_first_give_its_duals_and_never_form_it(capsys):
+    def duals():
+        problem = dense_matching(50)[0]
+        own = [cp.sum(problem.variables()[1]) == 1]
+        problem = cp.Problem(problem.objective, problem.constraints + own)
+        problem.solve(method="kyp", verbose=True)
+        return [constraint.dual_value for constraint in problem.constraints]
+
+    by_cuts = duals()
+    assert "iter" not in capsys.readouterr().out
+    with without_cuts_first():
+        for ours, theirs in zip(by_cuts, duals()):
+            np.testing.assert_allclose(ours, theirs, atol=1e-3 * np.max(abs(theirs)))
+    assert "iter" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_cuts_that_run_out_of_time_leave_their_last_point(monkeypatch):
+    monkeypatch.setattr(CutsFirst, "_prepare_next", lambda self, _: self._clock.run_out())
+    problem, system = dense_matching(50)
+    problem.solve(method="kyp", time_limit=60)
+    assert problem.status == "user_limit"
+    assert problem.value == pytest.approx(peak(system.value, count=500), rel=0.05)
 
 
 def test_a_band_design_has_the_error_that_it_claims():

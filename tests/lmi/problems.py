@@ -1,11 +1,13 @@
 """Seeded problems from the blocks, and frequency responses that share no code with them."""
 
 import warnings
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
 
 from lmidisc import lmi
+from lmidisc.backends.cuts_first import cuts_are_quicker
 
 KINDS = (
     "matching",
@@ -157,3 +159,54 @@ def many_rows(count=4200, written_with_abs=True):
     misses = np.cos(np.outer(w, np.arange(21))) @ taps - (w < 1)
     rows = [cp.abs(misses) <= error] if written_with_abs else [misses <= error, -misses <= error]
     return cp.Problem(cp.Minimize(error), rows + lmi.bounded_real(lmi.from_taps(taps[:6]), 0.9))
+
+
+def few_unknowns(seed):
+    """A problem for which kyp starts with cuts: one input, and many states or a sharp pole."""
+    rng, gamma = np.random.default_rng(seed), cp.Variable()
+    n, dt = rng.integers(48, 70), float(seed % 4 != 3)
+    band = _random_band(rng, np.pi if dt else np.inf) if seed % 3 else None
+    n = n // 2 if band else n
+    A, B = np.hsplit(np.linalg.qr(rng.normal(size=(n + 1, n + 1)))[0][:n], [n])
+    A = A * rng.uniform(0.9, 0.995)
+    A = A if dt else np.linalg.solve(A + np.eye(n), A - np.eye(n))
+    x = cp.Variable(rng.integers(2, n // 4))
+    size, unit = 10.0 ** rng.integers(-6, 7, 2)
+    system = affine_system(rng, A, B, 1 + seed % 2, x / unit, dt) * size
+    objective, constraints = gamma, lmi.bounded_real(system, gamma, band)
+    if seed % 5 == 1:
+        constraints += [cp.sum(x) == 0.3 * unit, x >= -0.2 * unit, cp.norm(x) <= unit]
+    if seed % 5 == 2:
+        X = cp.Variable((2, 2), PSD=True)
+        constraints += [X[0, 1] == 1 + x[0] / unit]
+        objective = gamma + size * (cp.trace(X) + cp.sum_squares(x / unit))
+    if seed % 5 == 3:  # some are infeasible
+        constraints += [gamma <= size * rng.uniform(2, 15)]
+        objective = unit + cp.norm(x)
+    if seed % 5 == 4 and band:
+        other = affine_system(rng, A, B, 1, x / unit, dt) + lmi.System([], [], [], 1, dt) * (
+            gamma / size
+        )
+        constraints += lmi.positive_real(other, band)
+    return cp.Problem(cp.Minimize(objective), constraints)
+
+
+def without_cuts_first():
+    """Meanwhile kyp starts with the LMI."""
+    return mock.patch("lmidisc.backends.structured.cuts_are_quicker", lambda problem: False)
+
+
+def cuts_first_faults(seed):
+    """Against the LMI's status and value."""
+    first, second = few_unknowns(seed), few_unknowns(seed)
+    if not cuts_are_quicker(first):
+        return ["the LMI came first"]
+    first.solve(method="kyp")
+    with without_cuts_first():
+        second.solve(method="kyp")
+    if first.status != second.status:
+        return [f"{first.status}, not {second.status}"]
+    if first.status != "optimal":
+        return []
+    faults = ["another value"] if abs(first.value / second.value - 1) > 1e-5 else []
+    return faults + ([] if lmi.check(first).holds else ["a block is missed"])

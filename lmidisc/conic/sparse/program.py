@@ -1,0 +1,94 @@
+"""A conic program as sparse data, for a file or for any solver.
+
+    minimize cᵀ x   subject to   table · (1, x) in the cones.
+
+The multipliers Z lie in the dual cones, and at an optimum tableᵀ Z = (·, c).
+"""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lmidisc.base.arguments import Array
+from lmidisc.conic.interior.semidefinite import symmetric
+
+
+class Kind(StrEnum):
+    """Of a cone. The entries have the shape (n,), (n,), (cones, width) or (n, n)."""
+
+    ZERO = "zero"
+    LINEAR = "linear"
+    SECOND_ORDER = "second-order"
+    SEMIDEFINITE = "semidefinite"
+
+    def eigenvalues(self, entries: Array) -> Array:
+        """None is negative if the entries lie in the cone."""
+        if self is Kind.SEMIDEFINITE:
+            return np.asarray(np.linalg.eigvalsh(symmetric(entries)))
+        if self is Kind.SECOND_ORDER:
+            radii = np.linalg.norm(entries[:, 1:], axis=1)
+            return np.r_[entries[:, 0] - radii, entries[:, 0] + radii]
+        return -abs(entries.ravel()) if self is Kind.ZERO else entries.ravel()
+
+    def dual_eigenvalues(self, entries: Array) -> Array:
+        """The same for multipliers. That of an equality may be anything."""
+        return np.zeros(1) if self is Kind.ZERO else self.eigenvalues(entries)
+
+
+class Group(NamedTuple):
+    """Rows of the table that belong together."""
+
+    kind: Kind
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return math.prod(self.shape)
+
+
+class Program(NamedTuple):
+    """The user's own objective is sign · (cᵀ x + offset). A matrix has rows for both triangles."""
+
+    c: Array
+    groups: tuple[Group, ...]
+    table: sparse.coo_array
+    offset: float = 0.0
+    sign: int = 1
+
+    @property
+    def starts(self) -> Array:
+        """The first row of each group, and then the number of rows."""
+        return np.cumsum([0, *(group.size for group in self.groups)])
+
+    def split(self, rows: Array) -> list[Array]:
+        """From a number for each row, an array for each group."""
+        parts = np.split(rows, self.starts[1:-1])
+        return [part.reshape(group.shape) for part, group in zip(parts, self.groups)]
+
+    def entries(self) -> tuple[Array, Array, Array, Array, Array]:
+        """In SDPA's terms, with the slack Σ xᵢ Fᵢ − F₀: each i, block, row, column and value.
+
+        The groups must be linear or semidefinite. The entries come in order, by columns.
+        """
+        table = self.table
+        order = np.lexsort((table.row, table.col))
+        matrix = table.col[order]
+        block = np.searchsorted(self.starts, table.row[order], "right") - 1
+        place = table.row[order] - self.starts[block]
+        sides = np.array([group.shape[0] for group in self.groups], int)[block]
+        is_diagonal = np.array([group.kind is Kind.LINEAR for group in self.groups], bool)[block]
+        column, row = np.where(is_diagonal, place, np.divmod(place, sides))
+        return matrix, block, row, column, np.where(matrix == 0, -1, 1) * table.data[order]
+
+    def objective(self, x: Array) -> float:
+        """The user's own."""
+        return float(self.sign * (self.c @ x + self.offset))
+
+
+def joined(arrays: list[Array]) -> Array:
+    """The way back from `Program.split`."""
+    return np.concatenate([np.zeros(0), *(each.ravel() for each in arrays)])
