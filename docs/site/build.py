@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[2]
 CONTENTS = {
     "Start": "tutorial results traps migrating gallery",
     "Filters": "fir fit measured resampling guide choosing chain rates chip",
-    "Loops and LMIs": "controllers plants toolkit solvers",
+    "Loops and LMIs": "controllers plants toolkit solvers benchmarking",
     "Reference": "reference files limits theory figures architecture",
 }
 PACKAGES = (lmidisc, lmi, plot, bench)
