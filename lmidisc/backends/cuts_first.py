@@ -26,6 +26,7 @@ from lmidisc.statements.statement import statements_of
 
 # Where cuts are the quicker, as `benchmarks.kyp` measures it. A block's size is that of P and Q.
 LEAST_SIZE = 48  # of the largest block
+MOST_SIZE = 3000  # of all blocks; beyond it the first cuts take more memory than the LMI
 FEW_UNKNOWNS = 0.6  # times the size of all blocks
 FEW_ROWS = 8.0  # times that size, in the other constraints
 
@@ -60,7 +61,7 @@ def cuts_are_quicker(problem: Any) -> bool:
     signals = [statement.signals for statement in statements_of(problem.constraints)]
     if not blocks or any(hasattr(each, "kyp") for each in others):
         return False
-    if any(each.B.shape[1] > 1 for each in signals):
+    if any(each.B.shape[1] > 1 for each in signals) or sum(map(_size, blocks)) > MOST_SIZE:
         return False
     # On the whole axis, the LMI of a form is quicker than the many rounds of its check.
     suited = [b for b in blocks if isinstance(b.statement, GainBound) or b.cosine is not None]

@@ -187,20 +187,19 @@ class StructuredSolve:
             return None
         self.setup = time.perf_counter() - start
         if report := self.options.report:
-            report(
-                f"kyp: cuts for {len(quick.cuts)} blocks, {len(quick.compiled.conic.q)} unknowns"
-            )
+            counts = len(quick.cuts), len(quick.compiled.conic.q)
+            report("kyp: cuts for {} blocks, {} other unknowns".format(*counts))
             report(HEADING_OF_CUTS)
         if answer := self._by_quick_rounds(quick):
             return answer
-        repair = Repair(
-            self.problem, [each.latest for each in quick.cuts], self.clock, self.options
-        )
+        known = [cuts.latest for cuts in quick.cuts]
+        repair = Repair(self.problem, known, self.clock, self.options)
         repaired = repair.run()
         if not (repaired and repaired.is_settled):
             return None
         solution = repaired.solution._replace(iterations=quick.iterations + repair.iterations)
-        return self._by_cuts(repair.relaxation, repaired._replace(solution=solution))
+        answer = self._by_cuts(repair.relaxation, repaired._replace(solution=solution))
+        return answer if answer.solution.accurate and answer.miss <= HOLDS else None
 
     def run(self) -> Answer:
         """It raises `TimeoutError` if time runs out before the first iteration."""

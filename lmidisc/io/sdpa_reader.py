@@ -84,7 +84,7 @@ class _Lines:
             if len(numbers) == count:
                 break
         else:
-            self.refuse(f"the file ends before {name} does; it is cut short, or no SDPA file")
+            self.refuse(f"the file ends where {name} should be; it is cut short, or not SDPA")
         return numbers
 
     def count(self, name: str) -> int:
