@@ -23,7 +23,7 @@ from lmidisc.statements.statement import HOLDS, Statement, warn_of_caveats
 
 BETTER_TERMS = (
     "Use a better realization than a companion form, or a block that takes the system itself, such "
-    "as bounded_real; or leave that block some room"
+    "as bounded_real; bound very large variables; or leave that block some room"
 )
 STATUSES = {  # cvxpy's, if the ending is accurate and if it is not
     Ending.SOLVED: (cp.OPTIMAL, cp.OPTIMAL_INACCURATE),
@@ -122,8 +122,8 @@ def _solve(
         _warn_of_miss(solve.statements, answer)
     elif answer.blur:
         advise(
-            f"rounding the entries of M alone can move the objective by {answer.blur:.2g}, since "
-            f"its terms all but cancel. {BETTER_TERMS}"
+            "rounding the entries of M, or of C and D, can move the objective by "
+            f"{answer.blur:.2g}, since their terms all but cancel. {BETTER_TERMS}"
         )
     status = STATUSES[solution.ending][0 if solution.accurate and answer.miss <= HOLDS else 1]
     for inequality in answer.deferred:

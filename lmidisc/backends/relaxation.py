@@ -87,6 +87,7 @@ class Relaxation:
         self._z: Array | None = None
         self._finest = 1.0
         self._sizes: Array | None = None  # of the unknowns, for one solve that doubts a proof
+        self._cost_of_back_off = 0.0  # to the objective, in the last solve
         self._doubts = 0
         self._doubted: Solved | None = None  # the proof that the next point must escape
 
@@ -143,9 +144,12 @@ class Relaxation:
         """The objective. Each cut is drawn in by `back_off` of its scale."""
         scaled = self._scaled(self.conic())
         parts = list(scaled.conic.parts)
-        for k in range(len(self.compiled.conic.parts), len(parts)) if back_off else ():
-            parts[k] = parts[k]._replace(h=parts[k].h - back_off * unit_elements(parts[k]))
+        places = range(len(self.compiled.conic.parts), len(parts)) if back_off else ()
+        shifts = {k: back_off * unit_elements(parts[k]) for k in places}
+        for k, shift in shifts.items():
+            parts[k] = parts[k]._replace(h=parts[k].h - shift)
         solution = self._solved(scaled.conic._replace(parts=parts))
+        self._cost_of_back_off = float(sum(solution.us[k] @ shift for k, shift in shifts.items()))
         return self._moved(scaled, solution, solution.ending is Ending.INFEASIBLE)
 
     def widest_margin(self) -> Solved:
@@ -229,7 +233,7 @@ class Relaxation:
         if solution.ending is not Ending.SOLVED:
             return 0.0
         multipliers = self._multipliers(solution)
-        total = 0.0
+        total = self._cost_of_back_off
         for cuts, values in zip(self.cuts, self._values(solution.z)):
             statement = cuts.statement
             is_users_own = statement.block.__name__ == "kyp"  # other blocks form their M exactly

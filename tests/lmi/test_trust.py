@@ -96,6 +96,15 @@ def test_the_duals_after_a_repair_are_those_of_the_lmi(band, kind, inputs, monke
     np.testing.assert_allclose(*answers, atol=3e-3 * abs(answers[0]).max())
 
 
+def test_cuts_that_were_drawn_in_at_a_cost_give_no_optimum():
+    # The least gain is about 1.14e-6, with taps of 4e5. Room for their rounding adds half of it.
+    gamma, taps = cp.Variable(), cp.hstack([1, cp.Variable(25)])
+    problem = cp.Problem(cp.Minimize(gamma), lmi.bounded_real(lmi.from_taps(taps), gamma, (0, 1.2)))
+    with pytest.warns(UserWarning):
+        problem.solve(method="kyp")
+    assert problem.status == "optimal_inaccurate"
+
+
 def test_an_answer_that_cannot_be_repaired_says_so(monkeypatch):
     monkeypatch.setattr(repair, "MAX_ROUNDS", 0)
     problem = least_gain(slow(1e-9))
