@@ -9,6 +9,7 @@ import dataclasses
 import dis
 import hashlib
 import importlib.util
+import os
 import site
 import sys
 import sysconfig
@@ -205,3 +206,24 @@ def fingerprint(value: Any) -> str:
         digest.update(f"{type(value).__name__} of {len(parts)};".encode())
         waiting += parts
     return digest.hexdigest()[:24]
+
+
+def file_fingerprint(path: str) -> str:
+    """Of its content. A file that is missing has an empty one."""
+    try:
+        return fingerprint(Path(path).read_bytes())
+    except OSError:
+        return ""
+
+
+def imported_files() -> dict[str, str]:
+    """The fingerprints of the user's own modules in this process, however they were found."""
+    paths = [
+        getattr(module, "__dict__", {}).get("__file__")
+        for name, module in list(sys.modules.items())
+        if name.partition(".")[0] != "lmidisc"
+    ]
+    own = [
+        path for path in paths if isinstance(path, str) and not path.startswith(_library_folders())
+    ]
+    return {os.path.abspath(path): file_fingerprint(path) for path in own}

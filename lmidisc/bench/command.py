@@ -38,15 +38,18 @@ def _function(file: str, name: str) -> Any:
 
 def _solvers(words: list[str] | None) -> Any:
     """From SOLVER and LABEL=SOLVER, where a solver is a name or FILE.py:FUNCTION."""
-    if words is None or not any("=" in word or ":" in word for word in words):
-        return words
-    solvers = {}
+    if words is None:
+        return None
+    solvers: dict[str, Any] = {}
+    written: dict[str, str] = {}
     for word in words:
         label, _, solver = word.rpartition("=")
         file, _, name = solver.rpartition(":")
         label = label or (name if file else name.upper())
+        if written.setdefault(label, solver.lower()) != solver.lower():
+            raise InputError(f"two solvers are labelled {label!r}; give {solver} another label")
         if label in solvers:
-            raise InputError(f"two solvers are labelled {label!r}; write each as LABEL={solver}")
+            warn(f"{word} is given twice, and runs once; for two settings, write LABEL={solver}")
         solvers[label] = _function(file, name) if file else name
     return solvers
 

@@ -15,7 +15,12 @@ from lmidisc.base.arguments import Array
 from lmidisc.base.errors import SolverError
 from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.conic.sparse.program import Group, Kind, Program, joined
+from lmidisc.conic.sparse.proofs import ray_error
 from lmidisc.conic.sparse.sdpa_form import SdpaForm
+
+MEANT_AS_RAY = (
+    1e-6  # the error of its proof, up to which an x with no Z claims that there is no bound
+)
 
 
 class Answer(NamedTuple):
@@ -127,8 +132,10 @@ class FunctionSolver(CLARABEL):
         """Only the function's own time counts as the solver's."""
         c, A, b, dims = (data[key] for key in (cp.settings.C, "A", "b", "dims"))
         program, spread = from_clarabel(c, A, b, dims, np.arange(dims.zero))
-        x, multipliers, _, seconds = Call(self.function, program).answer()
+        x, multipliers, ray, seconds = Call(self.function, program).answer()
         z = None if multipliers is None else spread.T @ joined(multipliers)
         if x is None:
             return clarabel_result("PrimalInfeasible", x, z, np.inf, seconds)
+        if ray is not None and ray_error(program, ray) <= MEANT_AS_RAY:
+            return clarabel_result("DualInfeasible", ray, z, -np.inf, seconds)
         return clarabel_result("Solved", x, z, c @ x, seconds)

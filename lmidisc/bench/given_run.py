@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from lmidisc.backends.programs import as_problem, written_out
-from lmidisc.backends.solver import Claim, Outcome
+from lmidisc.backends.sizes import KYP
+from lmidisc.backends.solver import Claim, Outcome, Solver
 from lmidisc.base.arguments import Array
 from lmidisc.bench.dimacs import dimacs_errors, multipliers_of, primal_errors
 from lmidisc.bench.function_solver import Call, FunctionSolver
@@ -20,8 +21,8 @@ from lmidisc.bench.proof_search import (
 )
 from lmidisc.bench.results import DIMACS
 from lmidisc.conic.kyp.inequality import Storage
-from lmidisc.conic.sparse.proofs import infeasibility_error, ray_error
-from lmidisc.statements.statement import statements_of
+from lmidisc.conic.sparse.proofs import infeasibility_error, ray_error, violation
+from lmidisc.statements.statement import HOLDS, statements_of
 
 UNBOUNDED = "unbounded"
 FINEST_PROOF = 1e-8  # a proof's error may be tol², but need never be less than this
@@ -80,8 +81,7 @@ class GivenRun:
         is_unbounded = outcome.note.startswith((cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED))
         self._claim = UNBOUNDED if is_unbounded else str(outcome.claim)
         self._note = outcome.note
-        note = "the answer could not be checked within the limits of time and memory"
-        return {"claimed": self._claim, "note": note, "outcome": "failed"}, [outcome]
+        return {"claimed": self._claim, "outcome": "failed"}, [outcome]
 
     def audit(self, reference: float | None) -> Fields:
         """The verdict, and the figures that it rests on."""
@@ -109,35 +109,62 @@ class GivenRun:
             each.save_value(np.zeros(each.shape))
         return False
 
+    def _figures(self) -> Fields:
+        """Of an x that is finite."""
+        has_storage = self._has_storage()
+        by_data = primal_errors(self.problem, has_storage)[1]
+        by_row = violation(self._program, self._x.value)
+        row: Fields = {"gamma": self._program.objective(self._x.value)}
+        row["violation"] = max(by_data, by_row)
+        if self._multipliers is not None and all(np.all(abs(Z) < HUGE) for Z in self._multipliers):
+            row |= dict(zip(DIMACS, dimacs_errors(self.problem, self._multipliers, has_storage)))
+        return row
+
+    def _better_by_kyp(self) -> float | None:
+        """The objective at a feasible point that kyp finds, if that is clearly better.
+
+        Multipliers of blocks can have small DIMACS errors and still bound nothing, if x is large.
+        """
+        if not self._blocks or self._solver.name == KYP:
+            return None
+        cost = self._program.c @ self._x.value
+        if not Solver(KYP).solve(self.problem, self._tol).values:
+            return None
+        x = self._x.value
+        other = self._program.c @ x
+        holds = max(self._miss_of_blocks(), violation(self._program, x)) <= HOLDS
+        is_better = cost - other > self._tol * (1 + abs(cost) + abs(other))
+        return self._program.objective(x) if holds and is_better else None
+
+    def _doubt_without_reference(self, row: Fields) -> str | None:
+        if DIMACS[0] not in row:
+            return "nothing proves x optimal: there is no reference, and no finite Z"
+        errors = [row[name] for name in DIMACS]
+        k = int(np.argmax(np.abs(errors)))
+        if not abs(errors[k]) <= self._tol:
+            return f"{DIMACS_MEANINGS[k]}: DIMACS error {k + 1} is {errors[k]:.2g}"
+        better = self._better_by_kyp()
+        return None if better is None else f"a feasible point has the objective {better:.6g}"
+
     def _of_optimum(self, reference: float | None) -> Fields:
         if not np.all(abs(self._x.value) < HUGE):
             return _wrong("x is not finite")
-        gamma = self._program.objective(self._x.value)
         miss = self._miss_of_blocks()
-        has_storage = self._has_storage()
-        violation = max(primal_errors(self.problem, has_storage)[1], miss)
-        row: Fields = {"gamma": gamma, "violation": violation}
-        errors = None
-        if self._multipliers is not None and all(np.all(abs(Z) < HUGE) for Z in self._multipliers):
-            errors = dimacs_errors(self.problem, self._multipliers, has_storage)
-            row |= dict(zip(DIMACS, errors))
+        row = self._figures()
+        row["violation"] = max(row["violation"], miss)
         if reference is not None and math.isinf(reference):
             return row | _wrong("the reference says that there is no optimum")
         if reference is not None:
-            row["error"] = (gamma - reference) / (abs(reference) or 1.0)
+            row["error"] = (row["gamma"] - reference) / (abs(reference) or 1.0)
         if miss > self._tol:
             return row | _wrong(f"a block is missed by {miss:.2g} at some frequency")
-        if violation > self._tol:
-            return row | _wrong(f"x is not feasible, by {violation:.2g}")
-        if reference is not None:
-            is_right = abs(row["error"]) <= self._tol
-            return row if is_right else row | _wrong("the objective is not the reference")
-        if errors is None:
-            return row | _wrong("nothing proves x optimal: there is no reference, and no finite Z")
-        k = int(np.argmax(np.abs(errors)))
-        if abs(errors[k]) <= self._tol:
-            return row
-        return row | _wrong(f"{DIMACS_MEANINGS[k]}: DIMACS error {k + 1} is {errors[k]:.2g}")
+        if not row["violation"] <= self._tol:
+            return row | _wrong(f"x is not feasible, by {row['violation']:.2g}")
+        if reference is None:
+            doubt = self._doubt_without_reference(row)
+        else:
+            doubt = None if abs(row["error"]) <= self._tol else "the objective is not the reference"
+        return row | _wrong(doubt) if doubt else row
 
     def _is_infeasible(self) -> bool:
         if self._blocks:

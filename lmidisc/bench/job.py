@@ -9,8 +9,9 @@ from lmidisc.base.child_process import STARTUP_SECONDS, Worker
 from lmidisc.base.errors import SolverError
 from lmidisc.base.fingerprint import fingerprint
 from lmidisc.bench.instance import GivenInstance
+from lmidisc.bench.journal import Journal, has_other_version
 from lmidisc.bench.measure import audit, measure, prepare
-from lmidisc.bench.results import Journal, Row, has_other_version, machine
+from lmidisc.bench.results import Row, machine
 from lmidisc.bench.solvers import Entrant
 from lmidisc.bench.suite import AnyInstance
 
@@ -66,8 +67,10 @@ class Job(NamedTuple):
                 setup = self.instance, self.entrant.pickled, tol
                 fields |= worker.call(prepare, setup, STARTUP_SECONDS, memory)
                 fields |= worker.call(measure, (self.search, reference), seconds, memory)
-                with contextlib.suppress(*STOPS):  # not the solver's
+                try:
                     fields |= worker.call(audit, (reference,), max(AUDIT_SECONDS, seconds), memory)
+                except (TimeoutError, MemoryError, SolverError) as error:  # not the solver's fault
+                    fields.setdefault("note", f"the answer could not be checked: {error}")
         except (TimeoutError, MemoryError, SolverError) as error:
             fields |= {"outcome": STOPS[type(error)], "note": str(error)}
         return fields
@@ -82,9 +85,11 @@ class Job(NamedTuple):
         timed = [name for name in ("cvxpy_seconds", "solver_seconds") if runs[0][name] is not None]
         return runs[0] | {name: statistics.median(run[name] for run in runs) for name in timed}
 
-    def run(self, reference: float | None) -> Row:
-        """Measure."""
-        return Row(
+    def run(self, reference: float | None, journal: Journal) -> Row:
+        """Measure, and add the row to the journal."""
+        fields = self._repeated(reference)
+        files = fields.pop("files", {})
+        row = Row(
             self.instance.name,
             self.entrant.label,
             self.search,
@@ -92,5 +97,7 @@ class Job(NamedTuple):
             reference=reference,
             time_limit=self.limits.seconds,
             machine=machine(),
-            **self._repeated(reference),
+            **fields,
         )
+        journal.add(self.key(), row, files)
+        return row

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from lmidisc.base.child_process import peak_memory
+from lmidisc.base.fingerprint import imported_files
 from lmidisc.bench.instance import GivenInstance
 from lmidisc.bench.solvers import is_function
 from lmidisc.bench.suite import AnyInstance
@@ -37,12 +38,12 @@ def prepare(instance: AnyInstance, pickled: bytes, tol: float) -> dict[str, Any]
 
 
 def measure(search: str, reference: float | None) -> dict[str, Any]:
-    """Solve the prepared instance. Returns the fields of its row."""
+    """Solve the prepared instance. Returns the fields of its row, and the user's `files` it ran."""
     row, outcomes = _runs[-1].solve(search, reference)
     for name in ("cvxpy_seconds", "solver_seconds", "iterations"):
         values = [value for outcome in outcomes if (value := getattr(outcome, name)) is not None]
         row[name] = sum(values) if values else None
-    return dict(row, peak_megabytes=round(peak_memory() / 1e6, 1))
+    return dict(row, peak_megabytes=round(peak_memory() / 1e6, 1), files=imported_files())
 
 
 def audit(reference: float | None) -> dict[str, Any]:

@@ -1,23 +1,16 @@
-"""The rows of a benchmark, the journal that keeps them as they come, and their statistics."""
+"""The rows of a benchmark, their statistics and their tables."""
 
 import contextlib
-import json
 import os
 import platform
-import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib import metadata
-from pathlib import Path
 
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.base.disk import read_text
-from lmidisc.base.errors import FileError, InputError
 from lmidisc.base.table import Cells, Table, latex_table
 
-# The rows of version 1 have no DIMACS errors. Before 3, each has a reference, and another key.
-JOURNAL_VERSIONS = (1, 2, 3)
 DIMACS = tuple(f"dimacs{k}" for k in range(1, 7))
 FORMS = {True: "balanced", False: "raw", None: "given"}
 NOTABLE = 5e-4  # an error that shows as a tenth of a percent
@@ -35,6 +28,10 @@ PACKAGES = (
 )
 
 
+def _seconds(value: float) -> str:
+    return f"{value:.2f}" if value >= 0.01 else f"{value:.1g}"
+
+
 @dataclass(frozen=True)
 class Row:
     """One solver on one instance.
@@ -44,8 +41,8 @@ class Row:
     The reference of an infeasible instance is infinite, and to say so is to solve it.
     `dimacs1` to `dimacs6` are the DIMACS errors of the row's last solve, if that gave an answer.
 
-    For an SDP of your own, `gamma` is the objective, `violation` the fourth DIMACS error or the
-    miss of a block, and `balanced` is None. `note` says why an answer is wrong.
+    For an SDP of your own, `gamma` is the objective, `violation` the worst miss of a
+    constraint or a block, and `balanced` is None. `note` says why an answer is wrong.
     """
 
     instance: str
@@ -85,7 +82,7 @@ class Row:
     def verdict(self) -> str:
         """For a table: the seconds if it is solved, and else what went wrong."""
         if self.outcome == "solved":
-            return f"{self.charged:.2f}" if self.charged >= 0.1 else f"{self.charged:.2g}"
+            return _seconds(self.charged)
         if self.outcome != "wrong":
             return self.outcome
         if self.error is not None:
@@ -145,7 +142,7 @@ class Results(Table[Row]):
                     solved, *rest = (sum(r.outcome == k for r in rows) for k in cells[0][3:6])
                     rate = f"{solved}/{len(rows)} ({solved / len(rows):.0%})"
                     counts = map(str, [*rest, len(rows) - solved - sum(rest)])
-                    mean = f"{shifted_geometric_mean(rows):.2f}"
+                    mean = _seconds(shifted_geometric_mean(rows))
                     cells.append([solver, search, form, rate, *counts, mean])
         return cells
 
@@ -167,7 +164,7 @@ class Results(Table[Row]):
         ]
         groups = columns.values()
         counts = [f"{sum(row.outcome == 'solved' for row in rows)}/{len(rows)}" for rows in groups]
-        means = [f"{shifted_geometric_mean(rows):.2f}" for rows in groups]
+        means = [_seconds(shifted_geometric_mean(rows)) for rows in groups]
         return latex_table(
             [["instance", *columns]], body, [["solved", *counts], ["mean s", *means]]
         )
@@ -184,47 +181,3 @@ def machine() -> str:
             versions.append(f"{package} {metadata.version(package)}")
     system = f"{platform.system()}, Python {platform.python_version()}"
     return f"{processor}, {os.cpu_count()} cores, {system}; {', '.join(versions)}"
-
-
-def has_other_version(row: Row) -> bool:
-    """Whether it was measured with another version of a third party's solver than is here now."""
-    package = {"SDPA": "sdpa-python"}.get(row.solver, row.solver.lower())
-    recorded = re.search(rf"[;,] {re.escape(package)} ([^,]+)", row.machine)
-    return bool(recorded and recorded[1] != metadata.version(package))
-
-
-class Journal:
-    """Rows by the key of their job, one JSON line each. With no path they stay in memory."""
-
-    def __init__(self, path: Path | None) -> None:
-        self.path = path
-        self.rows = dict[str, Row]()
-        if path is None:
-            return
-        for line in read_text(path, 2**28).split("\n") if path.exists() else ():
-            try:
-                record = json.loads(line)
-                version = record["version"]
-                if version in JOURNAL_VERSIONS:
-                    self.rows[record["key"]] = Row(**record["row"])
-            except (ValueError, KeyError, TypeError):  # cut off by an interruption
-                continue
-            if version not in JOURNAL_VERSIONS:
-                raise InputError(f"{path} is from a newer lmidisc; upgrade, or use another folder")
-        self._append("")
-
-    def _append(self, text: str) -> None:
-        if self.path is None:
-            return
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with open(self.path, "a", encoding="utf-8") as file:
-                file.write(text)
-        except OSError as error:
-            raise FileError(f"cannot write {self.path}: {error.strerror}") from error
-
-    def add(self, key: str, row: Row) -> None:
-        """Keep a row. Its line starts with the line break, so a torn line cannot swallow it."""
-        self.rows[key] = row
-        record = {"version": JOURNAL_VERSIONS[-1], "key": key, "row": asdict(row)}
-        self._append("\n" + json.dumps(record))

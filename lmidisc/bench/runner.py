@@ -14,7 +14,8 @@ from lmidisc.base.extras import progress
 from lmidisc.base.fingerprint import Package, fingerprint
 from lmidisc.bench.instance import GivenInstance
 from lmidisc.bench.job import Job, Limits
-from lmidisc.bench.results import Journal, Results
+from lmidisc.bench.journal import Journal
+from lmidisc.bench.results import Results
 from lmidisc.bench.solvers import Entrant, chosen_solvers
 from lmidisc.bench.suite import AnyInstance, chosen_instances, has_structure
 from lmidisc.search.settings import SEARCHES, Settings
@@ -115,10 +116,7 @@ def run(
     rows = []
     with progress("benchmark", len(jobs)) as advance:
         for job in jobs:
-            row = journal.rows.get(job.key()) or job.old_row(journal)
-            if row is None:
-                row = job.run(reference(job.instance))
-                journal.add(job.key(), row)
-            rows.append(row)
+            kept = journal.current(job.key()) or job.old_row(journal)
+            rows.append(kept or job.run(reference(job.instance), journal))
             advance(f"{job.instance.name}, {job.entrant.label}")
     return Results(tuple(rows), tuple(notes))

@@ -1,6 +1,8 @@
 """The solvers of a benchmark, each with its label and its options."""
 
+import functools
 import inspect
+import io
 import pickle
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,11 +10,12 @@ from typing import Any, NamedTuple
 
 from lmidisc.backends.sizes import KYP
 from lmidisc.base.arguments import require_known
-from lmidisc.base.errors import InputError, InputTypeError, warn
+from lmidisc.base.errors import InputError, InputTypeError, MissingExtraError, warn
 from lmidisc.base.extras import require
 from lmidisc.base.fingerprint import Package, fingerprint
 
 PACKAGES = {KYP: "lmidisc", "SDPA": "sdpap", "COPT": "coptpy"}  # where it is not the name itself
+WITH_CACHE: Any = type(functools.cache(len))
 
 
 class Entrant(NamedTuple):
@@ -76,12 +79,31 @@ def _require_arguments(label: str, function: Any, options: dict[str, Any]) -> No
         pass
 
 
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _with_code(value: Any) -> bytes:
+    """cloudpickle would send only the name of a function that has a cache."""
+    cloudpickle = require("cloudpickle", "functions")
+
+    def reduce(pickler: Any, item: Any) -> Any:
+        if isinstance(item, WITH_CACHE):
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        return cloudpickle.Pickler.reducer_override(pickler, item)
+
+    file = io.BytesIO()
+    type("Pickler", (cloudpickle.Pickler,), {"reducer_override": reduce})(file).dump(value)
+    return file.getvalue()
+
+
 def _pickled(label: str, solver: Any, options: dict[str, Any]) -> bytes:
     """A process of its own cannot import what a script or a notebook defines, so its code goes."""
     needs_code = is_function(solver) or type(solver).__module__ == "__main__"
-    pickler = require("cloudpickle", "functions") if needs_code else pickle
     try:
-        return bytes(pickler.dumps((solver, options)))
+        return (_with_code if needs_code else pickle.dumps)((solver, options))
+    except MissingExtraError:
+        raise
     except Exception as error:
         raise InputError(
             f"{label} runs in a process of its own, so it must be picklable, with its options and "

@@ -202,7 +202,7 @@ def chosen_instances(tier: str, instances: Iterable[Any] | None) -> list[AnyInst
         raise InputError("give at least one instance")
     for name, count in Counter(item.name for item in chosen).items():
         if count > 1:
-            raise InputError(f"{count} instances are named {name!r}; give each a name of its own")
+            raise InputError(f"{count} instances are named {name!r}; rename them, or their files")
     for item in chosen:
         item.require_room()
     return chosen

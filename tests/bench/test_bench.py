@@ -8,6 +8,7 @@ from lmidisc import InputError, bench, sdp, solve, write_sdpa
 from lmidisc.bench.results import shifted_geometric_mean
 from lmidisc.cli import main
 from tests import faulty_solvers as faulty
+from tests.bench.own import row_of
 from tests.cases import reference
 
 LEAD = bench.Instance("lead", reference("lead"))
@@ -52,7 +53,6 @@ def test_the_suite():
         (faulty.Greedy(), {"memory_gb": 0.5}, None, "memory"),
         (faulty.Panicking(), {}, "breakdown", "failed"),
         (faulty.Lying(0.9), {}, "optimal", "wrong"),
-        (faulty.Lying(1.1), {}, "optimal", "wrong"),
     ],
 )
 def test_each_fault_is_the_right_row(solver, limits, claimed, outcome):
@@ -63,6 +63,10 @@ def test_each_fault_is_the_right_row(solver, limits, claimed, outcome):
         assert min(row.cvxpy_seconds, row.solver_seconds, row.iterations, row.peak_megabytes) > 0
     else:
         assert row.charged == row.time_limit
+
+
+def test_an_answer_that_is_too_high_is_wrong_too():
+    assert row_of(LEAD, faulty.Lying(1.1))["outcome"] == "wrong"
 
 
 def test_a_resumed_run_repeats_no_solve(tmp_path):
@@ -125,5 +129,4 @@ def test_the_large_tier_fits_and_its_new_kinds_have_the_reference_optimum():
     for instance in tier.values():
         instance.require_room()
     small = [replace(tier["large-fir-capped16"], taps=6), tier["large-feedback12"]]
-    results = bench.run("cvxopt", instances=small, searches="minimize", time_limit=120)
-    assert [row.outcome for row in results] == ["solved"] * 2
+    assert [row_of(instance, "cvxopt")["outcome"] for instance in small] == ["solved"] * 2

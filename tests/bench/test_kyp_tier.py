@@ -10,6 +10,8 @@ import pytest
 
 from lmidisc import bench
 from lmidisc.bench.dimacs import dimacs_errors
+from lmidisc.bench.job import Job
+from tests.bench.own import row_of
 from tests.cases import DATA
 
 SETTINGS = {
@@ -40,12 +42,12 @@ def test_a_journal_of_version_two_is_resumed(tmp_path):
 
 
 def test_sharp_instances_are_judged_by_closed_forms():
-    instances = ["kyp-sharp8", "kyp-infeasible-sharp4"]
-    results = bench.run("kyp", instances=instances, searches="minimize", tol=1e-5)
-    assert [row.outcome for row in results] == ["solved", "solved"]
+    for name in ("kyp-sharp8", "kyp-infeasible-sharp4"):
+        assert row_of(TIER[name], "kyp", tol=1e-5)["outcome"] == "solved"
 
 
-def test_a_profile_is_over_the_instances_that_every_solver_was_given():
+def test_a_profile_is_over_the_instances_that_every_solver_was_given(monkeypatch):
+    monkeypatch.setattr(Job, "_measured", lambda *_: {"outcome": "timeout"})
     results = bench.run(
         ["kyp", "clarabel"], instances=["kyp-bands8", "iir-order2-raw"], searches="minimize"
     )

@@ -12,15 +12,16 @@ import pytest
 
 from lmidisc import InputError, LmidiscWarning, bench
 from lmidisc.bench.job import Job
-from lmidisc.bench.results import Journal
+from lmidisc.bench.journal import Journal
 from lmidisc.bench.solvers import chosen_solvers
 from lmidisc.cli import main
 from tests.bench.own import OPTIMUM, SAMPLE, honest, random_problem, read
 from tests.cases import DATA
 
 NOTEBOOK = """
-import numpy as np
+import functools, numpy as np
 STEP = np.array([2.0, 0.5])
+@functools.cache
 def helper(): return STEP
 class Dual:
     def blocks(self): return [[[0.25, -0.5], [-0.5, 1]], [0.75, 0]]
@@ -79,6 +80,16 @@ def test_and_by_the_files_that_it_imports(tmp_path, monkeypatch):
         (tmp_path / "my_core.py").write_text(text)
         found.add(identity(defined("def mine(c, F):\n import my_steps")))
     assert len(found) == 2
+
+
+def test_and_by_those_that_only_its_process_finds(tmp_path):
+    source = f"""def mine(c, F):
+        __import__("sys").path.append({str(tmp_path)!r})
+        return __import__("found_late").x, None"""
+    settings = {"instances": read(SAMPLE, tmp_path, OPTIMUM), "out": tmp_path}
+    for x, outcome in (([2, 0.5], "solved"), ([3, 3], "wrong")):
+        (tmp_path / "found_late.py").write_text(f"x = {x}")
+        assert bench.run(defined(source), **settings)[0].outcome == outcome
 
 
 def test_a_row_is_resumed_only_if_nothing_has_changed(tmp_path, measured, monkeypatch):

@@ -110,6 +110,15 @@ def test_equalities_that_contradict_each_other_stay_so(tmp_path):
     assert (row["claimed"], row["outcome"]) == ("infeasible", "solved")
 
 
+def test_equalities_that_nearly_repeat_each_other_stay_feasible(tmp_path):
+    x = cp.Variable(2)
+    equalities = [cp.sum(x) == 1, x[0] + (1 + 1e-9) * x[1] == 1, x[0] >= -5]
+    write_sdpa(cp.Problem(cp.Minimize(x[0]), equalities), tmp_path / "near.dat-s")
+    table = bench.Instance.from_sdpa(tmp_path / "near.dat-s").problem.table.toarray()
+    bounds = -table[:2, 0] / table[:2, 1]  # on the one unknown that is left, from both sides
+    assert bounds[0] == bounds[1] and np.isclose(bounds[0], [0, 1], atol=1e-6).any()
+
+
 def test_what_is_no_sdp_is_refused(tmp_path):
     x = cp.Variable()
     for objective, message in (

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from lmidisc import bench
+from lmidisc import bench, lmi
 from tests import faulty_solvers as faulty
 from tests.bench.own import OPTIMUM, SAMPLE, honest, lying, random_problem, read, row_of
 from tests.lmi.problems import two_bands
@@ -45,6 +45,25 @@ def test_each_lie_is_wrong(how, why, tmp_path):
     row = row_of(read(SAMPLE, tmp_path), lying, how=how)
     assert row["outcome"] == "wrong"
     assert re.search(why, row["note"])
+
+
+def test_a_loose_bound_hides_no_violation(tmp_path):
+    text = "1\n1\n-3\n1\n1 1 1 1 1\n1 1 2 2 1\n0 1 2 2 50\n1 1 3 3 -1\n0 1 3 3 -1e7"
+    assert row_of(read(text, tmp_path), returning, value=([0], [[1, 0, 0]]))["outcome"] == "wrong"
+
+
+def test_an_x_alone_is_unproven_also_in_a_matrix_of_size_one(tmp_path):
+    instance = read("1\n1\n1\n1\n0 1 1 1 1\n1 1 1 1 1", tmp_path)
+    assert "nothing proves" in row_of(instance, returning, value=([1], None))["note"]
+    assert row_of(instance, returning, value=([1], [1]))["outcome"] == "solved"
+
+
+def test_small_dimacs_errors_do_not_hide_a_better_point():
+    # The least gain on an arc is Chebyshev's, 0.2345. Clarabel stops near 0.32.
+    gamma, taps = cp.Variable(), cp.hstack([1, cp.Variable(25)])
+    problem = cp.Problem(cp.Minimize(gamma), lmi.bounded_real(lmi.from_taps(taps), gamma, (0, 2.4)))
+    row = row_of(own("arc", problem), "clarabel")
+    assert row["outcome"] == "wrong" or row["gamma"] == pytest.approx(0.2345, rel=2e-3)
 
 
 def test_a_reference_decides_where_there_is_one(tmp_path):

@@ -66,7 +66,7 @@ class Program(NamedTuple):
 
     def split(self, rows: Array) -> list[Array]:
         """From a number for each row, an array for each group."""
-        parts = np.split(rows, self.starts[1:-1])
+        parts = np.split(np.atleast_1d(rows), self.starts[1:-1])  # SciPy gives one row as a number
         return [part.reshape(group.shape) for part, group in zip(parts, self.groups)]
 
     def entries(self) -> tuple[Array, Array, Array, Array, Array]:

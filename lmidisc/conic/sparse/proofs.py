@@ -72,6 +72,13 @@ def _outside(kind: Kind, S: Array, terms: Array) -> float:
     return float(-kind.eigenvalues(S / np.where(terms > 0, terms, 1)).min())
 
 
+def violation(program: Program, x: Array) -> float:
+    """Of the constraints, each beside one plus its own terms. No loose bound elsewhere hides it."""
+    slacks = program.split(program.table @ np.r_[1, x])
+    terms = program.split(1 + abs(program.table) @ np.r_[1, abs(x)])
+    return max([0.0, *(_outside(g.kind, *pair) for g, *pair in zip(program.groups, slacks, terms))])
+
+
 def ray_error(program: Program, ray: Array) -> float:
     """Of a proof that the objective falls without limit from any feasible x."""
     if not np.isfinite(ray).all():

@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from lmidisc.base.arguments import Array
 from lmidisc.conic.sparse.program import Group, Kind, Program, joined
 
-PIVOT = 1e-10  # of the first: a smaller one means that an equality repeats the others
+PIVOT = 1e-4  # of the first: a smaller one would cost too many digits
 CANCELLED = 1e-13  # of its terms: an entry of a product that is only their rounding
-REPEATED = 1e-10  # the same, for what is left of an equality once the others are solved
+REPEATED = 1e-11  # the same, for what is left of an equality once the others are solved
 MOST_COUPLED = 4e6  # equalities times unknowns, in one system that is solved densely
 
 
@@ -107,7 +107,7 @@ class SdpaForm:
             return [Group(Kind.SEMIDEFINITE, (width, width))] * count, _arrows(count, width)
         if group.kind is not Kind.ZERO:
             return [group], sparse.eye_array(group.size)
-        # What contradicts the others, or was too large to solve, stays as a pair of inequalities.
+        # What was not solved, and does not repeat the others, stays as a pair of inequalities.
         left = np.unique(_product(rows, self._T, REPEATED).nonzero()[0])
         pairs = sparse.vstack([_selection(left, group.size), -_selection(left, group.size)])
         return [Group(Kind.LINEAR, (2 * len(left),))] if len(left) else [], pairs
