@@ -10,6 +10,7 @@ import dis
 import hashlib
 import importlib.util
 import os
+import re
 import site
 import sys
 import sysconfig
@@ -24,6 +25,7 @@ import numpy as np
 from scipy import sparse
 
 PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
+IMPORT = re.compile(rb"(?m)^[ \t]*(?:from|import) +([A-Za-z_]\w*)")
 CODE_FILES = (".py", ".so", ".dylib", ".dll", ".pyd")
 BOOKKEEPING = {
     "__dict__",
@@ -105,16 +107,8 @@ def _package_parts(name: str) -> list[Any]:
     for path in _code_files(spec):
         parts.append(content := path.read_bytes())
         if path.suffix == ".py":
-            imported |= _imports_of(content)
+            imported |= {name.decode() for name in IMPORT.findall(content)}
     return parts + [Package(each) for each in sorted(imported)]
-
-
-@cache
-def _imports_of(source: bytes) -> set[str]:
-    try:
-        return set(_imports(compile(source, "", "exec")))
-    except (SyntaxError, ValueError):
-        return set()
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
@@ -132,10 +126,15 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 def _definition_parts(value: Any) -> list[Any]:
     """Of a function or a class. One that can be imported is what its package says it is."""
-    package = Package(str(value.__module__).partition(".")[0])
-    is_importable = "<" not in value.__qualname__ and _spec(package.name) is not None
-    if is_importable:
-        return [value.__module__, value.__qualname__, package]
+    if isinstance(value, FunctionType):  # a decorator may have given it another's name
+        module = str(value.__globals__.get("__name__"))
+        name = value.__code__.co_qualname
+    else:
+        module = str(value.__module__)
+        name = value.__qualname__
+    package = Package(module.partition(".")[0])
+    if "<" not in name and _spec(package.name) is not None:
+        return [module, name, package]
     if isinstance(value, FunctionType):
         return _function_parts(value)
     members = {name: member for name, member in vars(value).items() if name not in BOOKKEEPING}

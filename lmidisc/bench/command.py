@@ -15,6 +15,8 @@ from lmidisc.design.job import tap_demands
 from lmidisc.io.problem_file import read_problem
 from lmidisc.search.settings import SEARCHES
 
+RUN_SETTINGS = ("searches", "tol", "time_limit", "memory_gb", "out", "repeats")
+
 
 def _function(file: str, name: str) -> Any:
     """From a Python file, which may import those beside it."""
@@ -75,16 +77,7 @@ def run_command(args: Any) -> None:
     typed = getattr(args, "typed", set()) | ({"option"} if args.option else set())
     idle = {"tier"} if args.instances or args.problems else set()
     if args.list or args.sdpa:
-        idle |= {
-            "solvers",
-            "searches",
-            "option",
-            "time_limit",
-            "memory_gb",
-            "out",
-            "repeats",
-            "tol",
-        }
+        idle |= {*RUN_SETTINGS, "solvers", "option"}
     for name in sorted(typed & idle):
         warn(f"--{name.replace('_', '-')} has no effect beside the other options")
     for path in args.problems:
@@ -99,8 +92,7 @@ def run_command(args: Any) -> None:
             if args.sdpa:
                 instance.write_sdpa(make_folder(args.sdpa) / f"{instance.name}.dat-s")
         return
-    names = "tier", "searches", "tol", "time_limit", "memory_gb", "out", "repeats"
-    settings = {name: getattr(args, name) for name in names}
+    settings = {name: getattr(args, name) for name in ("tier", *RUN_SETTINGS)}
     options = _solver_options(args.option)
     results = run(_solvers(args.solvers), instances=instances or None, options=options, **settings)
     write_report(results, args.out)

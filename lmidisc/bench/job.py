@@ -16,7 +16,11 @@ from lmidisc.bench.solvers import Entrant
 from lmidisc.bench.suite import AnyInstance
 
 AUDIT_SECONDS = 120.0  # or the row's own limit, if that is longer
-STOPS: dict[type, str] = {TimeoutError: "timeout", MemoryError: "memory", SolverError: "crashed"}
+STOPS: dict[type[Exception], str] = {
+    TimeoutError: "timeout",
+    MemoryError: "memory",
+    SolverError: "crashed",
+}
 
 
 class Limits(NamedTuple):
@@ -69,9 +73,9 @@ class Job(NamedTuple):
                 fields |= worker.call(measure, (self.search, reference), seconds, memory)
                 try:
                     fields |= worker.call(audit, (reference,), max(AUDIT_SECONDS, seconds), memory)
-                except (TimeoutError, MemoryError, SolverError) as error:  # not the solver's fault
+                except tuple(STOPS) as error:  # not the solver's fault
                     fields.setdefault("note", f"the answer could not be checked: {error}")
-        except (TimeoutError, MemoryError, SolverError) as error:
+        except tuple(STOPS) as error:
             fields |= {"outcome": STOPS[type(error)], "note": str(error)}
         return fields
 

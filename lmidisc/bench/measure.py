@@ -16,7 +16,7 @@ _runs: list[Any] = []
 
 def _size(problem: Any) -> dict[str, int]:
     """The side of its largest matrix, and its scalar unknowns."""
-    sides = [each.shape[0] for each in problem.constraints if len(each.shape) == 2]
+    sides = [each.shape[0] for each in problem.constraints if type(each).__name__ == "PSD"]
     shapes = [variable.shape for variable in problem.variables()]
     unknowns = sum(s[0] * (s[0] + 1) // 2 if len(s) == 2 else math.prod(s) for s in shapes)
     return {"side": max(sides, default=1), "variables": unknowns}

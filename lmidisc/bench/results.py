@@ -85,11 +85,9 @@ class Row:
             return _seconds(self.charged)
         if self.outcome != "wrong":
             return self.outcome
-        if self.error is not None:
-            return (
-                f"wrong ({self.error:+.1%})" if abs(self.error) >= NOTABLE else "wrong (violated)"
-            )
-        return "wrong (infeasible)" if self.reference == np.inf else "wrong"
+        if self.error is None:
+            return "wrong (infeasible)" if self.reference == np.inf else "wrong"
+        return f"wrong ({self.error:+.1%})" if abs(self.error) >= NOTABLE else "wrong (violated)"
 
 
 def shifted_geometric_mean(rows: list[Row]) -> float:
@@ -165,9 +163,8 @@ class Results(Table[Row]):
         groups = columns.values()
         counts = [f"{sum(row.outcome == 'solved' for row in rows)}/{len(rows)}" for rows in groups]
         means = [_seconds(shifted_geometric_mean(rows)) for rows in groups]
-        return latex_table(
-            [["instance", *columns]], body, [["solved", *counts], ["mean s", *means]]
-        )
+        totals = [["solved", *counts], ["mean s", *means]]
+        return latex_table([["instance", *columns]], body, totals)
 
 
 def machine() -> str:

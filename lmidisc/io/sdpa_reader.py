@@ -20,10 +20,10 @@ from lmidisc.conic.sparse.program import Group, Kind, Program
 
 MAX_BYTES = 2**28
 MAX_ENTRIES = 2**28  # of all blocks together: a solver holds them, and the check does
-COMMENT = re.compile(r"""["*#%]""")
+COMMENT = re.compile(r"""(?:^|\s)["*#%]""")
 INTEGERS = re.compile(r"\*INTEGER\*?")  # SCIP-SDP's extension, which is written as comments
 PUNCTUATION = str.maketrans(",(){}[]", "       ")
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 FIELDS = 5  # of an entry
 
 
