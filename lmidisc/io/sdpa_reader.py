@@ -18,7 +18,7 @@ from lmidisc.base.disk import TYPOGRAPHY, PathLike, read_text
 from lmidisc.base.errors import InputError, warn
 from lmidisc.conic.sparse.program import Group, Kind, Program
 
-MAX_BYTES = 2**28
+MAX_BYTES = 2**29  # the largest instance of the suite takes over half of it
 MAX_ENTRIES = 2**28  # of all blocks together: a solver holds them, and the check does
 COMMENT = re.compile(r"""(?:^|\s)["*#%]""")
 INTEGERS = re.compile(r"\*INTEGER\*?")  # SCIP-SDP's extension, which is written as comments
