@@ -31,6 +31,7 @@ ZOOM = 1e-6  # of the size of its terms: the finest scale on which a cone is sol
 SHORTFALL = 1e-7  # of the cones' scale: by how much multipliers must show that they do not meet
 DOUBTS = 3  # proofs that are tried again on other scales
 OWN_ROUNDING = 0.5  # of a form's rounding: that of M's entries, at half a unit in the last place
+UNFELT = 1e-10  # of the data: a cost that leaves an objective of zero as good as zero
 BREAKDOWNS = 5  # and solves that the cuts leave unbounded, or whose proof is in doubt
 REFINEMENTS = 2  # the first of those, after which an unbounded problem gets a finer mesh
 
@@ -225,6 +226,13 @@ class Relaxation:
             for cuts, (start, end) in zip(self.cuts, pairwise(self.places))
         }
 
+    def _felt_back_off(self, solution: Solution) -> float:
+        """Its cost, unless that is nothing beside the data's part in the objective, Σ |u| |h|."""
+        if not self._cost_of_back_off:
+            return 0.0
+        data = sum(abs(u) @ abs(part.h) for u, part in zip(solution.us, self.conic().parts))
+        return self._cost_of_back_off if self._cost_of_back_off > UNFELT * data else 0.0
+
     def blur(self, solution: Solution) -> float:
         """Σ |Y| R: how far rounding can move the objective, with any room that was left for it.
 
@@ -233,7 +241,7 @@ class Relaxation:
         if solution.ending is not Ending.SOLVED:
             return 0.0
         multipliers = self._multipliers(solution)
-        total = self._cost_of_back_off
+        total = self._felt_back_off(solution)
         for cuts, values in zip(self.cuts, self._values(solution.z)):
             statement = cuts.statement
             is_users_own = statement.block.__name__ == "kyp"  # other blocks form their M exactly
