@@ -162,21 +162,19 @@ class SparseData:
 
     def __init__(self, objective: Any, constraints: list[Any], expressions: Sequence[Any]) -> None:
         self._ends = np.cumsum([0, *(expression.size for expression in expressions)])
-        self._marker = marker = cp.Variable()
+        marker = cp.Variable()
         marked = [
             cp.vec(expression, order="F") + marker * np.arange(start + 1, end + 1) == 0
             for expression, (start, end) in zip(expressions, pairwise(self._ends))
         ]
         last = marker * (self._ends[-1] + 1) == 0
-        self.problem = cp.Problem(objective, [*constraints, *marked, last])
-        if self.problem.is_mixed_integer():
+        self._problem = cp.Problem(objective, [*constraints, *marked, last])
+        if self._problem.is_mixed_integer():
             raise InputError(
-                "integer variables are not convex; leave them out, or round with quantize"
+                "integer variables are not convex; make them continuous. For whole taps, round "
+                "with quantize"
             )
-
-    def compile(self) -> None:
-        """This is the slow part."""
-        data, self._chain, self._inverse = self.problem.get_problem_data(
+        data, self._chain, self._inverse = self._problem.get_problem_data(
             "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
         )
         A = sparse.csr_array(data["A"])
@@ -187,7 +185,7 @@ class SparseData:
             raise InputError(
                 "the problem's data contain NaN or infinity; every entry must be finite"
             )
-        column = data[cp.settings.PARAM_PROB].var_id_to_col[self._marker.id]
+        column = data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
         self._is_unknown = np.arange(A.shape[1]) != column
         self._numbers = A[:, [column]].toarray().ravel()
         self.A = A[:, self._is_unknown]
@@ -207,7 +205,7 @@ class SparseData:
         x = np.zeros(len(self._is_unknown))
         x[self._is_unknown] = z
         raw = clarabel_result(status, x, duals, value)
-        self.problem.unpack(self._chain.invert(raw, self._inverse))
+        self._problem.unpack(self._chain.invert(raw, self._inverse))
 
 
 def clarabel_result(status: str, x: Any, z: Any, value: float, seconds: float = 0.0) -> Any:
@@ -233,10 +231,10 @@ class Compiled:
         _require_memory(self.inequalities, self.others, 0)
         conditioned = [item.conditioned(clock) for item in self.inequalities]
         expressions = [*map(real_entries, watched), *(item.supply for item in conditioned)]
+        items = [objective, *self.others, *expressions]
+        sizes = {variable.id: variable.size for item in items for variable in item.variables()}
+        _require_memory(self.inequalities, self.others, sum(sizes.values()))
         self._data = data = SparseData(objective, self.others, expressions)
-        unknowns = sum(variable.size for variable in data.problem.variables())
-        _require_memory(self.inequalities, self.others, unknowns)
-        data.compile()
         dims = data.dims
         if math.prod(data.A.shape) > most_entries:
             raise too_large(data.A.shape[0], data.A.shape[1], most_entries)

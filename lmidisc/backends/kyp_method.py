@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution as CvxpySolution
 
-from lmidisc.backends.sizes import KYP, UNCHECKED
+from lmidisc.backends.sizes import KYP, UNCHECKED, largest_side
 from lmidisc.backends.storage import defer_storage
-from lmidisc.backends.structured import Answer, StructuredSolve, largest_side
+from lmidisc.backends.structured import Answer, StructuredSolve
 from lmidisc.base.arguments import positive_number, require_known
 from lmidisc.base.blas_threads import ONE_THREAD_SIDE, one_pool
 from lmidisc.base.clock import Clock, OutOfTime, timed_by

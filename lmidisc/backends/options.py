@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from lmidisc.backends.sizes import KYP
+from lmidisc.backends.sizes import KYP, largest_side
 
 # These two ignore options that they do not know. cvxpy's own keywords come on top.
 KNOWN_OPTIONS = {
@@ -31,11 +31,11 @@ def suited_to(problem: Any, name: str) -> dict[str, Any]:
     To split a small matrix saves Clarabel little, and can end at a wrong optimum: 0.11 then calls
     SDPLIB's control1 solved at 1.5% over its value. CVXOPT's QR fails if an equality is repeated.
     """
-    kinds = [(type(each).__name__, each.shape) for each in problem.constraints]
+    from cvxpy import Zero
+
     if name == "CLARABEL":
-        side = max((shape[0] for kind, shape in kinds if kind == "PSD"), default=0)
-        return {"chordal_decomposition_enable": side >= SPLIT_FROM}
-    has_equalities = any(kind == "Zero" for kind, _ in kinds)
+        return {"chordal_decomposition_enable": largest_side(problem) >= SPLIT_FROM}
+    has_equalities = any(isinstance(each, Zero) for each in problem.constraints)
     return {"kktsolver": "chol"} if name == "CVXOPT" and has_equalities else {}
 
 

@@ -5,7 +5,7 @@ Every constraint of the new problem is affine, so an answer to it can be checked
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -75,7 +75,11 @@ class Watched(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A KYP inequality without its expressions, and those: its supply, then its statement's."""
+    """A KYP inequality as numbers, which can be posed again in any unknowns x.
+
+    `inequality` has lost its cvxpy expressions. `expressions` stand for them: first its supply,
+    and then those of its statement.
+    """
 
     inequality: Inequality
     expressions: list[Watched]
@@ -99,8 +103,6 @@ class Block(NamedTuple):
 def _require_fit(problem: Any) -> None:
     if not problem.is_dcp():
         raise InputError("the problem is not convex by cvxpy's rules (DCP); restate it so")
-    if problem.is_mixed_integer():
-        raise InputError("an SDP has no integer variables; make them continuous")
     if not problem.variables():
         raise InputError("the problem has no variable, so there is nothing to solve")
     for parameter in problem.parameters():
@@ -120,7 +122,6 @@ def as_numbers(problem: Any, keeps_blocks: bool) -> tuple[Program, list[Block]]:
     others = [c for c in problem.constraints if getattr(c, "kyp", None) not in kept]
     watched = [expression for inequality in kept for expression in _expressions(inequality)]
     data = SparseData(problem.objective, others, list(map(real_entries, watched)))
-    data.compile()
     program = from_clarabel(data.cost, data.A, data.b, data.dims, data.equalities)[0]
     maps: Iterator[Watched] = (
         Watched(complex_map(affine, expression), expression.shape)
@@ -141,7 +142,7 @@ def cone_constraints(program: Program, unknowns: Any) -> list[Any]:
     """One for each group. `unknowns` is (1, x), or another expression in its place."""
     table = sparse.csr_array(program.table)
     constraints = []
-    for (kind, shape), start, end in zip(program.groups, program.starts, program.starts[1:]):
+    for (kind, shape), (start, end) in zip(program.groups, pairwise(program.starts)):
         slack = cp.reshape(table[start:end] @ unknowns, shape, order="C")
         if kind is Kind.SEMIDEFINITE:
             constraints.append(cp.PSD(slack))

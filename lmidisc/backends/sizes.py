@@ -1,5 +1,7 @@
 """How large an LMI a general solver can take."""
 
+from typing import Any
+
 from lmidisc.base.errors import InputError
 from lmidisc.conic.problem import Cone, Conic
 
@@ -8,6 +10,13 @@ UNCHECKED = "kyp, unchecked"  # its method, without the check of the blocks
 MAX_SIDE = 90
 BYTES = 220  # for each entry of the dense block that a cone needs, in cvxpy and the solver
 QUICK_SIDE = 24  # up to here, `auto` takes the LMI
+
+
+def largest_side(problem: Any) -> int:
+    """Of the matrix inequalities of a cvxpy problem."""
+    from cvxpy import PSD
+
+    return max((c.shape[0] for c in problem.constraints if isinstance(c, PSD)), default=0)
 
 
 def require_room(side: int, cure: str) -> None:

@@ -23,6 +23,7 @@ from lmidisc.backends.repair import (
     is_tight,
     others_hold,
 )
+from lmidisc.backends.sizes import largest_side
 from lmidisc.base.clock import Clock, OutOfTime
 from lmidisc.base.errors import InputError
 from lmidisc.conic.interior.semidefinite import symmetric
@@ -230,8 +231,3 @@ class StructuredSolve:
         if answer and self._is_trusted(compiled, answer):
             return answer
         return self._repaired(compiled, answer.solution if answer else first, answer)
-
-
-def largest_side(problem: cp.Problem) -> int:
-    """Of its matrix inequalities."""
-    return max((c.shape[0] for c in problem.constraints if isinstance(c, cp.PSD)), default=0)

@@ -4,10 +4,15 @@ import numpy as np
 
 from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.semidefinite import unpacked
-from lmidisc.conic.problem import Cone, Conic, Solution
+from lmidisc.conic.problem import Cone, Conic, Part, Solution
 
 CANCELS = 1e-3  # of its terms: a residual of a proof that is small enough
 SWAMPED = 1e-11  # of its terms: a row that is little more than their rounding
+
+
+def _slack_sizes(part: Part, z: Array) -> Array:
+    """For each cone, the largest entry of h + G z."""
+    return np.asarray(abs(part.h + part.G @ z).reshape(-1, part.width).max(1))
 
 
 def units_at(conic: Conic, z: Array, finest: float) -> Array:
@@ -24,7 +29,7 @@ def units_at(conic: Conic, z: Array, finest: float) -> Array:
         )
     terms = sizes @ np.r_[np.maximum(abs(z), np.where(np.isfinite(matters), matters, 1.0)), 1]
     terms[terms == 0] = 1
-    slacks = [abs(part.h + part.G @ z).reshape(-1, part.width).max(1) for part in conic.parts]
+    slacks = [_slack_sizes(part, z) for part in conic.parts]
     slack = np.concatenate([*slacks, terms[len(terms) - len(conic.f) :]])
     return np.asarray(np.maximum(slack, finest * terms))
 
@@ -34,8 +39,7 @@ def cone_sizes(conic: Conic, z: Array) -> list[Array]:
     sizes = []
     for part in conic.parts:
         terms = (abs(part.h) + abs(part.G) @ abs(z)).reshape(-1, part.width).max(1)
-        slacks = abs(part.h + part.G @ z).reshape(-1, part.width).max(1)
-        size = terms if part.width == 1 else np.maximum(slacks, CANCELS * terms)
+        size = terms if part.width == 1 else np.maximum(_slack_sizes(part, z), CANCELS * terms)
         sizes.append(np.where(size > 0, size, 1.0))
     return sizes
 

@@ -70,7 +70,6 @@ def _constants(problem: cp.Problem) -> list[Array]:
 def _slopes(expression: Any) -> Array:
     """Those of an affine number that are not zero."""
     data = SparseData(cp.Minimize(0), [], [expression])
-    data.compile()
     return np.asarray(data.maps(data.A, data.b)[0].matrix.data)
 
 
@@ -98,16 +97,22 @@ def _dual_residual(problem: cp.Problem, cost: Any, multipliers: list[Array]) -> 
     return float(np.sqrt(squares + np.sum(_slopes(lagrangian) ** 2)))
 
 
-def primal_errors(problem: cp.Problem, with_kyp: bool = True) -> tuple[float, float]:
-    """The third and the fourth, which need no multipliers; perhaps without KYP inequalities."""
-    pairs = [
-        (constraint, S)
-        for constraint, S in zip(problem.constraints, _slacks(problem))
+def _primal_errors(
+    problem: cp.Problem, slacks: list[Array], constants: list[Array], with_kyp: bool
+) -> tuple[float, float]:
+    eigenvalues = [
+        _kind(constraint).eigenvalues(S)
+        for constraint, S in zip(problem.constraints, slacks)
         if with_kyp or not hasattr(constraint, "kyp")
     ]
-    outside = np.maximum(-joined([_kind(each).eigenvalues(S) for each, S in pairs]), 0)
-    data = 1 + abs(joined(_constants(problem))).max(initial=0.0)
+    outside = np.maximum(-joined(eigenvalues), 0)
+    data = 1 + abs(joined(constants)).max(initial=0.0)
     return float(np.linalg.norm(outside) / data), float(outside.max(initial=0.0) / data)
+
+
+def primal_errors(problem: cp.Problem, with_kyp: bool = True) -> tuple[float, float]:
+    """The third and the fourth, which need no multipliers; perhaps without KYP inequalities."""
+    return _primal_errors(problem, _slacks(problem), _constants(problem), with_kyp)
 
 
 def dimacs_errors(
@@ -119,15 +124,17 @@ def dimacs_errors(
     pairs = zip(problem.constraints, multipliers)
     of_multipliers = joined([_kind(each).dual_eigenvalues(X) for each, X in pairs])
     X = joined(multipliers)
+    slacks = _slacks(problem)
+    constants = _constants(problem)
     primal = float(cost.value)
-    dual = -float(joined(_constants(problem)) @ X)
+    dual = -float(joined(constants) @ X)
     cost_size = 1 + abs(_slopes(cost)).max(initial=0.0)
     size = 1 + abs(primal) + abs(dual)
     errors = [
         _dual_residual(problem, cost, multipliers) / cost_size,
         np.maximum(-of_multipliers, 0).max(initial=0.0) / cost_size,
-        *primal_errors(problem, with_kyp),
+        *_primal_errors(problem, slacks, constants, with_kyp),
         (primal - dual) / size,
-        joined(_slacks(problem)) @ X / size,
+        joined(slacks) @ X / size,
     ]
     return [float(error) for error in errors]

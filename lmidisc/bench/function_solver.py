@@ -16,11 +16,9 @@ from lmidisc.base.errors import SolverError
 from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.conic.sparse.program import Group, Kind, Program, joined
 from lmidisc.conic.sparse.proofs import ray_error
-from lmidisc.conic.sparse.sdpa_form import SdpaForm
+from lmidisc.conic.sparse.sdpa_form import sdpa_form
 
-MEANT_AS_RAY = (
-    1e-6  # the error of its proof, up to which an x with no Z claims that there is no bound
-)
+MEANT_AS_RAY = 1e-6  # the error of a proof, up to which an x with no Z claims to be a ray
 
 
 class Answer(NamedTuple):
@@ -88,7 +86,7 @@ class Call:
 
     def __init__(self, function: Callable[..., Any], program: Program) -> None:
         self._function = function
-        self._form = SdpaForm(program)
+        self._form = sdpa_form(program)
         self._arguments = self._form.program.c.copy(), sdpa_matrices(self._form.program)
 
     def answer(self) -> Answer:

@@ -21,7 +21,7 @@ from lmidisc.bench.proof_search import (
 )
 from lmidisc.bench.results import DIMACS
 from lmidisc.conic.kyp.inequality import Storage
-from lmidisc.conic.sparse.proofs import infeasibility_error, ray_error, violation
+from lmidisc.conic.sparse.proofs import infeasibility_error, ray_error
 from lmidisc.statements.statement import HOLDS, statements_of
 
 UNBOUNDED = "unbounded"
@@ -112,12 +112,13 @@ class GivenRun:
     def _figures(self) -> Fields:
         """Of an x that is finite."""
         has_storage = self._has_storage()
-        by_data = primal_errors(self.problem, has_storage)[1]
-        by_row = violation(self._program, self._x.value)
         row: Fields = {"gamma": self._program.objective(self._x.value)}
-        row["violation"] = max(by_data, by_row)
         if self._multipliers is not None and all(np.all(abs(Z) < HUGE) for Z in self._multipliers):
             row |= dict(zip(DIMACS, dimacs_errors(self.problem, self._multipliers, has_storage)))
+            by_data = row["dimacs4"]
+        else:
+            by_data = primal_errors(self.problem, has_storage)[1]
+        row["violation"] = max(by_data, self._program.violation(self._x.value))
         return row
 
     def _better_by_kyp(self) -> float | None:
@@ -132,7 +133,7 @@ class GivenRun:
             return None
         x = self._x.value
         other = self._program.c @ x
-        holds = max(self._miss_of_blocks(), violation(self._program, x)) <= HOLDS
+        holds = max(self._miss_of_blocks(), self._program.violation(x)) <= HOLDS
         is_better = cost - other > self._tol * (1 + abs(cost) + abs(other))
         return self._program.objective(x) if holds and is_better else None
 

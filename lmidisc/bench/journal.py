@@ -17,7 +17,7 @@ JOURNAL_VERSIONS = (1, 2, 3)
 
 def has_other_version(row: Row) -> bool:
     """Whether it was measured with another version of a third party's solver than is here now."""
-    package = {"SDPA": "sdpa-python"}.get(row.solver, row.solver.lower())
+    package = "sdpa-python" if row.solver == "SDPA" else row.solver.lower()  # as pip names it
     recorded = re.search(rf"[;,] {re.escape(package)} ([^,]+)", row.machine)
     return bool(recorded and recorded[1] != metadata.version(package))
 

@@ -5,6 +5,7 @@ import pickle
 from functools import partial
 from typing import Any
 
+from lmidisc.backends.sizes import largest_side
 from lmidisc.base.child_process import peak_memory
 from lmidisc.base.fingerprint import imported_files
 from lmidisc.bench.instance import GivenInstance
@@ -16,10 +17,9 @@ _runs: list[Any] = []
 
 def _size(problem: Any) -> dict[str, int]:
     """The side of its largest matrix, and its scalar unknowns."""
-    sides = [each.shape[0] for each in problem.constraints if type(each).__name__ == "PSD"]
     shapes = [variable.shape for variable in problem.variables()]
     unknowns = sum(s[0] * (s[0] + 1) // 2 if len(s) == 2 else math.prod(s) for s in shapes)
-    return {"side": max(sides, default=1), "variables": unknowns}
+    return {"side": largest_side(problem) or 1, "variables": unknowns}
 
 
 def prepare(instance: AnyInstance, pickled: bytes, tol: float) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from lmidisc.base.errors import InputError, InputTypeError, MissingExtraError, w
 from lmidisc.base.extras import require
 from lmidisc.base.fingerprint import Package, fingerprint
 
-PACKAGES = {KYP: "lmidisc", "SDPA": "sdpap", "COPT": "coptpy"}  # where it is not the name itself
+MODULES = {KYP: "lmidisc", "SDPA": "sdpap", "COPT": "coptpy"}  # that are not named as the solver
 WITH_CACHE: Any = type(functools.cache(len))
 
 
@@ -85,15 +85,16 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 def _with_code(value: Any) -> bytes:
     """cloudpickle would send only the name of a function that has a cache."""
-    cloudpickle = require("cloudpickle", "functions")
+    base: Any = require("cloudpickle", "functions").Pickler
 
-    def reduce(pickler: Any, item: Any) -> Any:
-        if isinstance(item, WITH_CACHE):
-            return _cached, (item.__wrapped__, item.cache_parameters())
-        return cloudpickle.Pickler.reducer_override(pickler, item)
+    class Pickler(base):
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, WITH_CACHE):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+            return super().reducer_override(item)
 
     file = io.BytesIO()
-    type("Pickler", (cloudpickle.Pickler,), {"reducer_override": reduce})(file).dump(value)
+    Pickler(file).dump(value)
     return file.getvalue()
 
 
@@ -120,7 +121,7 @@ def _entrant(label: str, solver: Any, options: dict[str, Any]) -> Entrant:
         _require_arguments(label, solver, options)
     elif isinstance(solver, str):
         name = Solver(solver, options).name
-        code = name, Package(PACKAGES.get(name, name.lower()))
+        code = name, Package(MODULES.get(name, name.lower()))
     pickled = _pickled(label, solver, options)
     identity = fingerprint((code, sorted(options.items()), Package("cvxpy")))
     return Entrant(label, name, options, pickled, identity)

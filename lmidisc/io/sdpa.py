@@ -10,7 +10,7 @@ from scipy import sparse
 from lmidisc.base.disk import PathLike, as_path, write_file
 from lmidisc.base.errors import InputError
 from lmidisc.conic.sparse.program import Group, Kind, Program
-from lmidisc.conic.sparse.sdpa_form import SdpaForm
+from lmidisc.conic.sparse.sdpa_form import sdpa_form
 from lmidisc.design.sdp import Sdp, sdp
 
 
@@ -33,7 +33,7 @@ def _without_offset(program: Program) -> Program:
 
 def write_program(program: Program, path: PathLike, subject: str, meaning: str = "") -> None:
     """`meaning` says what its optimal value stands for."""
-    program = _without_offset(SdpaForm(program).program)
+    program = _without_offset(sdpa_form(program).program)
     sizes = [shape[0] if kind is Kind.SEMIDEFINITE else -shape[0] for kind, shape in program.groups]
     objective = f"objective = {'' if program.sign > 0 else '-'}(optimal value)"
     header = [

@@ -37,6 +37,15 @@ class Kind(StrEnum):
         """The same for multipliers. That of an equality may be anything."""
         return np.zeros(1) if self is Kind.ZERO else self.eigenvalues(entries)
 
+    def outside(self, slack: Array, terms: Array) -> float:
+        """How far a slack lies outside the cone, with each row on the scale of its terms."""
+        if self is Kind.SEMIDEFINITE:
+            roots = np.sqrt(terms.max(1))
+            terms = np.outer(roots, roots)
+        elif self is Kind.SECOND_ORDER:
+            terms = terms.max(1, keepdims=True)
+        return float(-self.eigenvalues(slack / np.where(terms > 0, terms, 1)).min())
+
 
 class Group(NamedTuple):
     """Rows of the table that belong together."""
@@ -75,14 +84,28 @@ class Program(NamedTuple):
         The groups must be linear or semidefinite. The entries come in order, by columns.
         """
         table = self.table
+        starts = self.starts
         order = np.lexsort((table.row, table.col))
         matrix = table.col[order]
-        block = np.searchsorted(self.starts, table.row[order], "right") - 1
-        place = table.row[order] - self.starts[block]
-        sides = np.array([group.shape[0] for group in self.groups], int)[block]
-        is_diagonal = np.array([group.kind is Kind.LINEAR for group in self.groups], bool)[block]
-        column, row = np.where(is_diagonal, place, np.divmod(place, sides))
-        return matrix, block, row, column, np.where(matrix == 0, -1, 1) * table.data[order]
+        block = np.searchsorted(starts, table.row[order], "right") - 1
+        place = table.row[order] - starts[block]  # among the entries of its block
+        sides = np.array([group.shape[0] for group in self.groups], int)
+        is_diagonal = np.array([group.kind is Kind.LINEAR for group in self.groups], bool)
+        row = np.where(is_diagonal[block], place, place % sides[block])
+        column = np.where(is_diagonal[block], place, place // sides[block])
+        signs = np.where(matrix == 0, -1, 1)  # the table's first column is −F₀
+        return matrix, block, row, column, signs * table.data[order]
+
+    def outside(self, x: Array, weight: float, least_terms: float) -> float:
+        """How far table · (weight, x) lies outside the cones, each row beside its own terms."""
+        slacks = self.split(self.table @ np.r_[weight, x])
+        terms = self.split(least_terms + abs(self.table) @ np.r_[weight, abs(x)])
+        misses = [group.kind.outside(*pair) for group, *pair in zip(self.groups, slacks, terms)]
+        return max([0.0, *misses])
+
+    def violation(self, x: Array) -> float:
+        """Of each constraint, beside one plus its terms. No loose bound elsewhere hides it."""
+        return self.outside(x, weight=1.0, least_terms=1.0)
 
     def objective(self, x: Array) -> float:
         """The user's own."""

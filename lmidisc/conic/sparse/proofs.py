@@ -45,7 +45,10 @@ def _over(residual: float, margin: float) -> float:
 
 
 def infeasibility_error(program: Program, multipliers: list[Array]) -> float:
-    """Of a proof that no x is feasible. Any that is has terms that cancel to about this share."""
+    """Of a proof that no x is feasible.
+
+    It does not rule out an x so large that the terms of its slack cancel to about this share.
+    """
     if not np.isfinite(joined(multipliers)).all():
         return math.inf
     kinds = [group.kind for group in program.groups]
@@ -62,23 +65,6 @@ def infeasibility_error(program: Program, multipliers: list[Array]) -> float:
     return min(errors)
 
 
-def _outside(kind: Kind, S: Array, terms: Array) -> float:
-    """How far a slack lies outside its cone, with each row on the scale of its terms."""
-    if kind is Kind.SEMIDEFINITE:
-        roots = np.sqrt(terms.max(1))
-        terms = np.outer(roots, roots)
-    elif kind is Kind.SECOND_ORDER:
-        terms = terms.max(1, keepdims=True)
-    return float(-kind.eigenvalues(S / np.where(terms > 0, terms, 1)).min())
-
-
-def violation(program: Program, x: Array) -> float:
-    """Of the constraints, each beside one plus its own terms. No loose bound elsewhere hides it."""
-    slacks = program.split(program.table @ np.r_[1, x])
-    terms = program.split(1 + abs(program.table) @ np.r_[1, abs(x)])
-    return max([0.0, *(_outside(g.kind, *pair) for g, *pair in zip(program.groups, slacks, terms))])
-
-
 def ray_error(program: Program, ray: Array) -> float:
     """Of a proof that the objective falls without limit from any feasible x."""
     if not np.isfinite(ray).all():
@@ -86,9 +72,7 @@ def ray_error(program: Program, ray: Array) -> float:
     errors = []
     for share in NEGLIGIBLE:
         d = np.where(abs(ray) > share * abs(ray).max(initial=0.0), ray, 0)
-        slacks = program.split(program.table @ np.r_[0, d])
-        terms = program.split(abs(program.table) @ np.r_[0, abs(d)])
-        misses = [_outside(g.kind, *pair) for g, *pair in zip(program.groups, slacks, terms)]
+        miss = program.outside(d, weight=0.0, least_terms=0.0)
         fall = -(program.c @ d) / (abs(program.c) @ abs(d) or 1.0)
-        errors.append(_over(max(misses, default=0.0), fall))
+        errors.append(_over(miss, fall))
     return min(errors)

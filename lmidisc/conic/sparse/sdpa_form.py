@@ -62,20 +62,34 @@ def _selection(chosen: Array, count: int) -> Any:
 
 def _arrows(count: int, width: int) -> Any:
     """From the entries of second-order cones to those of their matrices."""
-    others = np.arange(1, width)
-    places = np.r_[np.arange(width) * (width + 1), others, others * width]
-    sources = np.r_[np.zeros(width, int), others, others]
+    tail = np.arange(1, width)
+    diagonal = np.arange(width) * (width + 1)  # t stands there, and v in the first row and column
+    places = np.r_[diagonal, tail, tail * width]
+    sources = np.r_[np.zeros(width, int), tail, tail]
     arrow = sparse.coo_array((np.ones(len(places)), (places, sources)), shape=(width**2, width))
     return sparse.kron(sparse.eye_array(count), arrow)
 
 
 class SdpaForm:
-    """`program` has the same optimum as the given one. Its unknowns ξ give (1, x) = T (1, ξ)."""
+    """`program` has only diagonal and semidefinite blocks. This one was given so."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def point(self, xi: Array, is_ray: bool = False) -> Array:
+        """The given program's x."""
+        return xi
+
+    def multipliers(self, Z: list[Array], is_proof: bool = False) -> list[Array]:
+        """The given program's."""
+        return Z
+
+
+class _Converted(SdpaForm):
+    """Its unknowns ξ give (1, x) = T (1, ξ)."""
 
     def __init__(self, given: Program) -> None:
-        self._given = self.program = given
-        if all(group.kind in (Kind.LINEAR, Kind.SEMIDEFINITE) for group in given.groups):
-            return
+        self._given = given
         table = sparse.csr_array(given.table)
         is_equality = np.repeat([g.kind is Kind.ZERO for g in given.groups], np.diff(given.starts))
         self._equalities = np.flatnonzero(is_equality)
@@ -113,17 +127,18 @@ class SdpaForm:
         return [Group(Kind.LINEAR, (2 * len(left),))] if len(left) else [], pairs
 
     def point(self, xi: Array, is_ray: bool = False) -> Array:
-        """The given program's x."""
-        if self.program is self._given:
-            return xi
         return np.asarray(self._T @ np.r_[float(not is_ray), xi])[1:]
 
     def multipliers(self, Z: list[Array], is_proof: bool = False) -> list[Array]:
-        """The given program's. Those of the equalities balance the unknowns solved for."""
+        """Those of the equalities balance the unknowns solved for."""
         given = self._given
-        if self.program is given:
-            return Z
         u = self._spread.T @ joined(Z)
         unbalanced = np.r_[0, given.c * (not is_proof)] - given.table.T @ u
         u[self._equalities] += self._K.T @ unbalanced[self._basic]
         return given.split(u)
+
+
+def sdpa_form(given: Program) -> SdpaForm:
+    """With the same optimum."""
+    is_plain = all(group.kind in (Kind.LINEAR, Kind.SEMIDEFINITE) for group in given.groups)
+    return SdpaForm(given) if is_plain else _Converted(given)
