@@ -158,9 +158,16 @@ class SparseData:
     """Clarabel's data: minimize costᵀ z + offset, with b − A z in the cones of `dims`.
 
     Some rows of its equalities are no constraints. They hold the `expressions`, which must be real.
+    `backend` is cvxpy's `canon_backend`.
     """
 
-    def __init__(self, objective: Any, constraints: list[Any], expressions: Sequence[Any]) -> None:
+    def __init__(
+        self,
+        objective: Any,
+        constraints: list[Any],
+        expressions: Sequence[Any],
+        backend: str | None = None,
+    ) -> None:
         self._ends = np.cumsum([0, *(expression.size for expression in expressions)])
         marker = cp.Variable()
         marked = [
@@ -175,7 +182,7 @@ class SparseData:
                 "with quantize"
             )
         data, self._chain, self._inverse = self._problem.get_problem_data(
-            "CLARABEL", ignore_dpp=True, solver_opts={"use_quad_obj": False}
+            "CLARABEL", ignore_dpp=True, canon_backend=backend, solver_opts={"use_quad_obj": False}
         )
         A = sparse.csr_array(data["A"])
         self.b = data["b"]
