@@ -13,10 +13,12 @@ from lmidisc.base.arguments import Array, finite_array
 from lmidisc.base.errors import ChannelsError, InputError, warn
 from lmidisc.base.extras import require
 from lmidisc.filters.biquads import biquads, from_biquads, section_values, telling_angles
+from lmidisc.filters.blocks import Stream, checked_samples
 from lmidisc.filters.factoring import factored
 from lmidisc.filters.frame import ONE_RATE, Frame
 from lmidisc.filters.polyphase import Polyphase
-from lmidisc.filters.stream import FrameStream, Stream, checked_samples
+from lmidisc.filters.products import FirStream, Products
+from lmidisc.filters.stream import FrameStream, SectionStream
 from lmidisc.models.fractions import Fraction
 from lmidisc.models.reading import has_rows_of_six, read_model, realization, require_siso
 from lmidisc.systems.statespace import StateSpace
@@ -136,8 +138,10 @@ class DigitalFilter:
 
         A bank has one row for each channel.
         """
-        if self.form.core.order:
-            return None
+        return None if self.form.core.order else self._taps.copy()
+
+    @cached_property
+    def _taps(self) -> Array:
         return self.frame.by_channel(self.form.taps())[..., : self.length].copy()
 
     @property
@@ -230,7 +234,7 @@ class DigitalFilter:
     @cached_property
     def _sections_by_phase(self) -> list[Array] | None:
         """Sections for each phase at the slow rate, if they are the way to run this filter."""
-        if self.taps is not None or self.order > MAX_RUN_BY_SECTIONS:
+        if not self.frame.is_plain or self.order > MAX_RUN_BY_SECTIONS:
             return None
         rows = (self.form.core.outputs(slice(k, k + 1)) for k in range(self.upsample))
         phases = [self] if self.upsample == 1 else [DigitalFilter(Polyphase(r), 1.0) for r in rows]
@@ -238,8 +242,15 @@ class DigitalFilter:
             return [K._sections for K in phases]
         return None
 
-    def stream(self, axis: int = -1) -> Stream | FrameStream:
+    @cached_property
+    def _products(self) -> Products:
+        return Products(self._taps, self.frame)
+
+    def stream(self, axis: int = -1) -> Stream:
         """A function that filters block after block along `axis`, and keeps its state.
+
+        Its `reset()` returns it to rest. For an FIR filter, `flush()` first gives the outputs that
+        are still to come.
 
         Examples
         --------
@@ -248,9 +259,11 @@ class DigitalFilter:
         >>> run([1, 0]), run([0])
         (array([0.2 , 0.32]), array([0.192]))
         """
-        if not self.frame.is_plain:
-            return FrameStream(self.form, axis)
-        return Stream(self.form, self._sections_by_phase, axis)
+        if not self.form.core.order:
+            return FirStream(self._products, axis)
+        if sections := self._sections_by_phase:
+            return SectionStream(self.form, sections, axis)
+        return FrameStream(self.form, axis)
 
     def apply(self, samples: ArrayLike, axis: int = LAST_AXIS) -> Array:
         """Filter real or complex samples taken at the period h, from rest, along `axis`.

@@ -1,23 +1,20 @@
 """A Farrow filter: a digital filter behind a polynomial hold, with an output at every instant."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmidisc.base.arguments import Array, finite_array, positive_number
-from lmidisc.base.errors import InputError, warn
+from lmidisc.base.arguments import Array, finite_array
+from lmidisc.base.errors import InputError
+from lmidisc.filters.blocks import Channels
 from lmidisc.filters.digital import LAST_AXIS, with_time_along
-from lmidisc.filters.resampling import Resampler, outputs_at
-from lmidisc.filters.stream import Channels
+from lmidisc.filters.resampling import FarrowStream, outputs_at, taps_at
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.pieces import basis_transform, from_powers
 
-MOST_RATIO = 1e6  # between two rates, either way
-SAME_EDGE = 1e-9  # relative
 FIXED = "taps_at(fraction) for the FIR filter of one delay, or coefficients for all"
 INSTEAD = dict.fromkeys("taps sos zpk ba ss polyphase form to_scipy to_control".split(), FIXED)
 INSTEAD |= dict.fromkeys(("apply", "upsample"), "resample(samples, fs), or at(samples, instants)")
@@ -90,8 +87,7 @@ class FarrowFilter:
         fractions = finite_array(fraction, "fraction")
         if np.any((fractions < 0) | (fractions > 1)):
             raise InputError("fraction must be from 0 to 1; take whole periods from the samples")
-        powers = fractions[..., None] ** np.arange(self.degree + 1)
-        return np.asarray(powers @ self.coefficients)
+        return taps_at(self.coefficients, fractions)
 
     def response(self, w: ArrayLike) -> Array:
         """H, the transform of h, at the frequencies `w` in rad/s. They may lie above Nyquist."""
@@ -117,27 +113,16 @@ class FarrowFilter:
         place = axis % y.ndim
         return y.reshape((*y.shape[:place], *t.shape, *y.shape[place + 1 :]))[()]
 
-    def stream(self, fs: float | None = None, axis: int = -1) -> Resampler:
+    def stream(self, fs: float | None = None, axis: int = -1) -> FarrowStream:
         """A function that resamples block after block to the rate `fs`, in Hz, along `axis`.
 
-        It keeps its state, and gives what `resample` gives for all the blocks together.
+        It keeps its state, and gives what `resample` gives for all the blocks together. Call it as
+        ``run(block, fs=...)`` to change the rate. Its `flush()` gives the outputs that are still to
+        come, and `reset()` returns it to rest.
         """
         if fs is None:
             raise InputError("a Farrow filter needs the rate of its output; give stream(fs=...)")
-        fs = positive_number(fs, "the new rate fs")
-        if not 1 / MOST_RATIO <= fs / self.fs <= MOST_RATIO:
-            raise InputError(
-                f"fs = {fs:g} Hz is over {MOST_RATIO:g} times from the filter's {self.fs:g} Hz; "
-                "both are in Hz"
-            )
-        passed, stopped = self.edges
-        if stopped > (fs - passed) + SAME_EDGE * fs:
-            warn(
-                f"at {fs:g} Hz, what lies from {fs - passed:g} to {stopped:g} Hz aliases into the "
-                f"passband, and this filter does not stop it. Design one whose last band starts at "
-                f"{fs - passed:g} Hz or lower, or narrow the passband"
-            )
-        return Resampler(self.coefficients, Fraction(self.fs) / Fraction(fs), axis)
+        return FarrowStream(self.coefficients, self.fs, self.edges, fs, axis)
 
     def resample(self, samples: ArrayLike, fs: float, axis: int = LAST_AXIS) -> Array:
         """The output at 0, 1/fs, 2/fs … seconds, while the real or complex samples last.

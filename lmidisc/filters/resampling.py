@@ -3,16 +3,32 @@
 With t = n + μ, the output is y(t) = Σₚ μᵖ Σₖ c[p, k] x[n − k].
 """
 
+import math
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from lmidisc.base.arguments import Array
-from lmidisc.filters.stream import WINDOWED, Channels
+from lmidisc.base.arguments import Array, positive_number
+from lmidisc.base.errors import InputError, warn
+from lmidisc.filters.blocks import WINDOWED, Stream
+from lmidisc.filters.frame import Frame
+from lmidisc.filters.products import Products, latest_samples
 
 ANCHORED = 2**14  # outputs between instants that are found in exact arithmetic
+FINEST_INSTANT = 2**100  # parts of a period: finer ones are rounded off as the rate changes
+MOST_TABLED = 2**17  # taps for all the fractions of a ratio, and its samples in a frame
+MOST_RATIO = 1e6  # between two rates, either way
+SAME_EDGE = 1e-9  # relative
+SLIGHT_DRIFT = 0.01  # of the transition band: so much may alias before a change of rate warns
+
+
+def taps_at(coefficients: Array, fractions: Array) -> Array:
+    """h(n + fraction) for each tap n, along a new last axis."""
+    powers = fractions[..., None] ** np.arange(len(coefficients))
+    return np.asarray(powers @ coefficients)
 
 
 def outputs_at(coefficients: Array, rows: Array, latest: Array, fractions: Array) -> Array:
@@ -40,50 +56,119 @@ def outputs_at(coefficients: Array, rows: Array, latest: Array, fractions: Array
     return y
 
 
-class Resampler:
-    """A filter that keeps its state: call it with one block of samples after another.
+class Instants:
+    """Output m is at t = `origin` + m · `stride`, in input periods.
 
-    Output m is at t = m · `stride`, in input periods. That depends on m alone, and so neither
-    drifts nor changes with the sizes of the blocks.
+    That depends on m alone, and so neither drifts nor changes with the sizes of the blocks.
     """
 
-    def __init__(self, coefficients: Array, stride: Fraction, axis: int) -> None:
-        self._coefficients = coefficients
-        self._stride = stride
-        self._channels = Channels(axis)
-        self.reset()
+    def __init__(self, origin: Fraction, stride: Fraction) -> None:
+        self.origin = origin
+        self.stride = stride
 
-    def reset(self) -> None:
-        """Return to rest, and to the instant 0."""
-        self._channels.shape = None
-        self._past: Array | None = None
-        self._taken = 0
-        self._given = 0
+    def of(self, m: int) -> Fraction:
+        """Exactly."""
+        return self.origin + m * self.stride
 
-    def _next_instants(self, end: int) -> tuple[Array, Array]:
-        """n and μ of the outputs before the sample `end`, as far as the next anchor."""
-        top, bottom = self._stride.as_integer_ratio()
-        anchor = self._given - self._given % ANCHORED
-        whole, rest = divmod(anchor * top, bottom)
-        last = min(end * bottom // top + 2, anchor + ANCHORED)
-        steps = np.arange(self._given - anchor, last - anchor)
-        t = (float(rest) + steps * float(top)) / float(bottom)  # exact for a simple ratio
+    def before(self, first: int, end: int) -> tuple[Array, Array]:
+        """n and μ of the outputs from `first` on, up to the sample `end` or the next anchor."""
+        top, bottom = self.stride.as_integer_ratio()
+        anchor = first - first % ANCHORED
+        whole, rest = divmod(self.of(anchor), 1)
+        last = min(math.floor((end - self.origin) / self.stride) + 2, anchor + ANCHORED)
+        steps = np.arange(first - anchor, last - anchor)
+        t = (float(rest * bottom) + steps * float(top)) / float(bottom)  # exact for a simple ratio
         t = t[: np.searchsorted(t, end - whole)]
         n = np.floor(t)
         return whole + n.astype(np.int64), t - n
 
-    def __call__(self, block: ArrayLike) -> Array:
-        """The outputs whose instants come before the sample that follows this block."""
-        x = self._channels.as_rows(block)
-        if self._past is None:
-            self._past = np.zeros((len(x), self._coefficients.shape[1] - 1))
-        rows = np.hstack([self._past, x])
+
+class FarrowStream(Stream):
+    """From the rate `own` to the rate `fs`. `edges` are those of the filter's transition band."""
+
+    def __init__(
+        self, coefficients: Array, own: float, edges: tuple[float, float], fs: float, axis: int
+    ) -> None:
+        self._coefficients = coefficients
+        self._own = own
+        self._edges = edges
+        self._has_warned = False
+        self._first_stride = self._stride_for(fs, 0.0)
+        super().__init__(axis)
+
+    def _stride_for(self, fs: float, may_alias: float) -> Fraction:
+        """The input periods between two outputs. A share of the transition band `may_alias`."""
+        fs = positive_number(fs, "the new rate fs")
+        if not 1 / MOST_RATIO <= fs / self._own <= MOST_RATIO:
+            raise InputError(
+                f"fs = {fs:g} Hz is over {MOST_RATIO:g} times from the filter's {self._own:g} Hz; "
+                "both are in Hz"
+            )
+        passed, stopped = self._edges
+        room = SAME_EDGE * fs + may_alias * (stopped - passed)
+        if stopped > fs - passed + room and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"at {fs:g} Hz, what lies from {fs - passed:g} to {stopped:g} Hz aliases into the "
+                f"passband, and this filter does not stop it. Design one whose last band starts at "
+                f"{fs - passed:g} Hz or lower, or narrow the passband"
+            )
+        return Fraction(self._own) / Fraction(fs)
+
+    @cached_property
+    def _products(self) -> Products | None:
+        """For the first rate, if its ratio is so simple that few fractions recur."""
+        M, L = self._first_stride.as_integer_ratio()
+        if max(L * self._coefficients.shape[1], M) > MOST_TABLED:
+            return None
+        return Products(taps_at(self._coefficients, np.arange(L) / L).T.ravel(), Frame(L, M))
+
+    def reset(self) -> None:
+        """Return to rest, to the instant 0 and to the first rate."""
+        super().reset()
+        self._instants = Instants(Fraction(0), self._first_stride)
+        self._past = np.zeros((0, 0))
+        self._taken = 0
+        self._given = 0  # outputs at the present rate
+
+    def _outputs(self, x: Array) -> Array:
+        """Those whose instants come before the sample that follows x."""
+        instants = self._instants
+        first = self._given
         end = self._taken + x.shape[1]
+        if not instants.origin and instants.stride == self._first_stride and self._products:
+            self._given = math.ceil(end / instants.stride)
+            return self._products.outputs(self._past, x, self._taken, first, self._given)
+        rows = np.hstack([self._past, x])
         parts = [rows[:, :0]]
-        while (instants := self._next_instants(end))[0].size:
-            latest, fractions = instants
+        while (due := instants.before(self._given, end))[0].size:
+            latest, fractions = due
             parts.append(outputs_at(self._coefficients, rows, latest - self._taken, fractions))
             self._given += len(latest)
-        self._past = rows[:, x.shape[1] :].copy()
-        self._taken = end
-        return self._channels.as_block(np.hstack(parts))
+        return np.hstack(parts)
+
+    def advance(self, x: Array) -> Array:
+        if not self._taken:
+            self._past = np.zeros((len(x), self._coefficients.shape[1] - 1))
+        y = self._outputs(x)
+        self._past = latest_samples(self._past, x)
+        self._taken += x.shape[1]
+        return y
+
+    def tail(self) -> Array:
+        return self.advance(np.zeros_like(self._past)) if self._taken else self._past[:, :0]
+
+    def __call__(self, block: ArrayLike, fs: float | None = None) -> Array:
+        """The outputs whose instants come before the sample that follows this block.
+
+        A new `fs` sets the steps from the next output on. That output's own instant stays.
+        """
+        stride = self._instants.stride if fs is None else self._stride_for(fs, SLIGHT_DRIFT)
+        x = self._channels.as_rows(block)
+        if stride != self._instants.stride:
+            origin = self._instants.of(self._given)
+            if origin.denominator > FINEST_INSTANT:
+                origin = Fraction(round(origin * FINEST_INSTANT), FINEST_INSTANT)
+            self._instants = Instants(origin, stride)
+            self._given = 0
+        return self._channels.as_block(self.advance(x))

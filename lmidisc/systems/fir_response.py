@@ -10,6 +10,7 @@ from lmidisc.base.clock import ENTRY, spend
 
 OVERSAMPLING = 32  # points of the FFT for each tap, at least
 NEIGHBOURS = 12  # that the interpolating polynomial passes through; its error is then under 1e-16
+AT_ONCE = 4096  # angles whose neighbours fit in the processor's cache
 STEPS = np.arange(NEIGHBOURS)
 ONES = np.ones(NEIGHBOURS)
 BINOMIALS = np.array([(-1) ** k * math.comb(NEIGHBOURS - 1, k) for k in range(NEIGHBOURS)])
@@ -37,8 +38,9 @@ class FirResponse:
         """By the barycentric formula, whose weights are alternating binomials on an even grid."""
         spend(4 * ENTRY * NEIGHBOURS * len(theta))  # four arrays of that size
         place = theta / self._step
-        first = place.astype(int) - (NEIGHBOURS // 2 - 1)
-        offsets = (place - first)[:, None] - STEPS
+        below = place.astype(int)
+        first = below - (NEIGHBOURS // 2 - 1)
+        offsets = (place - below)[:, None] + (NEIGHBOURS // 2 - 1 - STEPS)  # never rounded to 0
         offsets[:, NEIGHBOURS // 2 - 1] += 1e-100  # a point of the grid takes its own value
         weights = BINOMIALS / offsets
         values = table[(first + NEIGHBOURS)[:, None] + STEPS]
@@ -53,3 +55,10 @@ class FirResponse:
     def at(self, theta: Array) -> Array:
         """K(e^(jθ)), for θ from 0 to π."""
         return self._interpolated(self._table, theta) * np.exp(1j * theta * -self.delay)
+
+    def anywhere(self, theta: Array) -> Array:
+        """The same for any θ."""
+        wrapped = theta - 2 * np.pi * np.round(theta / (2 * np.pi))
+        pieces = np.array_split(np.minimum(abs(wrapped), np.pi), len(theta) // AT_ONCE + 1)
+        values = np.concatenate([self.at(piece) for piece in pieces])
+        return np.where(wrapped < 0, values.conj(), values)
