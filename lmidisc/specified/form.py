@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from lmidisc.taps.shortest import Ends
 
 FINEST = 1e-13  # of the peak gain: the least error that a shortest design may be asked for
 OVERESTIMATE = 1.1  # the most by which Kaiser's formula is over the least length
+
+
+def kaiser_length(errors: Any, width: Any) -> Any:
+    """n = (−10 log₁₀ δ₁δ₂ − 13) / (14.6 Δf), for the product of two errors across a transition."""
+    return (-10 * np.log10(errors) - 13) / (14.6 * width)
 
 
 class OneLength(Protocol):
@@ -53,7 +58,7 @@ class Form(ABC):
         """Refuse what no search need be started for."""
 
     def estimated_length(self) -> int:
-        """By Kaiser's formula, n = (−10 log₁₀ δ₁δ₂ − 13) / (14.6 Δf), at the hardest transition."""
+        """By Kaiser's formula, at the hardest transition."""
         mask = self.mask
         edges = np.array(mask.bands)
         gains = abs(mask.gain(2 * np.pi * edges.ravel()))
@@ -61,8 +66,8 @@ class Form(ABC):
         steps = abs(gains[2::2] - gains[1:-1:2])
         gaps = (edges[1:, 0] - edges[:-1, 1]) / self.fs
         used = (steps > 0) & (gaps > 0)
-        decibels = 10 * np.log10((steps**2 * weights[1:-1:2] * weights[2::2])[used])
-        lengths = (decibels - 13) / (14.6 * gaps[used]) * (0.85 if mask.phase == "minimum" else 1)
+        errors = 1 / (steps**2 * weights[1:-1:2] * weights[2::2])[used]
+        lengths = kaiser_length(errors, gaps[used]) * (0.85 if mask.phase == "minimum" else 1)
         return int(min(max(lengths.max(initial=0.0), 8) + 1, 1e9))
 
     def _refuse_lost_in_rounding(self) -> None:

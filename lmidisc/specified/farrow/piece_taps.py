@@ -11,7 +11,8 @@ from lmidisc.fitting.polynomial.band_taps import BandedProblem
 from lmidisc.fitting.problem.target import NO_GAP
 from lmidisc.judging.demands import Demands
 from lmidisc.judging.misses import OVER_CEILING
-from lmidisc.specified.farrow.images import ImageMask, Peaks
+from lmidisc.specified.farrow.images import ImageMask
+from lmidisc.specified.image_axis import Peaks
 from lmidisc.systems.fourier import Fourier
 from lmidisc.systems.pieces import to_powers
 from lmidisc.taps.ellipsoid import least_on_pins
