@@ -17,7 +17,7 @@ from scipy import signal
 
 import lmidisc
 from benchmarks.timing import Target, report
-from lmidisc import LmidiscError, Problem, fewest_taps, fir, fit, lmi, measured, solve
+from lmidisc import LmidiscError, Problem, fewest_taps, fir, fit, lmi, measured, resampler, solve
 from lmidisc.base.child_process import peak_memory
 from tests.cases import NOTCH, four_corners
 
@@ -155,6 +155,9 @@ CALLS = {
     ),
     "fir, 32769 taps": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], taps=32_769, **k),
     "fir, shortest": lambda **k: fir([0, 0.1, 0.10014, 0.5], [1, 0], ripple_db=[0.01, 70], **k),
+    "resampler, narrow": lambda **k: resampler(44_100, 48_000, 22e3, [0.001, 140], **k),
+    "resampler, large": lambda **k: resampler(16_384, 1, 0.45, **k),
+    "resampler, bits": lambda **k: resampler(192_000, 11_025, bits=20, **k),
     "fir, pins": lambda **k: fir(*NARROW, taps=8192, pin_hz=[0, 0.3], **k),
     "fir, nyquist": lambda **k: fir([0, 0.1245, 0.1255, 0.5], [1, 0], taps=8191, nyquist=4, **k),
     "fir, terms": lambda **k: fir(*NARROW, taps=8192, subject_to=calm, **k),

@@ -1,7 +1,7 @@
-"""`lmidisc fit` and `lmidisc fir`: settings from a file of any kind, and over them the options."""
+"""`lmidisc fit`, `fir` and `resampler`: settings from any file, and over them the options."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,15 @@ from lmidisc.io.problem_file import (
     as_typed,
     gains_as_typed,
     overridden,
-    read_fir,
     read_fit,
+    read_specification,
 )
 from lmidisc.io.storage import load
 from lmidisc.judging.result import Result
 from lmidisc.measurements.measured import Measured, measured
 from lmidisc.measurements.reader import MAX_BYTES as DATA_BYTES
 from lmidisc.specified.fir import fir
+from lmidisc.specified.staged.call import resampler
 
 FIT_OPTIONS: dict[str, dict[str, Any]] = {
     "fs": {"help": "the sample rate in Hz"},
@@ -53,6 +54,15 @@ FIR_OPTIONS: dict[str, dict[str, Any]] = {
     "bits": {"help": "of a signed word that holds the taps exactly; or q15, or q31"},
     "outside_db": {"help": "how far the gain may rise between the bands"},
 } | {key: FIT_OPTIONS[key] for key in ("fs", "taps", "delay", "pin_hz", "minimize", "max_cost")}
+RESAMPLER_OPTIONS: dict[str, dict[str, Any]] = {
+    "fs": {"help": "the rate of the input, in Hz"},
+    "to": {"help": "that of the output"},
+    "passband_hz": {"metavar": "HZ", "help": "by default 200/441 of the lower rate"},
+    "ripple_db": {"nargs": "+", "metavar": "DB", "help": "ripple and attenuation: 0.01 100"},
+    "stopband_hz": {"metavar": "HZ", "help": "by default the lower rate less the passband"},
+    "stages": {"help": "the most that may be used"},
+    "bits": FIR_OPTIONS["bits"],
+}
 SETTING = re.compile(r"(?im)^\W*(\[G\]|G\s*[=.])")  # by which a problem file of any name is known
 
 
@@ -134,9 +144,11 @@ def fitted(args: Any) -> Result:
     return fit(**_with_data(overridden(settings, options), args.out))
 
 
-def specified(args: Any) -> Result:
-    """The filter that `lmidisc fir` asks for, in the same way."""
-    options = given_options(args, FIR_OPTIONS)
+def _by_specification(
+    args: Any, call: Callable[..., Result], names: Iterable[str], needed: tuple[str, str]
+) -> Result:
+    """In the same way."""
+    options = given_options(args, names)
     if "gains" in options:
         options["gains"] = gains_as_typed(options["gains"])
     settings = {}
@@ -144,10 +156,20 @@ def specified(args: Any) -> Result:
         saved: Result = load(args.problem)
         if not options:
             return saved
-        settings = saved.arguments_for("fir")
+        settings = saved.arguments_for(call.__name__)
     elif args.problem:
-        settings = read_fir(args.problem)
+        settings = read_specification(args.problem, call)
     settings = overridden(settings, options)
-    if not {"bands", "gains"} <= set(settings):
-        raise InputError("give --bands and --gains, or a problem file with bands and gains")
-    return fir(**settings)
+    if not set(needed) <= set(settings):
+        raise InputError("give --{0} and --{1}, or a problem file with {0} and {1}".format(*needed))
+    return call(**settings)
+
+
+def specified(args: Any) -> Result:
+    """The filter that `lmidisc fir` asks for."""
+    return _by_specification(args, fir, FIR_OPTIONS, ("bands", "gains"))
+
+
+def resampled(args: Any) -> Result:
+    """The stages that `lmidisc resampler` asks for."""
+    return _by_specification(args, resampler, RESAMPLER_OPTIONS, ("fs", "to"))

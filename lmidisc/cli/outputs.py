@@ -11,7 +11,7 @@ from lmidisc.base.disk import as_path
 from lmidisc.base.errors import FileError, InputError, warn
 from lmidisc.base.extras import require
 from lmidisc.fixed.rounding import checked_precision
-from lmidisc.io.export import SUFFIXES, export
+from lmidisc.io.export import SUFFIXES, export, files_for
 from lmidisc.io.storage import save
 from lmidisc.judging.result import Result
 from lmidisc.plot.axes import figure_format, save_figure
@@ -71,8 +71,10 @@ def write_outputs(result: Result, args: Any, precision: str | int | None) -> Non
     for path in (path for path in args.out if not is_saved(path)):
         layout = args.layout if as_path(path).suffix.lower() == ".h" else "plain"
         cost = export(result, path, precision=precision, layout=layout, name=args.name).cost
+        files = files_for(result, path)
+        written = path if files == [as_path(path)] else ", ".join(map(str, files))
         print(
-            f"wrote {path}"
+            f"wrote {written}"
             + ("" if cost is None else f"; the cost of its coefficients is {cost:.6g}")
         )
     if args.plot:

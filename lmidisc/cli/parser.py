@@ -9,7 +9,14 @@ from lmidisc import __version__
 from lmidisc.base.errors import InputError, warn
 from lmidisc.bench.command import add_arguments, run_command
 from lmidisc.cli.commands import comparison, design, examples, solved
-from lmidisc.cli.fitting import FIR_OPTIONS, FIT_OPTIONS, fitted, specified
+from lmidisc.cli.fitting import (
+    FIR_OPTIONS,
+    FIT_OPTIONS,
+    RESAMPLER_OPTIONS,
+    fitted,
+    resampled,
+    specified,
+)
 from lmidisc.examples import FILES
 from lmidisc.io.export import SUFFIXES
 
@@ -62,15 +69,19 @@ def command_line() -> Parser:
     specifying = command(
         "fir", "design an FIR filter from its specification", design, make=specified
     )
+    resampling = command("resampler", "change a sample rate, in stages", design, make=resampled)
     designing = command(
         "design", "design the filter of least J, or export a saved result", design, make=solved
     )
     versus = command("compare", "set the optimal filter beside the classic ones", comparison)
-    for sub in (fitting, specifying, designing, versus):
+    for sub in (fitting, specifying, resampling, designing, versus):
         formats = ".csv" if sub is versus else ", ".join((".json", *SUFFIXES))
         inputs = "a .toml problem, a saved .json" + (", or measured data" if sub is fitting else "")
         sub.add_argument(
-            "problem", metavar="FILE", help=inputs, nargs="?" if sub is specifying else None
+            "problem",
+            metavar="FILE",
+            help=inputs,
+            nargs="?" if sub in (specifying, resampling) else None,
         )
         sub.add_argument(
             "--out",
@@ -79,10 +90,10 @@ def command_line() -> Parser:
             metavar="FILE",
             help=f"write {formats}; repeatable",
         )
-    for sub in (demo, fitting, specifying, designing, versus):
+    for sub in (demo, fitting, specifying, resampling, designing, versus):
         sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
         sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
-    for sub in (fitting, specifying, designing):
+    for sub in (fitting, specifying, resampling, designing):
         sub.add_argument(
             "--precision", help="float64, float32, q31, q15, a number of bits, or fewest"
         )
@@ -90,7 +101,8 @@ def command_line() -> Parser:
             "--layout", default="plain", choices=("plain", "cmsis"), help="of a header"
         )
         sub.add_argument("--name", help="the prefix of a header's identifiers")
-    for sub, table in ((fitting, FIT_OPTIONS), (specifying, FIR_OPTIONS)):
+    tables = (fitting, FIT_OPTIONS), (specifying, FIR_OPTIONS), (resampling, RESAMPLER_OPTIONS)
+    for sub, table in tables:
         for key, options in table.items():
             spellings = dict.fromkeys(("--" + key.replace("_", "-"), "--" + key))
             sub.add_argument(*spellings, **options)

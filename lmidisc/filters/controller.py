@@ -10,6 +10,7 @@ from lmidisc.filters.digital import DigitalFilter, as_filter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.frame import ONE_RATE
 from lmidisc.filters.polyphase import Polyphase
+from lmidisc.filters.staged import StagedFilter
 from lmidisc.models.reading import has_rows_of_six, read_model, realization
 from lmidisc.systems.statespace import StateSpace, static
 
@@ -86,6 +87,11 @@ def filter_of(subject: Any) -> DigitalFilter:
         raise InputError(
             "this takes a filter of one rate, and a Farrow filter has none; use its plot(), or "
             "filter.taps_at(fraction) for the taps of one delay"
+        )
+    if isinstance(K, StagedFilter):
+        raise InputError(
+            "this takes one filter, and a resampler has stages; use its plot(), or give one of "
+            "filter.stages"
         )
     if not isinstance(K, Controller):
         raise InputTypeError(

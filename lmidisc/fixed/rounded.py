@@ -11,6 +11,7 @@ from lmidisc.filters.biquads import is_stable
 from lmidisc.filters.controller import Controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, Holder, as_filter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
+from lmidisc.filters.staged import StagedFilter
 from lmidisc.judging.misses import LOST_TERMS, OFF_PIN, ROOTS, Miss
 from lmidisc.judging.result import Result, result_of
 from lmidisc.results.bracket import DISCREDIT
@@ -48,6 +49,8 @@ class Rounded(Holder):
         For a result of `fir` with `ripple_db`: whether the rounded filter still meets it.
     result : Result or None
         The full result of the rounded filter, as `with_filter` gives it.
+    stages : tuple of Rounded
+        For a resampler, each stage with its own step. `coefficients` has them one after another.
     """
 
     precision: str | int
@@ -64,6 +67,7 @@ class Rounded(Holder):
     result: Result | None = field(default=None, repr=False)
     offset: float | None = None
     hiss: float | None = None
+    stages: tuple["Rounded", ...] = field(default=(), repr=False)
 
     def held(self) -> DigitalFilter:
         return self.filter
@@ -81,6 +85,12 @@ def has_several_channels(subject: Any) -> bool:
     return isinstance(K, Controller) and K.D.size > 1
 
 
+def stages_of(subject: Any) -> tuple[DigitalFilter, ...]:
+    """Those of a resampler. Any other filter has none."""
+    K = unwrapped(subject)
+    return K.stages if isinstance(K, StagedFilter) else ()
+
+
 def is_bank(subject: Any) -> bool:
     """Whether it has a filter for each of several samplers."""
     K = unwrapped(subject)
@@ -90,11 +100,14 @@ def is_bank(subject: Any) -> bool:
 def coefficients_of(subject: Any) -> Array:
     """Taps or sections; [A, B; C, D] for several channels; or a Farrow filter's own.
 
-    Those of a bank are interleaved, so that they are rounded as those of one filter.
+    Those of a bank are interleaved, so that they are rounded as those of one filter. Those of
+    stages follow one another.
     """
     K = unwrapped(subject)
     if isinstance(K, FarrowFilter):
         return K.coefficients
+    if isinstance(K, StagedFilter):
+        return np.concatenate([part.taps for part in K.parts])
     if has_several_channels(K):
         return np.block([[K.A, K.B], [K.C, K.D]])
     K = filter_of(K)
@@ -119,6 +132,10 @@ def _with_coefficients(subject: Any, values: Array) -> tuple[Any, bool]:
     K = unwrapped(subject)
     if isinstance(K, FarrowFilter):
         return replace(K, coefficients=values), True
+    if isinstance(K, StagedFilter):
+        each = np.split(values, np.cumsum([len(part.taps) for part in K.parts]))
+        parts = (part._replace(taps=taps) for part, taps in zip(K.parts, each))
+        return replace(K, parts=tuple(parts)), True
     if has_several_channels(K):
         n = K.order
         other = Controller(values[:n, :n], values[:n, n:], values[n:, :n], values[n:, n:], K.dt)
@@ -138,6 +155,12 @@ def judged(subject: Any, values: Array, precision: str | int, step: float | None
         stable = other.status is not Status.UNSTABLE
     facts = precision, other.cost, stable, step, values, K
     return Rounded(*facts, meets_mask=other.meets_mask, result=other)
+
+
+def judged_together(subject: Any, stages: list[Rounded]) -> Rounded:
+    """Rounded stages in the place of a resampler's own."""
+    values = np.concatenate([stage.coefficients for stage in stages])
+    return replace(judged(subject, values, stages[0].precision, None), stages=tuple(stages))
 
 
 def _misses(subject: Any, rounded: Rounded) -> Iterator[tuple[Miss, bool]]:

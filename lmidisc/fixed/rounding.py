@@ -22,7 +22,9 @@ from lmidisc.fixed.rounded import (
     is_bank,
     judge_of,
     judged,
+    judged_together,
     new_misses,
+    stages_of,
 )
 from lmidisc.fixed.word import QUICK, best_in_word, polynomials
 from lmidisc.judging.demands import MASK
@@ -60,6 +62,9 @@ def checked_precision(precision: Any) -> str | int:
 
 def _in_floats(subject: Any, exact: Array, precision: str, are_sections: bool) -> Rounded:
     """Each to its nearest, but on one grid within a polynomial that has a root on the circle."""
+    if stages := stages_of(subject):
+        rounded = [_in_floats(K, coefficients_of(K), precision, False) for K in stages]
+        return judged_together(subject, rounded)
     if abs(exact).max() > np.finfo(precision).max:
         raise InputError(f"a coefficient overflows {precision}; scale G down")
     values = exact.astype(precision).astype(float)
@@ -71,7 +76,17 @@ def _in_floats(subject: Any, exact: Array, precision: str, are_sections: bool) -
     return judged(subject, values, precision, None)
 
 
+def _with_integers(rounded: Rounded) -> Rounded:
+    """For taps in a number of bits."""
+    if rounded.stages:
+        return replace(rounded, stages=tuple(map(_with_integers, rounded.stages)))
+    integers = (by_channel(rounded).coefficients / rounded.step).astype(np.int64)
+    return replace(rounded, integers=integers)
+
+
 def _in_words(rounded: Rounded, bits: int) -> Rounded:
+    if rounded.stages:
+        return replace(rounded, stages=tuple(_in_words(each, bits) for each in rounded.stages))
     frame = rounded.filter.frame
     phases = frame.upsample
     values = frame.by_channel(rounded.coefficients)
@@ -175,6 +190,8 @@ def cure_for(subject: Any, rounded: Rounded) -> str:
     """For a word that is too short."""
     word = rounded.precision
     longer = LONGER.get(str(word), "more bits")
+    if rounded.stages and word != "float32":
+        return f"{longer}, or design for this word with resampler(..., bits={word!r})"
     if word in FORMATS:
         numerators = polynomials(coefficients_of(subject))[::2]
         if math.prod(abs(each).max() for each in numerators) < WASTEFUL_GAIN:
@@ -205,7 +222,8 @@ def quantize(
     Parameters
     ----------
     design : any result, or a DigitalFilter
-        A controller with several channels is rounded as matrices, to "float32" or "float64".
+        A controller with several channels is rounded as matrices, to "float32" or "float64". Each
+        stage of a resampler is rounded to the nearest, with a binary point of its own.
     precision : "float32", "float64", "q15", "q31", "fewest" or int
         An integer is the length of a signed fixed-point word. All coefficients share one binary
         point, placed so that the largest fits. "q15" and "q31" are CMSIS-DSP's formats, for which
@@ -247,8 +265,7 @@ def quantize(
     else:
         rounded = best_in_word(design, exact, precision)
     if isinstance(rounded.precision, int) and exact.ndim == 1:
-        integers = (by_channel(rounded).coefficients / rounded.step).astype(np.int64)
-        rounded = replace(rounded, integers=integers)
+        rounded = _with_integers(rounded)
     harms = [_described(miss, rounded) for miss in new_misses(design, rounded)]
     if precision != "fewest" and (damage := damage_to(design, exact, rounded)):
         harms.insert(0, damage)

@@ -13,7 +13,16 @@ from lmidisc.filters.words import finest_step, fits_word
 from lmidisc.fixed.choice import descended, stabilized
 from lmidisc.fixed.integer_taps import IntegerSearch, allowed_taps, is_real_pin
 from lmidisc.fixed.lattice import Lattice, lattice
-from lmidisc.fixed.rounded import Rounded, coefficients_of, is_bank, judge_of, judged, new_misses
+from lmidisc.fixed.rounded import (
+    Rounded,
+    coefficients_of,
+    is_bank,
+    judge_of,
+    judged,
+    judged_together,
+    new_misses,
+    stages_of,
+)
 from lmidisc.judging.misses import LOST_TERMS, POLARITY
 from lmidisc.judging.result import Result
 from lmidisc.systems.fourier import Fourier
@@ -218,6 +227,9 @@ class TapChoice:
 
 def best_in_word(subject: Any, exact: Array, precision: str | int, effort: float = 1.0) -> Rounded:
     """For taps or sections. With no result to judge them, they are only rounded."""
+    if stages := stages_of(subject):  # only their own design can search them, by `bits`
+        rounded = [plainly_rounded(K, coefficients_of(K), precision) for K in stages]
+        return judged_together(subject, rounded)
     result = judge_of(subject)
     if result and is_bank(result) and (result.demands.pins or result.demands.max_gain):
         return plainly_rounded(subject, exact, precision)  # the search knows those of one filter

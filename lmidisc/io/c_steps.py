@@ -167,6 +167,32 @@ static inline void ${name}_step(${name}_state *state, const $real *in, $real *ou
 }
 """
 
+STAGED_STEP = """
+#define ${NAME}_MAX_OUTPUTS ($most)
+
+typedef struct {
+$states
+} ${name}_state;
+
+/* Take one sample through all stages, write up to ${NAME}_MAX_OUTPUTS outputs, and return how many.
+ * Start from a zeroed state. */
+static inline int ${name}_step(${name}_state *state, $real sample, $real *out)
+{
+    int count = 0;
+$stages
+    return count;
+}
+"""
+
+LAST_STAGE = "count += ${name}_stage${k}_step(&state->stage$k, $sample, out + count);"
+
+EARLIER_STAGE = """\
+$real from$k[${NAME}_STAGE${k}_MAX_OUTPUTS];
+int n$k = ${name}_stage${k}_step(&state->stage$k, $sample, from$k);
+for (int i$k = 0; i$k < n$k; i$k++) {
+$later
+}"""
+
 NARROW = {
     "q15": """
 /* Drop the low bits of a sum, and saturate. */
@@ -186,30 +212,50 @@ static inline int32_t ${name}_narrow(uint64_t sum, int shift)
 }
 
 
-def filter_step(frame: Frame, word: str, sections: bool) -> str:
-    """The function for taps or sections, in floating point or in "q15" or "q31"."""
+def filter_step(frame: Frame, word: str, sections: bool, is_stage: bool) -> str:
+    """The function for taps or sections, in floating point or in "q15" or "q31".
+
+    That of a stage always counts its outputs, and shifts them to their true size.
+    """
+    is_plain = frame.is_plain and not is_stage
+    shift = "${NAME}_POST_SHIFT" if is_stage else "0"
     fixed = word in NARROW
     delays = 4 if fixed else 2
     if sections:
         arithmetic = INTEGER_SECTION if fixed else SECTION
         memory = f"z[${{NAME}}_NUM_CHANNELS][${{NAME}}_NUM_SECTIONS][{delays}]"
-        step = SECTIONS_STEP if frame.is_plain else FRAME_HEAD + FRAME_SECTIONS + FRAME_TAIL
+        step = SECTIONS_STEP if is_plain else FRAME_HEAD + FRAME_SECTIONS + FRAME_TAIL
     else:
         arithmetic = INTEGER_TAP if fixed else TAP
         memory = "x[${NAME}_NUM_CHANNELS][${NAME}_HISTORY]"
-        step = HISTORY + (TAPS_STEP if frame.is_plain else FRAME_HEAD + FRAME_TAPS + FRAME_TAIL)
+        step = HISTORY + (TAPS_STEP if is_plain else FRAME_HEAD + FRAME_TAPS + FRAME_TAIL)
     arithmetic = Template(arithmetic).safe_substitute(
         own="[j]" if frame.channels else "",
-        at="" if frame.is_plain else "[j]",
+        at="" if is_plain else "[j]",
         width=6 if word == "q15" else 5,
     )
     return NARROW.get(word, "") + Template(step).safe_substitute(
-        arithmetic=indent(arithmetic, " " * (12 if frame.is_plain else 16)),
+        arithmetic=indent(arithmetic, " " * (12 if is_plain else 16)),
         delays=delays,
         memory=memory,
         accumulator="uint64_t" if fixed else "$real",
-        output="${name}_narrow(sum, 0)" if fixed else "sum",
+        output=f"${{name}}_narrow(sum, {shift})" if fixed else "sum",
         of_each=" of each channel" if frame.channels else "",
         input="const $real *samples" if frame.channels else "$real sample",
         sample="samples[j]" if frame.channels else "sample",
+    )
+
+
+def staged_step(count: int) -> str:
+    """The function that hands each output of a stage to the next."""
+    numbers = range(1, count + 1)
+    code = ""
+    for k in reversed(numbers):
+        sample = f"from{k - 1}[i{k - 1}]" if k > 1 else "sample"
+        stage = Template(EARLIER_STAGE if code else LAST_STAGE)
+        code = indent(stage.safe_substitute(k=k, sample=sample, later=code), "    ")
+    return Template(STAGED_STEP).safe_substitute(
+        most=" * ".join(f"${{NAME}}_STAGE{k}_MAX_OUTPUTS" for k in numbers),
+        states="\n".join(f"    ${{name}}_stage{k}_state stage{k};" for k in numbers),
+        stages=code,
     )

@@ -1,6 +1,7 @@
 """Coefficients for other software."""
 
 import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from lmidisc.filters.controller import as_controller, filter_of
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.farrow import FarrowFilter
 from lmidisc.filters.words import FORMATS
-from lmidisc.fixed.rounded import Rounded, has_several_channels, old_misses
+from lmidisc.fixed.rounded import Rounded, has_several_channels, old_misses, stages_of
 from lmidisc.fixed.rounding import checked_precision, quantize
 from lmidisc.io.header import (
     FARROW_EQUATION,
@@ -22,6 +23,7 @@ from lmidisc.io.header import (
     c_header,
     farrow_header,
     matrix_header,
+    staged_header,
 )
 from lmidisc.judging.demands import MASK
 from lmidisc.judging.misses import in_words
@@ -109,6 +111,36 @@ def _pieces(rounded: Rounded, suffix: str, name: str) -> str | bytes:
     return _csv(rounded.coefficients, f"{FARROW_EQUATION}; period {dt!r} s", "one row for each p")
 
 
+def _stage_file(file: Path, number: int) -> Path:
+    return file.with_stem(f"{file.stem}_stage{number}")
+
+
+def files_for(design: Any, path: PathLike) -> list[Path]:
+    """Those that `export` writes. A .coe file holds one filter, so each stage has its own."""
+    file = as_path(path)
+    count = len(stages_of(design)) if file.suffix.lower() == ".coe" else 0
+    return [_stage_file(file, k) for k in range(1, count + 1)] or [file]
+
+
+def _stages(rounded: Rounded, suffix: str, name: str, cmsis: bool) -> list[str | bytes]:
+    """The files of a resampler."""
+    if suffix == ".h":
+        return [staged_header(rounded, name, cmsis)]
+    if suffix == ".coe":
+        return [_coe(stage) for stage in rounded.stages]
+    numbered = list(enumerate(rounded.stages, 1))
+    if suffix == ".csv":
+        rates = [f"stage {k}: {_rates(stage.filter, '; ')}" for k, stage in numbered]
+        rows = [(k, tap) for k, stage in numbered for tap in stage.coefficients.tolist()]
+        return [_csv(np.array(rows, object), TAPS_EQUATION, *rates, "stage,b")]
+    arrays: dict[str, Any] = {"stages": float(len(numbered))}
+    arrays |= {} if rounded.cost is None else {"cost": rounded.cost}
+    for k, stage in numbered:
+        own = _arrays(stage, stage.filter) | {"downsample": float(stage.filter.downsample)}
+        arrays |= {f"{key}{k}": value for key, value in own.items()}
+    return [_binary(arrays, suffix)]
+
+
 def _taps_or_sections(
     rounded: Rounded, exact: DigitalFilter, suffix: str, name: str, cmsis: bool
 ) -> str | bytes:
@@ -144,6 +176,7 @@ def export(
         A controller with several channels is written as its matrices.
     path
         Its suffix picks the format: .csv, .npz, .mat, .h, or Xilinx's .coe for an FIR filter.
+        A resampler has a .coe file for each stage: name_stage1.coe, and so on.
     precision : "float64", "float32", "q15", "q31", "fewest" or int, optional
         As `quantize` takes it. The default is the `bits` that the filter was designed for, or else
         "float64". For CMSIS-DSP it is "float32", unless those bits are "q15" or "q31".
@@ -161,14 +194,22 @@ def export(
     bits = getattr(result_of(design), "bits", None)
     usual = "float32" if cmsis and bits not in FORMATS else bits or "float64"
     precision = checked_precision(usual if precision is None else precision)
-    if isinstance(unwrapped(design), FarrowFilter):
+    if stages := stages_of(design):
+        if cmsis and any(K.frame.is_staggered for K in stages):
+            raise InputError(
+                "CMSIS-DSP has no function that both upsamples and downsamples, as a stage of this "
+                "resampler does; leave out layout"
+            )
+        rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
+        contents = _stages(rounded, suffix, name, cmsis)
+    elif isinstance(unwrapped(design), FarrowFilter):
         if cmsis or suffix == ".coe":
             raise InputError("a Farrow filter is exported to .csv, .npz, .mat or a plain .h")
         rounded = quantize(design, precision)
-        content = _pieces(rounded, suffix, name)
+        contents = [_pieces(rounded, suffix, name)]
     elif has_several_channels(design) and not cmsis and suffix != ".coe":
         rounded = quantize(design, precision)
-        content = _matrices(rounded, suffix, name)
+        contents = [_matrices(rounded, suffix, name)]
     else:
         if suffix == ".coe" and (has_several_channels(design) or filter_of(design).taps is None):
             raise InputError(
@@ -176,8 +217,11 @@ def export(
             )
         exact = filter_of(design)
         rounded = quantize(design, WORDS.get(precision, precision) if cmsis else precision)
-        content = _taps_or_sections(rounded, exact, suffix, name, cmsis)
-    write_file(path, content)
+        contents = [_taps_or_sections(rounded, exact, suffix, name, cmsis)]
+    for each, content in zip(files_for(design, path), contents):
+        write_file(each, content)
+    if stages and suffix == ".coe" and (stale := _stage_file(file, len(stages) + 1)).exists():
+        warn(f"{stale.name} is left from a resampler with more stages; remove it")
     if left := old_misses(design, rounded):  # `quantize` has warned of the new ones
         cure = "Rounding is not the cause"
         if any(miss.demand == MASK.name for miss in left):

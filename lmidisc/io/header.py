@@ -3,6 +3,7 @@
 import hashlib
 import re
 from string import Template
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lmidisc.filters.frame import Frame
 from lmidisc.filters.words import FORMATS
 from lmidisc.fixed.arithmetic import cmsis_order
 from lmidisc.fixed.rounded import Rounded
-from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, filter_step
+from lmidisc.io.c_steps import FARROW_STEP, MATRIX_STEP, filter_step, staged_step
 from lmidisc.judging.demands import MASK
 from lmidisc.judging.misses import LOST_TERMS
 from lmidisc.results.status import Status
@@ -86,7 +87,7 @@ def _array(
     return f"coeffs[{size}]", np.pad(flat, (0, spare))[:, None], len(flat), notes
 
 
-def _notes(rounded: Rounded) -> list[str]:
+def _notes(rounded: Rounded, shifts_itself: bool) -> list[str]:
     L, M, channels = rounded.filter.frame
     notes = []
     if L > 1:
@@ -97,12 +98,13 @@ def _notes(rounded: Rounded) -> list[str]:
         notes.append(f"Each of the {channels} channels has a filter, and their outputs are added.")
     if rounded.shift is not None:
         notes.append(f"Each integer stands for itself times {rounded.step!r}.")
-        if rounded.shift and rounded.filter.taps is not None:
+        if rounded.shift and rounded.filter.taps is not None and not shifts_itself:
             notes.append(
                 "The taps are scaled down to fit: shift the output left by ${NAME}_POST_SHIFT."
             )
         if rounded.max_input:
-            notes.append(f"No input up to {rounded.max_input:.4g} of full scale can overflow.")
+            most = rounded.max_input / 2**rounded.shift if shifts_itself else rounded.max_input
+            notes.append(f"No input up to {most:.4g} of full scale can overflow.")
             notes.append(f"The arithmetic adds an rms error of {rounded.noise:.3g} of full scale:")
             notes.append(f"a DC offset of {rounded.offset:.3g}, and a hiss of {rounded.hiss:.3g}.")
     elif rounded.step:
@@ -173,12 +175,18 @@ def _integers(rounded: Rounded) -> list[str]:
     ]
 
 
-def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
-    """The text of the header. The plain layout comes with a function that runs the filter."""
+def _word(rounded: Rounded) -> str:
+    if rounded.precision in FORMATS:
+        return str(rounded.precision)
+    return "f32" if rounded.precision == "float32" else "f64"
+
+
+def _filter_lines(rounded: Rounded, cmsis: bool, is_stage: bool) -> tuple[list[str], list[str]]:
+    """The notes on one filter, and its code."""
     K = rounded.filter
     frame = K.frame
     fixed = rounded.precision in FORMATS
-    word = str(rounded.precision) if fixed else "f32" if rounded.precision == "float32" else "f64"
+    word = _word(rounded)
     values = rounded.coefficients / (rounded.step if fixed and rounded.step else 1)
     channels = values if frame.channels else values[None]
     sections = channels.ndim == 3
@@ -187,7 +195,7 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     row = "    {{{}}}," if declarator.startswith("sos") else "    {},"
     lines = [[row.format(_numbers(numbers, word)) for numbers in array[1]] for array in arrays]
     sizes = {"UPSAMPLE": frame.upsample}
-    if not frame.is_plain:
+    if is_stage or not frame.is_plain:
         sizes |= {"DOWNSAMPLE": frame.downsample, "NUM_CHANNELS": frame.width}
     if frame.channels:
         declarator = declarator.replace("[", "[${NAME}_NUM_CHANNELS][", 1)
@@ -199,15 +207,39 @@ def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
         *_by_channel(lines, frame),
         "};",
         *([] if fixed else _integers(rounded)),
-        "" if cmsis else filter_step(frame, word, sections),
+        "" if cmsis else filter_step(frame, word, sections, is_stage),
     ]
-    side = "output" if frame.downsample == 1 else "filter"
-    return _file(name, word, K.dt, notes + _notes(rounded), body, side)
+    return notes + _notes(rounded, shifts_itself=is_stage and not cmsis), body
+
+
+def c_header(rounded: Rounded, name: str, cmsis: bool) -> str:
+    """The text of the header. The plain layout comes with a function that runs the filter."""
+    K = rounded.filter
+    side = "output" if K.downsample == 1 else "filter"
+    return _file(name, _word(rounded), K.dt, *_filter_lines(rounded, cmsis, False), side)
+
+
+def staged_header(rounded: Rounded, name: str, cmsis: bool) -> str:
+    """That of a resampler: each stage as a filter of its own, and a function that runs them all."""
+    K: Any = rounded.filter
+    notes = [f"From {K.fs:.12g} to {K.rates[-1]:.12g} Hz, with a delay of {K.delay:.12g} samples."]
+    body = [f"#define ${{NAME}}_NUM_STAGES {len(rounded.stages)}\n"]
+    for k, stage in enumerate(rounded.stages, 1):
+        names = {"name": f"${{name}}_stage{k}", "NAME": f"${{NAME}}_STAGE{k}"}
+        own_notes, code = _filter_lines(stage, cmsis, True)
+        comment = [
+            f"/* Stage {k}, to {K.rates[k]:.12g} Hz.",
+            *(f" * {n}" for n in own_notes),
+            " */",
+        ]
+        body.append(Template("\n".join(comment + code)).safe_substitute(names))
+    body += [] if cmsis else [staged_step(len(rounded.stages))]
+    return _file(name, _word(rounded), 1 / K.fs, notes + _cost_notes(rounded), body, "input")
 
 
 def farrow_header(rounded: Rounded, name: str) -> str:
     """The header of a Farrow filter, with a function for a sample and one for an output."""
-    word = "f32" if rounded.precision == "float32" else "f64"
+    word = _word(rounded)
     rows = rounded.coefficients
     body = [
         f"#define ${{NAME}}_DEGREE {len(rows) - 1}",

@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,7 +27,6 @@ from lmidisc.io.spelling import (
 )
 from lmidisc.lifting.problem import CHAIN, Problem, bandlimit
 from lmidisc.measurements.measured import Measured, measured
-from lmidisc.specified.fir import fir
 from lmidisc.systems.zpk import Zpk
 
 MAX_BYTES = 2**20
@@ -40,6 +39,7 @@ ALIASES = dict.fromkeys(("period", "ts", "dt", "sample_time", "sampling_period")
 ALIASES |= dict.fromkeys(("sample_rate", "samplerate", "sampling_rate", "rate", "fs_hz"), "fs")
 KINDS = dict.fromkeys(("h", "time_limit"), "seconds") | dict.fromkeys(("band", "pin"), "rad/s")
 KINDS |= dict.fromkeys(("fs", "band_hz", "pin_hz"), "Hz") | {"bands": "Hz"}
+KINDS |= dict.fromkeys(("to", "passband_hz", "stopband_hz"), "Hz")
 KINDS |= dict.fromkeys(("outside_db", "ripple_db"), "dB")
 WORDS = (
     "hold",
@@ -53,7 +53,6 @@ WORDS = (
     "minimize",
     "phase",
 )
-FIR_KEYWORDS = tuple(inspect.signature(fir).parameters)
 MODELS = ("G", "F", "weight", "target", "prefilter", "postfilter")
 FORMS = (
     ("num", "den"),
@@ -203,6 +202,8 @@ def _opened(path: PathLike) -> Iterator[dict[str, Any]]:
     try:
         if "bands" in map(str.lower, data):
             raise InputError("it has bands and gains, so it is for lmidisc fir; use that")
+        if "to" in map(str.lower, data):
+            raise InputError("it has the key to, so it is for lmidisc resampler; use that")
         settings = _settings(data, KEYS, path)
         if "G" not in settings:
             raise InputError("G is missing; add a table [G] with num and den, or poles and gain")
@@ -275,11 +276,12 @@ def as_typed(value: Any, key: str) -> Any:
     return value if key in WORDS or is_format else quantity(value, key, KINDS.get(key, PLAIN))
 
 
-def read_fir(path: PathLike) -> dict[str, Any]:
-    """The arguments of `fir`."""
+def read_specification(path: PathLike, call: Callable[..., Any]) -> dict[str, Any]:
+    """The arguments of `fir`, or of `resampler`."""
     data = _parsed(read_text(path, MAX_BYTES), path)
     try:
-        settings = respelt(data, FIR_KEYWORDS, ALIASES | {"weights": "weight"}, "key")
+        known = inspect.signature(call).parameters
+        settings = respelt(data, known, ALIASES | {"weights": "weight"}, "key")
         for key, value in settings.items():
             if key == "gains":
                 settings[key] = gains_as_typed(value)

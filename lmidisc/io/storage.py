@@ -3,8 +3,8 @@
 Version 1 holds a `Design` with no constraints, and is still written for one, so that every release
 reads it. Version 2 holds any result, and names its `kind`. Version 3 adds keys without which an
 older release would misread a result, and is written only where one of them is used.
-Version 4 is written only for a Farrow filter, and version 5 only for a design that drops outputs
-or has channels.
+Version 4 is written only for a Farrow filter, version 5 only for a design that drops outputs or has
+channels, and version 6 only for a resampler.
 """
 
 import hashlib
@@ -24,14 +24,16 @@ from lmidisc.control.synthesis.result import Synthesis
 from lmidisc.design.record import design_record, read_design_record
 from lmidisc.design.result import Design
 from lmidisc.filters.farrow import FarrowFilter
+from lmidisc.filters.staged import StagedFilter
 from lmidisc.fitting.result.fitted import Fit
 from lmidisc.fitting.result.record import fit_record, read_fit_record
 from lmidisc.judging.records import Record
 from lmidisc.judging.result import Result
 from lmidisc.specified.farrow.record import farrow_record, read_farrow_record
+from lmidisc.specified.staged.record import read_resampling_record, resampling_record
 
 FORMAT = "lmidisc design"
-VERSION = 5
+VERSION = 6
 SINCE_3 = {"given", "discrete plant", "goal", "chain", "mask", "disturbance"}
 MAX_BYTES = 64 * 2**20
 
@@ -48,6 +50,7 @@ KINDS: dict[type, Kind] = {  # by the class of a result, or else of its filter
     Design: Kind("design", design_record, read_design_record),
     Fit: Kind("fit", fit_record, read_fit_record),
     FarrowFilter: Kind("farrow", farrow_record, read_farrow_record),
+    StagedFilter: Kind("resampler", resampling_record, read_resampling_record),
     ControllerDesign: Kind("controller design", certified_record, read_certified_record),
     Redesign: Kind("redesign", redesign_record, read_redesign_record),
     Synthesis: Kind("synthesis", synthesis_record, read_synthesis_record),
@@ -61,6 +64,8 @@ def _keys(record: Record) -> set[str]:
 
 def _version(kind: Kind, body: Record) -> int:
     """The lowest that holds it, so that as many releases as possible read it."""
+    if kind.name == "resampler":
+        return 6
     if "frame" in _keys(body):
         return 5
     if kind.name == "farrow":
@@ -89,7 +94,7 @@ def save(design: Any, path: PathLike) -> None:
     classes = (type(design.held()), *type(design).__mro__) if isinstance(design, Result) else ()
     kind = next((KINDS[base] for base in classes if base in KINDS), None)
     if kind is None:
-        names = ", ".join(result.__name__ for result in KINDS if result is not FarrowFilter)
+        names = ", ".join(result.__name__ for result in KINDS if issubclass(result, Result))
         raise InputTypeError(
             f"design must be a {names}, not {type(design).__name__}; a bare filter can be exported"
         )

@@ -40,6 +40,7 @@ class Readings(NamedTuple):
     outermost_zero: float = 0.0  # its radius, if that is over 1
     is_inverted: bool = False
     lacks_roots: bool = False
+    stage_taps: tuple[Array, ...] = ()  # of a filter in stages, each with its own binary point
 
 
 class Miss(NamedTuple):
@@ -142,8 +143,9 @@ def _minimum_phase(demands: Demands, read: Readings) -> Iterator[Miss]:
 
 
 def _word(demands: Demands, read: Readings) -> Iterator[Miss]:
-    if demands.bits and (
-        read.coefficients is None or not fits_word(read.coefficients, demands.bits)
+    parts = read.stage_taps or (read.coefficients,)
+    if demands.bits and not all(
+        taps is not None and fits_word(taps, demands.bits) for taps in parts
     ):
         yield Miss("bits", 1.0, f"its taps are not whole numbers in {word_name(demands.bits)}")
 

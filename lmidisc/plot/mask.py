@@ -26,10 +26,10 @@ def _draw_images(images: ImagePicture, ax: Any) -> None:
 
 
 def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
-    """The whole response; the passbands' deviation magnified; and any images of each tone."""
+    """The whole response; the passbands' deviation magnified; any images, and any stages."""
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot")
-        panels = 3 if picture.images else 2
+        panels = 2 + bool(picture.images) + bool(picture.stages)
         ax = pyplot.subplots(panels, figsize=(7.5, 2.6 * panels), layout="constrained")[1]
     whole, *others = np.atleast_1d(ax)
     hz = np.linspace(0, picture.top, picture.points)
@@ -61,4 +61,10 @@ def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
         finish(panel, "frequency (Hz)", "passband deviation (dB)")
     if picture.images and len(others) > 1:
         _draw_images(picture.images, others[1])
+    if picture.stages and len(others) > 2:
+        for index, (label, stage) in enumerate(picture.stages.items()):
+            others[2].plot(hz, _decibels(stage), label=label, **style(index) | {"linewidth": 0.9})
+        top = max(np.nanmax(_decibels(stage)) for stage in picture.stages.values())
+        others[2].set(xlim=whole.get_xlim(), ylim=(bottom, top + 0.05 * (top - bottom)))
+        finish(others[2], "frequency (Hz)", "each stage (dB)")
     return ax

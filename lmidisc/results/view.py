@@ -87,10 +87,14 @@ class ImagePicture(NamedTuple):
 
 
 class MaskPicture(NamedTuple):
-    """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it."""
+    """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it.
+
+    `stages` has the gain of each, by its label, at those points.
+    """
 
     gain: Callable[[Array], Array]
     top: float
     points: int
     bands: list[BandLimits]
     images: ImagePicture | None = None
+    stages: dict[str, Array] | None = None

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,7 +86,7 @@ class Fit(Result):
     label = "fit"
 
     @classmethod
-    def of(cls, score: Score, demands: Demands, tol: float) -> "Fit":
+    def of(cls, score: Score, demands: Demands, tol: float) -> Self:
         """With its figures, but with no bound and no status yet."""
         cost = score.readings.cost
         errors = score.plain_errors()
@@ -99,7 +99,7 @@ class Fit(Result):
 
     @property
     def filter(self) -> Any:
-        """A `DigitalFilter`; or from `fir` with `degree`, a `FarrowFilter`."""
+        """A `DigitalFilter`, unless it changes the rate: then a Farrow filter, or one in stages."""
         return self.score.filter
 
     @property
@@ -141,7 +141,7 @@ class Fit(Result):
         problem = self.problem
         mask = problem.mask
         demands = self.demands
-        if (verb == "fir") != bool(mask) or demands.lost:
+        if verb != ("fir" if mask else "fit") or demands.lost:
             return super().arguments_for(verb)
         max_cost = demands.max_cost
         if demands.ceiling and not demands.is_peak:  # a mask binds no more once the taps are given
@@ -159,13 +159,13 @@ class Fit(Result):
             given |= {"band": problem.bands, "pin": problem.pins or None}
         return given | self.score.arguments()
 
-    def with_filter(self, K: Any) -> "Fit":
+    def with_filter(self, K: Any) -> Self:
         """The same problem, judged with K: taps, sos, (b, a), a system or a `DigitalFilter`.
 
         In place of a Farrow filter, it takes another or its `coefficients`.
         """
         score = self.score.of(K)
-        other = Fit.of(score, self.demands, self.tol)
+        other = self.of(score, self.demands, self.tol)
         is_larger = score.is_larger_than(self.filter)
         return self.verdict_on(other, self.tol, 0.0, score.resolution(), is_larger)
 

@@ -1,0 +1,1 @@
+"""`resampler`: a change of rate from its specification, in stages."""

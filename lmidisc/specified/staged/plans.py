@@ -1,0 +1,139 @@
+"""The ways to factor a ratio into stages, and what each would cost.
+
+To transpose a resampler swaps its rates, and keeps both its response and its multiplications in a
+second. So every plan is written from the lower rate up, and that rate is the unit of frequency.
+
+The first link is the *sharp* one, with the whole transition band. Each later one has only to stop
+the images of that band, around the multiples of its own lower rate. A link has one of three roles.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from enum import Enum, auto
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from lmidisc.specified.form import kaiser_length
+from lmidisc.specified.staged.conversion import Conversion
+
+KEPT = 60  # plans from each rate on
+FALLEN = 0.6  # of the transition band: where the images of later links are at their worst
+DROOP = 1 / 3  # the ripple of a stopper: its gain may fall by 6 dB over the passband
+
+
+class Role(Enum):
+    """Half-bands come first, then one equalizer, and then stoppers. Any of them may be missing."""
+
+    HALF_BAND = auto()  # doubles the rate, and every other tap is zero
+    EQUALIZER = auto()  # makes the passband of the whole flat
+    STOPPER = auto()  # spends all its taps on its stopbands, and so droops
+
+
+class Link(NamedTuple):
+    """A stage between the lower `rate` and rate · up / down. It filters at rate · up."""
+
+    rate: Fraction
+    up: int
+    down: int
+    role: Role
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it is the first."""
+        return self.rate == 1
+
+    @property
+    def next_rate(self) -> Fraction:
+        """At its other end."""
+        return self.rate * self.up / self.down
+
+    def work(self, taps: float) -> float:
+        """The multiplications in one period of the lower rate, for so many that are not zero."""
+        return taps * float(self.rate) / self.down
+
+
+Plan = tuple[Link, ...]
+
+
+def _stopper_length(link: Link, edge: float, leak: float) -> float:
+    """It has n zeros in each stopband, as a Chebyshev polynomial has, and each gains a factor."""
+    factor = 2 * link.up * math.sin(math.pi / link.up) * (link.rate / edge - 1) / math.pi
+    zeros = math.log(2 / leak) / math.log(max(factor, math.e))
+    return 1 + (link.up - 1) * (zeros + math.ceil(zeros)) / 2
+
+
+def estimated_length(link: Link, asked: Conversion) -> float:
+    """By Kaiser's formula, or for narrow stopbands by their zeros."""
+    passband = asked.passband
+    stopband = asked.stopband
+    ripple = asked.ripple
+    least = 1.0
+    if not link.is_sharp:
+        edge = passband + FALLEN * (stopband - passband)
+        stopband = float(link.rate) - edge
+        least = _stopper_length(link, edge, asked.leak)
+    if link.role is Role.HALF_BAND:
+        ripple = min(ripple, asked.leak)
+        passband = max(passband, float(link.rate) - stopband)
+        stopband = float(link.rate) - passband
+        least = 2 * least - 3
+    elif link.role is Role.STOPPER:
+        ripple = DROOP
+    else:
+        least += link.up - 1
+    width = (stopband - passband) / float(link.rate * link.up)
+    return max(kaiser_length(ripple * asked.leak, width) + 1, least)
+
+
+def estimated_work(link: Link, asked: Conversion) -> float:
+    """As `Link.work`."""
+    length = estimated_length(link, asked)
+    return link.work((length + 3) / 2 if link.role is Role.HALF_BAND else length)
+
+
+@cache
+def _divisors(number: int) -> list[int]:
+    return [k for k in range(1, number + 1) if number % k == 0]
+
+
+def _links(rate: Fraction, left: Fraction, is_flat: bool, asked: Conversion) -> Iterator[Link]:
+    """Those that may start here, with the ratio `left` to go. A link's images need room."""
+    least_rate = max(1.0, asked.passband + asked.stopband)
+    may_halve = not is_flat and (rate > 1 or asked.stopband > 0.5)
+    for up in _divisors(left.numerator)[1:]:
+        for down in _divisors(left.denominator):
+            is_last = Fraction(up, down) == left
+            if not is_last and (up == left.numerator or rate * up / down <= least_rate):
+                continue
+            yield Link(rate, up, down, Role.STOPPER if is_flat else Role.EQUALIZER)
+            if may_halve and up == 2:
+                yield Link(rate, up, down, Role.HALF_BAND)
+
+
+def cheapest_plans(asked: Conversion, stages: float) -> list[Plan]:
+    """Of at most so many stages, by their estimates. It is a search for the shortest paths."""
+    whole = max(asked.ratio, 1 / asked.ratio)
+    if whole == 1:
+        return [(Link(whole, 1, 1, Role.EQUALIZER),)]
+
+    @cache
+    def priced_links(rate: Fraction, is_flat: bool) -> list[tuple[float, Link]]:
+        links = _links(rate, whole / rate, is_flat, asked)
+        return [(estimated_work(link, asked), link) for link in links]
+
+    @cache
+    def onwards(rate: Fraction, is_flat: bool, stages: float) -> list[tuple[float, Plan]]:
+        if rate == whole:
+            return [(0.0, ())]
+        plans = (
+            (work + rest_work, (link, *rest))
+            for work, link in (priced_links(rate, is_flat) if stages else ())
+            for rest_work, rest in onwards(
+                link.next_rate, link.role is not Role.HALF_BAND, stages - 1
+            )
+        )
+        return heapq.nsmallest(KEPT, plans, key=lambda priced: priced[0])
+
+    return [plan for _, plan in onwards(Fraction(1), False, stages)]
