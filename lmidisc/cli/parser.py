@@ -69,7 +69,9 @@ def command_line() -> Parser:
     specifying = command(
         "fir", "design an FIR filter from its specification", design, make=specified
     )
-    resampling = command("resampler", "change a sample rate, in stages", design, make=resampled)
+    resampling = command(
+        "resampler", "change a sample rate, in stages", design, make=resampled, unit=None
+    )
     designing = command(
         "design", "design the filter of least J, or export a saved result", design, make=solved
     )
@@ -92,6 +94,7 @@ def command_line() -> Parser:
         )
     for sub in (demo, fitting, specifying, resampling, designing, versus):
         sub.add_argument("--plot", metavar="FILE", help="draw the response to .png, .svg or .pdf")
+    for sub in (demo, fitting, specifying, designing, versus):
         sub.add_argument("--unit", choices=("rad/s", "Hz"), help="of the plot")
     for sub in (fitting, specifying, resampling, designing):
         sub.add_argument(

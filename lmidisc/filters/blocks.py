@@ -16,6 +16,13 @@ WINDOWED = 2**17  # samples in the windows of one pass, which then fit in the pr
 class FixedRate(InputError, AttributeError):
     """An attempt to set the rate of a stream."""
 
+    def __init__(self, message: str = "") -> None:
+        usual = (
+            "only the stream of a Farrow filter can change its rate, and it takes the new one with "
+            "a block, as run(block, fs=...). Design one with fir(..., degree=7)"
+        )
+        super().__init__(message or usual)
+
 
 def checked_samples(samples: ArrayLike) -> Array:
     """Real or complex samples in double precision, copied only if they have to be."""
@@ -87,14 +94,12 @@ class Stream(ABC):
 
     def __init__(self, axis: int, bank: int | None = None) -> None:
         self._channels = BankChannels(axis, bank) if bank else Channels(axis)
+        self._no_outputs = np.zeros(0)  # in the shape of the latest signal
         self.reset()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "fs":
-            raise FixedRate(
-                "a stream's rate is not an attribute. The stream of a Farrow filter takes a new "
-                "one with any block, as run(block, fs=...); every other stream has one rate"
-            )
+            raise FixedRate
         super().__setattr__(name, value)
 
     def reset(self) -> None:
@@ -112,13 +117,18 @@ class Stream(ABC):
             "stream as many zeros as you need, and then call reset"
         )
 
-    def __call__(self, block: ArrayLike) -> Array:
+    def __call__(self, block: ArrayLike, fs: float | None = None) -> Array:
         """The outputs whose instants come before the sample that follows this block."""
+        if fs is not None:
+            raise FixedRate
         return self._channels.as_block(self.advance(self._channels.as_rows(block)))
 
     def flush(self) -> Array:
         """The rest of a finite response to the samples so far. The stream then returns to rest."""
         rows = self.tail()
-        block = rows.ravel() if self._channels.shape is None else self._channels.as_block(rows)
+        if self._channels.shape is None:
+            return self._no_outputs
+        block = self._channels.as_block(rows)
+        self._no_outputs = self._channels.as_block(np.zeros((len(rows), 0)))
         self.reset()
         return block

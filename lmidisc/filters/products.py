@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.filters.blocks import WINDOWED, Stream
+from lmidisc.filters.blocks import Stream
 from lmidisc.filters.frame import Frame
 
 GROUP = 32  # outputs, at most
 LEAST_GROUP = 8  # where their windows hardly overlap, so that more would only add zeros
+AT_ONCE = 2**15  # samples in one pass: they stay in the cache, and BLAS needs no threads for them
 LEAST_CYCLES = 16  # in one pass, however long a window is
 
 
@@ -97,7 +98,7 @@ class Products:
         groups = self._groups
         if y.shape[1] == 1:
             groups = [g for g in groups if skipped < g.outputs.stop and g.outputs.start < end]
-        at_once = max(WINDOWED // (len(x) * (self._high - self._low)), LEAST_CYCLES)
+        at_once = max(AT_ONCE // (len(x) * (self._high - self._low)), LEAST_CYCLES)
         for done in range(0, y.shape[1], at_once):
             part = y[:, done : done + at_once]
             origin = (cycle + done) * self._samples - taken * self.frame.width

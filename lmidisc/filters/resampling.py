@@ -108,10 +108,12 @@ class FarrowStream(Stream):
         room = SAME_EDGE * fs + may_alias * (stopped - passed)
         if stopped > fs - passed + room and not self._has_warned:
             self._has_warned = True
+            cure = f"whose last band starts at {fs - passed:g} Hz or lower, or narrow the passband"
+            if fs <= 2 * passed:
+                cure = f"whose passband ends under {fs / 2:g} Hz"
             warn(
-                f"at {fs:g} Hz, what lies from {fs - passed:g} to {stopped:g} Hz aliases into the "
-                f"passband, and this filter does not stop it. Design one whose last band starts at "
-                f"{fs - passed:g} Hz or lower, or narrow the passband"
+                f"at {fs:g} Hz, what lies from {max(fs - passed, fs / 2):g} to {stopped:g} Hz "
+                f"aliases into the passband, and this filter does not stop it. Design one {cure}"
             )
         return Fraction(self._own) / Fraction(fs)
 

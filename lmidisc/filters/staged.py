@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from lmidisc.base.arguments import Array, finite_array
 from lmidisc.filters.blocks import Stream
@@ -28,6 +29,14 @@ class Stage(NamedTuple):
     taps: Array
     upsample: int
     downsample: int
+
+    @property
+    def delay(self) -> float:
+        """At DC, in taps: the middle of symmetric ones."""
+        taps = self.taps
+        if np.array_equal(taps, taps[::-1]) or not taps.sum():
+            return (len(taps) - 1) / 2
+        return float(np.arange(len(taps)) @ taps / taps.sum())
 
     @property
     def factor(self) -> str:
@@ -127,8 +136,10 @@ class StagedFilter:
 
     @property
     def delay(self) -> float:
-        """To the middle of its response, in input periods."""
-        return self.order / 2 / self.upsample
+        """In input periods."""
+        return (
+            sum(part.delay * gap for part, gap in zip(self.parts, self._spacings)) / self.upsample
+        )
 
     @property
     def stage_multiplications(self) -> list[Fraction]:
@@ -146,8 +157,6 @@ class StagedFilter:
     @property
     def taps(self) -> Array:
         """Those of the one filter that does the same, as ``upfirdn(taps, x, L, M)``."""
-        from scipy import fft
-
         count = self.order + 1
         size = fft.next_fast_len(count, True)
         spreads = [np.zeros(count) for _ in self.parts]

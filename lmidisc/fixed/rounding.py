@@ -86,7 +86,9 @@ def _with_integers(rounded: Rounded) -> Rounded:
 
 def _in_words(rounded: Rounded, bits: int) -> Rounded:
     if rounded.stages:
-        return replace(rounded, stages=tuple(_in_words(each, bits) for each in rounded.stages))
+        stages: Any = tuple(_in_words(each, bits) for each in rounded.stages)
+        safe = math.prod(each.max_input / 2**each.shift for each in stages)  # once shifted back
+        return replace(rounded, stages=stages, max_input=safe)
     frame = rounded.filter.frame
     phases = frame.upsample
     values = frame.by_channel(rounded.coefficients)

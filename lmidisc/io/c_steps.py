@@ -1,5 +1,7 @@
 """Templates of the C functions that run a filter. The integer ones do as CMSIS-DSP does."""
 
+import math
+from fractions import Fraction
 from string import Template
 from textwrap import indent
 
@@ -167,11 +169,15 @@ static inline void ${name}_step(${name}_state *state, const $real *in, $real *ou
 }
 """
 
-STAGED_STEP = """
-#define ${NAME}_MAX_OUTPUTS ($most)
+STAGED_STEP = """\
+#define ${NAME}_MAX_OUTPUTS ((${NAME}_UPSAMPLE + ${NAME}_DOWNSAMPLE - 1) / ${NAME}_DOWNSAMPLE)
 
+/* The stages may give some outputs before their instants. Those wait in `ready`. */
 typedef struct {
 $states
+    $real ready[${NAME}_MAX_OUTPUTS + $early];
+    int waiting;
+    int next;
 } ${name}_state;
 
 /* Take one sample through all stages, write up to ${NAME}_MAX_OUTPUTS outputs, and return how many.
@@ -180,11 +186,19 @@ static inline int ${name}_step(${name}_state *state, $real sample, $real *out)
 {
     int count = 0;
 $stages
+    for (; state->next < ${NAME}_UPSAMPLE; state->next += ${NAME}_DOWNSAMPLE, count++)
+        out[count] = state->ready[count];
+    state->next -= ${NAME}_UPSAMPLE;
+    state->waiting -= count;
+    for (int i = 0; i < state->waiting; i++)
+        state->ready[i] = state->ready[i + count];
     return count;
 }
 """
 
-LAST_STAGE = "count += ${name}_stage${k}_step(&state->stage$k, $sample, out + count);"
+LAST_STAGE = """\
+$real *last = state->ready + state->waiting;
+state->waiting += ${name}_stage${k}_step(&state->stage$k, $sample, last);"""
 
 EARLIER_STAGE = """\
 $real from$k[${NAME}_STAGE${k}_MAX_OUTPUTS];
@@ -246,16 +260,17 @@ def filter_step(frame: Frame, word: str, sections: bool, is_stage: bool) -> str:
     )
 
 
-def staged_step(count: int) -> str:
-    """The function that hands each output of a stage to the next."""
-    numbers = range(1, count + 1)
+def staged_step(ratios: list[Fraction]) -> str:
+    """The function that hands each output of a stage to the next, for stages of these ratios."""
+    numbers = range(1, len(ratios) + 1)
+    early = sum(math.prod(ratios[k:]) for k in numbers)  # each stage is under one output ahead
     code = ""
     for k in reversed(numbers):
         sample = f"from{k - 1}[i{k - 1}]" if k > 1 else "sample"
         stage = Template(EARLIER_STAGE if code else LAST_STAGE)
         code = indent(stage.safe_substitute(k=k, sample=sample, later=code), "    ")
     return Template(STAGED_STEP).safe_substitute(
-        most=" * ".join(f"${{NAME}}_STAGE{k}_MAX_OUTPUTS" for k in numbers),
+        early=math.ceil(early),
         states="\n".join(f"    ${{name}}_stage{k}_state stage{k};" for k in numbers),
         stages=code,
     )

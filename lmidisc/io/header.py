@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from fractions import Fraction
 from string import Template
 from typing import Any
 
@@ -223,7 +224,12 @@ def staged_header(rounded: Rounded, name: str, cmsis: bool) -> str:
     """That of a resampler: each stage as a filter of its own, and a function that runs them all."""
     K: Any = rounded.filter
     notes = [f"From {K.fs:.12g} to {K.rates[-1]:.12g} Hz, with a delay of {K.delay:.12g} samples."]
-    body = [f"#define ${{NAME}}_NUM_STAGES {len(rounded.stages)}\n"]
+    if rounded.max_input and not cmsis:
+        notes.append(
+            f"No input up to {rounded.max_input:.4g} of full scale can overflow any stage."
+        )
+    sizes = {"UPSAMPLE": K.upsample, "DOWNSAMPLE": K.downsample, "NUM_STAGES": len(K.parts)}
+    body = [*(f"#define ${{NAME}}_{key} {size}" for key, size in sizes.items()), ""]
     for k, stage in enumerate(rounded.stages, 1):
         names = {"name": f"${{name}}_stage{k}", "NAME": f"${{NAME}}_STAGE{k}"}
         own_notes, code = _filter_lines(stage, cmsis, True)
@@ -233,7 +239,7 @@ def staged_header(rounded: Rounded, name: str, cmsis: bool) -> str:
             " */",
         ]
         body.append(Template("\n".join(comment + code)).safe_substitute(names))
-    body += [] if cmsis else [staged_step(len(rounded.stages))]
+    body += [] if cmsis else [staged_step([Fraction(L, M) for _, L, M in K.parts])]
     return _file(name, _word(rounded), 1 / K.fs, notes + _cost_notes(rounded), body, "input")
 
 

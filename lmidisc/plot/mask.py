@@ -25,6 +25,14 @@ def _draw_images(images: ImagePicture, ax: Any) -> None:
     finish(ax, "frequency of the tone (Hz)", "all its images (dB)")
 
 
+def _draw_stages(stages: dict[str, tuple[Array, Array]], bottom: float, ax: Any) -> None:
+    for index, (label, (hz, gains)) in enumerate(stages.items()):
+        ax.plot(hz, _decibels(gains), label=label, **style(index) | {"linewidth": 0.9})
+    top = 20 * np.log10(max(gains.max() for _, gains in stages.values()))
+    ax.set_ylim(bottom, top + 0.05 * (top - bottom))
+    finish(ax, "frequency (Hz)", "each stage (dB)")
+
+
 def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
     """The whole response; the passbands' deviation magnified; any images, and any stages."""
     if ax is None:
@@ -42,7 +50,9 @@ def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
     lowest = min(np.nanpercentile(_decibels(band.gain + band.room), 2) for band in picture.bands)
     bottom = lowest - UNDER
     whole.set(
-        xlim=(0, picture.top), ylim=(bottom, np.nanmax(gains) + 0.05 * (np.nanmax(gains) - bottom))
+        xscale="log" if picture.lowest else "linear",
+        xlim=(picture.lowest, picture.top),
+        ylim=(bottom, np.nanmax(gains) + 0.05 * (np.nanmax(gains) - bottom)),
     )
     finish(whole, "frequency (Hz)", "magnitude (dB)")
     for panel in others[:1]:
@@ -61,10 +71,9 @@ def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
         finish(panel, "frequency (Hz)", "passband deviation (dB)")
     if picture.images and len(others) > 1:
         _draw_images(picture.images, others[1])
+        if picture.lowest and picture.images.hz[-1] >= picture.top / 4:  # as for a decimator
+            others[1].set(xscale="log", xlim=(picture.lowest, picture.images.hz[-1]))
     if picture.stages and len(others) > 2:
-        for index, (label, stage) in enumerate(picture.stages.items()):
-            others[2].plot(hz, _decibels(stage), label=label, **style(index) | {"linewidth": 0.9})
-        top = max(np.nanmax(_decibels(stage)) for stage in picture.stages.values())
-        others[2].set(xlim=whole.get_xlim(), ylim=(bottom, top + 0.05 * (top - bottom)))
-        finish(others[2], "frequency (Hz)", "each stage (dB)")
+        _draw_stages(picture.stages, bottom, others[2])
+        others[2].set(xscale=whole.get_xscale(), xlim=whole.get_xlim())
     return ax

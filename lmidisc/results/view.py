@@ -89,7 +89,8 @@ class ImagePicture(NamedTuple):
 class MaskPicture(NamedTuple):
     """`gain` gives |K| at frequencies in Hz, up to `top`; `points` of them resolve it.
 
-    `stages` has the gain of each, by its label, at those points.
+    `stages` has the frequencies and the gains of each, by its label. From a `lowest` frequency
+    above 0, the axis is logarithmic.
     """
 
     gain: Callable[[Array], Array]
@@ -97,4 +98,5 @@ class MaskPicture(NamedTuple):
     points: int
     bands: list[BandLimits]
     images: ImagePicture | None = None
-    stages: dict[str, Array] | None = None
+    stages: dict[str, tuple[Array, Array]] | None = None
+    lowest: float = 0.0

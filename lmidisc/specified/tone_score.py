@@ -42,6 +42,10 @@ class ToneScore(Score):
         """H, at angles in radians for each input period."""
         return np.asarray(self.filter.response(angles * self.images.fs))
 
+    def band_errors(self, angles: Array) -> Array:
+        """Of H from the delayed gain, with no weight."""
+        return abs(self.response(angles) - self.images.wanted(angles, self.delay))
+
     @cached_property
     def error_peaks(self) -> Peaks:
         """The local maxima of the weighted error."""
@@ -72,10 +76,9 @@ class ToneScore(Score):
         places, heights = self.error_peaks
         for k, (low, high) in enumerate(images.bands):
             mine = np.union1d(places[(low <= places) & (places <= high)], [low, high])
-            wanted = images.wanted(mine, self.delay)
-            errors = abs(self.response(mine) - wanted)
+            gains = abs(images.wanted(mine, 0.0))
             band = "{:.6g} to {:.6g} Hz".format(*mask.bands[k])
-            yield band, reached_in_words(mask, k, errors, abs(wanted))
+            yield band, reached_in_words(mask, k, self.band_errors(mine), gains)
         errors = heights[images.is_image(places)] / images.image_weight
         if errors.any():
             reached = reached_in_words(mask, len(images.bands), errors, 0 * errors)

@@ -71,6 +71,8 @@ def test_a_refused_call_changes_nothing():
             run(block, fs=fs)
     with pytest.raises(InputError, match=r"run\(block, fs="):
         run.fs = 96_000
+    with pytest.raises(InputError, match="Farrow"):
+        c2d(([1], [1, 1]), 0.5).stream()([1], fs=3)
     assert np.r_[first, run(np.ones(10))] == pytest.approx(FARROW.resample(np.ones(20), 480))
 
 

@@ -81,6 +81,20 @@ def test_images_that_add_up_miss_the_mask():
     assert cost > 2.5 and "NOT met" in str(given)
 
 
+def test_a_given_filter_may_have_any_phase():
+    result = small("down")
+    late = result.with_filter(np.r_[0, result.filter.taps, 0, 0, 0])
+    assert (late.cost, late.delay) == pytest.approx((result.cost, result.delay + 1))
+    assert result.with_filter(-result.filter.taps).missed() == "the polarity"
+
+
+def test_every_third_tap_is_zero_where_that_saves():
+    result = resampler(3, 1, 0.35, [0.002, 80])
+    plain = fir([0, 0.35, 0.65, 1.5], [1, 0], fs=3, ripple_db=[0.002, 80]).filter.taps
+    assert result.multiplications < 0.8 * len(plain)
+    assert cost_on_a_grid(result.filter, 3, 0.35, 0.65, [0.002, 80])[0] <= 1
+
+
 def test_the_gate_stops_stages_that_miss_the_mask(monkeypatch):
     found = small("down").score
     spoilt = found.of([1.1 * stage.taps for stage in found.filter.stages])
@@ -106,7 +120,7 @@ def test_apply_and_stream_equal_scipy(name):
         assert np.vstack([*blocks, run.flush()]) == pytest.approx(
             np.outer(wanted, gains), abs=1e-13
         )
-    assert run.flush().shape == (0,)
+    assert run.flush().shape == (0, 1)
 
 
 def test_equal_rates_need_one_tap_or_a_low_pass():
@@ -160,12 +174,11 @@ def test_rounding_is_judged_on_the_whole():
     assert quantize(result, "fewest").meets_mask
 
 
-@pytest.mark.parametrize("name", ["down", "fraction up"])
+@pytest.mark.parametrize("name", ["down", "down, then up", "fraction up"])
 def test_the_header_runs_all_stages(name, tmp_path):
     export(small(name), tmp_path / "k.h")
     y = through_compiler(tmp_path / "k.h", "double", X)
-    wanted = small(name).filter.apply(X)
-    assert y[: len(wanted)] == pytest.approx(wanted, abs=1e-13)
+    assert y == pytest.approx(small(name).filter.apply(X), abs=1e-13)
 
 
 def test_whole_taps_are_exported_as_they_are(tmp_path):
@@ -221,5 +234,6 @@ def test_the_plot_has_the_whole_and_each_stage():
     result = small("down")
     whole, _, _, each = result.plot()
     assert len(each.lines) == len(result.filter.stages)
-    summed = sum(line.get_ydata() for line in each.lines)
-    assert summed == pytest.approx(whole.lines[0].get_ydata(), abs=1e-6, nan_ok=True)
+    hz, decibels = whole.lines[0].get_data()
+    summed = sum(np.interp(hz[hz < 0.5], *line.get_data()) for line in each.lines)
+    assert summed == pytest.approx(decibels[hz < 0.5], abs=0.01)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmidisc.base.arguments import known_keywords, whole_number
 from lmidisc.base.clock import OutOfTime
-from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, SolverError, warn
+from lmidisc.base.errors import InfeasibleError, InputError, LmidiscError, SolverError
 from lmidisc.filters.words import FORMATS, MOST_BITS, finest_step, word_name
 from lmidisc.fixed.rounding import checked_word
 from lmidisc.judging.demands import MASK, Demands
@@ -20,7 +20,14 @@ from lmidisc.specified.form import OVERESTIMATE, kaiser_length
 from lmidisc.specified.one_rate import MAX_TAPS
 from lmidisc.specified.staged.conversion import Conversion, checked_conversion
 from lmidisc.specified.staged.kernels import exchanged_size
-from lmidisc.specified.staged.plans import Plan, cheapest_plans, estimated_length, estimated_work
+from lmidisc.specified.staged.plans import (
+    Link,
+    Plan,
+    Role,
+    cheapest_plans,
+    estimated_length,
+    estimated_work,
+)
 from lmidisc.specified.staged.result import Resampling
 from lmidisc.specified.staged.score import StagedScore
 from lmidisc.specified.staged.search import Best, PlanSearch
@@ -30,6 +37,7 @@ RIVAL = 0.75  # of its estimate: a single stage that might take so little is alw
 # One that is only for the summary is designed up to these sizes, of its exchange and of itself.
 CHEAP_EXCHANGE = 2000
 CHEAP_STAGE = 20_000
+MOST_SAVED_BITS = 7  # by a search for whole taps
 HARMLESS = 1.15  # times the cost: a word whose rounding adds no more leaves room for a design
 
 
@@ -54,23 +62,31 @@ def _checked_plans(asked: Conversion, stages: float) -> list[Plan]:
     return plans
 
 
-def _one_stage(
-    asked: Conversion, bits: int | str | None, driver: Driver, best: Best | None
-) -> Best | None:
-    """As ``stages=1`` finds it, unless that is slow and clearly worse than the `best`."""
-    plans = _plans(asked, 1)
-    if plans and best:
-        [link] = plans[0]
-        is_rival = RIVAL * estimated_work(link, asked) < best.work
-        is_short = estimated_length(link, asked) <= CHEAP_STAGE
-        if not (is_rival or (is_short and exchanged_size(link, asked) <= CHEAP_EXCHANGE)):
-            return None
-    return PlanSearch(asked, bits, driver).run(plans)
+def _is_cheap(link: Link, asked: Conversion) -> bool:
+    is_short = estimated_length(link, asked) <= CHEAP_STAGE
+    return is_short and exchanged_size(link, asked) <= CHEAP_EXCHANGE
 
 
-def _enough_bits(real: StagedScore, least: int) -> int:
+def _searched(
+    asked: Conversion, plans: list[Plan], bits: int | str | None, driver: Driver
+) -> tuple[Best | None, Best | None]:
+    """The best plan; and the best single stage, unless that is both slow and clearly worse."""
+    singles = _plans(asked, 1)
+    is_first = bool(singles) and (len(plans[0]) == 1 or _is_cheap(singles[0][0], asked))
+    single = PlanSearch(asked, bits, driver).run(singles) if is_first else None
+    best = PlanSearch(asked, bits, driver, single).run([plan for plan in plans if len(plan) > 1])
+    if singles and not is_first:
+        if not best or RIVAL * estimated_work(singles[0][0], asked) < best.work:
+            single = PlanSearch(asked, bits, driver).run(singles)
+        if single and not (best and best.work < single.work):
+            best = single
+    return best, single
+
+
+def _harmless_bits(real: StagedScore, least: int) -> int:
+    """A word in which even the nearest taps leave room for a design."""
+    taps = [stage.taps for stage in real.filter.parts]
     for bits in range(least, MOST_BITS):
-        taps = [stage.taps for stage in real.filter.parts]
         steps = [finest_step(each, bits)[0] for each in taps]
         rounded = real.of([np.round(each / step) * step for each, step in zip(taps, steps)])
         if rounded.readings.cost <= max(HARMLESS * real.readings.cost, 1):
@@ -78,10 +94,25 @@ def _enough_bits(real: StagedScore, least: int) -> int:
     return MOST_BITS
 
 
+def _enough_bits(real: StagedScore, plan: Plan, failed: int, driver: Driver) -> int:
+    """The shortest word that is found to do for this plan, by bisection."""
+    enough = _harmless_bits(real, failed + 1)
+    failed = max(failed, enough - MOST_SAVED_BITS - 1)
+    while enough - failed > 1:
+        middle = (enough + failed) // 2
+        if PlanSearch(real.asked, middle, driver).run([plan]):
+            enough = middle
+        else:
+            failed = middle
+    return enough
+
+
 def _failure(
     asked: Conversion, plans: list[Plan], bits: int | str | None, driver: Driver
 ) -> LmidiscError:
-    real = PlanSearch(asked, None, driver.unrecorded()).run(plans[:1]) if bits else None
+    # A stage with zero taps has a large centre tap, and so needs a longer word.
+    plan = next((each for each in plans if each[0].role is not Role.NYQUIST), plans[0])
+    real = PlanSearch(asked, None, driver).run([plan]) if bits else None
     if driver.remaining <= 0:
         return OutOfTime()
     if not (bits and real):
@@ -89,10 +120,12 @@ def _failure(
             "no stages were found that meet the mask, though some may exist; widen the "
             "transition, or allow more ripple"
         )
-    enough = _enough_bits(real.score, int(FORMATS.get(str(bits), bits)) + 1)
+    failed = int(FORMATS.get(str(bits), bits))
+    enough = _enough_bits(real.score, plan, failed, driver)
+    between = ". A word in between may do too" if enough > failed + 1 else ""
     return InfeasibleError(
         f"no stages in {word_name(bits)} were found to meet the mask, though some may exist; use "
-        f"bits={enough}, or loosen ripple_db"
+        f"bits={enough}, or loosen ripple_db{between}"
     )
 
 
@@ -133,7 +166,7 @@ def resampler(
     bits : int, "q15" or "q31", optional
         Each stage's taps are whole multiples of its own step, which a signed word this long holds.
     search, solver, solver_options, tol, time_limit
-        As for `fir`. The stages come from the Remez exchange, which needs no solver.
+        As for `fir`. Only an Mth-band stage with M over 2 has a use for a solver.
 
     Returns
     -------
@@ -153,14 +186,7 @@ def resampler(
     settings = Settings(search, solver, solver_options, tol, time_limit)
     plans = _checked_plans(asked, most or math.inf)
     with driving(settings, "designing", falls_back=False) as driver:
-        if settings.solver_named:
-            warn("solver has no effect here: the stages come from the Remez exchange")
-        one_is_first = len(plans[0]) == 1
-        single = _one_stage(asked, word, driver, None) if one_is_first else None
-        best = PlanSearch(asked, word, driver, single).run([each for each in plans if each[1:]])
-        if not one_is_first:
-            single = _one_stage(asked, word, driver, best)
-        best = min(filter(None, (single, best)), key=lambda each: each.work, default=None)
+        best, single = _searched(asked, plans, word, driver)
         if not best:
             raise _failure(asked, plans, word, driver)
         found = Resampling.of(best.score, Demands(within=MASK, bits=word), tol).changed(

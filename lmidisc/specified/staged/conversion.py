@@ -11,6 +11,7 @@ from lmidisc.fitting.problem.mask import Mask, deviation_of
 
 MOST_FACTOR = 2**14  # of L and of M
 MOST_FRAME = 2**21  # of their product
+HIGHEST_RATE = 1e300  # so that the rates of its filters are finite
 SAME_RATIO = 1e-13  # relative: the rounding of two rates
 SAME_EDGE = 1e-9  # relative
 USUAL_PASSBAND = Fraction(200, 441)  # of the lower rate: 20 kHz at 44.1 kHz
@@ -131,6 +132,10 @@ def checked_conversion(
     """Validate what `resampler` is given."""
     fs = positive_number(fs, "the sample rate fs")
     to = positive_number(to, "the new rate to")
+    if max(fs, to) > HIGHEST_RATE:
+        raise InputError(
+            f"fs and to must be under {HIGHEST_RATE:g} Hz; divide all frequencies alike"
+        )
     ratio = _checked_ratio(fs, to)
     lower = min(fs, to)
     if passband_hz is None:

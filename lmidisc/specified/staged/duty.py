@@ -91,11 +91,11 @@ class Levels(NamedTuple):
     leak: float
 
 
-def transition(asked: Conversion, is_half_band: bool) -> Curve:
+def transition(asked: Conversion, is_nyquist: bool) -> Curve:
     """T. The slope of an equiripple filter is the main lobe cosh(β √(1 − t²)) of a window."""
     passband = asked.passband
     ripple = asked.ripple
-    if is_half_band:
+    if is_nyquist:
         passband = max(passband, 1 - asked.stopband)
         ripple = min(ripple, asked.leak)
     alike, actual = (max(kaiser_length(error * asked.leak, 1), 1) for error in (asked.leak, ripple))
@@ -248,7 +248,7 @@ class Duty:
         count = DENSITY * len(found.taps) // self.upsample + 64
         tones = np.linspace(0, rate / 2, count)
         if not self.link.is_sharp:
-            tones = folded(self.mesh(count, max(rate, self.rate) / 2 + 1), rate)
+            tones = folded(self.mesh(count, max(rate / 2, 1.5 * self.rate)), rate)
         tones = np.r_[tones, folded(np.array([self.stop_edge]), rate)]
         x = folded(np.add.outer(tones, rate * np.arange(self.upsample)), self.filter_rate)
         is_stopped = x >= self.stop_edge * (1 - 1e-12)

@@ -9,7 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from lmidisc.base.arguments import Array
+from lmidisc.base.errors import withholding
+from lmidisc.fitting.problem.mask import Mask
+from lmidisc.judging.demands import Demands
 from lmidisc.search.driver import Driver
+from lmidisc.specified.one_rate import OneRate
 from lmidisc.specified.staged.conversion import Conversion
 from lmidisc.specified.staged.duty import Curve, Duty, Widths
 from lmidisc.specified.staged.plans import Link, Role, estimated_length
@@ -21,6 +25,7 @@ EVERY_SIZE = 2000  # up to which no size is left out
 LEAST_OVERSAMPLING = 8
 MOST_OVERSAMPLING = 64
 UNDER_LEAK = 0.01  # how far the spline keeps its own images under those that are allowed
+ROUGH_TOL = 0.02  # of a cone program: a sixth of a decibel
 ON_EDGE = 1e-12  # relative: what an edge may lose on its way to an angle and back
 
 
@@ -29,8 +34,37 @@ def _stride(size: float) -> int:
     return 2 * math.ceil(size / EVERY_SIZE)
 
 
+class _Limits(Corridor):
+    is_affine = True
+    usual_level = 1.0
+    pins = pinned = np.zeros(0)
+
+    def __init__(self, kernel: "Kernel", duty: Duty, own: Curve) -> None:
+        self._kernel = kernel
+        self._duty = duty
+        self._own = own
+        self._unit = kernel.rate / (2 * np.pi)
+
+    def at(self, theta: Array) -> Callable[[float], Limits]:
+        x = theta * self._unit
+        for edge in (self._duty.asked.passband, self._duty.stop_edge):
+            x[abs(x - edge) < ON_EDGE * edge] = edge
+        centre, fixed, growing = self._kernel.widths(self._duty, x, self._own)
+
+        def limits(level: float) -> Limits:
+            width = fixed + level * growing
+            return Limits(centre - width, centre + width)
+
+        return limits
+
+    def mesh(self, degree: int) -> Array:
+        return np.minimum(self._kernel.mesh(self._duty, 2 * degree) / self._unit, np.pi)
+
+
 class Kernel:
     """The link's own taps. `rate` is that of the filter that the exchange designs."""
+
+    price = 1  # of one design, in Remez exchanges of its size
 
     def __init__(self, link: Link) -> None:
         self.rate = float(link.rate * link.up)
@@ -56,6 +90,14 @@ class Kernel:
     def taps(self, designed: Array) -> Array:
         """The link's."""
         return designed
+
+    def equiripple(self, duty: Duty, size: int, own: Curve, driver: Driver) -> Array | None:
+        """The link's taps, unless the exchange fails. A stopper's gain at DC is made one."""
+        found = Remez(_Limits(self, duty, own), TapForm(size, 1), driver, np.zeros(0)).solved()
+        if found is None:
+            return None
+        taps = self.taps(found.taps)
+        return taps / taps.sum() if duty.link.role is Role.STOPPER else taps
 
 
 class HalfBand(Kernel):
@@ -88,6 +130,27 @@ class HalfBand(Kernel):
         taps[::2] = designed / 2
         taps[len(designed) - 1] = 0.5
         return taps
+
+
+class MthBand(Kernel):
+    """For the sharp link. The Remez exchange knows no fixed taps, so this is a job for `fir`."""
+
+    price = 8
+
+    def sizes(self, stop: int, guess: float) -> list[range]:
+        return [range(3, stop, 2)]
+
+    def equiripple(self, duty: Duty, size: int, own: Curve, driver: Driver) -> Array | None:
+        def weight(x: Array) -> Array:
+            return 1 / duty.widths(np.maximum(x, duty.stop_edge)).growing
+
+        M = duty.link.up
+        bands = (0.0, duty.asked.passband), (duty.stop_edge, self.rate / 2)
+        mask = Mask(bands, (1.0, 0.0), (1 / duty.ripple, weight), None, "linear", M)
+        rough = driver.unrecorded().with_tol(ROUGH_TOL)
+        design = OneRate(mask, self.rate, None).design(size, Demands(symmetry=1, nyquist=M), rough)
+        with withholding():
+            return np.trim_zeros(design.finished(rough).filter.taps)
 
 
 class Spline(Kernel):
@@ -126,8 +189,8 @@ class Spline(Kernel):
 
 def kernel_for(link: Link, asked: Conversion) -> Kernel:
     """The one that keeps the exchange short."""
-    if link.role is Role.HALF_BAND:
-        return HalfBand(link)
+    if link.role is Role.NYQUIST:
+        return HalfBand(link) if link.up == 2 else MthBand(link)
     quick = QUICK_TAPS * link.up / estimated_length(link, asked)
     oversampling = int(np.clip(quick, LEAST_OVERSAMPLING, MOST_OVERSAMPLING))
     is_long = max(quick, oversampling) <= link.up / 2
@@ -137,39 +200,3 @@ def kernel_for(link: Link, asked: Conversion) -> Kernel:
 def exchanged_size(link: Link, asked: Conversion) -> float:
     """About the length of the filter that the exchange designs for it."""
     return kernel_for(link, asked).size_for(estimated_length(link, asked))
-
-
-class _Limits(Corridor):
-    is_affine = True
-    usual_level = 1.0
-    pins = pinned = np.zeros(0)
-
-    def __init__(self, kernel: Kernel, duty: Duty, own: Curve) -> None:
-        self._kernel = kernel
-        self._duty = duty
-        self._own = own
-        self._unit = kernel.rate / (2 * np.pi)
-
-    def at(self, theta: Array) -> Callable[[float], Limits]:
-        x = theta * self._unit
-        for edge in (self._duty.asked.passband, self._duty.stop_edge):
-            x[abs(x - edge) < ON_EDGE * edge] = edge
-        centre, fixed, growing = self._kernel.widths(self._duty, x, self._own)
-
-        def limits(level: float) -> Limits:
-            width = fixed + level * growing
-            return Limits(centre - width, centre + width)
-
-        return limits
-
-    def mesh(self, degree: int) -> Array:
-        return np.minimum(self._kernel.mesh(self._duty, 2 * degree) / self._unit, np.pi)
-
-
-def equiripple(kernel: Kernel, duty: Duty, size: int, own: Curve, driver: Driver) -> Array | None:
-    """The link's taps, unless the exchange fails. A stopper's gain at DC is made one."""
-    found = Remez(_Limits(kernel, duty, own), TapForm(size, 1), driver, np.zeros(0)).solved()
-    if found is None:
-        return None
-    taps = kernel.taps(found.taps)
-    return taps / taps.sum() if duty.link.role is Role.STOPPER else taps

@@ -15,13 +15,16 @@ from lmidisc.judging.result import StandIn
 from lmidisc.search.driver import Driver
 from lmidisc.specified.one_rate import MAX_TAPS
 from lmidisc.specified.staged.duty import Curve, Designed, Duty, Levels, flat
-from lmidisc.specified.staged.kernels import equiripple, kernel_for
+from lmidisc.specified.staged.kernels import kernel_for
 from lmidisc.specified.staged.plans import Role
-from lmidisc.taps.shortest import Ends, LengthSearch
+from lmidisc.taps.shortest import Ends, LengthSearch, LostInRounding, Shortest
 
 CLOSE_CALL = 2.5  # a level from which a stopper may pass, once its own droop is allowed for
 SEARCHED_TAPS = 700  # up to which whole taps are sought on a lattice, and not only rounded
 WITHIN_REACH = 30.0  # the level of rounded taps that the lattice may bring under one
+NOISY = 1.15  # the part of a level that is due to rounding, from which no length will do
+LUCKY_TAPS = 24  # up to which that part varies too much with the length to tell
+LONGER = 1.5  # times the length of real taps: beyond it their error is as good as none
 KEPT_DROOP = 0.1  # of its ripple: how far whole taps may move a stopper's passband
 LOOSE_CEILING = 2.0  # so that the transition band, which starts on its ceiling, does not count
 OVERHEAD = 120  # of an exchange, in taps
@@ -37,6 +40,11 @@ class Found(NamedTuple):
     def level(self) -> float:
         """At most one if they will do."""
         return float(np.nan_to_num(np.max(self.levels), nan=math.inf, posinf=math.inf))
+
+
+def _ends(found: Found | None) -> Ends:
+    """The level stands for a bound too, so that no shorter length is looked at again."""
+    return Ends(found.level, found.level, found) if found else Ends(math.inf, math.inf)
 
 
 class LinkDesign:
@@ -60,8 +68,8 @@ class LinkDesign:
         best = None
         own: Curve = flat
         for _ in range(2):
-            self.effort += size + OVERHEAD
-            taps = equiripple(self._kernel, duty, size, own, self._driver)
+            self.effort += self._kernel.price * (size + OVERHEAD)
+            taps = self._kernel.equiripple(duty, size, own, self._driver)
             if taps is None or not np.isfinite(taps).all():
                 break
             found = self._measured(duty.upsample * taps)
@@ -99,21 +107,37 @@ class LinkDesign:
             found += [self._measured(taps * step + 0.0) for taps in search.candidates(2)]
         return min(found, key=lambda each: each.level)
 
+    def _shortest_whole(self, least: int, series: list[range]) -> Shortest | None:
+        """More taps lower the real error, but not the noise of rounding. That ends the search."""
+
+        def decide(size: int) -> Ends:
+            real = self._real(size)
+            whole = self._whole_taps(size)
+            if real and whole and not any(map(search.meets, search.tried)):
+                noise = whole.level - real.level
+                is_short = len(whole.designed.taps) <= LUCKY_TAPS
+                if noise > (WITHIN_REACH if is_short else NOISY):
+                    raise LostInRounding
+            return _ends(whole)
+
+        stop = int(LONGER * least) + LUCKY_TAPS // 2
+        series = [range(sizes.start, min(sizes.stop, stop), sizes.step) for sizes in series]
+        search = LengthSearch(decide, 1.0, series, self._driver)
+        return search.unevenly(least)
+
     def shortest(self, guess: float, most: float) -> Found | None:
-        """Near the length `guess`, and not much over `most`."""
+        """Near the length `guess`, and not much over `most`.
 
-        def ends(found: Found | None) -> Ends:
-            return Ends(found.level, found.level, found) if found else Ends(math.inf, math.inf)
-
+        It raises `LostInRounding` if the word is too short for any length.
+        """
         if self._duty.stop_edge > self._duty.filter_rate / 2:  # at equal rates, nothing to stop
             return self._measured(np.ones(1))
         kernel = self._kernel
         size = kernel.size_for(guess)
         series = kernel.sizes(int(min(kernel.size_for(most) + 3, MAX_TAPS)), size)
-        search = LengthSearch(lambda size: ends(self._real(size)), 1.0, series, self._driver)
+        search = LengthSearch(lambda size: _ends(self._real(size)), 1.0, series, self._driver)
         with np.errstate(all="ignore"):
             least = search.by_padding(size)
             if least and self._bits:
-                whole = LengthSearch(lambda n: ends(self._whole_taps(n)), 1.0, series, self._driver)
-                least = whole.unevenly(least.length)
+                least = self._shortest_whole(least.length, series)
         return least.found if least else None

@@ -20,13 +20,16 @@ from lmidisc.specified.staged.conversion import Conversion
 
 KEPT = 60  # plans from each rate on
 FALLEN = 0.6  # of the transition band: where the images of later links are at their worst
+# Beyond a half-band, an Mth-band link takes cone programs. It is tried up to this M and length.
+MOST_BANDS = 8
+MOST_NYQUIST_TAPS = 700
 DROOP = 1 / 3  # the ripple of a stopper: its gain may fall by 6 dB over the passband
 
 
 class Role(Enum):
-    """Half-bands come first, then one equalizer, and then stoppers. Any of them may be missing."""
+    """Mth-band links come first, then one equalizer, and then stoppers. Any may be missing."""
 
-    HALF_BAND = auto()  # doubles the rate, and every other tap is zero
+    NYQUIST = auto()  # with M = up: every Mth tap is zero, and its ripple is that of its stopband
     EQUALIZER = auto()  # makes the passband of the whole flat
     STOPPER = auto()  # spends all its taps on its stopbands, and so droops
 
@@ -74,7 +77,7 @@ def estimated_length(link: Link, asked: Conversion) -> float:
         edge = passband + FALLEN * (stopband - passband)
         stopband = float(link.rate) - edge
         least = _stopper_length(link, edge, asked.leak)
-    if link.role is Role.HALF_BAND:
+    if link.role is Role.NYQUIST:
         ripple = min(ripple, asked.leak)
         passband = max(passband, float(link.rate) - stopband)
         stopband = float(link.rate) - passband
@@ -90,7 +93,8 @@ def estimated_length(link: Link, asked: Conversion) -> float:
 def estimated_work(link: Link, asked: Conversion) -> float:
     """As `Link.work`."""
     length = estimated_length(link, asked)
-    return link.work((length + 3) / 2 if link.role is Role.HALF_BAND else length)
+    zeros = (length - 3) / link.up if link.role is Role.NYQUIST else 0.0
+    return link.work(length - zeros)
 
 
 @cache
@@ -98,18 +102,26 @@ def _divisors(number: int) -> list[int]:
     return [k for k in range(1, number + 1) if number % k == 0]
 
 
+def _suits_zeros(link: Link, asked: Conversion) -> bool:
+    """An Mth-band link has the middle of its transition at half its lower rate."""
+    if not link.is_sharp:
+        return link.up == 2
+    if asked.stopband <= 0.5 or link.up > MOST_BANDS:
+        return False
+    return link.up == 2 or estimated_length(link, asked) <= MOST_NYQUIST_TAPS
+
+
 def _links(rate: Fraction, left: Fraction, is_flat: bool, asked: Conversion) -> Iterator[Link]:
     """Those that may start here, with the ratio `left` to go. A link's images need room."""
     least_rate = max(1.0, asked.passband + asked.stopband)
-    may_halve = not is_flat and (rate > 1 or asked.stopband > 0.5)
     for up in _divisors(left.numerator)[1:]:
         for down in _divisors(left.denominator):
             is_last = Fraction(up, down) == left
             if not is_last and (up == left.numerator or rate * up / down <= least_rate):
                 continue
             yield Link(rate, up, down, Role.STOPPER if is_flat else Role.EQUALIZER)
-            if may_halve and up == 2:
-                yield Link(rate, up, down, Role.HALF_BAND)
+            if not is_flat and _suits_zeros(link := Link(rate, up, down, Role.NYQUIST), asked):
+                yield link
 
 
 def cheapest_plans(asked: Conversion, stages: float) -> list[Plan]:
@@ -131,7 +143,7 @@ def cheapest_plans(asked: Conversion, stages: float) -> list[Plan]:
             (work + rest_work, (link, *rest))
             for work, link in (priced_links(rate, is_flat) if stages else ())
             for rest_work, rest in onwards(
-                link.next_rate, link.role is not Role.HALF_BAND, stages - 1
+                link.next_rate, link.role is not Role.NYQUIST, stages - 1
             )
         )
         return heapq.nsmallest(KEPT, plans, key=lambda priced: priced[0])

@@ -11,6 +11,7 @@ from lmidisc.base.errors import InputError
 from lmidisc.filters.digital import DigitalFilter, unwrapped
 from lmidisc.filters.staged import Stage, StagedFilter
 from lmidisc.fitting.problem.band_problem import outside_or_default
+from lmidisc.fitting.result.mask_report import POINTS
 from lmidisc.judging.misses import Readings
 from lmidisc.results.view import MaskPicture
 from lmidisc.specified.image_axis import ON_EDGE, ImageAxis
@@ -19,6 +20,7 @@ from lmidisc.specified.staged.duty import Levels
 from lmidisc.specified.tone_score import ToneScore
 
 AT_ONCE = 2**18  # images
+WIDE = 20  # times the stopband's edge: a picture that goes further has a logarithmic axis
 SHOWN = 2.0  # times the higher rate: how far a picture goes, at most
 
 
@@ -31,7 +33,7 @@ def _taps_of(given: Any) -> Array:
 
 
 class StagedScore(ToneScore):
-    """The error in the passband is taken from a pure delay, to the middle of the response."""
+    """In the passband only the gain counts, since a given filter may have any phase."""
 
     filter: StagedFilter
     least_peak = 0.25
@@ -70,13 +72,15 @@ class StagedScore(ToneScore):
         powers[is_stopped] = abs(self.response(angles[is_stopped])) ** 2
         return np.sqrt(powers.sum(1))
 
+    def band_errors(self, angles: Array) -> Array:
+        return np.asarray(abs(abs(self.response(angles)) - 1))
+
     def errors(self, places: Array) -> Array:
         images = self.images
         is_image = images.is_image(places)
         errors = np.zeros(len(places))
         if (angles := places[~is_image]).size:
-            misses = self.response(angles) - images.wanted(angles, self.delay)
-            errors[~is_image] = images.weight(angles) * abs(misses)
+            errors[~is_image] = images.weight(angles) * self.band_errors(angles)
         theta = places[is_image] - images.past
         pieces = np.array_split(theta, len(theta) * self.filter.upsample // AT_ONCE + 1)
         errors[is_image] = images.image_weight * np.concatenate(list(map(self._all_images, pieces)))
@@ -92,9 +96,12 @@ class StagedScore(ToneScore):
     @cached_property
     def readings(self) -> Readings:
         K = self.filter
-        words = tuple(part.taps for part in K.parts)
         return Readings(
-            self.error_peaks.highest, K.order, over_ceiling=self.over_ceiling(), stage_taps=words
+            self.error_peaks.highest,
+            K.order,
+            over_ceiling=self.over_ceiling(),
+            is_inverted=bool(K.response(0.0).real < 0),
+            stage_taps=tuple(part.taps for part in K.parts),
         )
 
     def is_larger_than(self, own: StagedFilter) -> bool:
@@ -115,10 +122,9 @@ class StagedScore(ToneScore):
         K = self.filter
         asked = self.asked
         top = max(min(K.fs * K.upsample / 2, SHOWN * max(K.fs, asked.to)), asked.stopband_hz)
-        picture = self.picture_up_to(top, level)
-        hz = np.linspace(0, top, picture.points)
-        stages = {
-            f"stage {k + 1}, {part.factor}": abs(K.stage_response(k, 2 * np.pi * hz))
-            for k, part in enumerate(K.parts)
-        }
-        return picture._replace(stages=stages)
+        stages = {}
+        for k, (part, rate) in enumerate(zip(K.parts, K.rates)):
+            hz = np.linspace(0, min(top, rate * part.upsample), POINTS * len(part.taps) + 1000)
+            stages[f"stage {k + 1}, {part.factor}"] = hz, abs(K.stage_response(k, 2 * np.pi * hz))
+        lowest = asked.stopband_hz / 10 if top > WIDE * asked.stopband_hz else 0.0
+        return self.picture_up_to(top, level)._replace(stages=stages, lowest=lowest)

@@ -19,16 +19,17 @@ from lmidisc.specified.staged.duty import Designed, Duty, Levels, transition
 from lmidisc.specified.staged.link_design import LinkDesign
 from lmidisc.specified.staged.plans import DROOP, Link, Plan, Role, estimated_length, estimated_work
 from lmidisc.specified.staged.score import StagedScore
+from lmidisc.taps.shortest import LostInRounding
 
 # A link that has not been designed may well be under its estimate: by this share, or so many taps.
 HOPE = 0.15
 HOPED_TAPS = 8
 VARYING = 0.9  # of its work in one plan: what a link may take in another
 MOST_EFFORT = 40_000  # in taps of exchanges, after which no further plan is tried
-MOST_FAILURES = 8  # of plans, before any has met the mask
+LEAST_PLANS = 5  # that are tried all the same, while none has met the mask
 LONGEST = 4.0  # times its estimate: a link that needs more is given up
 FIRST_MARGIN = 0.999  # of each allowance, for the peaks between the points of a grid
-HALF_BAND_RIPPLE = 1.2  # times the leak: all that a half-band can use of the ripple
+SPARE_RIPPLE = 1.2  # times that of an Mth-band link, since its stopband may be over the leak
 TIGHTENINGS = 4  # of the allowances, for a plan whose whole misses the mask
 TIGHTER = 0.98  # than the miss alone asks for
 
@@ -50,6 +51,7 @@ class PlanSearch:
         self._bits = bits
         self._driver = driver
         self._known: dict[Link, Designed] = {}
+        self._too_noisy: set[Link] = set()  # in this word
         self._effort = 0
         self.best = best
 
@@ -58,6 +60,8 @@ class PlanSearch:
         return self.best.work if self.best else math.inf
 
     def _hoped(self, link: Link) -> float:
+        if link in self._too_noisy:
+            return math.inf
         if link in self._known:
             return self._known[link].work
         saving = min(HOPE, HOPED_TAPS / estimated_length(link, self._asked))
@@ -73,18 +77,20 @@ class PlanSearch:
         last = max((k for k, link in enumerate(plan) if link.down > 1), default=-1)
         return plan[: last + 1]
 
-    def _ripples(self, plan: Plan, ripple: float) -> dict[Role, float]:
-        """A half-band's ripple is about its leak anyway. The equalizer has what is left."""
-        halves = sum(link.role is Role.HALF_BAND for link in plan)
-        shares = halves + (halves < len(plan))
-        each = ripple / shares
-        each = min(each, HALF_BAND_RIPPLE * self._asked.leak) if halves < len(plan) else each
-        return {Role.HALF_BAND: each, Role.EQUALIZER: ripple - halves * each, Role.STOPPER: DROOP}
+    def _ripples(self, plan: Plan, ripple: float) -> list[float]:
+        """An Mth-band's ripple is at most M − 1 leaks anyway. The equalizer has what is left."""
+        nyquists = [link for link in plan if link.role is Role.NYQUIST]
+        if len(nyquists) == len(plan):
+            return [ripple / len(plan)] * len(plan)
+        most = ripple / (len(nyquists) + 1)
+        ripples = [min(most, SPARE_RIPPLE * (link.up - 1) * self._asked.leak) for link in nyquists]
+        ripples.append(ripple - sum(ripples))
+        return ripples + [DROOP] * (len(plan) - len(ripples))
 
     def _links(self, plan: Plan, margins: Levels) -> list[Designed] | None:
         """From the lower rate up; None if they would not beat the best."""
         asked = self._asked
-        below = transition(asked, plan[0].role is Role.HALF_BAND)
+        below = transition(asked, plan[0].role is Role.NYQUIST)
         ripples = self._ripples(plan, margins.ripple * asked.ripple)
         sharing = self._sharing(plan)
         power = 1.0  # that is left, of the leak's
@@ -96,12 +102,16 @@ class PlanSearch:
             if link in sharing:  # a decibel costs each link in proportion to its work
                 share = power * self._hoped(link) / self._expected(plan[: k + 1])
             leak = margins.leak * asked.leak * math.sqrt(share)
-            duty = Duty(asked, link, below, tuple(above), ripples[link.role], leak)
+            duty = Duty(asked, link, below, tuple(above), ripples[k], leak)
             length = estimated_length(link, asked)
             affordable = length * room / estimated_work(link, asked)
             guess = len(self._known[link].taps) if link in self._known else length
             design = LinkDesign(duty, self._bits, self._driver)
-            found = design.shortest(guess, max(min(affordable, LONGEST * length + 16), 2))
+            try:
+                found = design.shortest(guess, max(min(affordable, LONGEST * length + 16), 2))
+            except LostInRounding:
+                found = None
+                self._too_noisy.add(link)
             self._effort += design.effort
             if not found:
                 return None
@@ -123,6 +133,8 @@ class PlanSearch:
                 self.best = Best(score, work)
                 note = f"{score.filter.plan}: {score.filter.multiplications:.6g} multiplications"
                 return Trial(score.readings.cost, Verdict.FEASIBLE, note=note)
+            if max(score.levels) <= 1:  # it is over the ceiling in the transition band
+                break
             factors = [TIGHTER / level if level > 1 else 1.0 for level in score.levels]
             margins = Levels(*np.multiply(margins, factors))
         return Trial(math.nan, Verdict.FAILED, note=f"{len(plan)} stages: none with fewer")
@@ -133,7 +145,7 @@ class PlanSearch:
         for count in range(len(plans)):
             plan = min(waiting, key=self._expected)
             waiting.remove(plan)
-            is_spent = self._effort > MOST_EFFORT if self.best else count >= MOST_FAILURES
+            is_spent = self._effort > MOST_EFFORT and (self.best or count >= LEAST_PLANS)
             if is_spent or self._driver.remaining <= 0 or self._expected(plan) >= self._least_work:
                 break
             self._driver.attempt("remez", partial(self._attempt, plan))
