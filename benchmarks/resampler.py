@@ -59,20 +59,18 @@ def speed():
         "the same at 48,001 Hz": partial(farrow.resample, MILLION, 48_001),
         "upfirdn": partial(signal.upfirdn, K.taps, MILLION, 160, 147),
         "soxr": partial(soxr.resample, MILLION, 44.1e3, 48e3, "HQ"),
-        "longer apply": partial(K.apply, NOISE),
-        "longer stream": lambda: in_blocks(K.stream(), NOISE),
     }
     seconds = dict(zip(actions, in_turn(list(actions.values()), 7)))
     print({name: f"{1e3 * each:.1f} ms" for name, each in seconds.items()})
-    for name, other, most in (
-        ("apply", "soxr", 2),
-        ("a stream", "soxr", 6),
-        ("a Farrow filter", "soxr", 2),
-        ("longer apply", "apply", 11),
-        ("longer stream", "a stream", 11),
-    ):
-        raw = f"{1e3 * seconds[name]:.1f} ms / {1e3 * seconds[other]:.1f} ms"
-        yield Target(f"{name} / {other}", raw, seconds[name] / seconds[other], most)
+    for name, most in (("apply", 2), ("a stream", 6), ("a Farrow filter", 2)):
+        raw = f"{1e3 * seconds[name]:.1f} ms / {1e3 * seconds['soxr']:.1f} ms"
+        yield Target(f"{name} / soxr", raw, seconds[name] / seconds["soxr"], most)
+    for name, run in (("apply", K.apply), ("a stream", lambda x: in_blocks(K.stream(), x))):
+        # With no pause: a virtual machine takes idle memory back, and is slow to give it again.
+        turns = [[timed(partial(run, x), 7)[0] for x in (MILLION, NOISE)] for _ in range(5)]
+        short, long = np.median(turns, 0)
+        raw = f"{1e3 * long:.0f} ms / {1e3 * short:.1f} ms"
+        yield Target(f"{name}: 1e7 / 1e6 samples", raw, long / short, 11)
     short, long = (held_bytes(K.stream(), x) for x in (MILLION, NOISE))
     yield Target("a stream's memory: 1e7 / 1e6 samples", f"{long} / {short} B", long / short, 1.05)
 

@@ -24,10 +24,17 @@ class FixedRate(InputError, AttributeError):
         super().__init__(message or usual)
 
 
+def _has_finite_energy(x: Array) -> bool:
+    """Then every sample is finite. For a long signal this is the quicker test."""
+    flat = x.ravel("K")
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(np.vdot(flat, flat)))
+
+
 def checked_samples(samples: ArrayLike) -> Array:
     """Real or complex samples in double precision, copied only if they have to be."""
     x: Any = samples
-    if not (type(x) is np.ndarray and x.dtype in (float, complex) and np.isfinite(x).all()):
+    if not (type(x) is np.ndarray and x.dtype in (float, complex) and _has_finite_energy(x)):
         x = finite_array(samples, "samples", allow_complex=True)
         x = x if x.imag.any() or np.iscomplexobj(samples) else x.real
     if x.ndim == 0:

@@ -26,6 +26,7 @@ HOPE = 0.15
 HOPED_TAPS = 8
 VARYING = 0.9  # of its work in one plan: what a link may take in another
 MOST_EFFORT = 40_000  # in taps of exchanges, after which no further plan is tried
+CHECKED_TAPS = 20  # of the whole, whose check takes as long as one of those
 LEAST_PLANS = 5  # that are tried all the same, while none has met the mask
 LONGEST = 4.0  # times its estimate: a link that needs more is given up
 FIRST_MARGIN = 0.999  # of each allowance, for the peaks between the points of a grid
@@ -129,6 +130,7 @@ class PlanSearch:
                 break
             stages = tuple(each.stage for each in links)
             score = StagedScore(self._asked, stages if self._asked.is_rising else stages[::-1])
+            self._effort += score.filter.order // CHECKED_TAPS
             if score.readings.cost <= 1 and score.readings.over_ceiling <= OVER_CEILING:
                 self.best = Best(score, work)
                 note = f"{score.filter.plan}: {score.filter.multiplications:.6g} multiplications"
