@@ -69,7 +69,7 @@ def targets():
             partial(signal.resample_poly, x, 160, 147, window=taps),
         )
     )
-    yield Target("1e6 samples / resample_poly", f"{ours:.3f} s / {theirs:.3f} s", ours / theirs, 5)
+    yield Target("1e6 samples / resample_poly", f"{ours:.3f} s / {theirs:.3f} s", ours / theirs, 1)
     yield Target("error after 1e8 samples", "", drift(audio.filter), 1e-10)
     counts = count_faults(farrow_faults, 100)
     yield Target("of 100 specifications: not optimal", "", counts.pop("not optimal", 0), 2)

@@ -49,8 +49,9 @@ def draw_mask(picture: MaskPicture, limit_label: str, ax: Any) -> Any:
         whole.plot(band.hz, _decibels(band.gain - band.room), **LIMIT)
     lowest = min(np.nanpercentile(_decibels(band.gain + band.room), 2) for band in picture.bands)
     bottom = lowest - UNDER
+    if picture.lowest:
+        whole.set_xscale("log")
     whole.set(
-        xscale="log" if picture.lowest else "linear",
         xlim=(picture.lowest, picture.top),
         ylim=(bottom, np.nanmax(gains) + 0.05 * (np.nanmax(gains) - bottom)),
     )

@@ -1,11 +1,14 @@
 """Seeded changes of rate, and two judges: real tones through `apply`, and SciPy's one filter."""
 
+import tempfile
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 from scipy import fft, signal
 
-from lmidisc import InfeasibleError, resampler
+from lmidisc import InfeasibleError, export, resampler
+from tests.chip import through_compiler
 
 # The arguments, and the multiplications of the best plan of plain equiripple stages.
 TABLE = [
@@ -103,6 +106,14 @@ def specification(seed):
     return asked
 
 
+def header_agrees(result, x):
+    with tempfile.TemporaryDirectory() as folder:
+        export(result, path := Path(folder) / "k.h")
+        y = through_compiler(path, "double", x)
+    wanted = result.filter.apply(x)
+    return y.shape == wanted.shape and abs(y - wanted).max() < 1e-12
+
+
 def resampler_faults(seed):
     asked = specification(seed)
     try:
@@ -125,6 +136,9 @@ def resampler_faults(seed):
         "the cost differs": not 0.95 < cost / result.cost < 1 + 1e-4,
         "no tone comes near the cost": by_tones < 0.3 * result.cost,
         "more than one stage takes": result.multiplications > single,
+        "the header differs": not header_agrees(
+            result, rng.normal(size=3 * int(result.delay) + 99)
+        ),
         "miscounted": result.multiplications != multiplications(K),
         "too many stages": len(K.stages) > asked.get("stages", np.inf),
         "not whole": "bits" in asked and not all(is_whole(s.taps, asked["bits"]) for s in K.stages),

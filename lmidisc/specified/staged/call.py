@@ -42,7 +42,7 @@ HARMLESS = 1.15  # times the cost: a word whose rounding adds no more leaves roo
 
 
 def _plans(asked: Conversion, stages: float) -> list[Plan]:
-    """Those whose sharp link an exchange can design."""
+    """Those whose links are not too long for an exchange."""
     return [
         plan
         for plan in cheapest_plans(asked, stages)

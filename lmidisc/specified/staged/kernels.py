@@ -1,4 +1,4 @@
-"""The taps of one link at one size, by the Remez exchange between the limits of its duty.
+"""The taps of one link at one size: equiripple, between the limits of its duty.
 
 A `Kernel` says which shorter filter the exchange designs in place of the link's own.
 """
