@@ -15,7 +15,8 @@ def unrelated(values: Array) -> Array:
 
 def _misses(constraint: Any) -> Array:
     """One for each entry if it compares them one by one, and else for each cone."""
-    return np.asarray(np.nan_to_num(constraint.residual, nan=np.inf, posinf=np.inf))
+    distance = np.abs(constraint.residual)  # from cvxpy 1.10 on, it has a sign
+    return np.asarray(np.nan_to_num(distance, nan=np.inf, posinf=np.inf))
 
 
 def _sizes(constraint: Any, shape: tuple[int, ...]) -> Array:
