@@ -31,11 +31,14 @@ class Group(NamedTuple):
 
 
 def _group(taps: Array, frame: Frame, first: int, stop: int) -> Group:
-    """`taps` has one row for each channel."""
+    """The outputs m from `first` to `stop`. Its matrix has k[mM − nL] in row n and column m.
+
+    `taps` has one row for each channel. In a bank, the channels take turns down the rows.
+    """
     L, M, _ = frame
     length = taps.shape[1]
-    oldest = -((length - 1 - first * M) // L)
-    newest = (stop - 1) * M // L
+    oldest = -((length - 1 - first * M) // L)  # the first n with first · M − nL < length
+    newest = (stop - 1) * M // L  # the last with (stop − 1) M − nL ≥ 0
     n = np.arange(min(oldest, newest), newest + 1)
     places = np.arange(first, stop) * M - n[:, None] * L
     is_tap = (places >= 0) & (places < length)
@@ -125,19 +128,24 @@ class FirStream(Stream):
         super().reset()
         self._past = np.zeros((0, 0))
         self._taken = 0  # samples of each channel
-        self._given = 0  # outputs
+
+    @property
+    def _given(self) -> int:
+        """The outputs so far: ⌈nL/M⌉ for n samples."""
+        L, M, _ = self._products.frame
+        return -(-self._taken * L // M)
 
     def advance(self, x: Array) -> Array:
         products = self._products
-        L, M, _ = frame = products.frame
-        if not self._taken:
-            self._past = np.zeros((len(x), (products.length - 1) // L * frame.width))
-        taken = self._taken + x.shape[1] // frame.width
-        due = -(-taken * L // M)
-        y = products.outputs(self._past, x, self._taken, self._given, due)
+        frame = products.frame
+        taken = self._taken
+        first = self._given
+        if not taken:
+            remembered = (products.length - 1) // frame.upsample
+            self._past = np.zeros((len(x), remembered * frame.width))
+        self._taken += x.shape[1] // frame.width
+        y = products.outputs(self._past, x, taken, first, self._given)
         self._past = latest_samples(self._past, x)
-        self._taken = taken
-        self._given = due
         return y
 
     def tail(self) -> Array:

@@ -6,6 +6,7 @@ With t = n + μ, the output is y(t) = Σₚ μᵖ Σₖ c[p, k] x[n − k].
 import math
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,7 +22,7 @@ ANCHORED = 2**14  # outputs between instants that are found in exact arithmetic
 FINEST_INSTANT = 2**100  # parts of a period: finer ones are rounded off as the rate changes
 MOST_TABLED = 2**17  # taps for all the fractions of a ratio, and its samples in a frame
 MOST_RATIO = 1e6  # between two rates, either way
-SAME_EDGE = 1e-9  # relative
+SAME_EDGE = 1e-9  # of the rate: a stopband that starts so little too high is not warned of
 SLIGHT_DRIFT = 0.01  # of the transition band: so much may alias before a change of rate warns
 
 
@@ -56,15 +57,14 @@ def outputs_at(coefficients: Array, rows: Array, latest: Array, fractions: Array
     return y
 
 
-class Instants:
+class Instants(NamedTuple):
     """Output m is at t = `origin` + m · `stride`, in input periods.
 
     That depends on m alone, and so neither drifts nor changes with the sizes of the blocks.
     """
 
-    def __init__(self, origin: Fraction, stride: Fraction) -> None:
-        self.origin = origin
-        self.stride = stride
+    origin: Fraction
+    stride: Fraction
 
     def of(self, m: int) -> Fraction:
         """Exactly."""

@@ -59,18 +59,17 @@ class StagedStream(Stream):
             stage.reset()
         self._early = np.zeros((0, 0))  # outputs that the last stage gave before their instants
         self._taken = 0
-        self._given = 0
 
     def _after_early(self, rows: Array) -> Array:
         return np.hstack([self._early, rows]) if self._early.size else rows
 
     def advance(self, x: Array) -> Array:
+        given = math.ceil(self._taken * self._ratio)
         self._taken += x.shape[1]
         for stage in self._stages:
             x = stage.advance(x)
         y = self._after_early(x)
-        due = math.ceil(self._taken * self._ratio) - self._given
-        self._given += due
+        due = math.ceil(self._taken * self._ratio) - given
         self._early = y[:, due:].copy()
         return y[:, :due]
 

@@ -37,7 +37,7 @@ class Peaks(NamedTuple):
 
 
 class ImageAxis:
-    """Of a mask, only the start of whose last band counts. A `degree` adds to the ripples."""
+    """For a mask whose last band has no end. Polynomial pieces of some `degree` add ripples."""
 
     def __init__(self, mask: Mask, fs: float, outside_db: float, degree: int = 0) -> None:
         self.mask = mask
@@ -101,7 +101,10 @@ class ImageAxis:
     def peaks(
         self, heights: Callable[[Array], Array], stretches: Array, taps: int, least: float = 0.0
     ) -> Peaks:
-        """The local maxima of a curve, each closed in on, from a share of its stretch's highest."""
+        """The local maxima of a curve, each closed in on.
+
+        Those under the share `least` of the highest in their stretch are left out.
+        """
         if not len(stretches):
             return Peaks(np.zeros(0), np.zeros(0))
         grids = self.grids(stretches, taps, CHECKED)

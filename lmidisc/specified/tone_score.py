@@ -12,7 +12,7 @@ from lmidisc.base.arguments import Array
 from lmidisc.fitting.problem.band_problem import mask_problem
 from lmidisc.fitting.problem.check import ratio_errors
 from lmidisc.fitting.problem.target import NO_GAP
-from lmidisc.fitting.result.mask_report import band_limits, reached_in_words
+from lmidisc.fitting.result.mask_report import POINTS, band_limits, reached_in_words
 from lmidisc.fitting.result.score import Score
 from lmidisc.results.view import ImagePicture, MaskPicture
 from lmidisc.specified.image_axis import CHECKED, ImageAxis, Peaks
@@ -91,7 +91,7 @@ class ToneScore(Score):
         """`top` is in Hz."""
         images = self.images
         fs = images.fs
-        count = 12 * self.taps + 300
+        count = POINTS * self.taps + 300
         points = int(count * top / fs)
         bands = [*images.mask.bands[:-1], (images.mask.bands[-1][0], top)]
         limits = [band_limits(images.mask, band, level, points / top) for band in bands]

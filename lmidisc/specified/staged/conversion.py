@@ -7,13 +7,13 @@ from typing import Any
 
 from lmidisc.base.arguments import finite_array, positive_number
 from lmidisc.base.errors import InputError, warn
+from lmidisc.filters.resampling import SAME_EDGE
 from lmidisc.fitting.problem.mask import Mask, deviation_of
 
 MOST_FACTOR = 2**14  # of L and of M
 MOST_FRAME = 2**21  # of their product
 HIGHEST_RATE = 1e300  # so that the rates of its filters are finite
 SAME_RATIO = 1e-13  # relative: the rounding of two rates
-SAME_EDGE = 1e-9  # relative
 USUAL_PASSBAND = Fraction(200, 441)  # of the lower rate: 20 kHz at 44.1 kHz
 FINEST_ERROR = 1e-11  # of a gain of one: 220 dB
 
@@ -72,7 +72,7 @@ class Conversion:
 
 def _checked_ratio(fs: float, to: float) -> Fraction:
     exact = Fraction(to) / Fraction(fs)
-    if not exact * (1 + SAME_RATIO) >= 1 / MOST_FACTOR or exact * (1 - SAME_RATIO) > MOST_FACTOR:
+    if max(exact, 1 / exact) > MOST_FACTOR * (1 + SAME_RATIO):
         raise InputError(
             f"{fs:g} and {to:g} Hz are over {MOST_FACTOR:,} times apart; both are in Hz. For such "
             "a ratio, run two resamplers in turn, or use a Farrow filter"

@@ -28,6 +28,7 @@ FAINT = 1e-3  # a gain in the transition band under which nothing is made up for
 TABLE = 513  # points for a smooth curve
 NEAREST_IMAGES = 9  # among which the power of a tone is shared; the others take little
 DENSITY = 8  # points for each tap, over the frequencies up to Nyquist
+ON_EDGE = 1e-12  # relative: what an edge may lose as it is folded, or turned into an angle
 
 Curve = Callable[[Array], Array]
 
@@ -251,7 +252,7 @@ class Duty:
             tones = folded(self.mesh(count, max(rate / 2, 1.5 * self.rate)), rate)
         tones = np.r_[tones, folded(np.array([self.stop_edge]), rate)]
         x = folded(np.add.outer(tones, rate * np.arange(self.upsample)), self.filter_rate)
-        is_stopped = x >= self.stop_edge * (1 - 1e-12)
+        is_stopped = x >= self.stop_edge * (1 - ON_EDGE)
         x = x[is_stopped]
         own = self.shape_of(found) if self.link.role is Role.STOPPER else flat
         powers = np.zeros(is_stopped.shape)

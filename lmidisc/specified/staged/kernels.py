@@ -15,7 +15,7 @@ from lmidisc.judging.demands import Demands
 from lmidisc.search.driver import Driver
 from lmidisc.specified.one_rate import OneRate
 from lmidisc.specified.staged.conversion import Conversion
-from lmidisc.specified.staged.duty import Curve, Duty, Widths
+from lmidisc.specified.staged.duty import ON_EDGE, Curve, Duty, Widths
 from lmidisc.specified.staged.plans import Link, Role, estimated_length
 from lmidisc.taps.form import TapForm
 from lmidisc.taps.remez import Corridor, Limits, Remez
@@ -26,7 +26,6 @@ LEAST_OVERSAMPLING = 8
 MOST_OVERSAMPLING = 64
 UNDER_LEAK = 0.01  # how far the spline keeps its own images under those that are allowed
 ROUGH_TOL = 0.02  # of a cone program: a sixth of a decibel
-ON_EDGE = 1e-12  # relative: what an edge may lose on its way to an angle and back
 
 
 def _stride(size: float) -> int:

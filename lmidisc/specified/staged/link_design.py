@@ -28,6 +28,7 @@ LONGER = 1.5  # times the length of real taps: beyond it their error is as good 
 KEPT_DROOP = 0.1  # of its ripple: how far whole taps may move a stopper's passband
 LOOSE_CEILING = 2.0  # so that the transition band, which starts on its ceiling, does not count
 OVERHEAD = 120  # of an exchange, in taps
+LATTICE_PRICE = 4  # of one search for whole taps, in exchanges of their size
 
 
 class Found(NamedTuple):
@@ -101,7 +102,7 @@ class LinkDesign:
         step, largest = finest_step(exact, self._bits)
         found = [self._measured(np.round(exact / step) * step + 0.0)]
         if real.level <= 1 < found[0].level < WITHIN_REACH and len(exact) <= SEARCHED_TAPS:
-            self.effort += 4 * (len(exact) + OVERHEAD)
+            self.effort += LATTICE_PRICE * (len(exact) + OVERHEAD)
             judge = self._stand_in(real.designed)
             search = IntegerSearch(exact / step, step, largest, judge, np.zeros(0), 1.0, QUICK)
             found += [self._measured(taps * step + 0.0) for taps in search.candidates(2)]

@@ -2,6 +2,7 @@
 
 To transpose a resampler swaps its rates, and keeps both its response and its multiplications in a
 second. So every plan is written from the lower rate up, and that rate is the unit of frequency.
+A *link* is a stage as seen that way: for a decimator, the first link is the last stage to run.
 
 The first link is the *sharp* one, with the whole transition band. Each later one has only to stop
 the images of that band, around the multiples of its own lower rate. A link has one of three roles.
@@ -61,7 +62,11 @@ Plan = tuple[Link, ...]
 
 
 def _stopper_length(link: Link, edge: float, leak: float) -> float:
-    """It has n zeros in each stopband, as a Chebyshev polynomial has, and each gains a factor."""
+    """With the n zeros of a Chebyshev polynomial in each stopband, it has 1 + n (up − 1) taps.
+
+    It then leaks 2 / gⁿ, where g = (2 up / π) sin(π / up) (rate / edge − 1). A part of a zero gains
+    little, so n is taken half way to the next whole number.
+    """
     factor = 2 * link.up * math.sin(math.pi / link.up) * (link.rate / edge - 1) / math.pi
     zeros = math.log(2 / leak) / math.log(max(factor, math.e))
     return 1 + (link.up - 1) * (zeros + math.ceil(zeros)) / 2
@@ -81,11 +86,11 @@ def estimated_length(link: Link, asked: Conversion) -> float:
         ripple = min(ripple, asked.leak)
         passband = max(passband, float(link.rate) - stopband)
         stopband = float(link.rate) - passband
-        least = 2 * least - 3
+        least = 2 * least - 3  # as flat in its passband as in its stopband
     elif link.role is Role.STOPPER:
         ripple = DROOP
     else:
-        least += link.up - 1
+        least += link.up - 1  # one more zero for each stopband pays for a flat passband
     width = (stopband - passband) / float(link.rate * link.up)
     return max(kaiser_length(ripple * asked.leak, width) + 1, least)
 
@@ -112,7 +117,10 @@ def _suits_zeros(link: Link, asked: Conversion) -> bool:
 
 
 def _links(rate: Fraction, left: Fraction, is_flat: bool, asked: Conversion) -> Iterator[Link]:
-    """Those that may start here, with the ratio `left` to go. A link's images need room."""
+    """Those that may start here, with the ratio `left` to go.
+
+    It `is_flat` once the equalizer has come. Every rate on the way must leave a transition band.
+    """
     least_rate = max(1.0, asked.passband + asked.stopband)
     for up in _divisors(left.numerator)[1:]:
         for down in _divisors(left.denominator):

@@ -48,7 +48,7 @@ class StagedScore(ToneScore):
         K = unwrapped(K)
         own = self.filter
         if isinstance(K, StagedFilter):
-            if not np.allclose([K.fs, K.rates[-1]], [own.fs, own.rates[-1]], 1e-9, 0):
+            if not (math.isclose(K.fs, own.fs) and math.isclose(K.rates[-1], own.rates[-1])):
                 raise InputError(f"K is {K}, but the problem needs the rates of {own}")
             return StagedScore(self.asked, K.parts)
         if isinstance(K, DigitalFilter) or not np.iterable(K) or all(map(np.isscalar, K)):

@@ -28,7 +28,9 @@ VARYING = 0.9  # of its work in one plan: what a link may take in another
 MOST_EFFORT = 40_000  # in taps of exchanges, after which no further plan is tried
 CHECKED_TAPS = 20  # of the whole, whose check takes as long as one of those
 LEAST_PLANS = 5  # that are tried all the same, while none has met the mask
-LONGEST = 4.0  # times its estimate: a link that needs more is given up
+# A link is given up if it needs more than this many times its estimate, and these taps.
+LONGEST = 4.0
+SPARE_TAPS = 16
 FIRST_MARGIN = 0.999  # of each allowance, for the peaks between the points of a grid
 SPARE_RIPPLE = 1.2  # times that of an Mth-band link, since its stopband may be over the leak
 TIGHTENINGS = 4  # of the allowances, for a plan whose whole misses the mask
@@ -108,8 +110,9 @@ class PlanSearch:
             affordable = length * room / estimated_work(link, asked)
             guess = len(self._known[link].taps) if link in self._known else length
             design = LinkDesign(duty, self._bits, self._driver)
+            most = min(affordable, LONGEST * length + SPARE_TAPS)
             try:
-                found = design.shortest(guess, max(min(affordable, LONGEST * length + 16), 2))
+                found = design.shortest(guess, max(most, 2))
             except LostInRounding:
                 found = None
                 self._too_noisy.add(link)
