@@ -5,9 +5,13 @@ from fractions import Fraction
 from string import Template
 from textwrap import indent
 
+import numpy as np
+
+from lmidisc.base.arguments import Array
 from lmidisc.filters.frame import Frame
 
 # The arithmetic of one channel. `$own` is its index in the coefficients, and `$at` in the state.
+# `$past` has its samples, the newest first.
 SECTION = """\
 const $real *c = ${name}_sos$own[i];
 $real y = c[0] * x + state->z$at[i][0];
@@ -26,11 +30,11 @@ z[0] = x;
 z[3] = z[2];
 x = z[2] = ${name}_narrow(sum, ${NAME}_POST_SHIFT);"""
 
-TAP = "sum += ${name}_taps$own[i] * state->x$at[i / ${NAME}_UPSAMPLE];"
+TAP = "sum += ${name}_taps$own[i] * $past[i / ${NAME}_UPSAMPLE];"
 
 INTEGER_TAP = """\
 int64_t tap = ${name}_coeffs$own[${NAME}_NUM_TAPS - 1 - i];
-sum += (uint64_t)(tap * state->x$at[i / ${NAME}_UPSAMPLE]);"""
+sum += (uint64_t)(tap * $past[i / ${NAME}_UPSAMPLE]);"""
 
 SECTIONS_STEP = """
 typedef struct { $real z[${NAME}_NUM_SECTIONS][$delays]; } ${name}_state;
@@ -75,7 +79,7 @@ $arithmetic
 FRAME_HEAD = """
 #define ${NAME}_MAX_OUTPUTS ((${NAME}_UPSAMPLE + ${NAME}_DOWNSAMPLE - 1) / ${NAME}_DOWNSAMPLE)
 
-typedef struct { $real $memory; int next; } ${name}_state;
+typedef struct { $memory; int next; } ${name}_state;
 
 /* Take one sample$of_each, write up to ${NAME}_MAX_OUTPUTS outputs, and return how many.
  * Start from a zeroed state. */
@@ -106,20 +110,38 @@ $arithmetic
     }"""
 
 FRAME_TAPS = """
-    for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++) {
-        for (int i = ${NAME}_HISTORY - 1; i > 0; i--)
-            state->x[j][i] = state->x[j][i - 1];
-        state->x[j][0] = $sample;
-    }
+    /* The samples stand twice in a ring, so that they can be read in one piece. */
+    state->newest = (state->newest ? state->newest : ${NAME}_HISTORY) - 1;
+    for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++)
+        state->x[j][state->newest] = state->x[j][state->newest + ${NAME}_HISTORY] = $sample;
     for (; state->next < ${NAME}_UPSAMPLE; state->next += ${NAME}_DOWNSAMPLE) {
         $accumulator sum = 0;
         for (int j = 0; j < ${NAME}_NUM_CHANNELS; j++) {
-            for (int i = state->next; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE) {
-$arithmetic
-            }
+            const $real *past = state->x[j] + state->newest;
+$products
         }
         out[count++] = $output;
     }"""
+
+EVERY_TAP = """\
+for (int i = state->next; i < ${NAME}_NUM_TAPS; i += ${NAME}_UPSAMPLE) {
+$arithmetic
+}"""
+
+# The `$stride` is a multiple of both L and `$bands`.
+MTH_BAND_TAPS = """\
+/* One tap in $bands is zero and is left out, but for the middle one. */
+if (state->next == $middle % ${NAME}_UPSAMPLE) {
+    const int i = $middle;
+$arithmetic
+}
+for (int first = state->next; first < $stride; first += ${NAME}_UPSAMPLE) {
+    if (first % $bands == $middle % $bands)
+        continue;
+    for (int i = first; i < ${NAME}_NUM_TAPS; i += $stride) {
+$inner_arithmetic
+    }
+}"""
 
 FARROW_STEP = """
 typedef struct { $real x[${NAME}_NUM_TAPS]; $real sums[${NAME}_DEGREE + 1]; } ${name}_state;
@@ -226,8 +248,30 @@ static inline int32_t ${name}_narrow(uint64_t sum, int shift)
 }
 
 
-def filter_step(frame: Frame, word: str, sections: bool, is_stage: bool) -> str:
-    """The function for taps or sections, in floating point or in "q15" or "q31".
+def _bands(taps: Array, frame: Frame) -> int | None:
+    """L or M, if in each channel the taps at its multiples from the middle one are zero."""
+    offsets = np.arange(taps.shape[1]) - taps.shape[1] // 2
+    for bands in (frame.upsample, frame.downsample):
+        zeros = taps[:, (offsets % bands == 0) & (offsets != 0)]
+        if bands > 1 and zeros.size and not zeros.any():
+            return bands
+    return None
+
+
+def _products(taps: Array, frame: Frame, arithmetic: str) -> str:
+    """The loops over the taps of one output."""
+    bands = _bands(taps, frame)
+    return Template(MTH_BAND_TAPS if bands else EVERY_TAP).safe_substitute(
+        arithmetic=indent(arithmetic, " " * 4),
+        inner_arithmetic=indent(arithmetic, " " * 8),
+        bands=bands,
+        middle=taps.shape[1] // 2,
+        stride=math.lcm(frame.upsample, bands or 1),
+    )
+
+
+def filter_step(frame: Frame, word: str, taps: Array | None, is_stage: bool) -> str:
+    """The function for sections, or for each channel's `taps`. It computes in the `word`.
 
     That of a stage always counts its outputs, and shifts them to their true size.
     """
@@ -235,21 +279,23 @@ def filter_step(frame: Frame, word: str, sections: bool, is_stage: bool) -> str:
     shift = "${NAME}_POST_SHIFT" if is_stage else "0"
     fixed = word in NARROW
     delays = 4 if fixed else 2
-    if sections:
+    if taps is None:
         arithmetic = INTEGER_SECTION if fixed else SECTION
-        memory = f"z[${{NAME}}_NUM_CHANNELS][${{NAME}}_NUM_SECTIONS][{delays}]"
+        memory = f"$real z[${{NAME}}_NUM_CHANNELS][${{NAME}}_NUM_SECTIONS][{delays}]"
         step = SECTIONS_STEP if is_plain else FRAME_HEAD + FRAME_SECTIONS + FRAME_TAIL
     else:
         arithmetic = INTEGER_TAP if fixed else TAP
-        memory = "x[${NAME}_NUM_CHANNELS][${NAME}_HISTORY]"
+        memory = "$real x[${NAME}_NUM_CHANNELS][2 * ${NAME}_HISTORY]; int newest"
         step = HISTORY + (TAPS_STEP if is_plain else FRAME_HEAD + FRAME_TAPS + FRAME_TAIL)
     arithmetic = Template(arithmetic).safe_substitute(
         own="[j]" if frame.channels else "",
         at="" if is_plain else "[j]",
+        past="state->x" if is_plain else "past",
         width=6 if word == "q15" else 5,
     )
     return NARROW.get(word, "") + Template(step).safe_substitute(
         arithmetic=indent(arithmetic, " " * (12 if is_plain else 16)),
+        products="" if taps is None else indent(_products(taps, frame, arithmetic), " " * 12),
         delays=delays,
         memory=memory,
         accumulator="uint64_t" if fixed else "$real",

@@ -208,7 +208,7 @@ def _filter_lines(rounded: Rounded, cmsis: bool, is_stage: bool) -> tuple[list[s
         *_by_channel(lines, frame),
         "};",
         *([] if fixed else _integers(rounded)),
-        "" if cmsis else filter_step(frame, word, sections, is_stage),
+        "" if cmsis else filter_step(frame, word, None if sections else channels, is_stage),
     ]
     return notes + _notes(rounded, shifts_itself=is_stage and not cmsis), body
 

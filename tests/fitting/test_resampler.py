@@ -1,6 +1,7 @@
 """`resampler`: its plans, its mask, and how it is run, saved and exported."""
 
 import json
+import re
 from functools import cache
 
 import numpy as np
@@ -179,6 +180,21 @@ def test_the_header_runs_all_stages(name, tmp_path):
     export(small(name), tmp_path / "k.h")
     y = through_compiler(tmp_path / "k.h", "double", X)
     assert y == pytest.approx(small(name).filter.apply(X), abs=1e-13)
+
+
+@pytest.mark.parametrize(("L", "M", "bands"), [(1, 2, 2), (4, 1, 4), (3, 4, 3), (3, 4, 4)])
+def test_the_header_leaves_out_the_zeros_of_an_mth_band(L, M, bands, tmp_path):
+    """A product with one of them would give NaN."""
+    taps = np.random.default_rng(bands).uniform(0.1, 0.2, 27)
+    taps[13 % bands :: bands] = 0
+    taps[13] = 0.5
+    result = resampler(M, L, 0.2, [1, 20]).with_filter(taps)
+    with pytest.warns(LmidiscWarning, match="does not meet its mask"):
+        export(result, path := tmp_path / "k.h")
+    text, count = re.subn(r"(?m)^    0\.0+e\+00,$", "    NAN,", path.read_text())
+    assert count == np.sum(taps == 0)
+    path.write_text("#include <math.h>\n" + text)
+    assert through_compiler(path, "double", X) == pytest.approx(result.filter.apply(X), abs=1e-13)
 
 
 def test_whole_taps_are_exported_as_they_are(tmp_path):
