@@ -10,10 +10,11 @@ from benchmarks.timing import Target, report
 from lmidisc import bench, write_sdpa
 from lmidisc.backends.programs import as_numbers
 from tests.bench.own import honest, random_problem, reader_faults, row_of
+from tests.bench.precise import precise_optimum
 
 INSTANCES = [item for tier in ("full", "large", "kyp") for item in bench.suite(tier)]
-MOST_UNKNOWNS = 1500  # up to which a file is solved; that takes a general solver seconds
-SOLVERS = "cvxopt", "clarabel", "kyp"
+LARGE = 1500  # unknowns, from which SCS is tried first
+SOLVERS = ["cvxopt", "clarabel", "kyp"]
 
 
 def _is_same(first, second):
@@ -22,26 +23,29 @@ def _is_same(first, second):
     return is_alike and not (first.table != second.table).nnz
 
 
+def _optima(path, instance):
+    """What each solver claims, and at last what 70 digits find, which a sharp pole may need."""
+    is_large = len(instance.problem.c) > LARGE
+    for solver in ["scs", "cvxopt"] if is_large else SOLVERS:
+        row = row_of(instance, solver)
+        yield math.inf if row["claimed"] == "infeasible" else row.get("gamma", math.nan)
+    if not is_large:
+        print(f"{instance.name}: solved in 70 digits", flush=True)
+        yield precise_optimum(path)
+
+
 def round_trip_faults(index):
     instance = INSTANCES[index]
-    with tempfile.TemporaryDirectory() as folder:
-        instance.write_sdpa(path := Path(folder) / "instance.dat-s")
-        again = bench.Instance.from_sdpa(path)
     posed = instance.posed()
-    if not _is_same(as_numbers(posed.problem, keeps_blocks=False)[0], again.problem):
-        return [f"{instance.name}: other data"]
-    if len(again.problem.c) > MOST_UNKNOWNS:
-        return ["too large to solve"]
-    reference = instance.reference()
-    for solver in SOLVERS:
-        row = row_of(again, solver)
-        if row["claimed"] == "infeasible" and reference == math.inf:
-            return []
-        if "gamma" in row and abs(posed.gamma(row["gamma"]) / reference - 1) <= 1e-3:
-            return []
-    if getattr(instance, "family", None) == "sharp":  # as their reports show, before any file
-        return ["too sharp to solve"]
-    return [f"{instance.name}: no solver finds its optimum"]
+    with tempfile.TemporaryDirectory() as folder:
+        instance.write_sdpa(path := Path(folder) / f"{instance.name}.dat-s")
+        again = bench.Instance.from_sdpa(path)
+        if not _is_same(as_numbers(posed.problem, keeps_blocks=False)[0], again.problem):
+            return [f"{instance.name}: other data"]
+        reference = instance.reference()
+        found = map(posed.gamma, _optima(path, again))
+        is_found = any(math.isclose(gamma, reference, rel_tol=1e-3) for gamma in found)
+    return [] if is_found else [f"{instance.name}: no solver finds its optimum"]
 
 
 def cvxpy_faults(seed):
@@ -69,9 +73,7 @@ def damage_faults(thousand):
 
 def targets():
     counts = count_faults(round_trip_faults, len(INSTANCES))
-    large, sharp = (counts.pop(f"too {why} to solve", 0) for why in ("large", "sharp"))
-    raw = f"only compared: {large} large, and {sharp} too sharp for a general solver"
-    yield Target(f"instances, of {len(INSTANCES)}: not the same again", raw, counts.total(), 0)
+    yield Target(f"instances, of {len(INSTANCES)}: not the same again", "", counts.total(), 0)
     yield Target("cvxpy problems, of 300: the same", "", count_faults(cvxpy_faults, 300).total(), 0)
     counts = count_faults(damage_faults, 50)
     yield Target("damaged files, of 50,000: misread, or a bare error", "", counts.total(), 0)

@@ -7,9 +7,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from lmidisc import InputError, LmidiscWarning, bench, write_sdpa
+from lmidisc import InputError, LmidiscWarning, bench, lmi, write_sdpa
 from lmidisc.bench.function_solver import sdpa_matrices
 from tests.bench.own import SAMPLE, random_problem, read, reader_faults, row_of
+from tests.bench.precise import precise_optimum
 from tests.lmi.problems import two_bands
 
 HEAD = "2\n2\n2 -2\n1 1\n"
@@ -134,3 +135,15 @@ def test_what_is_no_sdp_is_refused(tmp_path):
     with pytest.raises(InputError, match="leave out taps"):
         write_sdpa(random_problem(0), tmp_path / "never.dat-s", taps=4)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("most", "optimum"), [(2.0, 1.0), (0.999, np.inf)])
+def test_a_file_keeps_the_optimum_of_a_very_sharp_pole(most, optimum, tmp_path):
+    """In 70 digits, where no tolerance can hide that a file is infeasible."""
+    width = 1e-10
+    A = (1 - width) * np.array([[0.6, -0.8], [0.8, 0.6]])
+    resonator = lmi.System(A, [[width], [0]], [[2, 0]], [[0]], 1)
+    gamma = cp.Variable()
+    stated = [*lmi.bounded_real(resonator, gamma), gamma <= most]
+    write_sdpa(cp.Problem(cp.Minimize(gamma), stated), tmp_path / "sharp.dat-s")
+    assert precise_optimum(tmp_path / "sharp.dat-s") == pytest.approx(optimum, rel=1e-5)
