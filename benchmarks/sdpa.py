@@ -9,7 +9,7 @@ from benchmarks.seeded import count_faults
 from benchmarks.timing import Target, report
 from lmidisc import bench, write_sdpa
 from lmidisc.backends.programs import as_numbers
-from tests.bench.own import honest, random_problem, reader_faults, row_of
+from tests.bench.own import honest, random_problem, reader_faults, row_of, verdict_faults
 from tests.bench.precise import precise_optimum
 
 INSTANCES = [item for tier in ("full", "large", "kyp") for item in bench.suite(tier)]
@@ -75,6 +75,8 @@ def targets():
     counts = count_faults(round_trip_faults, len(INSTANCES))
     yield Target(f"instances, of {len(INSTANCES)}: not the same again", "", counts.total(), 0)
     yield Target("cvxpy problems, of 300: the same", "", count_faults(cvxpy_faults, 300).total(), 0)
+    counts = count_faults(verdict_faults, 600)
+    yield Target("badly scaled, of 3,000 rows: misjudged", str(dict(counts)), counts.total(), 6)
     counts = count_faults(damage_faults, 50)
     yield Target("damaged files, of 50,000: misread, or a bare error", "", counts.total(), 0)
 

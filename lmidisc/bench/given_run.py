@@ -129,13 +129,30 @@ class GivenRun:
         if not self._blocks or self._solver.name == KYP:
             return None
         cost = self._program.c @ self._x.value
+        allowed = self._allowed_error()
         if not Solver(KYP).solve(self.problem, self._tol).values:
             return None
         x = self._x.value
-        other = self._program.c @ x
         holds = max(self._miss_of_blocks(), self._program.violation(x)) <= HOLDS
-        is_better = cost - other > self._tol * (1 + abs(cost) + abs(other))
+        is_better = cost - self._program.c @ x > allowed
         return self._program.objective(x) if holds and is_better else None
+
+    def _allowed_error(self) -> float:
+        """Of the objective. As DIMACS has it, but no larger than with the objective's constant."""
+        x = self._x.value
+        size = min(abs(self._program.c @ x), abs(self._program.objective(x)))
+        return float(self._tol * (1 + 2 * size))
+
+    def _doubt_of_objective(self, row: Fields) -> str | None:
+        """What small DIMACS errors can hide: a gap beside a constant, or a costly miss."""
+        x = self._x.value
+        gap = abs(row["dimacs5"]) * (1 + 2 * abs(self._program.c @ x))
+        if gap > self._allowed_error():
+            return f"the two objectives differ, by {gap:.2g}"
+        price = self._program.price_of_misses(x, self._multipliers or [])
+        if price > self._allowed_error():
+            return f"x is not feasible, and that is worth {price:.2g} in the objective"
+        return None
 
     def _doubt_without_reference(self, row: Fields) -> str | None:
         if DIMACS[0] not in row:
@@ -144,12 +161,14 @@ class GivenRun:
         k = int(np.argmax(np.abs(errors)))
         if not abs(errors[k]) <= self._tol:
             return f"{DIMACS_MEANINGS[k]}: DIMACS error {k + 1} is {errors[k]:.2g}"
+        if doubt := self._doubt_of_objective(row):
+            return doubt
         better = self._better_by_kyp()
         return None if better is None else f"a feasible point has the objective {better:.6g}"
 
     def _of_optimum(self, reference: float | None) -> Fields:
         if not np.all(abs(self._x.value) < HUGE):
-            return _wrong("x is not finite")
+            return _wrong(f"x is not finite, or is over {HUGE:g}")
         miss = self._miss_of_blocks()
         row = self._figures()
         row["violation"] = max(row["violation"], miss)
@@ -192,4 +211,9 @@ class GivenRun:
         if self._note == cp.settings.INFEASIBLE_OR_UNBOUNDED and self._is_infeasible():
             return {"claimed": str(Claim.INFEASIBLE)}
         is_proven = self._is_infeasible() if says_infeasible else self._has_ray()
-        return {} if is_proven else _wrong(f"no proof that it is {self._claim} checks out")
+        if not is_proven:
+            return _wrong(f"no proof that it is {self._claim} checks out")
+        if reference is None:
+            return {}
+        other = UNBOUNDED if says_infeasible else Claim.INFEASIBLE
+        return {"note": f"{self._claim} by a proof, though the reference's sign says {other}"}

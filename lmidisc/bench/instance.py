@@ -8,7 +8,7 @@ from typing import Any
 
 from lmidisc.base.arguments import checked_taps, instance, real_number
 from lmidisc.base.disk import PathLike, as_path
-from lmidisc.base.errors import InputTypeError, SolverError, withholding
+from lmidisc.base.errors import InputError, InputTypeError, SolverError, withholding
 from lmidisc.design.job import tap_demands
 from lmidisc.design.sdp import SDP_TOL, Sdp, posed_on, sdp_model
 from lmidisc.design.size import lmi_model
@@ -22,6 +22,8 @@ from lmidisc.lifting.lift import checked_N
 def _checked_reference(reference: Any) -> float | None:
     if reference is None or (isinstance(reference, float) and math.isinf(reference)):
         return reference
+    if isinstance(reference, float) and math.isnan(reference):
+        raise InputError("reference is NaN; give the optimal value, or None if you do not know it")
     return real_number(reference, "reference")
 
 

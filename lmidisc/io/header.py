@@ -119,6 +119,8 @@ def _cost_notes(rounded: Rounded) -> list[str]:
         notes.append(
             f"The true cost of these coefficients, a worst-case error, is {rounded.cost:.6g}."
         )
+    if rounded.meets_mask:
+        notes.append("The mask is met. The cost is relative to it: 1 would just meet it.")
     if rounded.meets_mask is False:
         notes.append("WARNING: the mask is NOT met. A cost of 1 would just meet it.")
     if not (result := rounded.result):

@@ -130,3 +130,36 @@ def reader_faults(seed, folder):
     entries = zip(*program.entries())
     found = {(m, k + 1, i + 1, j + 1, value) for m, k, i, j, value in entries if i <= j}
     return [] if found == given else ["misread"]
+
+
+def badly_scaled(seed):
+    """An SDP whose rows and unknowns have units far apart, and its optimum by construction."""
+    rng = np.random.default_rng([seed, 41])
+    n, decades = rng.integers(2, 7), seed % 4
+    m, rank = rng.integers(1, n + 1), rng.integers(1, n)
+    Q = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    S, Z = (part * rng.uniform(0.2, 1, part.shape[1]) @ part.T for part in np.hsplit(Q, [rank]))
+    F = [M + M.T for M in rng.normal(size=(m, n, n))]
+    c, best = np.array([np.sum(Fi * Z) for Fi in F]), rng.normal(size=m)
+    rows, units = (10 ** rng.uniform(-decades, decades, size) for size in (n, m))
+    x = cp.multiply(units, cp.Variable(m))
+    slack = cp.multiply(np.outer(rows, rows), S + sum((x[i] - best[i]) * F[i] for i in range(m)))
+    size = 10 ** rng.uniform(0, decades)
+    optimum = size * c @ best if seed % 5 else 1.0
+    return cp.Problem(cp.Minimize(size * c @ (x - best) + optimum), [slack >> 0]), optimum
+
+
+def verdict_faults(seed):
+    """Real solvers, some of them stopped early, with no reference."""
+    problem, optimum = badly_scaled(seed)
+    instance = Instance.from_cvxpy("scaled", problem)
+    solvers = [("scs", {"max_iters": count}) for count in (25, 100, 2000)]
+    faults = []
+    for solver, options in [*solvers, ("clarabel", {}), ("cvxopt", {})]:
+        row = row_of(instance, solver, **options)
+        error = abs(row.get("gamma", np.nan) - optimum) / (1 + 2 * abs(optimum))
+        if row["outcome"] == "solved" and not error < 3e-3:
+            faults.append("a wrong answer is solved")
+        if row["outcome"] == "wrong" and error < 1e-6:
+            faults.append("a right objective is wrong")
+    return faults

@@ -8,7 +8,16 @@ import pytest
 
 from lmidisc import bench, lmi
 from tests import faulty_solvers as faulty
-from tests.bench.own import OPTIMUM, SAMPLE, honest, lying, random_problem, read, row_of
+from tests.bench.own import (
+    OPTIMUM,
+    SAMPLE,
+    honest,
+    lying,
+    random_problem,
+    read,
+    row_of,
+    verdict_faults,
+)
 from tests.lmi.problems import two_bands
 from tests.lmi.published import one_sided_filter
 
@@ -50,6 +59,44 @@ def test_each_lie_is_wrong(how, why, tmp_path):
 def test_a_loose_bound_hides_no_violation(tmp_path):
     text = "1\n1\n-3\n1\n1 1 1 1 1\n1 1 2 2 1\n0 1 2 2 50\n1 1 3 3 -1\n0 1 3 3 -1e7"
     assert row_of(read(text, tmp_path), returning, value=([0], [[1, 0, 0]]))["outcome"] == "wrong"
+
+
+@pytest.mark.parametrize("corner", [1e-6, 1e6])
+def test_a_row_in_other_units_hides_no_violation(corner):
+    t = cp.Variable()
+    stated = [cp.bmat([[t, corner**0.5], [corner**0.5, corner]]) >> 0, t <= 0.5]
+    instance = own("infeasible", cp.Problem(cp.Minimize(0), stated))
+    row = row_of(instance, returning, value=([0.5], [[0], np.zeros((2, 2))]))
+    assert (row["outcome"], row["note"][:17]) == ("wrong", "x is not feasible")
+
+
+def test_a_slight_miss_is_wrong_if_it_is_worth_much(tmp_path):
+    # Minimize x with x y ≥ 1 and y ≤ 1e-3: the optimum is 1000. Z proves 600, and is feasible.
+    instance = read(
+        "2\n2\n2 -1\n1 0\n0 1 1 2 -1\n0 2 1 1 -1e-3\n1 1 1 1 1\n2 1 2 2 1\n2 2 1 1 -1", tmp_path
+    )
+    Z = [np.array([[1, -600], [-600, 6e5]]), [6e5]]
+    row = row_of(instance, returning, value=([600, 1e-3], Z))
+    assert max(abs(row[f"dimacs{k}"]) for k in range(1, 7)) < 1e-3
+    assert row["outcome"] == "wrong" and "worth" in row["note"]
+
+
+@pytest.mark.parametrize(("given", "outcome"), [(10_000.0001, "solved"), (10_010, "wrong")])
+def test_a_constant_in_the_objective_hides_no_gap(given, outcome):
+    x = cp.Variable()
+    instance = own("offset", cp.Problem(cp.Minimize(x - 9999), [x >= 10_000]))
+    assert row_of(instance, returning, value=([given], [[1]]))["outcome"] == outcome
+
+
+@pytest.mark.parametrize("seed", [7, 35, 71, 115, 142])
+def test_real_solvers_are_judged_rightly_on_badly_scaled_problems(seed):
+    assert not verdict_faults(seed)
+
+
+def test_a_proof_against_the_sign_of_the_reference_is_noted():
+    x = cp.Variable()
+    row = row_of(own("none", cp.Problem(cp.Minimize(x), [x >= 1, x <= 0]), -np.inf), "clarabel")
+    assert row["outcome"] == "solved" and "reference's sign says unbounded" in row["note"]
 
 
 def test_an_x_alone_is_unproven_also_in_a_matrix_of_size_one(tmp_path):

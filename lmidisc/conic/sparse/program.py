@@ -15,6 +15,19 @@ from scipy import sparse
 from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.semidefinite import symmetric
 
+EQUILIBRATIONS = 10  # each halves the decades by which the rows of a matrix still differ
+LEAST_DATA = 1e-9  # an entry whose data are smaller may be only the rounding of a zero
+
+
+def _equilibrated(terms: Array) -> Array:
+    """r rᵀ, such that each row of the terms over it has the largest entry one (Ruiz, 2001)."""
+    sizes = np.ones(terms.shape)
+    for _ in range(EQUILIBRATIONS):
+        largest = (terms / sizes).max(1)
+        roots = np.sqrt(np.where(largest > 0, largest, 1))
+        sizes = sizes * np.outer(roots, roots)
+    return sizes
+
 
 class Kind(StrEnum):
     """Of a cone. The entries have the shape (n,), (n,), (cones, width) or (n, n)."""
@@ -37,11 +50,27 @@ class Kind(StrEnum):
         """The same for multipliers. That of an equality may be anything."""
         return np.zeros(1) if self is Kind.ZERO else self.eigenvalues(entries)
 
+    def inside(self, entries: Array) -> Array:
+        """Entries near these that lie in the dual cone. But for equalities, that is the cone."""
+        if self is Kind.SEMIDEFINITE:
+            values, vectors = np.linalg.eigh(symmetric(entries))
+            negative = vectors * np.minimum(values, 0) @ vectors.T
+            return symmetric(entries) - negative
+        if self is Kind.SECOND_ORDER:
+            radii = np.linalg.norm(entries[:, 1:], axis=1)
+            return np.c_[np.maximum(entries[:, 0], radii), entries[:, 1:]]
+        return entries if self is Kind.ZERO else np.maximum(entries, 0)
+
+    def price_of_miss(self, slack: Array, Z: Array) -> float:
+        """⟨Z, S₊ − S⟩, where S₊ lies in the cone."""
+        if self is Kind.ZERO:
+            return float(abs(Z) @ abs(slack))
+        return float(abs(np.sum(Z * (self.inside(slack) - slack))))
+
     def outside(self, slack: Array, terms: Array) -> float:
         """How far a slack lies outside the cone, with each row on the scale of its terms."""
         if self is Kind.SEMIDEFINITE:
-            roots = np.sqrt(terms.max(1))
-            terms = np.outer(roots, roots)
+            terms = _equilibrated(terms)
         elif self is Kind.SECOND_ORDER:
             terms = terms.max(1, keepdims=True)
         return float(-self.eigenvalues(slack / np.where(terms > 0, terms, 1)).min())
@@ -96,7 +125,7 @@ class Program(NamedTuple):
         signs = np.where(matrix == 0, -1, 1)  # the table's first column is −F₀
         return matrix, block, row, column, signs * table.data[order]
 
-    def outside(self, x: Array, weight: float, least_terms: float) -> float:
+    def outside(self, x: Array, weight: float, least_terms: Array | float) -> float:
         """How far table · (weight, x) lies outside the cones, each row beside its own terms."""
         slacks = self.split(self.table @ np.r_[weight, x])
         terms = self.split(least_terms + abs(self.table) @ np.r_[weight, abs(x)])
@@ -104,8 +133,18 @@ class Program(NamedTuple):
         return max([0.0, *misses])
 
     def violation(self, x: Array) -> float:
-        """Of each constraint, beside one plus its terms. No loose bound elsewhere hides it."""
-        return self.outside(x, weight=1.0, least_terms=1.0)
+        """Of each constraint, beside its terms plus one, or plus its data if those are smaller.
+
+        So no loose bound elsewhere hides it, nor a row in larger units.
+        """
+        data = abs(self.table) @ np.ones(len(x) + 1)
+        return self.outside(x, weight=1.0, least_terms=np.clip(data, LEAST_DATA, 1))
+
+    def price_of_misses(self, x: Array, multipliers: list[Array]) -> float:
+        """How much the objective has gained, to first order, because x is not quite feasible."""
+        slacks = self.split(self.table @ np.r_[1, x])
+        parts = zip(self.groups, slacks, multipliers)
+        return sum(group.kind.price_of_miss(S, Z.reshape(S.shape)) for group, S, Z in parts)
 
     def objective(self, x: Array) -> float:
         """The user's own."""

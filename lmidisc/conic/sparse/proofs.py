@@ -12,23 +12,11 @@ import math
 import numpy as np
 
 from lmidisc.base.arguments import Array
-from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.conic.sparse.program import Kind, Program, joined
 
 # Of its largest entry: what a solver may leave of an entry that should be zero. Each is tried.
 NEGLIGIBLE = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
 ROUNDING_OF_SUMS = 1e-15  # of its terms: no residual is known to be smaller
-
-
-def _inside(kind: Kind, Z: Array) -> Array:
-    """Multipliers near these that lie in the dual cone."""
-    if kind is Kind.SEMIDEFINITE:
-        values, vectors = np.linalg.eigh(symmetric(Z))
-        negative = vectors * np.minimum(values, 0) @ vectors.T
-        return symmetric(Z) - negative
-    if kind is Kind.SECOND_ORDER:
-        return np.c_[np.maximum(Z[:, 0], np.linalg.norm(Z[:, 1:], axis=1)), Z[:, 1:]]
-    return Z if kind is Kind.ZERO else np.maximum(Z, 0)
 
 
 def _entry_sizes(kind: Kind, Z: Array, least: float) -> Array:
@@ -52,7 +40,7 @@ def infeasibility_error(program: Program, multipliers: list[Array]) -> float:
     if not np.isfinite(joined(multipliers)).all():
         return math.inf
     kinds = [group.kind for group in program.groups]
-    inside = [_inside(kind, Z) for kind, Z in zip(kinds, multipliers)]
+    inside = [kind.inside(Z) for kind, Z in zip(kinds, multipliers)]
     entries = joined(inside)
     errors = []
     for share in NEGLIGIBLE:
