@@ -1,6 +1,10 @@
-"""SDPA files: every instance written and read back, seeded cvxpy problems, and damaged files."""
+"""SDPA files: every instance written and read back, seeded cvxpy problems, and damaged files.
+
+The part `round_trips` takes nearly half an hour. Name `verdicts` or `damage` to run only those.
+"""
 
 import math
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -71,15 +75,23 @@ def damage_faults(thousand):
         return [fault for seed in seeds for fault in reader_faults(seed, Path(folder))]
 
 
-def targets():
+def round_trips():
     counts = count_faults(round_trip_faults, len(INSTANCES))
     yield Target(f"instances, of {len(INSTANCES)}: not the same again", "", counts.total(), 0)
-    yield Target("cvxpy problems, of 300: the same", "", count_faults(cvxpy_faults, 300).total(), 0)
+
+
+def verdicts():
+    yield Target("cvxpy problems, of 300: faults", "", count_faults(cvxpy_faults, 300).total(), 0)
     counts = count_faults(verdict_faults, 600)
-    yield Target("badly scaled, of 3,000 rows: misjudged", str(dict(counts)), counts.total(), 6)
+    yield Target("badly scaled, of 3,000 rows: misjudged", str(dict(counts)), counts.total(), 3)
+
+
+def damage():
     counts = count_faults(damage_faults, 50)
     yield Target("damaged files, of 50,000: misread, or a bare error", "", counts.total(), 0)
 
 
 if __name__ == "__main__":
-    raise SystemExit(not report(targets()))
+    every = round_trips, verdicts, damage
+    parts = [part for part in every if part.__name__ in sys.argv or not sys.argv[1:]]
+    raise SystemExit(not report(target for part in parts for target in part()))
