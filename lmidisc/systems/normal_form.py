@@ -30,8 +30,8 @@ from lmidisc.systems.statespace import (
 
 REACHED = 1e-12  # of the best-reached direction: a weaker one is rounding, and is dropped
 NORMAL = 1e-12  # rows this near to orthonormal are left as they are, and so stay sparse
-# A pole this near to the circle gets a feedback, like an unstable one. No stable block has such a
-# pole. With the feedback, |w|² at its peak is lost in rounding, and its LMI would be infeasible.
+# A pole this near to the circle gets a feedback, like an unstable one. No other should: |w|² at its
+# peak would be lost in rounding, and the LMI as a general solver gets it would be infeasible.
 MARGINAL = 1e-12
 AT_ORIGIN = 1e-13  # of the size of A: a continuous pole that sets no rate
 CLUSTER = 3e-3  # and so do those this near, into which rounding splits a multiple one
