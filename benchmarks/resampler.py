@@ -2,7 +2,6 @@
 
 import sys
 import tracemalloc
-from collections import deque
 from fractions import Fraction
 from functools import partial
 
@@ -50,19 +49,11 @@ def held_bytes(run, x):
     return peak
 
 
-def growth(run, keeps):
-    """The time for ten million samples, over that for one million.
-
-    An output that is dropped gives its memory to the next call only if it is short. If the caller
-    `keeps` them all, long and short calls alike wait for the system to clear new memory.
-    """
-
-    def seconds(x):
-        outputs = deque(maxlen=None if keeps else 0)
-        # With no pause: a virtual machine takes idle memory back, and is slow to give it again.
-        return timed(lambda: outputs.append(run(x)), 7)[0]
-
-    short, long = np.median([[seconds(MILLION), seconds(NOISE)] for _ in range(5)], 0)
+def growth(run):
+    """The time for ten million samples, over that for one million."""
+    # With no pause: a virtual machine takes idle memory back, and is slow to give it again.
+    turns = [[timed(partial(run, x), 7)[0] for x in (MILLION, NOISE)] for _ in range(5)]
+    short, long = np.median(turns, 0)
     return long / short
 
 
@@ -82,11 +73,9 @@ def speed():
     for name, most in (("apply", 2), ("a stream", 6), ("a Farrow filter", 2)):
         raw = f"{1e3 * seconds[name]:.1f} ms / {1e3 * seconds['soxr']:.1f} ms"
         yield Target(f"{name} / soxr", raw, seconds[name] / seconds["soxr"], most)
-    by_soxr = partial(soxr.resample, in_rate=44.1e3, out_rate=48e3, quality="HQ")
-    raw = f"if they are dropped {growth(K.apply, False):.1f}, and soxr {growth(by_soxr, False):.1f}"
-    yield Target("apply: 1e7 / 1e6 samples, outputs kept", raw, growth(K.apply, True), 11)
-    streamed = growth(lambda x: in_blocks(K.stream(), x), False)
-    yield Target("a stream: 1e7 / 1e6 samples", "", streamed, 11)
+    by_soxr = growth(partial(soxr.resample, in_rate=44.1e3, out_rate=48e3, quality="HQ"))
+    yield Target("apply: 1e7 / 1e6 samples", f"soxr {by_soxr:.1f}", growth(K.apply), 11)
+    yield Target("a stream: 1e7 / 1e6 samples", "", growth(lambda x: in_blocks(K.stream(), x)), 11)
     short, long = (held_bytes(K.stream(), x) for x in (MILLION, NOISE))
     yield Target("a stream's memory: 1e7 / 1e6 samples", f"{long} / {short} B", long / short, 1.05)
 
