@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from lmidisc.backends.sizes import KYP, largest_side
+from lmidisc.backends.sizes import KYP, QUICK_SIDE, largest_side
 
 # These two ignore options that they do not know. cvxpy's own keywords come on top.
 KNOWN_OPTIONS = {
@@ -23,6 +23,15 @@ TIME_OPTIONS = {
     KYP: "time_limit",
 }
 SPLIT_FROM = 40  # the side of a matrix from which Clarabel may split it into cliques
+
+
+def for_cvxpy(problem: Any) -> dict[str, Any]:
+    """How it should compile a problem with a large matrix inequality.
+
+    With no parameter, cvxpy 1.10 would take a back end that needs up to four times the memory.
+    """
+    is_large = largest_side(problem) > QUICK_SIDE
+    return {"canon_backend": "SCIPY"} if is_large and not problem.parameters() else {}
 
 
 def suited_to(problem: Any, name: str) -> dict[str, Any]:

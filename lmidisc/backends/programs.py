@@ -121,7 +121,7 @@ def as_numbers(problem: Any, keeps_blocks: bool) -> tuple[Program, list[Block]]:
     kept = structured_inequalities(problem.objective, problem.constraints) if keeps_blocks else []
     others = [c for c in problem.constraints if getattr(c, "kyp", None) not in kept]
     watched = [expression for inequality in kept for expression in _expressions(inequality)]
-    # cvxpy's default back end keeps the zeros of dense constants: 6 GB for an LMI of 128 taps.
+    # cvxpy's default back end keeps the zeros of dense constants, which can take gigabytes.
     data = SparseData(problem.objective, others, list(map(real_entries, watched)), "SCIPY")
     program = from_clarabel(data.cost, data.A, data.b, data.dims, data.equalities)[0]
     maps: Iterator[Watched] = (

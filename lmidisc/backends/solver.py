@@ -18,7 +18,13 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from lmidisc.backends import kyp_method  # noqa: F401
-from lmidisc.backends.options import CVXPY_OPTIONS, KNOWN_OPTIONS, TIME_OPTIONS, translated
+from lmidisc.backends.options import (
+    CVXPY_OPTIONS,
+    KNOWN_OPTIONS,
+    TIME_OPTIONS,
+    for_cvxpy,
+    translated,
+)
 from lmidisc.backends.sizes import KYP, UNCHECKED
 from lmidisc.backends.to_cvxpy import multipliers, posed
 from lmidisc.base.arguments import require_known, suggestion
@@ -88,7 +94,7 @@ def _solve_here(problem: cp.Problem, solver: Any, options: dict[str, Any]) -> Ou
         with warnings.catch_warnings(), np.errstate(all="ignore"), withholding():
             # Narrow, since filters are shared between threads and may outlive this block.
             warnings.filterwarnings("ignore", module="lmidisc|cvxpy|scipy|scs|sdpap")
-            way = {"method": "kyp"} if solver == KYP else {"solver": solver}
+            way = {"method": "kyp"} if solver == KYP else {"solver": solver, **for_cvxpy(problem)}
             problem.solve(**{**way, "warm_start": False, **options})
     except (KeyboardInterrupt, SystemExit):
         raise

@@ -69,7 +69,7 @@ def _constants(problem: cp.Problem) -> list[Array]:
 
 def _slopes(expression: Any) -> Array:
     """Those of an affine number that are not zero."""
-    data = SparseData(cp.Minimize(0), [], [expression])
+    data = SparseData(cp.Minimize(0), [], [expression], "SCIPY")  # which takes least memory
     return np.asarray(data.maps(data.A, data.b)[0].matrix.data)
 
 

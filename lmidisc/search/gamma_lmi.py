@@ -14,7 +14,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from lmidisc.backends.solver import Claim, Outcome
 from lmidisc.base.arguments import Array
@@ -36,8 +36,10 @@ def dissipation(system: StateSpace, P: Any, level: Any, basis: Array | None = No
     """The bounded-real matrix with `level` for γ², on the columns of `basis` in (x, w)."""
     n = system.order
     N = np.eye(n + system.B.shape[1]) if basis is None else basis
-    following = cleaned(np.hstack([system.A, system.B]) @ N)
-    return with_storage(supply_of(system, level, N), P, cleaned(N[:n]), following)
+    # As sparse matrices: cvxpy 1.10 keeps the zeros of dense ones, which is 7.6 GB for 64 taps.
+    present = sparse.csr_array(cleaned(N[:n]))
+    following = sparse.csr_array(cleaned(np.hstack([system.A, system.B]) @ N))
+    return with_storage(supply_of(system, level, N), P, present, following)
 
 
 def supply_of(system: StateSpace, level: Any, basis: Array) -> Any:

@@ -84,6 +84,12 @@ def test_each_family_is_written_for_other_solvers(name, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
+def test_a_long_filter_reaches_a_general_solver_in_little_memory():
+    row = bench.run("scs", instances="kyp-fir64", searches="minimize", memory_gb=1).rows[0]
+    assert row.outcome == "solved"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
 def test_a_large_solve_is_held_to_the_memory_of_its_row():
     row = bench.run("clarabel", instances="kyp-fir128", searches="minimize", memory_gb=0.6).rows[0]
     assert row.outcome == "memory"
