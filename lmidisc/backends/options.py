@@ -23,15 +23,15 @@ TIME_OPTIONS = {
     KYP: "time_limit",
 }
 SPLIT_FROM = 40  # the side of a matrix from which Clarabel may split it into cliques
+# The way for cvxpy to compile a large LMI. Its default can take gigabytes more: it keeps the zeros
+# of dense constants, and from version 1.10 needs up to four times the memory even without them.
+LEAN_BACKEND = "SCIPY"
 
 
 def for_cvxpy(problem: Any) -> dict[str, Any]:
-    """How it should compile a problem with a large matrix inequality.
-
-    With no parameter, cvxpy 1.10 would take a back end that needs up to four times the memory.
-    """
+    """Its own keywords. If the problem has parameters, its default is a lean one already."""
     is_large = largest_side(problem) > QUICK_SIDE
-    return {"canon_backend": "SCIPY"} if is_large and not problem.parameters() else {}
+    return {"canon_backend": LEAN_BACKEND} if is_large and not problem.parameters() else {}
 
 
 def suited_to(problem: Any, name: str) -> dict[str, Any]:

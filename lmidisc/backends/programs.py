@@ -19,6 +19,7 @@ from lmidisc.backends.from_cvxpy import (
     real_entries,
     structured_inequalities,
 )
+from lmidisc.backends.options import LEAN_BACKEND
 from lmidisc.base.arguments import Array
 from lmidisc.base.errors import InputError
 from lmidisc.conic.kyp.inequality import Inequality
@@ -121,8 +122,7 @@ def as_numbers(problem: Any, keeps_blocks: bool) -> tuple[Program, list[Block]]:
     kept = structured_inequalities(problem.objective, problem.constraints) if keeps_blocks else []
     others = [c for c in problem.constraints if getattr(c, "kyp", None) not in kept]
     watched = [expression for inequality in kept for expression in _expressions(inequality)]
-    # cvxpy's default back end keeps the zeros of dense constants, which can take gigabytes.
-    data = SparseData(problem.objective, others, list(map(real_entries, watched)), "SCIPY")
+    data = SparseData(problem.objective, others, list(map(real_entries, watched)), LEAN_BACKEND)
     program = from_clarabel(data.cost, data.A, data.b, data.dims, data.equalities)[0]
     maps: Iterator[Watched] = (
         Watched(complex_map(affine, expression), expression.shape)

@@ -16,6 +16,7 @@ import cvxpy as cp
 import numpy as np
 
 from lmidisc.backends.from_cvxpy import SparseData
+from lmidisc.backends.options import LEAN_BACKEND
 from lmidisc.base.arguments import Array
 from lmidisc.conic.interior.semidefinite import symmetric
 from lmidisc.conic.sparse.program import Kind, joined
@@ -69,7 +70,7 @@ def _constants(problem: cp.Problem) -> list[Array]:
 
 def _slopes(expression: Any) -> Array:
     """Those of an affine number that are not zero."""
-    data = SparseData(cp.Minimize(0), [], [expression], "SCIPY")  # which takes least memory
+    data = SparseData(cp.Minimize(0), [], [expression], LEAN_BACKEND)
     return np.asarray(data.maps(data.A, data.b)[0].matrix.data)
 
 

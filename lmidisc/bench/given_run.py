@@ -138,7 +138,10 @@ class GivenRun:
         return self._program.objective(x) if holds and is_better else None
 
     def _allowed_error(self) -> float:
-        """Of the objective. As DIMACS has it, but no larger than with the objective's constant."""
+        """Of the objective: tol · (1 + 2 |cᵀ x|), as for DIMACS error 5.
+
+        If the objective with its constant is smaller than cᵀ x, that takes its place.
+        """
         x = self._x.value
         size = min(abs(self._program.c @ x), abs(self._program.objective(x)))
         return float(self._tol * (1 + 2 * size))
@@ -146,11 +149,13 @@ class GivenRun:
     def _doubt_of_objective(self, row: Fields) -> str | None:
         """What small DIMACS errors can hide: a gap beside a constant, or a costly miss."""
         x = self._x.value
+        allowed = self._allowed_error()
+        # Error 5 is the gap over one plus both objectives, and those are nearly equal here.
         gap = abs(row["dimacs5"]) * (1 + 2 * abs(self._program.c @ x))
-        if gap > self._allowed_error():
+        if gap > allowed:
             return f"the two objectives differ, by {gap:.2g}"
         price = self._program.price_of_misses(x, self._multipliers or [])
-        if price > self._allowed_error():
+        if price > allowed:
             return f"x is not feasible, and that is worth {price:.2g} in the objective"
         return None
 

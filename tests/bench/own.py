@@ -23,6 +23,9 @@ SAMPLE = """2
 2 2 2 2 1
 """
 OPTIMUM = 2.5
+# Errors of an objective, relative as DIMACS has it. Between the two, either verdict will do.
+CLEARLY_WRONG = 3e-3
+CLEARLY_RIGHT = 1e-6
 
 
 def read(text, folder, reference=None):
@@ -133,7 +136,11 @@ def reader_faults(seed, folder):
 
 
 def badly_scaled(seed):
-    """An SDP whose rows and unknowns have units far apart, and its optimum by construction."""
+    """An SDP whose rows and unknowns have units far apart, and its optimum by construction.
+
+    The slack at `best` is S ⪰ 0. Since Z ⪰ 0, S Z = 0 and cᵢ = ⟨Fᵢ, Z⟩, that point is optimal. For
+    every fifth seed, a constant cancels most of the objective.
+    """
     rng = np.random.default_rng([seed, 41])
     n, decades = rng.integers(2, 7), seed % 4
     m, rank = rng.integers(1, n + 1), rng.integers(1, n)
@@ -158,8 +165,8 @@ def verdict_faults(seed):
     for solver, options in [*solvers, ("clarabel", {}), ("cvxopt", {})]:
         row = row_of(instance, solver, **options)
         error = abs(row.get("gamma", np.nan) - optimum) / (1 + 2 * abs(optimum))
-        if row["outcome"] == "solved" and not error < 3e-3:
+        if row["outcome"] == "solved" and not error < CLEARLY_WRONG:
             faults.append("a wrong answer is solved")
-        if row["outcome"] == "wrong" and error < 1e-6:
+        if row["outcome"] == "wrong" and error < CLEARLY_RIGHT:
             faults.append("a right objective is wrong")
     return faults

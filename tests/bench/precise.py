@@ -14,6 +14,9 @@ DIGITS = 70
 PENALTY = Decimal("1e26")
 GAP = Decimal("1e-7")  # relative
 CENTRED = Decimal("0.25")  # the square of Newton's decrement
+SUFFICIENT = Decimal("0.05")  # of the fall that the slope promises, for a step to be taken
+SHRINK = 30  # of the barrier's weight μ, from one centre to the next
+STAYS_POSITIVE = 1000  # times μ, for PENALTY · t. In a feasible file that is about μ
 
 
 def _data(path):
@@ -59,7 +62,7 @@ def _centred(c, F, x):
         step = -_solved(hessian, gradient)[0][:, 0]
         if -gradient @ step < CENTRED:
             return x
-        while (trial := at(x + step))[0] > value + gradient @ step / 20:
+        while (trial := at(x + step))[0] > value + SUFFICIENT * (gradient @ step):
             step = step / 2
         x = x + step
         value, inverse = trial
@@ -72,6 +75,6 @@ def precise_optimum(path):
         x = np.array([Decimal(0)] * (len(c) - 1) + [1 + abs(F[0]).sum()])
         mu = c @ x
         while mu * len(F[0]) > GAP * (1 + abs(c @ x)):
-            mu /= 30
+            mu /= SHRINK
             x = _centred(c / mu, F, x)
-        return math.inf if PENALTY * x[-1] > 1000 * mu else float(c[:-1] @ x[:-1])
+        return math.inf if PENALTY * x[-1] > STAYS_POSITIVE * mu else float(c[:-1] @ x[:-1])
