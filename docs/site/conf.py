@@ -1,5 +1,7 @@
 """Sphinx's settings. Formulas become MathML, which browsers draw with no script and no network."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -27,15 +29,21 @@ toc_object_entries_show_parents = "hide"
 
 CALLED_BY_USERS = ("Problem", "Plant", "System", "Instance")  # other classes come from calls
 HIDDEN_COLON = "\N{FULLWIDTH COLON}"
+MISTAKEN_FOR_A_NAME = re.compile(r"<mi>(&#x02AB0;|&#x02AAF;)</mi>")  # ⪰ and ⪯
+SPACED_AS_A_RELATION = re.compile(r"<mo(?=[^>]*>(?:&#x0007C;|&#x0002F;|&#x02191;)<)")  # |, / and ↑
+
+
+def mathml(latex, display="inline"):
+    markup = convert(latex, display=display)
+    markup = MISTAKEN_FOR_A_NAME.sub(r"<mo>\1</mo>", markup)
+    return SPACED_AS_A_RELATION.sub(r'<mo lspace="0" rspace="0"', markup)
 
 
 def formula(translator, node):
     if isinstance(node, nodes.math):
-        translator.body.append(convert(node.astext()))
+        translator.body.append(mathml(node.astext()))
     else:
-        translator.body.append(
-            f'<div class="formula">{convert(node.astext(), display="block")}</div>'
-        )
+        translator.body.append(f'<div class="formula">{mathml(node.astext(), "block")}</div>')
     raise nodes.SkipNode
 
 

@@ -25,7 +25,7 @@ class ChannelsError(InputError, AttributeError):
 
 
 class InfeasibleError(LmidiscError, ValueError):
-    """The request is well formed, but nothing can meet it."""
+    """The request is well formed, but no filter meets it, or a search found none that does."""
 
 
 class SolverError(LmidiscError, RuntimeError):

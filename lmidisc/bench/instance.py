@@ -79,6 +79,11 @@ class Instance:
         reference : float, optional
             Its optimal value, if you know it: infinite if it is infeasible or unbounded.
 
+        Returns
+        -------
+        Instance
+            It can be given to `run`, in `instances`.
+
         Examples
         --------
         >>> import cvxpy as cp
@@ -107,6 +112,11 @@ class Instance:
         path : str or Path
         reference : float, optional
             The least cᵀ x, if you know it: infinite if there is none.
+
+        Returns
+        -------
+        Instance
+            It can be given to `run`, in `instances`.
         """
         known = _checked_reference(reference)
         name = Path(re.sub(r"(?i)\.gz$", "", as_path(path).name)).stem

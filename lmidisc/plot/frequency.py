@@ -106,7 +106,7 @@ def response(
     Parameters
     ----------
     subject
-        A result of any verb, a `Problem`, a `Comparison` or a bare filter.
+        Any result, a `Problem`, a `Comparison` or a bare filter.
     hold : bool, optional
         Whether to include the hold's droop and lag; by default, if the problem has a hold.
     unit : {"rad/s", "Hz"}, optional

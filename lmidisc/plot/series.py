@@ -26,7 +26,7 @@ SWEPT = {
 
 
 def time_response(run: Any, *, label: str = "digital", error: bool = True, ax: Any = None) -> Any:
-    """A `Simulation`, a `StepResponse` or a controller's step. Call it again to add another.
+    """A simulation, or a step response. Call it again with the same `ax` to add another.
 
     Parameters
     ----------

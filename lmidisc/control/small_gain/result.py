@@ -73,7 +73,7 @@ class ControllerDesign(Result):
 
     @property
     def status(self) -> Status:
-        """The design's, unless the loop is unstable, or the controller is another."""
+        """That of `design`, unless the loop is unstable or the controller is from `with_filter`."""
         if not self.stable:
             return Status.UNSTABLE
         if not self.given and self.cost == self.design.cost:
