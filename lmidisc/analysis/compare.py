@@ -156,9 +156,10 @@ def compare(
 
     Parameters
     ----------
-    problem : Problem, or any result
+    problem : Problem, or a result
         A fit, a family or a controller is compared in its own cost. Beside a result of `iir` stand
-        the classic families, each at the least order that meets the mask.
+        the classic families, each at the least order that meets the mask. A resampler and a
+        Farrow filter are refused.
     taps : int, optional
         Add the optimal FIR filter, the truncated impulse response and a least-squares fit.
         If L and M are both over 1, it is needed, unless `problem` is a design.

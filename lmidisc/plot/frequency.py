@@ -106,7 +106,8 @@ def response(
     Parameters
     ----------
     subject
-        Any result, a `Problem`, a `Comparison` or a bare filter.
+        A result, a `Problem`, a `Comparison` or a bare filter. For a resampler or a Farrow filter,
+        use its own `plot()`.
     hold : bool, optional
         Whether to include the hold's droop and lag; by default, if the problem has a hold.
     unit : {"rad/s", "Hz"}, optional
