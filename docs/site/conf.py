@@ -34,6 +34,7 @@ SPACED_AS_A_RELATION = re.compile(r"<mo(?=[^>]*>(?:&#x0007C;|&#x0002F;|&#x02191;
 
 
 def mathml(latex, display="inline"):
+    """The formula as MathML, with the spacing corrected where latex2mathml gets it wrong."""
     markup = convert(latex, display=display)
     markup = MISTAKEN_FOR_A_NAME.sub(r"<mo>\1</mo>", markup)
     return SPACED_AS_A_RELATION.sub(r'<mo lspace="0" rspace="0"', markup)

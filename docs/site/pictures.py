@@ -32,7 +32,7 @@ def renew_page(page):
 
 def renew_notebook(path):
     notebook = nbformat.read(path, 4)
-    NotebookClient(notebook, timeout=300, record_timing=False).execute()
+    NotebookClient(notebook, timeout=300, record_timing=False, coalesce_streams=True).execute()
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         # Progress bars go to stderr, and so do warnings, which name this machine's folders.
         cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
